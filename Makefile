@@ -1,0 +1,40 @@
+# `make run` solves an example on two ranks, and `make test` runs the tests. Both set everything up.
+
+RANKS ?= 2
+
+# Open MPI refuses root, and more ranks than cores, unless it is told otherwise.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+
+.PHONY: run setup test test-wheel lint clean
+
+run: setup
+	@mkdir -p out
+	mpiexec -n $(RANKS) .venv/bin/sgmpi run configs/reference_grid.toml -o out/reference_grid.h5
+
+setup: .venv/.ready
+
+.venv/.ready: setup.cfg setup.py scripts/setup.sh sgmpi/iga/kernels.c
+	scripts/setup.sh plot
+	@touch $@
+
+.venv/.with-%: .venv/.ready
+	@echo "setup: installing sgmpi[$*] into .venv"
+	@.venv/bin/python scripts/extra.py $*
+	@touch $@
+
+test: .venv/.with-test
+	.venv/bin/python -m pytest
+
+test-wheel: setup
+	scripts/check-wheel.sh
+
+lint: .venv/.with-lint
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+clean:
+	rm -rf .venv build out *.egg-info sgmpi/iga/*.so

@@ -1,0 +1,26 @@
+"""The ways in which a run ends early, each with its exit status."""
+
+
+class SgmpiError(Exception):
+    """A failure whose message is meant for the user as it stands."""
+
+    status = 1
+
+
+class InputError(SgmpiError, ValueError):
+    """The config, a formula, a file or an argument is wrong."""
+
+    status = 2
+
+
+class RunError(SgmpiError, RuntimeError):
+    """The input was accepted, but the run could not be finished."""
+
+
+def describe(error: BaseException) -> str:
+    """The cause of any exception, for a message."""
+    if isinstance(error, SgmpiError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory ({error})" if str(error) else "out of memory"
+    return f"{type(error).__name__}: {error}"
