@@ -1,0 +1,1 @@
+"""The config: its schema, its overrides and its formulas."""

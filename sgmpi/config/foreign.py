@@ -1,0 +1,43 @@
+"""The `[geometry]` table of a splinepy or geomdl object, found by duck typing."""
+
+from typing import Any
+
+import numpy as np
+
+from sgmpi.errors import InputError
+
+
+def geometry_table(geometry: Any) -> Any:
+    """Anything else is returned as it is, for the schema to judge."""
+    if hasattr(geometry, "patches"):
+        raise InputError("geometry: a multipatch object; sgmpi solves on one patch")
+    if hasattr(geometry, "control_points") and hasattr(geometry, "degrees"):
+        return _splinepy(geometry)
+    if hasattr(geometry, "ctrlpts") and hasattr(geometry, "knotvector"):
+        return _geomdl(geometry)
+    return geometry
+
+
+def _splinepy(spline: Any) -> dict[str, Any]:
+    degrees = [int(degree) for degree in spline.degrees]
+    if spline.has_knot_vectors:
+        knots = [np.array(vector, dtype=float) for vector in spline.knot_vectors]
+    else:  # a Bézier patch
+        knots = [np.repeat([0.0, 1.0], degree + 1) for degree in degrees]
+    weights = np.array(spline.weights).ravel() if spline.is_rational else None
+    points = np.array(spline.control_points)
+    return {"degree": degrees, "knots": knots, "control_points": points, "weights": weights}
+
+
+def _geomdl(shape: Any) -> dict[str, Any]:
+    if shape.pdimension == 1:
+        raise InputError("geometry: the patch is a curve; sgmpi needs a 2D or 3D region")
+    # geomdl lists its points with v running fastest, then u, then w.
+    u, v, *w = shape.cpsize
+    order = np.arange(len(shape.ctrlpts)).reshape(*w, u, v).swapaxes(-1, -2).ravel()
+    return {
+        "degree": list(shape.degree),
+        "knots": list(shape.knotvector),
+        "control_points": np.array(shape.ctrlpts)[order],
+        "weights": np.array(shape.weights)[order] if shape.rational else None,
+    }

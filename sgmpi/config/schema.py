@@ -1,0 +1,170 @@
+"""The tables and keys of a config. docs/config.md says what each one means."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from msgspec import Meta, Struct, field
+
+from sgmpi import limits
+
+Formula: TypeAlias = Any
+"""Text, a number, or a Python function of the arrays x, y[, z]."""
+
+_Degree = Annotated[int, Meta(ge=1, le=limits.DEGREE)]
+_Regularity = Annotated[int, Meta(ge=0)]
+_Count = Annotated[int, Meta(ge=1, le=limits.ELEMENTS_PER_DIRECTION)]
+_GaussPoints = Annotated[int, Meta(ge=1, le=limits.GAUSS_POINTS)]
+_Grading = Annotated[float, Meta(ge=1, le=limits.GRADING)]
+_Level = Annotated[int, Meta(ge=0, le=limits.LEVEL)]
+_GridPoints = Annotated[int, Meta(ge=2)]
+_Positive = Annotated[float, Meta(gt=0)]
+_Shape = Literal["square", "cube", "quarter_annulus", "thick_quarter_annulus", "horseshoe"]
+
+
+class Table(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    """A table of a config."""
+
+
+class Geometry(Table, kw_only=True, frozen=True):
+    """`[geometry]`: a built-in shape, a file, or knots and control points."""
+
+    name: _Shape | None = None
+    file: str | None = None
+    knots: list[list[float]] | None = None
+    control_points: list[Any] | None = None
+    weights: list[Any] | None = None
+    degree: _Degree | list[_Degree] | None = None
+
+
+class Problem(Table, kw_only=True, frozen=True):
+    """`[problem]`: the data of −∇·(diffusion ∇u) + reaction·u = source."""
+
+    exact: Formula = None
+    source: Formula = None
+    diffusion: Formula = "1"
+    reaction: Formula = "0"
+
+
+class Boundary(Table, kw_only=True, frozen=True):
+    """`[[boundary]]`: the condition on some sides."""
+
+    sides: list[int]
+    type: Literal["dirichlet", "neumann", "robin"] = "dirichlet"
+    value: Formula = None
+    coefficient: Formula = None
+
+
+class Discretization(Table, kw_only=True, frozen=True):
+    """`[discretization]`: the splines and the meshes. A list has one entry per direction."""
+
+    degree: _Degree | list[_Degree] = 3
+    regularity: _Regularity | list[_Regularity] | None = None
+    basis: Literal["bspline", "nurbs"] = "bspline"
+    subdivisions: _Count | list[_Count] = 1
+    grading: _Grading | list[_Grading] = 1.0
+    quadrature: _GaussPoints | list[_GaussPoints] | None = None
+
+
+class Scheme(Table, kw_only=True, frozen=True):
+    """`[scheme]`: which components are combined."""
+
+    type: Literal["sparse", "full", "adaptive", "explicit"] = "sparse"
+    level: _Level | None = None
+    min_level: _Level | None = None
+    weights: list[_Positive] | None = None
+    levels: list[list[_Level]] | None = None
+    tolerance: _Positive | None = None
+    goal: str = "l2"
+    max_level: _Level | None = None
+    max_unknowns: Annotated[int, Meta(ge=1)] = 20_000_000
+    max_seconds: _Positive = 3600.0
+
+
+class Solver(Table, kw_only=True, frozen=True):
+    """`[solver]`: how one component is solved."""
+
+    type: Literal["cg", "direct"] = "cg"
+    rtol: Annotated[float, Meta(gt=0, lt=1)] = 1e-10
+    max_iterations: Annotated[int, Meta(ge=1, le=10**9)] = 2000
+    fallback: bool = True
+    petsc_options: str = ""
+    plugin: str | None = None
+    command: list[str] | None = None
+    timeout: Annotated[float, Meta(gt=0, le=1e6)] = 3600.0
+    options: dict[str, Any] = {}
+
+
+class Functional(Table, kw_only=True, frozen=True):
+    """`[[functional]]`: one number to compute from the solution."""
+
+    name: str
+    type: Literal["integral", "mean", "point", "flux"] = "integral"
+    weight: Formula = None
+    at: list[float] | None = None
+    sides: list[int] | None = None
+
+
+class Output(Table, kw_only=True, frozen=True):
+    """`[output]`: what is kept beside the functionals."""
+
+    file: str | None = None
+    grid: _GridPoints | list[_GridPoints] | None = None
+    vtk: bool | str = False
+    coefficients: bool = False
+
+
+class Parallel(Table, kw_only=True, frozen=True):
+    """`[parallel]`: how the components are spread over the ranks."""
+
+    schedule: Literal["static", "dynamic"] = "static"
+    timings: str | None = None
+
+
+class Checkpoint(Table, kw_only=True, frozen=True):
+    """`[checkpoint]`: saving finished components beside the output."""
+
+    enabled: bool = True
+    keep: bool = False
+
+
+Range = Annotated[list[_Level], Meta(min_length=2, max_length=2)]
+
+
+class Reference(Table, kw_only=True, frozen=True):
+    """`[study.reference]`: the solution that stands in for a missing `exact`."""
+
+    type: Literal["sparse", "full"] | None = None
+    level: _Level | None = None
+    degree: _Degree | None = None
+    grading: _Grading | None = None
+
+
+class Study(Table, kw_only=True, frozen=True):
+    """`[study]`: what `sgmpi study` varies and measures."""
+
+    type: Literal["convergence", "cost", "optimal_sets", "grading"] = "convergence"
+    sparse_levels: Range | None = None
+    full_levels: Range | None = None
+    degrees: list[_Degree] | None = None
+    regularities: Literal["all", "extremes", "max"] | list[_Regularity] | None = None
+    gradings: list[_Grading] | None = None
+    sobolev: Annotated[float, Meta(ge=1)] | None = None
+    cores: list[Annotated[int, Meta(ge=1, le=10**6)]] = field(default_factory=lambda: [2, 4, 8])
+    box: _Level | list[_Level] | None = None
+    budget: Annotated[int, Meta(ge=1)] | None = None
+    reference: Reference = field(default_factory=Reference)
+
+
+class Config(Table, kw_only=True, frozen=True):
+    """A whole config. From Python, `geometry` may also be a splinepy or geomdl object."""
+
+    geometry: Geometry
+    problem: Problem = field(default_factory=Problem)
+    boundary: list[Boundary] = []
+    discretization: Discretization = field(default_factory=Discretization)
+    scheme: Scheme = field(default_factory=Scheme)
+    solver: Solver = field(default_factory=Solver)
+    functional: list[Functional] = []
+    output: Output = field(default_factory=Output)
+    parallel: Parallel = field(default_factory=Parallel)
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
+    study: Study | None = None

@@ -1,0 +1,89 @@
+"""TOML as people type it, and the `--set` overrides on top of it."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from sgmpi import limits, textfile
+from sgmpi.errors import InputError
+
+_TEXT_OR_NUMBER = re.compile(
+    r"""\"\"\"(?:\\.|[^\\])*?\"\"\" | '''.*?''' | "(?:\\.|[^"\\\n])*" | '[^'\n]*' | \#[^\n]*
+    | (?<![\w.:]) (?P<number> (?:\d+\.\d*|\.\d+|\d+(?=[dD]))(?:[eEdD][-+]?\d+)? ) (?![\w.]|\s*=)
+    | (?P<space> \xa0 ) | (?P<minus> \u2212 )""",
+    re.VERBOSE | re.DOTALL | re.ASCII,
+)
+_HINTS = (
+    (r"=\s*[-+]?\d+,\d", "a decimal comma must be a point, and a list needs [brackets]"),
+    ("[\u201c\u201d\u2018\u2019]", 'text needs straight quotes, "like this"'),
+    (r"\\", "in a path, write / for \\, or use 'single quotes'"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"^\s*(%|//|;)", "a comment starts with #"),
+    (r"=\s*[^\s\"'\[{][^\"'#]*[A-Za-z*]", 'text and formulas need "quotes"'),
+)
+# Setting one of these keys replaces the others, which would contradict it.
+_GEOMETRY_SOURCES = ("name", "file")
+
+
+def read(path: Path) -> dict[str, Any]:
+    data = textfile.read_bytes(path, limits.CONFIG_BYTES)
+    try:
+        return _parse(textfile.decode(data))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_TEXT_OR_NUMBER.sub(_standard, text))
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        lines = text.split("\n")
+        line = lines[int(place[1]) - 1].strip() if place else lines[-1].strip()
+        hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        raise InputError(f"not valid TOML: {error}: {line[:80]!r}{hint}") from None
+
+
+def _standard(match: re.Match) -> str:
+    """Outside strings, spell `1.0D0`, `.5` and `2.` as TOML does."""
+    if match["number"]:
+        return repr(textfile.number(match["number"]))
+    return " " if match["space"] else "-" if match["minus"] else match[0]
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`table.key=VALUE`, where VALUE is a TOML value, or else a bare string."""
+    key, equals, text = setting.partition("=")
+    if not equals or "." not in key:
+        raise InputError(f"--set {setting}: expected table.key=VALUE, as in scheme.level=5")
+    try:
+        (value,) = _parse(f"value = {text}").values()
+    except ValueError:
+        value = text.strip()
+    return key.strip(), value
+
+
+def override(document: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key. In a list of tables, a number picks an entry, counted from 1."""
+    *parents, last = key.split(".")
+    table: Any = document
+    for part in parents:
+        if isinstance(table, list) and part.isdecimal() and 1 <= int(part[:9]) <= len(table):
+            table = table[int(part) - 1]
+        elif isinstance(table, dict):
+            table = table.setdefault(part, {})
+        else:
+            break
+    if isinstance(table, list):
+        raise InputError(
+            f"cannot set {key}: pick one of the {len(table)} entries, as in {parents[0]}.1.{last}"
+        )
+    if not isinstance(table, dict):
+        raise InputError(f"cannot set {key}: '{'.'.join(parents)}' is not a table")
+    if parents == ["geometry"] and last in _GEOMETRY_SOURCES:
+        for other in (*_GEOMETRY_SOURCES, "knots", "control_points", "weights", "degree"):
+            table.pop(other, None)
+    table[last] = value
