@@ -1,0 +1,1 @@
+"""The combination technique: index sets, their coefficients, and adaptivity."""

@@ -1,0 +1,68 @@
+"""The seam between the manager and whatever solves one tensor-product problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias
+
+from sgmpi.arrays import Array
+
+Level: TypeAlias = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The few scalars that a solve sends to the manager."""
+
+    functionals: tuple[float, ...]
+    dofs: int
+    iterations: int
+    method: str
+
+
+class Term(NamedTuple):
+    """One term of a linear combination of solved components."""
+
+    coefficient: float
+    level: Level
+    field: Array
+
+
+class Sampler(Protocol):
+    def __call__(self, terms: Sequence[Term], rows: slice, gradient: bool) -> Array:
+        """The combination on some rows of a grid: its value, then any parametric derivatives."""
+
+
+class ComponentSolver(Protocol):
+    """Solves any level of one problem. It is pickled once, and sent to every rank."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two solvers only if they give the same numbers."""
+
+    def unknowns(self, level: Level) -> int: ...
+
+    def cost(self, level: Level) -> float:
+        """The seconds that a solve is expected to take. Only ratios matter for scheduling."""
+
+    def memory(self, level: Level) -> float:
+        """The bytes that a solve is expected to need."""
+
+    def field_bytes(self, level: Level) -> float: ...
+
+    def solve(self, level: Level) -> tuple[Outcome, Array | None]:
+        """Also returns the field: an array from which `sampler` evaluates the solution."""
+
+    def sampler(self, axes: Sequence[Array]) -> Sampler:
+        """Prepare to evaluate fields on the tensor grid of these parametric coordinates."""
+
+
+@dataclass(frozen=True)
+class Component:
+    """A solved level: the outcome, and where and when it was found."""
+
+    level: Level
+    outcome: Outcome
+    rank: int
+    start: float
+    """Seconds since the job began; NaN for a component from a checkpoint."""
+    seconds: float

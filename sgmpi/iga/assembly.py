@@ -1,0 +1,104 @@
+"""Sum factorization: integrals against tensor-product splines, one direction at a time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sgmpi.arrays import Array, Indices, Matrix, contract, contract_all
+from sgmpi.iga.kernels import Form
+from sgmpi.splines import Table
+
+
+class Moments:
+    """A Kronecker product applied to point values that arrive in slabs, while they are in cache."""
+
+    def __init__(self, matrices: Sequence[Matrix]) -> None:
+        *self._leading, self._last = matrices
+        self._partial = np.empty([*(m.shape[1] for m in self._leading), self._last.shape[0]])
+
+    def add(self, rows: slice, density: Array) -> None:
+        self._partial[rows] = contract(self._last, density, -1)
+
+    def total(self) -> Array:
+        result = self._partial
+        for axis, matrix in enumerate(self._leading):
+            result = contract(matrix, result, axis)
+        return result
+
+
+def moments(tables: Sequence[Table], density: Array) -> Array:
+    """Σ_q density(q) B_i(q) for every tensor-product B-spline i."""
+    return contract_all([table.transposes[0] for table in tables], density)
+
+
+def gram_band(table: Table, derivative: int, weights: Array) -> Array:
+    """band[s, i] = Σ_q weights(q) B_i(q) B_(i+s)(q), for the functions or their derivatives."""
+    values, order = table.values[derivative], table.order
+    starts = np.flatnonzero(np.diff(table.first, prepend=-1))
+    local = values.reshape(len(starts), -1, order)
+    blocks = (local * weights.reshape(len(starts), -1, 1)).transpose(0, 2, 1) @ local
+    i, j = np.triu_indices(order)
+    places = (j - i) * table.size + table.first[starts, None] + i
+    sums = np.bincount(places.ravel(), blocks[:, i, j].ravel(), order * table.size)
+    return sums.astype(float, copy=False).reshape(order, table.size)
+
+
+class _Pairs:
+    """The pairs of univariate functions that overlap, and their products at the points."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        codes = table.columns[:, :, None] * table.size + table.columns[:, None, :]
+        unique, self._places = np.unique(codes.ravel(), return_inverse=True)
+        self.rows, self.columns = np.divmod(unique, table.size)
+
+    def products(self, test: bool, trial: bool) -> Matrix:
+        """The (pairs × points) matrix of B_i·B_j, either of them differentiated."""
+        from scipy.sparse import csc_array
+
+        table = self._table
+        data = table.values[int(test), :, :, None] * table.values[int(trial), :, None, :]
+        starts = np.arange(len(table) + 1) * table.order**2
+        matrix = csc_array((data.ravel(), self._places, starts), (len(self.rows), len(table)))
+        return matrix.toarray() if len(table) <= 64 else matrix.tocsr()
+
+
+def assemble(tables: Sequence[Table], form: Form) -> Any:
+    """The sparse matrix of a symmetric form, for the functions in C order."""
+    from scipy.sparse import coo_array
+
+    pairs = [_Pairs(table) for table in tables]
+    # Half of the matrix: the other half is the transpose, which makes the sum exactly symmetric.
+    terms = [(a, b, entry / 2 if a == b else entry) for (a, b), entry in form.items()]
+    half = _contracted(pairs, terms, len(tables) - 1)
+    shape = [table.size for table in tables]
+    rows, columns = (
+        _flat_indices([getattr(pair, part) for pair in pairs], shape)
+        for part in ("rows", "columns")
+    )
+    matrix = coo_array((half.ravel(), (rows, columns)), (math.prod(shape),) * 2).tocsr()
+    # The pattern is symmetric, so both halves list their entries in the same places.
+    matrix.data += matrix.T.tocsr().data
+    return matrix
+
+
+def _contracted(pairs: list[_Pairs], terms: list[tuple[int, int, Array]], axis: int) -> Array:
+    """Σ terms, contracted along the axes up to `axis`. Terms share a step wherever they can."""
+    if axis < 0:
+        return sum((entry for _, _, entry in terms[1:]), terms[0][2])
+    total = None
+    for kind in sorted({(a == axis, b == axis) for a, b, _ in terms}):
+        alike = [term for term in terms if (term[0] == axis, term[1] == axis) == kind]
+        part = contract(pairs[axis].products(*kind), _contracted(pairs, alike, axis - 1), axis)
+        total = part if total is None else np.add(total, part, out=total)
+    assert total is not None
+    return total
+
+
+def _flat_indices(indices: list[Indices], shape: list[int]) -> np.ndarray:
+    flat: np.ndarray = np.zeros(1, np.int32 if math.prod(shape) < 2**31 else np.int64)
+    for index, size in zip(indices, shape, strict=True):
+        flat = np.add.outer(flat * size, index.astype(flat.dtype)).ravel()
+    return flat

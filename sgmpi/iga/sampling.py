@@ -1,0 +1,66 @@
+"""Combinations of solved components, evaluated on a tensor grid or at scattered points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sgmpi import splines
+from sgmpi.arrays import Array, contract
+from sgmpi.component import Term
+from sgmpi.iga.space import Spaces
+from sgmpi.splines import VALUE, Jet, Table
+
+
+class GridSampler:
+    """A `Sampler` for spline coefficients.
+
+    Filling the whole grid is the expensive step. So each component is expanded in all but its
+    coarsest direction, and those that share it are summed before they are expanded along it.
+    """
+
+    def __init__(self, spaces: Spaces, axes: Sequence[Array]) -> None:
+        self._spaces, self._axes = spaces, axes
+        self._tables: dict[tuple[int, int], Table] = {}
+
+    def __call__(self, terms: Sequence[Term], rows: slice, gradient: bool) -> Array:
+        d = len(self._axes)
+        levels = {term.level[0] for term in terms}
+        windows = {level: self._table(0, level).rows(rows).window() for level in levels}
+        groups: list[dict[Table, Jet]] = [{} for _ in range(d)]
+        for coefficient, level, field in terms:
+            first, window = windows[level[0]]
+            tables = {0: first} | {k: self._table(k, level[k]) for k in range(1, d)}
+            coarsest = min(tables, key=lambda k: tables[k].size / len(tables[k]))
+            total = groups[coarsest].setdefault(tables.pop(coarsest), {})
+            for key, part in splines.extend(
+                {VALUE: coefficient * field[window]}, tables, d, gradient
+            ).items():
+                total[key] = np.add(total[key], part, out=part) if key in total else part
+
+        axes = [self._axes[0][rows], *self._axes[1:]]
+        fields = np.zeros((1 + d * gradient, *map(len, axes)))
+        for k, group in enumerate(groups):
+            for key, field in enumerate(fields if group else (), VALUE):
+                source = VALUE if key == k else key
+                field += _stacked(
+                    [t.matrices[key == k] for t in group], [j[source] for j in group.values()], k
+                )
+        if self._spaces.rational:
+            return np.array(
+                self._spaces.patch.on_grid(axes, gradient).divide_by_weight(list(fields))
+            )
+        return fields
+
+    def _table(self, direction: int, level: int) -> Table:
+        if (direction, level) not in self._tables:
+            basis = self._spaces.line(direction, level).basis
+            self._tables[direction, level] = basis.tabulate(self._axes[direction])
+        return self._tables[direction, level]
+
+
+def _stacked(matrices: list, arrays: list[Array], axis: int) -> Array:
+    """Σ contract(matrix, array, axis), as one matrix product where that is possible."""
+    if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+        return contract(np.hstack(matrices), np.concatenate(arrays, axis), axis)
+    first, *others = (contract(m, array, axis) for m, array in zip(matrices, arrays, strict=True))
+    return sum(others, first)
