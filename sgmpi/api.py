@@ -1,0 +1,66 @@
+"""The Python interface. docs/api.md shows it in use."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sgmpi.config.loading import Source, load
+from sgmpi.model import case
+from sgmpi.parallel import startup
+from sgmpi.parallel.manager import Manager, Supervision, managed
+from sgmpi.results import run_file
+from sgmpi.results.result import Result
+from sgmpi.runs import job
+from sgmpi.runs.run import run
+
+
+def solve(
+    config: Source,
+    *,
+    output: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Solve one problem. Collective over `comm`; only its rank 0 looks at the other arguments.
+
+    Args:
+        config: The path of a TOML file, a dict with the same tables, or a `Config`.
+            Python functions of the arrays x, y[, z] may stand in for formulas.
+        output: The HDF5 file to write. Without it or `output.file`, nothing is written.
+        overrides: Values for dotted keys, such as `{"scheme.level": 6}`.
+        resume: Reuse the components that an interrupted run has saved beside `output`.
+        comm: An mpi4py communicator. The default is all ranks of the job.
+
+    Returns:
+        The result, on every rank. The grid and the spline coefficients are on rank 0 alone.
+
+    Raises:
+        InputError: On every rank, if the input is wrong.
+        RunError: On every rank, if a component or the output fails.
+    """
+    supervision = Supervision(startup.world() if comm is None else comm)
+    return solve_with(supervision, config, output, overrides, resume)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result file that `solve` or `sgmpi run` wrote. It needs neither MPI nor PETSc."""
+    return run_file.read(Path(path))
+
+
+def solve_with(
+    supervision: Supervision,
+    config: Source,
+    output: str | os.PathLike[str] | None,
+    overrides: Mapping[str, Any] | None,
+    resume: bool,
+) -> Result:
+    """`solve` for the command line, which shows progress and may end the job."""
+
+    def program(manager: Manager) -> Result:
+        built = case.build(*load(config, overrides))
+        return run(built, manager, job.output_path(built, output, supervision.names_output), resume)
+
+    return managed(supervision, program, lambda result: replace(result, grid={}, _splines=None))

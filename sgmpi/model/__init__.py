@@ -1,0 +1,1 @@
+"""From a valid config to the objects that solve it, with every check that needs no solve."""

@@ -1,0 +1,164 @@
+"""A case: one config, checked, with the solver for its components."""
+
+import hashlib
+import logging
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from sgmpi import limits
+from sgmpi.arrays import Array
+from sgmpi.component import ComponentSolver, Level
+from sgmpi.config import schema
+from sgmpi.config.loading import to_json
+from sgmpi.errors import InputError
+from sgmpi.geometry.patch import Patch
+from sgmpi.geometry.survey import Survey
+from sgmpi.iga.norms import norm_rules
+from sgmpi.iga.problem import Exact
+from sgmpi.iga.solver import SplineSolver
+from sgmpi.iga.space import Spaces
+from sgmpi.model import discretization, domain
+from sgmpi.model.formulation import Formulation
+from sgmpi.results.hdf5 import link_name
+from sgmpi.solvers.system import LinearSolver, backend_name
+from sgmpi.splines import Rule
+
+_log = logging.getLogger("sgmpi")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    config: schema.Config
+    """With `[discretization]` and `output.grid` resolved."""
+    file: Path | None
+    survey: Survey
+    spaces: Spaces
+    exact: Exact | None
+    solver: ComponentSolver
+
+    @property
+    def patch(self) -> Patch:
+        return self.spaces.patch
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(table.name for table in self.config.functional)
+
+    @property
+    def grid(self) -> list[Array] | None:
+        """The parametric coordinates of the reference grid."""
+        return _grid_axes(self.config.output)
+
+    @property
+    def own_solver(self) -> bool:
+        """Whether the user's solver takes the place of ours."""
+        return not isinstance(self.solver, SplineSolver)
+
+    @property
+    def has_fields(self) -> bool:
+        """Whether the solver gives more than functionals."""
+        return not self.own_solver or self.grid is not None
+
+    @property
+    def resumable(self) -> bool:
+        """Nothing tells whether a Python function is still the one that a checkpoint came from."""
+        return not any(map(callable, _problem_data(self.config)))
+
+    def norm_rules(self, finest: Level) -> list[Rule]:
+        """Where to measure a combination of components up to this level."""
+        return norm_rules(self.spaces.refinements, finest)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that no output may replace."""
+        return [Path(path) for path in (self.file, self.config.geometry.file) if path]
+
+    def check_level(self, key: str, level: Level) -> None:
+        if reason := discretization.obstacle(self.spaces.refinements, level):
+            raise InputError(f"{key}: {reason}")
+
+    def with_discretization(self, table: schema.Discretization) -> "Case":
+        return _build(
+            replace(self.config, discretization=table), self.file, self.patch, self.survey
+        )
+
+
+def build(config: schema.Config, file: Path | None) -> Case:
+    patch, survey = domain.build(config.geometry)
+    _check_names([table.name for table in config.functional])
+    config = replace(config, output=_resolved_output(config.output, patch.dimension))
+    if backend_name() == "scipy" and config.solver.petsc_options:
+        _log.warning("solver.petsc_options has no effect without PETSc")
+    return _build(config, file, patch, survey)
+
+
+def _build(config: schema.Config, file: Path | None, patch: Patch, survey: Survey) -> Case:
+    table, refinements = discretization.resolve(config.discretization, patch)
+    config = replace(config, discretization=table)
+    spaces = Spaces(patch, refinements, table.basis == "nurbs", survey.orientation)
+    formulation = Formulation(config, patch, survey)
+    exact, settings = formulation.exact(), config.solver
+    linear = LinearSolver(
+        settings.type == "direct",
+        settings.rtol,
+        settings.max_iterations,
+        settings.fallback,
+        settings.petsc_options,
+        backend_name(),
+    )
+    solver = SplineSolver(_fingerprint(config, patch), spaces, formulation.problem(), linear)
+    return Case(config, file, survey, spaces, exact, solver)
+
+
+def _problem_data(config: schema.Config) -> list:
+    problem = config.problem
+    data = [problem.exact, problem.source, problem.diffusion, problem.reaction]
+    data += [x for b in config.boundary for x in (b.sides, b.type, b.value, b.coefficient)]
+    return data + [x for f in config.functional for x in (f.type, f.weight, f.at, f.sides)]
+
+
+def _fingerprint(config: schema.Config, patch: Patch) -> str:
+    """A hash of all that a component's numbers depend on.
+
+    Checkpoints carry it, so the recipe must not change: a new key may enter only where it is set.
+    """
+    data, table, solver = _problem_data(config), config.discretization, config.solver
+    data += [table.degree, table.regularity, table.basis, table.subdivisions, table.grading]
+    data += [table.quadrature, solver.type, solver.rtol, solver.petsc_options]
+    data += [os.environ.get("PETSC_OPTIONS", ""), [basis.knots for basis in patch.bases]]
+    digest = hashlib.sha256(to_json(data).encode())
+    digest.update(patch.net.astype("<f8").tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _check_names(names: list[str]) -> None:
+    links: set[str] = set()
+    for i, name in enumerate(names, 1):
+        if not name.strip() or len(name) > 200 or re.search("[\0-\x1f\x7f-\x9f]", name):
+            raise InputError(f"functional[{i}].name: expected 1 to 200 printable characters")
+        if link_name(name) in links:
+            raise InputError(f"functional[{i}].name: '{name}' is given twice")
+        links.add(link_name(name))
+
+
+def _resolved_output(table: schema.Output, dimension: int) -> schema.Output:
+    if table.grid is None and not table.vtk:
+        return table
+    grid = discretization.per_direction(
+        "output.grid", table.grid or (129, 33)[dimension - 2], dimension
+    )
+    if max(grid) > limits.GRID_POINTS[dimension]:
+        raise InputError(
+            f"output.grid: {max(grid)} exceeds the limit of {limits.GRID_POINTS[dimension]} "
+            f"points per direction in {dimension}D"
+        )
+    return replace(table, grid=grid)
+
+
+def _grid_axes(table: schema.Output) -> list[Array] | None:
+    return [np.linspace(0, 1, n) for n in table.grid] if isinstance(table.grid, list) else None

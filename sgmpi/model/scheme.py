@@ -1,0 +1,68 @@
+"""The `[scheme]` table, checked, and the combination that a fixed scheme stands for."""
+
+import logging
+
+from msgspec.structs import replace
+
+from sgmpi.combination import index_sets
+from sgmpi.combination.index_sets import Combination
+from sgmpi.config.schema import Scheme
+from sgmpi.config.validation import suggestion
+from sgmpi.errors import InputError
+from sgmpi.model.discretization import per_direction
+
+_log = logging.getLogger("sgmpi")
+_NEEDS = {"sparse": "level", "full": "level", "adaptive": "tolerance", "explicit": "levels"}
+_ONLY_FOR = {"weights": "sparse", "levels": "explicit", "tolerance": "adaptive"}
+
+
+def resolve(table: Scheme, dimension: int, names: tuple[str, ...]) -> Scheme:
+    """The table with its defaults filled in."""
+    for key, owner in _ONLY_FOR.items():
+        if getattr(table, key) is not None and table.type != owner:
+            raise InputError(f'scheme.{key}: applies only with scheme.type = "{owner}"')
+    needed = _NEEDS[table.type]
+    if getattr(table, needed) in (None, []):
+        raise InputError(f"scheme.{needed} is missing: the {table.type} scheme needs it")
+    if needed != "level" and table.level is not None:
+        _log.warning("scheme.level is ignored by the %s scheme", table.type)
+        table = replace(table, level=None)
+    if table.weights is not None:
+        per_direction("scheme.weights", table.weights, dimension)
+    for i, level in enumerate(table.levels or (), 1):
+        per_direction(f"scheme.levels[{i}]", level, dimension)
+    if table.type == "full":
+        return replace(table, min_level=table.level)
+    if table.min_level is None:
+        table = replace(table, min_level=0)
+    top = {"level": table.level, "max_level": table.max_level}
+    top["levels"] = min(map(min, table.levels)) if table.levels else None
+    for key, value in top.items():
+        if value is not None and value < (table.min_level or 0):
+            raise InputError(f"scheme.min_level: {table.min_level} exceeds scheme.{key}, {value}")
+    return replace(table, goal=_goal(table.goal, names)) if table.type == "adaptive" else table
+
+
+def _goal(goal: str, names: tuple[str, ...]) -> str:
+    if goal in names and goal in ("l2", "h1"):
+        raise InputError(
+            f"scheme.goal: '{goal}' is both a norm and a functional; rename the functional"
+        )
+    if goal in names:
+        return goal
+    if goal.lower() in ("l2", "h1"):
+        return goal.lower()
+    raise InputError(
+        f"scheme.goal: unknown goal '{goal}'; {suggestion(goal, ['l2', 'h1', *names])}"
+    )
+
+
+def combination(table: Scheme, dimension: int) -> Combination:
+    """The components of a resolved scheme that is not adaptive."""
+    min_level = table.min_level or 0
+    if table.levels:
+        return index_sets.coefficients(index_sets.closure(map(tuple, table.levels), min_level))
+    assert table.level is not None
+    return index_sets.coefficients(
+        index_sets.simplex(dimension, table.level, min_level, table.weights)
+    )

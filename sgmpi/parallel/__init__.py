@@ -1,0 +1,1 @@
+"""Start-up, scheduling, the manager and the reductions. Nothing else imports mpi4py."""

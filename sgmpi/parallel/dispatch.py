@@ -1,0 +1,177 @@
+"""The messages between rank 0 and the other ranks, by which jobs go out and results come back.
+
+A failure is reported to rank 0, which cancels the other ranks' remaining jobs. Only if a rank is
+still deep in a solve after a grace period does the job have to be aborted.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from sgmpi.errors import SgmpiError
+from sgmpi.parallel import startup
+from sgmpi.parallel.worker import Worker, as_failure
+
+Abort: TypeAlias = Callable[[SgmpiError], None]
+"""Reports a failure and ends all ranks. Without one, every rank finishes its component first."""
+
+_GRACE_SECONDS = 2.0
+
+
+class Job(NamedTuple):
+    """A call of one of `Worker`'s methods."""
+
+    method: Callable[..., Any]
+    arguments: tuple
+
+
+def serve(worker: Worker, abort: Abort | None) -> Any:
+    """Follow rank 0's orders until it says stop. Returns or raises what it sends with that."""
+    comm = worker.comm
+    while True:
+        _wait_for_message(comm)
+        match comm.recv(source=0):
+            case "jobs", jobs:
+                _work(worker, jobs, abort)
+            case "together", job:
+                job.method(worker, *job.arguments)
+            case "stop", SgmpiError() as failure:
+                raise failure
+            case "stop", value:
+                return value
+
+
+def _work(worker: Worker, jobs: list[tuple[int, Job]], abort: Abort | None) -> None:
+    comm = worker.comm
+    try:
+        for index, job in jobs:
+            if comm.iprobe(source=0):  # a busy rank gets no order but "cancel"
+                break
+            comm.send(("done", worker.rank, (index, job.method(worker, *job.arguments))), 0)
+    except Exception as error:
+        failure = as_failure(error)
+        request = comm.isend(("failed", worker.rank, failure), 0)
+        # Rank 0 cannot answer from inside a factorization. Staggered, so that one rank speaks.
+        patience = 2 * _GRACE_SECONDS + 0.5 * min(worker.rank - 1, 10)
+        if abort and not _wait_for_message(comm, patience):
+            abort(failure)
+        request.wait()
+    comm.send(("idle", worker.rank, None), 0)
+
+
+def _wait_for_message(comm: Any, seconds: float = float("inf")) -> bool:
+    """Sleep rather than spin, which would take the core from a rank that shares it."""
+    start = time.monotonic()
+    while not comm.iprobe(source=0):
+        waited = time.monotonic() - start
+        if waited > seconds:
+            return False
+        time.sleep(min(waited / 10, 2e-3))
+    return True
+
+
+class Dispatch:
+    """Rank 0's side of one batch of jobs. It runs its own share while a thread listens."""
+
+    def __init__(
+        self,
+        worker: Worker,
+        jobs: Sequence[Job],
+        done: Callable[[int, Any], None],
+        abort: Abort | None,
+    ) -> None:
+        self._worker, self._comm, self._jobs = worker, worker.comm, jobs
+        self._done, self._abort = done, abort
+        self._lock = threading.Lock()
+        self._pool: deque[int] = deque()
+        self._busy: set[int] = set()
+        self._failure: SgmpiError | None = None
+        self._deadline = float("inf")
+        self._cancelled = False
+        self._finished = threading.Event()
+
+    def run(self, shares: Sequence[Sequence[int]], pool: Sequence[int] = ()) -> None:
+        """Each rank does its share, and then takes jobs from the pool, in order, while any last."""
+        self._pool.extend(pool)
+        for rank, share in enumerate(shares):
+            if rank and share:
+                self._send(rank, share)
+        # PETSc calls MPI on the main thread, so a second thread needs MPI's full thread support.
+        threaded = self._busy and startup.mpi().Query_thread() == startup.mpi().THREAD_MULTIPLE
+        listener = threading.Thread(target=self._listen, daemon=True)
+        if threaded:
+            listener.start()
+        try:
+            own = deque(shares[0])
+            while not self._failure and (index := _next(own, self._pool)) is not None:
+                self._run_here(index)
+                if not threaded:
+                    self._poll()
+        finally:
+            self._finished.set()
+            if threaded:
+                listener.join()
+        while self._busy:
+            self._poll()
+            time.sleep(1e-4)
+        if self._failure:
+            raise self._failure
+
+    def _run_here(self, index: int) -> None:
+        job = self._jobs[index]
+        try:
+            self._record(index, job.method(self._worker, *job.arguments))
+        except Exception as error:
+            self._fail(as_failure(error))
+
+    def _listen(self) -> None:
+        # Every look takes the interpreter from the solve; only a pool needs quick answers.
+        while not self._finished.wait(1e-3 if self._pool else 2e-2):
+            self._poll()
+
+    def _poll(self) -> None:
+        while self._busy and self._comm.iprobe():
+            kind, rank, content = self._comm.recv()
+            if kind == "done":
+                self._record(*content)
+            elif kind == "failed":
+                self._fail(content)
+            elif not self._failure and (index := _next(self._pool)) is not None:
+                self._send(rank, [index])
+            else:
+                self._busy.remove(rank)
+            self._cancel_after_failure()
+        self._cancel_after_failure()
+        if self._failure and self._abort and time.monotonic() > self._deadline:
+            self._abort(self._failure)
+
+    def _cancel_after_failure(self) -> None:
+        if self._failure and not self._cancelled:
+            self._cancelled = True
+            for rank in self._busy:
+                self._comm.send(("cancel", None), rank)
+
+    def _send(self, rank: int, indices: Sequence[int]) -> None:
+        self._busy.add(rank)
+        self._comm.send(("jobs", [(index, self._jobs[index]) for index in indices]), rank)
+
+    def _record(self, index: int, result: Any) -> None:
+        with self._lock:
+            self._done(index, result)
+
+    def _fail(self, failure: SgmpiError) -> None:
+        with self._lock:
+            if not self._failure:
+                self._failure, self._deadline = failure, time.monotonic() + _GRACE_SECONDS
+
+
+def _next(*queues: deque[int]) -> int | None:
+    """The first job in the first queue that has one. Two threads may ask at once."""
+    for queue in queues:
+        try:
+            return queue.popleft()
+        except IndexError:
+            continue
+    return None

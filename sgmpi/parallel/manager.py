@@ -1,0 +1,213 @@
+"""The manager on rank 0: runs, studies and the adaptive scheme are serial programs that use it."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from sgmpi.arrays import Array
+from sgmpi.component import Component, ComponentSolver, Level
+from sgmpi.errors import RunError, SgmpiError
+from sgmpi.parallel import memory, schedule, startup
+from sgmpi.parallel.dispatch import Abort, Dispatch, Job, serve
+from sgmpi.parallel.forecast import Policy, Request
+from sgmpi.parallel.worker import Key, Worker, as_failure
+from sgmpi.results.checkpoint import Checkpoints
+
+T = TypeVar("T")
+
+
+class Progress(Protocol):
+    def expect(self, count: int, cost: float) -> None:
+        """So many more components, of this total cost, are about to be solved."""
+
+    def advance(self, cost: float) -> None:
+        """One of them is done."""
+
+
+class Supervision(NamedTuple):
+    """The ranks of a job, and what a caller that owns the process adds to it."""
+
+    comm: Any
+    """None without MPI."""
+    progress: Progress | None = None
+    abort: Abort | None = None
+    names_output: bool = False
+    """Whether a result that has been given no file is written under the config's name."""
+
+
+def managed(
+    supervision: Supervision,
+    program: Callable[["Manager"], T],
+    for_workers: Callable[[T], T] = lambda value: value,
+) -> T:
+    """Run `program` on rank 0 while the other ranks serve it. Collective.
+
+    They return `for_workers` of its value, or raise what it raises.
+    """
+    comm, progress, abort, _ = supervision
+    with ExitStack() as stack:
+        # A private communicator keeps our messages apart from the caller's.
+        comm = comm.Dup() if comm is not None and comm.size > 1 else None
+        if comm:
+            stack.callback(comm.Free)
+        if not startup.threads_are_chosen():
+            import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+            from threadpoolctl import threadpool_limits
+
+            stack.enter_context(threadpool_limits(1))
+        seats = _start(comm)
+        worker = Worker(comm)
+        stack.callback(worker.close)
+        if worker.rank:
+            return serve(worker, abort)
+        ending: Any = RunError("rank 0 was interrupted")
+        try:
+            value = program(Manager(worker, seats, progress, abort))
+            ending = for_workers(value)
+            return value
+        except Exception as error:
+            ending = as_failure(error)
+            raise ending from ending.__cause__
+        finally:
+            for rank in range(1, len(seats)):
+                worker.comm.send(("stop", ending), rank)
+
+
+def _start(comm: Any) -> list[memory.Seat]:
+    """Start PETSc on every rank, and fail on all if it fails on one. Rank 0 gets the seats."""
+    failure = None
+    try:
+        startup.start_petsc()
+    except SgmpiError as error:
+        failure = error
+    report = (memory.this_seat(), failure)
+    reports = (comm.gather(report) or []) if comm else [report]
+    failure = next((failure for _, failure in reports if failure), None)
+    if failure := comm.bcast(failure) if comm else failure:
+        raise failure
+    return [seat for seat, _ in reports]
+
+
+class Manager:
+    """Hands out components, each of them once, and remembers who holds what."""
+
+    def __init__(
+        self,
+        worker: Worker,
+        seats: list[memory.Seat],
+        progress: Progress | None,
+        abort: Abort | None,
+    ) -> None:
+        self._worker, self._seats, self._progress, self._abort = worker, seats, progress, abort
+        self._epoch = time.perf_counter()
+        self._registered: set[str] = set()
+        self._components: dict[Key, Component] = {}
+        self._holders: dict[Key, int] = {}
+        self._checkpoints: Checkpoints | None = None
+        self.policy = Policy()
+        self.predicted: dict[Key, float] = {}
+
+    @property
+    def ranks(self) -> int:
+        return len(self._seats)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._epoch
+
+    def use_checkpoints(self, checkpoints: Checkpoints) -> None:
+        self._checkpoints = checkpoints
+        self._on_all(Job(Worker.save_to, (checkpoints.journal,)))
+
+    def components(self, solver: ComponentSolver) -> dict[Level, Component]:
+        """All that this solver has solved so far."""
+        return {key[1]: c for key, c in self._components.items() if key[0] == solver.fingerprint}
+
+    def fits(self, requests: Sequence[Request]) -> bool:
+        return not memory.shortage(self._seats, self.policy.bytes(requests, self.ranks))
+
+    def check_memory(self, requests: Sequence[Request]) -> None:
+        memory.check(self._seats, self.policy.bytes(requests, self.ranks))
+
+    def solve(self, requests: Iterable[Request]) -> None:
+        """Solve those that are neither solved nor in a checkpoint."""
+        wanted = {(solver.fingerprint, level): (solver, level) for solver, level in requests}
+        for solver, _ in wanted.values():
+            if solver.fingerprint not in self._registered:
+                self._registered.add(solver.fingerprint)
+                self._on_all(Job(Worker.register, (solver,)))
+        for key in wanted:
+            self._restore(key)
+        keys = [key for key in wanted if key not in self._components]
+        self.check_memory([wanted[key] for key in keys])
+        costs = self.policy.seconds([wanted[key] for key in keys])
+        self.predicted.update(zip(keys, costs, strict=True))
+
+        def done(index: int, component: Component) -> None:
+            self._components[keys[index]], self._holders[keys[index]] = component, component.rank
+            if self._progress:
+                self._progress.advance(costs[index])
+
+        if self._progress:
+            self._progress.expect(len(keys), sum(costs))
+        jobs = [Job(Worker.solve, (key, self.policy.hold_fields)) for key in keys]
+        dispatch = Dispatch(self._worker, jobs, done, self._abort)
+        if self.policy.dynamic:
+            order = schedule.longest_first(costs)
+            dispatch.run(
+                [order[rank : rank + 1] for rank in range(self.ranks)], order[self.ranks :]
+            )
+        else:
+            dispatch.run(schedule.partition(costs, self.ranks))
+
+    def reduce(
+        self,
+        solver: ComponentSolver,
+        combination: Mapping[Level, int],
+        axes: Sequence[Array],
+        gradient: bool,
+        receive: Callable[[slice, Array], None],
+    ) -> None:
+        """Pass the combined solution on a grid to `receive`, a few rows at a time."""
+        arguments = (solver.fingerprint, combination, axes, gradient)
+        for rank in range(1, self.ranks):
+            self._worker.comm.send(("together", Job(Worker.reduce, arguments)), rank)
+        self._worker.reduce(*arguments, receive)
+
+    def fields(self, solver: ComponentSolver, levels: Iterable[Level]) -> dict[Level, Array]:
+        """Fetch fields to rank 0."""
+        keys = [(solver.fingerprint, level) for level in levels]
+        shares: list[list[int]] = [[] for _ in self._seats]
+        for index, key in enumerate(keys):
+            shares[self._holders[key]].append(index)
+        fields = self._run([Job(Worker.field, (key,)) for key in keys], shares)
+        return {key[1]: field for key, field in zip(keys, fields, strict=True)}
+
+    def map(
+        self, function: Callable[..., T], calls: Sequence[tuple], costs: Sequence[float]
+    ) -> list[T]:
+        """`function(*call)` for each call, spread over the ranks."""
+        jobs = [Job(Worker.call, (function, *call)) for call in calls]
+        return self._run(jobs, schedule.partition(costs, self.ranks))
+
+    def close_checkpoints(self) -> None:
+        """Have every rank close its file: NFS cannot remove a folder while one is open."""
+        self._on_all(Job(Worker.close, ()))
+
+    def _restore(self, key: Key) -> None:
+        if key in self._components or not self._checkpoints:
+            return
+        if saved := self._checkpoints.find(*key, need_field=self.policy.hold_fields):
+            self._components[key], field = saved
+            if self.policy.hold_fields:
+                rank = self._holders[key] = len(self._holders) % self.ranks
+                self._run([Job(Worker.hold, (key, field))], [*[[]] * rank, [0]])
+
+    def _on_all(self, job: Job) -> None:
+        self._run([job], [[0]] * self.ranks)
+
+    def _run(self, jobs: Sequence[Job], shares: Sequence[Sequence[int]]) -> list[Any]:
+        results: list[Any] = [None] * len(jobs)
+        Dispatch(self._worker, jobs, results.__setitem__, self._abort).run(shares)
+        return results

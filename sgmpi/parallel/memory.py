@@ -1,0 +1,71 @@
+"""How much memory a node has, and whether a schedule fits into it."""
+
+import math
+import os
+import resource
+import socket
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from sgmpi.errors import InputError
+
+BASE_BYTES = 110e6
+"""Python, NumPy, SciPy, MPI and PETSc, before any solve."""
+
+
+class Seat(NamedTuple):
+    """Where a rank runs, and the memory of its node and of its process."""
+
+    host: str
+    node_bytes: float
+    process_bytes: float
+
+
+def this_seat() -> Seat:
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    process = math.inf if limit == resource.RLIM_INFINITY else limit
+    return Seat(socket.gethostname(), min([physical, *_job_limits()]), process)
+
+
+def _job_limits() -> Iterator[float]:
+    """What SLURM has granted, and the limits of this process's control group and its parents."""
+    with suppress(KeyError, ValueError):
+        yield (int(os.environ["SLURM_MEM_PER_NODE"]) or math.inf) * 2**20
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
+            for folder in (Path(group), *Path(group).parents) if name else ():
+                with suppress(OSError, ValueError):
+                    yield int(Path(f"/sys/fs/cgroup/{controller}/{folder}/{name}").read_text())
+
+
+def check(seats: Sequence[Seat], needs: Sequence[float]) -> None:
+    """Refuse a run in which the ranks need these bytes, if that is more than they have."""
+    if reason := shortage(seats, needs):
+        raise InputError(
+            f"the run cannot fit in memory: {reason}. Lower scheme.level or output.grid, "
+            "or spread the ranks over more nodes"
+        )
+
+
+def shortage(seats: Sequence[Seat], needs: Sequence[float]) -> str | None:
+    totals: dict[str, float] = defaultdict(float)
+    for seat, need in zip(seats, needs, strict=True):
+        totals[seat.host] += need
+    for seat, need in zip(seats, needs, strict=True):
+        for wanted, limit in ((totals[seat.host], seat.node_bytes), (need, seat.process_bytes)):
+            if wanted > limit:
+                return (
+                    f"it needs about {in_units(wanted)}, and {seat.host} offers {in_units(limit)}"
+                )
+    return None
+
+
+def in_units(size: float) -> str:
+    unit, name = next(((u, n) for u, n in ((1e12, "TB"), (1e9, "GB")) if size >= u), (1e6, "MB"))
+    return f"{size / unit:.3g} {name}"

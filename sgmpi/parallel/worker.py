@@ -1,0 +1,116 @@
+"""What every rank does, rank 0 included: solve components, hold their fields, add them up."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sgmpi.arrays import Array, slabs
+from sgmpi.component import Component, ComponentSolver, Level, Term
+from sgmpi.errors import InputError, RunError, SgmpiError, describe
+from sgmpi.results.checkpoint import Journal
+
+Key: TypeAlias = tuple[str, Level]
+"""A component of a particular solver, which is known by its fingerprint."""
+
+# 4 MB for each field of a message: far from MPI's limit of 2 GB, and long enough to stream.
+_CHUNK_POINTS = 2**19
+
+
+class Worker:
+    def __init__(self, comm: Any) -> None:
+        self.comm = comm
+        self.rank: int = comm.rank if comm else 0
+        self._epoch = time.perf_counter()
+        self._solvers: dict[str, ComponentSolver] = {}
+        self._fields: dict[Key, Array] = {}
+        self._journal: Journal | None = None
+
+    def register(self, solver: ComponentSolver) -> None:
+        self._solvers[solver.fingerprint] = solver
+
+    def save_to(self, journal: Journal) -> None:
+        self._journal = journal
+
+    def close(self) -> None:
+        if self._journal:
+            self._journal.close()
+
+    def solve(self, key: Key, hold_field: bool) -> Component:
+        fingerprint, level = key
+        start = time.perf_counter()
+        try:
+            with np.errstate(all="ignore"):
+                outcome, field = self._solvers[fingerprint].solve(level)
+            if not all(map(math.isfinite, outcome.functionals)):
+                raise RunError("a functional is NaN or infinite")
+        except (Exception, SystemExit) as error:
+            kind = InputError if isinstance(error, InputError) else RunError
+            raise kind(f"component {level} on rank {self.rank}: {describe(error)}") from error
+        component = Component(
+            level, outcome, self.rank, start - self._epoch, time.perf_counter() - start
+        )
+        if self._journal:
+            needed = hold_field or self._journal.keep
+            self._journal.append(fingerprint, component, field if needed else None)
+        if hold_field and field is not None:
+            self._fields[key] = field
+        return component
+
+    def hold(self, key: Key, field: Array) -> None:
+        self._fields[key] = field
+
+    def field(self, key: Key) -> Array:
+        return self._fields[key]
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return function(*arguments)
+
+    def reduce(
+        self,
+        fingerprint: str,
+        combination: Mapping[Level, int],
+        axes: Sequence[Array],
+        gradient: bool,
+        receive: Callable[[slice, Array], None] | None = None,
+    ) -> None:
+        """Sum the ranks' partial solutions on a grid, onto rank 0, in chunks. Collective."""
+        terms = [
+            Term(coefficient, level, self._fields[fingerprint, level])
+            for level, coefficient in combination.items()
+            if (fingerprint, level) in self._fields
+        ]
+        sample = self._solvers[fingerprint].sampler(axes)
+        failure: SgmpiError | None = None
+        for rows in slabs([len(axis) for axis in axes], _CHUNK_POINTS):
+            try:
+                total = sample(terms, rows, gradient)
+            except Exception as error:
+                failure = RunError(f"the reduction on rank {self.rank}: {describe(error)}")
+            if self.comm:
+                # Rank 0 may have failed on the last chunk. Either way, all must stop together.
+                if self.comm.allreduce(failure is not None):
+                    failure = next(filter(None, self.comm.gather(failure) or ()), None)
+                    break
+                part, total = total, np.empty_like(total)
+                self.comm.Reduce(part, total if receive else None)
+            if receive and not failure:
+                try:
+                    receive(rows, total)
+                except Exception as error:
+                    failure = as_failure(error)
+            if failure and not self.comm:
+                break
+        if failure:
+            raise failure
+
+
+def as_failure(error: BaseException) -> SgmpiError:
+    """Any exception as one of ours, which can travel between ranks."""
+    if isinstance(error, SgmpiError):
+        return error
+    failure = RunError(describe(error))
+    failure.__cause__ = error
+    return failure

@@ -1,0 +1,163 @@
+"""Checkpoints: finished components, in a folder beside the output.
+
+Each process appends to files of its own, one for each solver, so nothing is shared or locked, and
+a component costs the file system one write. A record counts only if its checksum holds, which
+makes saving it atomic. docs/results.md has the format.
+"""
+
+import json
+import math
+import os
+import secrets
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from sgmpi.arrays import Array
+from sgmpi.component import Component, Level, Outcome
+from sgmpi.errors import RunError
+from sgmpi.results.atomic import reason
+
+_MAGIC = b"SGMPICK1"
+_HEAD = struct.Struct("<8sIQI")  # magic, bytes of JSON, bytes of the field, CRC-32 of both
+
+
+class Journal:
+    """The writing side, of which every rank has a copy."""
+
+    def __init__(self, folder: Path, keep: bool) -> None:
+        self.folder, self.keep = folder, keep
+        self._files: dict[str, BinaryIO] = {}
+
+    def append(self, fingerprint: str, component: Component, field: Array | None) -> None:
+        record = _encode(fingerprint, component, field)
+        try:
+            try:
+                self._write(fingerprint, record)
+            except OSError:  # on NFS, after another job for this output has removed the folder
+                self.close()
+                self._write(fingerprint, record)
+        except OSError as error:
+            raise RunError(
+                f"cannot save component {component.level} in {self.folder}: {reason(error)}; "
+                "earlier results and checkpoints are intact"
+            ) from None
+
+    def close(self) -> None:
+        while self._files:
+            with suppress(OSError):
+                self._files.popitem()[1].close()
+
+    def _write(self, fingerprint: str, record: bytes) -> None:
+        if fingerprint not in self._files:
+            self.folder.mkdir(exist_ok=True)
+            path = self.folder / f"{fingerprint}-{secrets.token_hex(8)}.journal"
+            self._files[fingerprint] = path.open("xb")
+        self._files[fingerprint].write(record)
+        self._files[fingerprint].flush()
+
+
+class Checkpoints:
+    """The reading side, on rank 0. It reuses earlier work only with `reuse`."""
+
+    def __init__(self, output: Path, *, reuse: bool, keep: bool) -> None:
+        self.journal = Journal(output.absolute().with_name(f"{output.name}.checkpoints"), keep)
+        self._reuse = reuse
+        self._places: dict[str, dict[Level, list[tuple[Path, int]]]] = {}
+
+    def find(
+        self, fingerprint: str, level: Level, need_field: bool
+    ) -> tuple[Component, Array | None] | None:
+        if fingerprint not in self._places:
+            self._places[fingerprint] = self._scan(fingerprint) if self._reuse else {}
+        for path, offset in self._places[fingerprint].get(level, ()):
+            for _, header, field in _records(path, offset, only_first=True):
+                if field is not None or not need_field:
+                    return _component(header), field
+        return None
+
+    def remove(self) -> None:
+        """Remove the work of this job's solvers. That of other problems is not ours to lose."""
+        for fingerprint in self._places if not self.journal.keep else ():
+            for path in self._files(fingerprint):
+                with suppress(OSError):
+                    path.unlink()
+        with suppress(OSError):
+            self.journal.folder.rmdir()
+
+    def _files(self, fingerprint: str) -> list[Path]:
+        try:
+            return sorted(self.journal.folder.glob(f"{fingerprint}-*.journal"))
+        except OSError:
+            return []
+
+    def _scan(self, fingerprint: str) -> dict[Level, list[tuple[Path, int]]]:
+        places: dict[Level, list[tuple[Path, int]]] = {}
+        for path in self._files(fingerprint):
+            for offset, header, _ in _records(path, 0):
+                if header["fingerprint"] == fingerprint:
+                    places.setdefault(tuple(header["level"]), []).append((path, offset))
+        return places
+
+
+def _encode(fingerprint: str, component: Component, field: Array | None) -> bytes:
+    header = vars(component.outcome) | {
+        "fingerprint": fingerprint,
+        "level": component.level,
+        "rank": component.rank,
+        "seconds": component.seconds,
+        "shape": None if field is None else field.shape,
+    }
+    text = json.dumps(header).encode()
+    data = b"" if field is None else field.astype("<f8", copy=False).tobytes()
+    body = text + data
+    return _HEAD.pack(_MAGIC, len(text), len(data), _checksum(len(text), body)) + body
+
+
+def _checksum(text_bytes: int, body: bytes) -> int:
+    return zlib.crc32(body, text_bytes)
+
+
+def _component(header: dict[str, Any]) -> Component:
+    outcome = Outcome(
+        tuple(header["functionals"]), header["dofs"], header["iterations"], header["method"]
+    )
+    return Component(tuple(header["level"]), outcome, header["rank"], math.nan, header["seconds"])
+
+
+def _records(
+    path: Path, offset: int, only_first: bool = False
+) -> Iterator[tuple[int, dict[str, Any], Array | None]]:
+    """The sound records of a file from an offset on. A damaged one hides none of the others."""
+    with suppress(OSError), path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        while offset + _HEAD.size <= size:
+            file.seek(offset)
+            magic, text_bytes, data_bytes, checksum = _HEAD.unpack(
+                file.read(_HEAD.size).ljust(_HEAD.size)
+            )
+            end = offset + _HEAD.size + text_bytes + data_bytes
+            body = file.read(text_bytes + data_bytes) if magic == _MAGIC and end <= size else b""
+            if body and _checksum(text_bytes, body) == checksum:
+                header = json.loads(body[:text_bytes])
+                data = np.frombuffer(body[text_bytes:], "<f8")
+                yield offset, header, data.reshape(header["shape"]) if header["shape"] else None
+                offset = end
+            else:
+                offset = _next_magic(file, offset + 1, size)
+            if only_first:
+                return
+
+
+def _next_magic(file: BinaryIO, offset: int, size: int) -> int:
+    while offset < size:
+        file.seek(offset)
+        if (found := file.read(2**16 + len(_MAGIC)).find(_MAGIC)) >= 0:
+            return offset + found
+        offset += 2**16
+    return size

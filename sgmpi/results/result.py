@@ -1,0 +1,58 @@
+"""What a run yields."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sgmpi.errors import InputError
+from sgmpi.geometry.patch import Patch
+from sgmpi.results.spline_sum import SplineSum
+
+Table = dict[str, NDArray[Any]]
+"""Columns of equal length, by name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The numbers of one run. The attributes mirror the groups of the result file."""
+
+    functionals: dict[str, float]
+    """The combined value of each functional, by name."""
+    errors: dict[str, float]
+    """`l2` and `h1` where `exact` is given, and the adaptive scheme's `estimate`."""
+    indicators: dict[str, float]
+    """For a sparse scheme, a rough size of each functional's error. It is not a bound."""
+    components: Table
+    """One row per component: `level`, `coefficient`, `dofs`, `rank`, `seconds` and more."""
+    ranks: Table
+    """One row per rank: `predicted` and `measured` seconds of solving."""
+    grid: Table
+    """`points` and `solution` on the reference grid; empty without one."""
+    history: Table
+    """One row per step of the adaptive scheme; empty for the others."""
+    info: dict[str, Any]
+    """The root attributes: `status`, `backend`, `ranks`, `seconds`, `config`, `versions`."""
+    _patch: Patch = field(repr=False)
+    _splines: SplineSum | None = field(default=None, repr=False)
+    _refinement: Table = field(default_factory=dict, repr=False)
+
+    def evaluate(self, points: ArrayLike) -> NDArray[np.float64]:
+        """The solution at physical points of shape (..., d), as an array of shape (...)."""
+        return self._at(points)[0]
+
+    def gradient(self, points: ArrayLike) -> NDArray[np.float64]:
+        """The solution's gradient at physical points of shape (..., d), in the same shape."""
+        return np.moveaxis(self._at(points)[1:], 0, -1)
+
+    def _at(self, points: ArrayLike) -> NDArray[np.float64]:
+        if self._splines is None:
+            raise InputError(
+                "this result holds no spline coefficients: solve with output.coefficients = true"
+            )
+        points, d = np.asarray(points, dtype=float), self._patch.dimension
+        if points.shape[-1:] != (d,):
+            raise InputError(f"points must have shape (..., {d}), not {points.shape}")
+        fields = self._splines.at(self._patch, points.reshape(-1, d).T)
+        return fields.reshape(d + 1, *points.shape[:-1])

@@ -1,0 +1,91 @@
+"""What runs and studies share: where the output goes, the checkpoints, the record of the job."""
+
+import json
+import logging
+import os
+import platform
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import sgmpi
+from sgmpi.config.loading import to_json
+from sgmpi.errors import InputError
+from sgmpi.iga import kernels
+from sgmpi.iga.solver import SplineSolver
+from sgmpi.model.case import Case
+from sgmpi.parallel import startup
+from sgmpi.parallel.manager import Manager
+from sgmpi.results import atomic
+from sgmpi.results.checkpoint import Checkpoints
+from sgmpi.solvers.system import backend_name
+
+_log = logging.getLogger("sgmpi")
+
+
+def output_path(case: Case, given: str | os.PathLike[str] | None, by_default: bool) -> Path | None:
+    """The argument, else `output.file`, else with `by_default` the config's name, here."""
+    if path := given or case.config.output.file:
+        return Path(path)
+    return Path(f"{case.file.stem}.h5") if by_default and case.file else None
+
+
+def check_outputs(case: Case, paths: Sequence[Path]) -> None:
+    for i, path in enumerate(paths):
+        atomic.check_writable(path, [*case.inputs, *paths[:i]])
+
+
+@contextmanager
+def running(
+    case: Case, manager: Manager, output: Path | None, resume: bool, also: Sequence[Path] = ()
+) -> Iterator[None]:
+    """Check the outputs and the solver, and keep checkpoints until the block has succeeded."""
+    outputs = [output, *also] if output else also
+    check_outputs(case, outputs)
+    if isinstance(case.solver, SplineSolver):
+        case.solver.linear_solver.check()
+        if backend_name() == "scipy":
+            alone = "" if startup.mpi() else ", in one process, as there is no MPI either"
+            _log.info("PETSc is not installed: solving with the embedded SciPy solver%s", alone)
+    settings = case.config.checkpoint
+    if resume and not (output and settings.enabled):
+        raise InputError("resuming needs an output file, and checkpoint.enabled = true")
+    if not (output and settings.enabled and case.resumable):
+        if resume:
+            _log.warning("a problem with Python functions has no checkpoints: starting afresh")
+        yield
+    else:
+        checkpoints = Checkpoints(output, reuse=resume or settings.keep, keep=settings.keep)
+        manager.use_checkpoints(checkpoints)
+        yield
+        manager.close_checkpoints()
+        checkpoints.remove()
+    if outputs:
+        _log.info("wrote %s", ", ".join(map(str, outputs)))
+
+
+def record(case: Case, config: Any, manager: Manager) -> dict[str, Any]:
+    """The root attributes of a result file."""
+    return {
+        "backend": "external" if case.own_solver else backend_name(),
+        "ranks": manager.ranks,
+        "seconds": manager.seconds,
+        "config": json.loads(to_json(config)),
+        "versions": _versions(),
+    }
+
+
+def _versions() -> dict[str, str]:
+    import h5py
+    import numpy
+    import scipy
+
+    versions = {module.__name__: module.__version__ for module in (sgmpi, numpy, scipy, h5py)}
+    versions |= {"python": platform.python_version(), "hdf5": h5py.version.hdf5_version}
+    if startup.mpi():
+        versions |= {"mpi4py": sys.modules["mpi4py"].__version__, "mpi": startup.library_name()}
+    if petsc := sys.modules.get("petsc4py.PETSc"):
+        versions["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
+    return versions | {"kernels": kernels.variant()}
