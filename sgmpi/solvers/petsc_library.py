@@ -14,7 +14,7 @@ def load(comm: Any = None) -> Any:
         import petsc4py
 
         if "petsc4py.PETSc" not in sys.modules:
-            petsc4py.init([sys.argv[0] if sys.argv else "sgmpi"], comm=comm)
+            petsc4py.init(["sgmpi"], comm=comm)
         from petsc4py import PETSc
     except Exception as error:
         raise RunError(f"petsc4py is installed but broken: {error}. {_remedy(error)}") from None
