@@ -7,6 +7,10 @@ export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+# These targets stay on one machine, so Open MPI need not look for a network.
+export OMPI_MCA_btl ?= self,vader
+export OMPI_MCA_pml ?= ob1
+export OMPI_MCA_oob_tcp_if_include ?= lo
 
 .PHONY: run setup test test-wheel lint clean
 

@@ -13,8 +13,9 @@ Jet: TypeAlias = dict[int, Array]
 """A function and its first derivatives, keyed by the direction or by VALUE."""
 VALUE = -1
 
-# Up to this many columns, a dense matrix product beats a sparse one.
+# Up to either size, a dense matrix product beats a sparse one.
 _DENSE_COLUMNS = 80
+_DENSE_ENTRIES = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,27 +40,29 @@ class Table:
     @cached_property
     def matrices(self) -> tuple[Matrix, Matrix]:
         """Values and derivatives as (points × functions) matrices."""
-        return self.scatter(self.values[0]), self.scatter(self.values[1])
+        values, slopes = (_rows(self.columns, part, self.size) for part in self.values)
+        return values, slopes
 
     @cached_property
     def transposes(self) -> tuple[Matrix, Matrix]:
         return self.matrices[0].T, self.matrices[1].T
 
     @cached_property
-    def squares(self) -> tuple[Matrix, Matrix]:
-        """Like `transposes`, with every entry squared."""
-        return self.scatter(self.values[0] ** 2).T, self.scatter(self.values[1] ** 2).T
+    def squares(self) -> tuple["Table", "Table"]:
+        """Tables whose values are the squares of our values, and of our derivatives."""
+        squares = self.values**2
+        return Table(self.first, squares, self.size), Table(self.first, squares[::-1], self.size)
 
-    def scatter(self, entries: Array) -> Matrix:
-        """The (points × functions) matrix with these entries in place of the basis values."""
-        if self.size <= _DENSE_COLUMNS:
-            dense = np.zeros((len(self), self.size))
-            np.put_along_axis(dense, self.columns, entries, axis=1)
-            return dense
-        from scipy.sparse import csr_array
+    @cached_property
+    def band_products(self) -> tuple[Matrix, Matrix]:
+        """The matrices that take weights at the points to a banded Gram matrix.
 
-        starts = np.arange(len(self) + 1) * self.order
-        return csr_array((entries.ravel(), self.columns.ravel(), starts), (len(self), self.size))
+        Row i·order + s holds B_i·B_(i+s): first for the values, then for the derivatives.
+        """
+        i, j = np.triu_indices(self.order)
+        rows, size = self.columns[:, i] * self.order + (j - i), self.size * self.order
+        values, slopes = (_rows(rows, part[:, i] * part[:, j], size).T for part in self.values)
+        return values, slopes
 
     def rows(self, rows: slice) -> "Table":
         return Table(self.first[rows], self.values[:, rows], self.size)
@@ -68,6 +71,19 @@ class Table:
         """The table of only those functions that reach the points, and which they are."""
         start, stop = int(self.first.min()), int(self.first.max()) + self.order
         return Table(self.first - start, self.values, stop - start), slice(start, stop)
+
+
+def _rows(columns: Indices, entries: Array, width: int) -> Matrix:
+    """The matrix that has, in each row, these entries in these columns."""
+    count = len(columns)
+    if width <= _DENSE_COLUMNS or count * width <= _DENSE_ENTRIES:
+        dense = np.zeros((count, width))
+        dense[np.arange(count)[:, None], columns] = entries
+        return dense
+    from scipy.sparse import csr_array
+
+    starts = np.arange(count + 1) * columns.shape[1]
+    return csr_array((entries.ravel(), columns.ravel(), starts), (count, width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +157,7 @@ class Rule:
     def __len__(self) -> int:
         return len(self.weights)
 
-    @property
+    @cached_property
     def points(self) -> Array:
         return self.starts + self.offsets
 

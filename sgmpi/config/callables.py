@@ -24,7 +24,7 @@ class PythonFunction:
     def derivative(self, axis: int) -> "PythonFunction":
         return PythonFunction(self._key, self._function, self._diameter, (*self._axes, axis))
 
-    def __call__(self, *x: Any) -> Any:
+    def __call__(self, x: tuple) -> Any:
         return self._difference(list(np.broadcast_arrays(*x)), self._axes)
 
     def _difference(self, x: list[Any], axes: tuple[int, ...]) -> Any:

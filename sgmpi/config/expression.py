@@ -5,6 +5,7 @@ Equal subexpressions are one object, so a derived source term evaluates each of 
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -127,24 +128,39 @@ class Expression:
         return [(n.operation, tuple(places[a] for a in n.operands), n.payload) for n in places]
 
     @cached_property
-    def _last_use(self) -> dict[int, int]:
-        return {i: step for step, (_, operands, _) in enumerate(self._program) for i in operands}
+    def _plan(self) -> tuple[list[Any], list[tuple[int, Callable, tuple[int, ...]]]]:
+        """Registers with the constants in them, and steps that each write one register.
+
+        The last register holds the coordinates. The others are reused, to free arrays early.
+        """
+        last_use = {i: step for step, (_, inputs, _) in enumerate(self._program) for i in inputs}
+        registers: list[Any] = [None] * (len(self._program) + 1)
+        steps, homes = [], []
+        free: list[int] = []
+        for step, (operation, inputs, payload) in enumerate(self._program):
+            if operation == "constant":
+                registers[step] = np.float64(payload)
+                homes.append(step)
+                continue
+            free += [homes[i] for i in set(inputs) if last_use[i] == step]
+            homes.append(free.pop() if free else step)
+            if inputs:
+                steps.append((homes[step], _EVALUATE[operation], tuple(homes[i] for i in inputs)))
+            else:
+                leaf = itemgetter(payload) if operation == "variable" else payload
+                steps.append((homes[step], leaf, (-1,)))
+        return registers, steps
 
     def __call__(self, *x: Any) -> Any:
-        values: dict[int, Any] = {}
+        constants, steps = self._plan
+        values, target = [*constants[:-1], x], 0
         with np.errstate(all="ignore"):  # the callers look for NaN, and can say where it is
-            for step, (operation, operands, payload) in enumerate(self._program):
-                if operands:
-                    value = _EVALUATE[operation](*(values[i] for i in operands))
-                elif operation == "constant":
-                    value = np.float64(payload)
+            for target, function, inputs in steps:
+                if len(inputs) == 2:  # by far the most common, and twice as fast written out
+                    values[target] = function(values[inputs[0]], values[inputs[1]])
                 else:
-                    value = x[payload] if operation == "variable" else payload(*x)
-                values[step] = value
-                for i in operands:
-                    if self._last_use[i] == step:
-                        values.pop(i, None)
-        return value
+                    values[target] = function(*[values[i] for i in inputs])
+        return values[target]
 
     def __reduce__(self) -> tuple:
         return _rebuild, (self._program,)
@@ -176,7 +192,7 @@ def variable(axis: int) -> Expression:
 
 
 def opaque(function: Any) -> Expression:
-    """A leaf that calls `function(x, y[, z])`, and gets its slopes from `function.derivative`."""
+    """A leaf that calls `function((x, y[, z]))`, and gets its slopes from `function.derivative`."""
     return _node("opaque", (), function)
 
 

@@ -11,38 +11,9 @@ from sgmpi.iga.kernels import Form
 from sgmpi.splines import Table
 
 
-class Moments:
-    """A Kronecker product applied to point values that arrive in slabs, while they are in cache."""
-
-    def __init__(self, matrices: Sequence[Matrix]) -> None:
-        *self._leading, self._last = matrices
-        self._partial = np.empty([*(m.shape[1] for m in self._leading), self._last.shape[0]])
-
-    def add(self, rows: slice, density: Array) -> None:
-        self._partial[rows] = contract(self._last, density, -1)
-
-    def total(self) -> Array:
-        result = self._partial
-        for axis, matrix in enumerate(self._leading):
-            result = contract(matrix, result, axis)
-        return result
-
-
 def moments(tables: Sequence[Table], density: Array) -> Array:
     """Σ_q density(q) B_i(q) for every tensor-product B-spline i."""
     return contract_all([table.transposes[0] for table in tables], density)
-
-
-def gram_band(table: Table, derivative: int, weights: Array) -> Array:
-    """band[s, i] = Σ_q weights(q) B_i(q) B_(i+s)(q), for the functions or their derivatives."""
-    values, order = table.values[derivative], table.order
-    starts = np.flatnonzero(np.diff(table.first, prepend=-1))
-    local = values.reshape(len(starts), -1, order)
-    blocks = (local * weights.reshape(len(starts), -1, 1)).transpose(0, 2, 1) @ local
-    i, j = np.triu_indices(order)
-    places = (j - i) * table.size + table.first[starts, None] + i
-    sums = np.bincount(places.ravel(), blocks[:, i, j].ravel(), order * table.size)
-    return sums.astype(float, copy=False).reshape(order, table.size)
 
 
 class _Pairs:

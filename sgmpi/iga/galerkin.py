@@ -12,7 +12,7 @@ from sgmpi.iga.assembly import assemble
 from sgmpi.iga.boundary import Face, free_box, lifting
 from sgmpi.iga.kernels import Operator
 from sgmpi.iga.problem import Flux, Functional, Integral, PointValue, Problem
-from sgmpi.iga.separable import kronecker_terms
+from sgmpi.iga.separable import separable_model
 from sgmpi.iga.space import Space
 from sgmpi.iga.volume import Volume, integrate
 from sgmpi.solvers.fast_diagonalization import FastDiagonalization
@@ -74,8 +74,8 @@ class GalerkinSystem:
         diagonal = self._volume.diagonal
         if self._robin is not None:
             diagonal = diagonal + np.abs(self._robin.diagonal()).reshape(diagonal.shape)
-        terms = kronecker_terms(self._space, self._volume.form, self._springs)
-        return FastDiagonalization([t.restricted(self.free) for t in terms], diagonal[self.free])
+        model = separable_model(self._space, self._volume.form, self._springs)
+        return FastDiagonalization(model.restricted(self.free), diagonal[self.free])
 
     def _apply_to_all(self, coefficients: Array) -> Array:
         result = self._operator(coefficients)

@@ -1,7 +1,7 @@
-/* The two loops that NumPy cannot run near the machine's speed: the metric of the NURBS map,
- * and the matrix-free operator. kernels.py calls them through ctypes, and has NumPy twins.
+/* The loops that NumPy cannot run near the machine's speed: the matrix-free operator, the metric
+ * of the NURBS map, and moments. kernels.py calls them through ctypes, and has NumPy twins.
  *
- * Both walk a tensor grid of quadrature points, plane by plane along axis 0 so that a plane's
+ * All walk a tensor grid of quadrature points, plane by plane along axis 0 so that a plane's
  * partial sums stay in cache, with four points of axis 2 in each vector. In 2D, axis 1 is one
  * point wide. Rows are not padded: a row's last vector may reach into the next row, so arrays of
  * point values end with LANES spare entries. */
@@ -268,6 +268,39 @@ INLINE double metric(const Table *axis0, const Table *axis1, int64_t width, vec 
     return low[0];
 }
 
+/* ---- Moments ---- */
+
+/* out[j] += b[j] * in, for rows of `count` vectors. */
+INLINE void spread(int order, const double *b, const vec *restrict in, int64_t count,
+                   vec *restrict out) {
+    double weights[MAX_ORDER];
+    for (int j = 0; j < order; j++) weights[j] = b[j];
+    for (int64_t v = 0; v < count; v++)
+        UNROLLED for (int j = 0; j < order; j++) out[j * count + v] += weights[j] * in[v];
+}
+
+INLINE void moments_plane(int order, const Table *axis, int64_t width, const double *density,
+                          vec *plane) {
+    const int64_t count = vectors(width);
+    for (int64_t q = 0; q < axis->points; q++)
+        spread(order, axis->values + q * order, (const vec *)(density + q * width), count,
+               plane + axis->first[q] * count);
+}
+
+/* Adds the planes from `begin` to `end` of a density, contracted with the values of axes 0 and 1,
+ * to `layers`. That has size0 + 1 layers, of which the last is scratch. */
+INLINE void moments(const Table *axis0, const Table *axis1, int64_t width, const double *density,
+                    int64_t begin, int64_t end, vec *layers) {
+    const int64_t cells = axis1->size * vectors(width);
+    vec *plane = layers + axis0->size * cells;
+    for (int64_t q = begin; q < end; q++, density += axis1->points * width) {
+        memset(plane, 0, sizeof(vec) * cells);
+        WITH_ORDER(axis1->order, moments_plane(ORDER, axis1, width, density, plane));
+        WITH_ORDER(axis0->order, spread(ORDER, axis0->values + q * ORDER, plane, cells,
+                                        layers + axis0->first[q] * cells));
+    }
+}
+
 /* ---- Entry points ---- */
 
 /* Each exists for the baseline of the architecture and, on x86-64, for AVX2 with FMA as well. */
@@ -281,6 +314,11 @@ INLINE double metric(const Table *axis0, const Table *axis1, int64_t width, vec 
                                   vec *layers, const double *const *weights, double sign,         \
                                   int64_t begin, int64_t end, double *const *out, vec *scratch) { \
         return metric(axis0, axis1, width, layers, weights, sign, begin, end, out, scratch);      \
+    }                                                                                             \
+    target void moments_##suffix(const Table *axis0, const Table *axis1, int64_t width,           \
+                                 const double *density, int64_t begin, int64_t end,               \
+                                 vec *layers) {                                                   \
+        moments(axis0, axis1, width, density, begin, end, layers);                                \
     }
 
 EXPORT(baseline, )

@@ -41,7 +41,9 @@ def norm_rules(
 def _fractions(elements: int, affordable: float) -> Array:
     """Where to cut a span that has `elements` elements, given a number of cells to aim for."""
     if elements <= max(1.1 * affordable, 8):
-        return np.arange(elements) / elements
+        # Two more cuts at each end, for an error that is singular in a corner.
+        ends = np.array([1 / 16, 1 / 4] if elements + 4 <= affordable else []) / elements
+        return np.unique(np.concatenate([np.arange(elements) / elements, ends, 1 - ends]))
     # Dyadic cells would sample every element at the same few phases. With a count that shares no
     # factor with the mesh's, the phases are evenly spread.
     start = max(5, int(affordable)) | 1

@@ -1,72 +1,74 @@
-"""A separable model of the weak form: the Kronecker terms that the preconditioner inverts."""
+"""A separable model of the weak form, which the preconditioner inverts."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from sgmpi.arrays import Array
-from sgmpi.iga.assembly import gram_band
 from sgmpi.iga.boundary import Face
 from sgmpi.iga.kernels import Form
-from sgmpi.iga.space import Line, Space
-from sgmpi.solvers.fast_diagonalization import KroneckerTerm
+from sgmpi.iga.space import Space
+from sgmpi.solvers.fast_diagonalization import KroneckerSum
 
-_SAMPLES = (np.arange(5) + 0.5) / 5
+# Eight points of a lattice in the unit cube, whose projections on any two axes are evenly spread.
+_LATTICE = (np.outer([1, 3, 5], np.arange(8)) % 8 + 0.5) / 8
 
 
-def kronecker_terms(
+def separable_model(
     space: Space, form: Form, springs: Sequence[tuple[Face, Array]]
-) -> list[KroneckerTerm]:
+) -> KroneckerSum:
     """One term for each direction's stiffness, one for the reaction, one for each Robin side.
 
     `springs` holds the Robin sides, with the density of α on them.
     """
     d = space.dimension
-    terms = []
-    for a in range(d):
-        factors = _geometric_fit(form[a, a], space.lines)
-        terms.append(KroneckerTerm(_bands(space.lines, factors, a), a))
-    if (d, d) in form and (factors := _arithmetic_fit(form[d, d])):
-        terms.append(KroneckerTerm(_bands(space.lines, factors), None))
-    for face, density in springs:
-        if factors := _arithmetic_fit(face.on_splines(density, 2)):
-            bands = _bands([line for k, line in enumerate(space.lines) if k != face.axis], factors)
-            end = np.zeros((space.tables[face.axis].order, space.shape[face.axis]))
-            end[0, -face.side.end] = 1
-            bands.insert(face.axis, end)
-            terms.append(KroneckerTerm(bands, face.axis))
-    return terms
+    weights = _geometric_fit([form[a, a] for a in range(d)], space)
+    stiff_axes: list[int | None] = list(range(d))
+    masses: list[tuple[Face | None, Array]] = [(None, form[d, d])] if (d, d) in form else []
+    masses += [(face, face.on_splines(density, 2)) for face, density in springs]
+    ends: dict[int, Face] = {}
+    for face, density in masses:
+        if factors := _arithmetic_fit(density):
+            if face:
+                factors.insert(face.axis, np.zeros(space.grid[face.axis]))
+                ends[len(stiff_axes)] = face
+            weights = [np.vstack(pair) for pair in zip(weights, factors, strict=True)]
+            stiff_axes.append(face.axis if face else None)
+
+    bands = []
+    for k, (table, weight) in enumerate(zip(space.tables, weights, strict=True)):
+        band = (table.band_products[0] @ weight.T).T
+        band[k] = table.band_products[1] @ weight[k]
+        bands.append(band.reshape(len(weight), table.size, table.order))
+    for term, face in ends.items():
+        bands[face.axis][term, -face.side.end, 0] = 1
+    return KroneckerSum(bands, stiff_axes)
 
 
-def _bands(lines: Sequence[Line], factors: list[Array], slope: int | None = None) -> list[Array]:
-    return [
-        gram_band(line.table, int(k == slope), factor)
-        for k, (line, factor) in enumerate(zip(lines, factors, strict=True))
-    ]
+def _geometric_fit(entries: list[Array], space: Space) -> list[Array]:
+    """For each axis, one factor per entry, such that their products fit the entries' logarithms.
 
-
-def _geometric_fit(values: Array, lines: Sequence[Line]) -> list[Array]:
-    """Univariate factors whose product fits `values` in the logarithm, on a few sample lines."""
+    A few sample lines are enough: the fit is exact for a separable entry, and rough anyway for
+    any other.
+    """
     picks = [
-        np.minimum(np.searchsorted(line.rule.points, _SAMPLES), len(line.rule) - 1)
-        for line in lines
+        np.minimum(line.rule.points.searchsorted(fractions), len(line.rule) - 1)
+        for line, fractions in zip(space.lines, _LATTICE, strict=False)
     ]
     logs = []
-    for k in range(values.ndim):
-        others = np.ix_(*(pick for j, pick in enumerate(picks) if j != k))
-        sample = np.moveaxis(values, k, -1)[others].reshape(-1, values.shape[k])
-        logs.append(np.log(np.maximum(sample, 1e-300)).mean(0))
+    for k in range(space.dimension):
+        order = (*range(k), *range(k + 1, space.dimension), k)
+        lines = [entry.transpose(order)[(*picks[:k], *picks[k + 1 :])] for entry in entries]
+        logs.append(np.log(np.maximum(lines, 1e-300)).sum(1) / len(picks[k]))
     # Each mean holds the overall level, which the product must hold only once.
-    level = logs[0][picks[0]].mean() * (values.ndim - 1) / values.ndim
+    level = logs[0][:, picks[0]].sum(1, keepdims=True) * ((1 - 1 / len(logs)) / len(picks[0]))
     return [np.exp(log - level) for log in logs]
 
 
 def _arithmetic_fit(values: Array) -> list[Array]:
     """The factors with the same sums along each axis, for a density that may vanish in places."""
-    values = np.maximum(values, 0)
-    total = values.sum()
-    if not total > 0:
-        return []
     axes = range(values.ndim)
-    scale = total ** ((1 - values.ndim) / values.ndim)
-    return [scale * values.sum(tuple(j for j in axes if j != k)) for k in axes]
+    sums = [np.maximum(values.sum(tuple(j for j in axes if j != k)), 0) for k in axes]
+    if not all(each.any() for each in sums):
+        return []
+    return [each * sums[0].sum() ** (1 / values.ndim - 1) for each in sums]

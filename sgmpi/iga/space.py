@@ -4,8 +4,6 @@ import itertools
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from sgmpi import splines
 from sgmpi.arrays import Array, outer
 from sgmpi.component import Level
@@ -52,16 +50,16 @@ class Space:
     def dimension(self) -> int:
         return len(self.lines)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(line.basis.size for line in self.lines)
 
-    @property
+    @cached_property
     def grid(self) -> tuple[int, ...]:
         """The shape of the quadrature points."""
         return tuple(len(line.rule) for line in self.lines)
 
-    @property
+    @cached_property
     def tables(self) -> list[Table]:
         return [line.table for line in self.lines]
 
@@ -96,6 +94,7 @@ class Spaces:
     rational: bool
     orientation: float
     _lines: dict[tuple[int, int], Line] = field(default_factory=dict, repr=False)
+    _patches: dict[tuple[int, ...], Patch] = field(default_factory=dict, repr=False)
 
     def line(self, direction: int, level: int) -> Line:
         if (direction, level) not in self._lines:
@@ -112,11 +111,13 @@ class Spaces:
         vector instructions run along it.
         """
         lines = [self.line(*pair) for pair in enumerate(level)]
-        longest, *others = np.argsort([-len(line.rule) for line in lines], kind="stable").tolist()
+        longest, *others = sorted(range(len(lines)), key=lambda k: -len(lines[k].rule))
         directions = (longest, *reversed(others))
         swaps = sum(a > b for a, b in itertools.combinations(directions, 2))
+        if directions not in self._patches:
+            self._patches[directions] = self.patch.transposed(directions)
         return Space(
-            self.patch.transposed(directions),
+            self._patches[directions],
             tuple(lines[k] for k in directions),
             directions,
             self.rational,

@@ -8,8 +8,7 @@ from sgmpi.arrays import Array, slabs
 from sgmpi.errors import InputError
 from sgmpi.geometry.frame import dot
 from sgmpi.geometry.survey import Survey, format_point
-from sgmpi.iga.assembly import Moments
-from sgmpi.iga.kernels import Form, Metric, point_arrays
+from sgmpi.iga.kernels import Form, Metric, Moments, point_arrays
 from sgmpi.iga.problem import Datum, Integral, Problem
 from sgmpi.iga.space import Space
 
@@ -40,8 +39,9 @@ def integrate(space: Space, problem: Problem) -> Volume:
     form = dict(zip(keys, point_arrays(len(keys), space.grid), strict=True))
 
     integrals = [f for f in problem.functionals if isinstance(f, Integral)]
-    tests = [table.transposes[0] for table in space.tables]
-    loads = {datum: Moments(tests) for datum in [problem.source, *(f.weight for f in integrals)]}
+    loads = {
+        datum: Moments(space.tables) for datum in [problem.source, *(f.weight for f in integrals)]
+    }
     totals = {f.weight: 0.0 for f in integrals if f.mean}
     diagonals = {
         a: Moments([table.squares[k == a] for k, table in enumerate(space.tables)])
@@ -52,6 +52,7 @@ def integrate(space: Space, problem: Problem) -> Volume:
 
     cuts = list(slabs(space.grid, _SLAB_POINTS))
     metric = Metric(space, {key: form[key] for key in stiffness}, cuts[0].stop)
+    (buffer,) = point_arrays(1, (cuts[0].stop, *space.grid[1:]))
     for rows in cuts:
         x, measure, lowest = metric.fill(rows)
         _check_unfolded(lowest, x, measure, problem.survey)
@@ -67,16 +68,18 @@ def integrate(space: Space, problem: Problem) -> Volume:
             np.multiply(reaction, measure, out=slab[d, d])
         weight = _divide_by_weight(slab, space, rows) if space.rational else None
         for datum, load in loads.items():
-            density = measure if datum.constant == 1 else datum(x) * measure
-            load.add(rows, density if weight is None else density / weight)
+            density, out = measure, buffer[: len(measure)]
+            if datum.constant != 1:
+                density = np.multiply(datum(x), measure, out=out)
             if datum in totals:
                 totals[datum] += float(density.sum())
+            load.add(rows, density if weight is None else np.divide(density, weight, out=out))
         for a, diagonal in diagonals.items():
             diagonal.add(rows, slab[a, a])
 
-    parts = [np.abs(diagonal.total()) for diagonal in diagonals.values()]
+    first, *others = (np.abs(diagonal.total()) for diagonal in diagonals.values())
     moments = {datum: load.total() for datum, load in loads.items()}
-    return Volume(form, np.sum(parts, axis=0), moments, totals, bool(definite))
+    return Volume(form, sum(others, first), moments, totals, bool(definite))
 
 
 def _check_unfolded(lowest: float, x: list[Array], measure: Array, survey: Survey) -> None:
@@ -89,7 +92,9 @@ def _check_unfolded(lowest: float, x: list[Array], measure: Array, survey: Surve
 def _distinct(x: list[Array], space: Space, survey: Survey) -> list[Array]:
     """Keep one point along each axis where a coordinate is constant, and let formulas broadcast."""
     return [
-        coordinate[tuple(slice(1 if k in constant else None) for k in space.directions)]
+        np.ascontiguousarray(
+            coordinate[tuple(slice(1 if k in constant else None) for k in space.directions)]
+        )
         for coordinate, constant in zip(x, survey.independent, strict=True)
     ]
 

@@ -1,10 +1,12 @@
 """The `[problem]`, `[[boundary]]` and `[[functional]]` tables as a boundary value problem."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sgmpi.arrays import Array
 from sgmpi.config import formula, schema
 from sgmpi.config.callables import PythonFunction
 from sgmpi.config.expression import Expression, constant, opaque
@@ -108,9 +110,32 @@ class Formulation:
                     raise InputError(f"boundary[{i}].sides: side {side.number} is given twice")
         default = self._condition("boundary", schema.Boundary(sides=[]))
         conditions = {side: given.get(side, default) for side in self._patch.sides}
+        for side, condition in conditions.items():
+            derived = isinstance(condition, Dirichlet) and condition.value.function is self._u
+            if derived and self._exact_vanishes_on(side):
+                conditions[side] = Dirichlet(_ZERO)
         return (
             {side: c for side, c in conditions.items() if isinstance(c, Dirichlet)},
             {side: c for side, c in conditions.items() if isinstance(c, Robin)},
+        )
+
+    def _exact_vanishes_on(self, side: Side) -> bool:
+        """Whether `exact` is mere round-off there, which spares every component a projection."""
+        exact = Datum("problem.exact", self._u or constant(0))
+        samples = (
+            [[24], [4096]]
+            if self._patch.dimension == 2
+            else [[24, 24], [128, 128], [1024, 8], [8, 1024]]
+        )
+        return all(
+            np.abs(exact(self._points(counts, side))).max() <= 1e-13 * self._size_of_exact
+            for counts in samples
+        )
+
+    @cached_property
+    def _size_of_exact(self) -> float:
+        return float(
+            np.abs(self._sample([Datum("problem.exact", self._u or constant(0))])[0]).max()
         )
 
     def _condition(self, key: str, table: schema.Boundary) -> Dirichlet | Robin:
@@ -170,12 +195,15 @@ class Formulation:
 
     def _sample(self, data: Sequence[Datum], side: Side | None = None) -> list[np.ndarray]:
         """Data at Gauss points of the domain or of a side, to find bad values before any solve."""
-        cells = 6 if self._patch.dimension == 3 else 24
-        axes = [Rule.gauss(np.linspace(0, 1, cells + 1), 4).points for _ in self._axes]
-        if side is not None:
-            axes[side.direction] = np.array([float(side.end)])
-        x = self._patch.on_grid(axes, gradient=False).x
+        d = self._patch.dimension
+        x = self._points([24 if d == 3 else 96] * (d - (side is not None)), side)
         return [datum(x) for datum in data]
+
+    def _points(self, counts: Sequence[int], side: Side | None) -> Array:
+        axes = [Rule.gauss(np.linspace(0, 1, count // 4 + 1), 4).points for count in counts]
+        if side is not None:
+            axes.insert(side.direction, np.array([float(side.end)]))
+        return self._patch.on_grid(axes, gradient=False).x
 
     def _check_data(self, problem: Problem) -> None:
         weights = [f.weight for f in problem.functionals if isinstance(f, Integral)]

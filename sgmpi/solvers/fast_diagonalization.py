@@ -6,71 +6,73 @@ for each mode, along the remaining axis, which may have millions of unknowns.
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from sgmpi.arrays import Array, contract, outer
+from sgmpi.arrays import Array, Indices
 from sgmpi.solvers.system import NotConvergedError
 
 
-class KroneckerTerm(NamedTuple):
-    """⊗ of symmetric banded matrices, each with `band[s, i]` for its entry (i + s, i)."""
+class KroneckerSum(NamedTuple):
+    """Σ_t ⊗_k A_tk, of symmetric banded matrices: `bands[k][t, i, s]` is A_tk[i, i + s]."""
 
     bands: list[Array]
-    stiff_axis: int | None
-    """The axis whose factor is a stiffness matrix; the others are mass matrices."""
+    stiff_axes: list[int | None]
+    """For each term, the axis whose factor is a stiffness matrix. The others are mass matrices."""
 
-    def restricted(self, box: Sequence[slice]) -> "KroneckerTerm":
-        bands = [band[:, part].copy() for band, part in zip(self.bands, box, strict=True)]
-        for band in bands:
-            for s in range(1, len(band)):
-                band[s, -s:] = 0
-        return KroneckerTerm(bands, self.stiff_axis)
+    def restricted(self, box: Sequence[slice]) -> "KroneckerSum":
+        parts = (band[:, part] for band, part in zip(self.bands, box, strict=True))
+        return KroneckerSum([part * _inside(*part.shape[1:]) for part in parts], self.stiff_axes)
 
 
 class FastDiagonalization:
     """Approximates the inverse of a matrix from its diagonal and a separable model of it."""
 
-    def __init__(self, terms: Sequence[KroneckerTerm], diagonal: Array) -> None:
-        model = sum(outer([band[0] for band in term.bands]) for term in terms)
-        scale = np.sqrt(model / diagonal)
-        banded, groups = _plan(terms, diagonal.shape, separable=scale.max() < 1.01 * scale.min())
+    def __init__(self, model: KroneckerSum, diagonal: Array) -> None:
+        *others, last = (band[:, :, 0] for band in model.bands)
+        scale = np.sqrt((reduce(_kron_rows, others).T @ last).reshape(diagonal.shape) / diagonal)
+        banded, groups = _plan(model, diagonal.shape, separable=scale.max() < 1.01 * scale.min())
         self._order = [*(k for group in groups for k in group), banded]
-        self._restore = np.argsort(self._order)
+        self._restore = [self._order.index(k) for k in range(diagonal.ndim)]
         self._scale = np.ascontiguousarray(scale.transpose(self._order))
         self._shape = diagonal.shape
 
         self._modes: list[Array] = []
         spectra = []
         for group in groups:
-            factors = [reduce(np.kron, [_dense(term.bands[k]) for k in group]) for term in terms]
-            modes = _eigenvectors(*_pencil(terms, factors, group))
+            factors = reduce(_kron_matrices, [_dense(model.bands[k]) for k in group])
+            modes = _eigenvectors(*_pencil(model, factors, group))
             self._modes.append(modes)
-            spectra.append([((factor @ modes) * modes).sum(0) for factor in factors])
-        weights = np.array([outer(each).ravel() for each in zip(*spectra, strict=True)])
-        bands = np.array([term.bands[banded].T.ravel() for term in terms])
+            spectra.append(((factors @ modes) * modes).sum(1))
         # The modes' systems, one after the other, are a single banded matrix.
-        stacked = (weights.T @ bands).reshape(diagonal.size, -1).T
-        self._factor = _cholesky(stacked)
+        bands = model.bands[banded]
+        stacked = reduce(_kron_rows, spectra).T @ bands.reshape(len(bands), -1)
+        self._factor = _cholesky(stacked.reshape(diagonal.size, -1).T)
 
     def __call__(self, residual: Array) -> Array:
         x = np.multiply(
             residual.reshape(self._shape).transpose(self._order), self._scale, order="C"
         )
-        x = x.reshape(*map(len, self._modes), -1)
-        for k, modes in enumerate(self._modes):
-            x = contract(modes.T, x, k)
-        x = lapack.dpbtrs(self._factor, x.ravel(), lower=1, overwrite_b=1)[0].reshape(x.shape)
-        for k, modes in enumerate(self._modes):
-            x = contract(modes, x, k)
-        return (x.reshape(self._scale.shape) * self._scale).transpose(self._restore).ravel()
+        x = self._transform([modes.T for modes in self._modes], x)
+        x = lapack.dpbtrs(self._factor, x, lower=1, overwrite_b=1)[0]
+        x = self._transform(self._modes, x).reshape(self._scale.shape)
+        x *= self._scale
+        return x.transpose(self._restore).ravel()
+
+    @staticmethod
+    def _transform(matrices: list[Array], x: Array) -> Array:
+        before = 1
+        for matrix in matrices:
+            x = matrix @ x.reshape(before, len(matrix), -1)
+            before *= len(matrix)
+        return x.ravel()
 
 
 def _plan(
-    terms: Sequence[KroneckerTerm], shape: tuple[int, ...], separable: bool
+    model: KroneckerSum, shape: tuple[int, ...], separable: bool
 ) -> tuple[int, list[list[int]]]:
     """The banded axis, and the other axes in the groups that are diagonalized together.
 
@@ -79,46 +81,43 @@ def _plan(
     made the banded one or joined with the other, if the eigenproblem costs less than the
     iterations that it saves.
     """
-    axes = range(len(shape))
+    axes, size = range(len(shape)), math.prod(shape)
     longest = max(axes, key=lambda k: shape[k])
-    others = [k for k in axes if k != longest]
-    worst = max(others, key=lambda k: _unlikeness(terms, k))
-    if separable and _unlikeness(terms, worst) > 0.05:
-        section = math.prod(shape) // shape[longest]
-        if min(section, shape[longest]) ** 3 <= 1000 * math.prod(shape):
-            if section < shape[longest]:
-                return longest, [others]
-            if _unlikeness(terms, worst) > _unlikeness(terms, longest):
-                return worst, [[k] for k in axes if k != worst]
+    others, section = [k for k in axes if k != longest], size // shape[longest]
+    if separable and min(section, shape[longest]) ** 3 <= 1000 * size:
+        unlikeness = [_unlikeness(model, k) for k in axes]
+        worst = max(others, key=lambda k: unlikeness[k])
+        if unlikeness[worst] > 0.05 and section < shape[longest] and len(others) > 1:
+            return longest, [others]
+        if unlikeness[worst] > 0.05 + unlikeness[longest] and shape[longest] ** 3 <= 1000 * size:
+            return worst, [[k] for k in axes if k != worst]
     return longest, [[k] for k in others]
 
 
-def _unlikeness(terms: Sequence[KroneckerTerm], axis: int) -> float:
+def _unlikeness(model: KroneckerSum, axis: int) -> float:
     """How far the mass matrices along an axis are from being multiples of one another."""
-    masses = [term.bands[axis][0] for term in terms if term.stiff_axis != axis]
-    logs = np.log(np.maximum(masses, 1e-300))
-    return float(np.ptp(logs - logs[0], axis=1).max())
+    masses = model.bands[axis][[stiff != axis for stiff in model.stiff_axes], :, 0] + 1e-100
+    ratios = masses / masses[0]
+    return math.log((ratios.max(1) / ratios.min(1)).max())
 
 
-def _pencil(
-    terms: Sequence[KroneckerTerm], factors: list[Array], group: list[int]
-) -> tuple[Array, Array]:
+def _pencil(model: KroneckerSum, factors: Array, group: list[int]) -> Array:
     """A stiffness and a mass matrix that stand for all the factors on a group of axes."""
-    stiffness, mass = np.zeros((2, *factors[0].shape))
-    for term, factor in zip(terms, factors, strict=True):
-        if term.stiff_axis in group:
-            sizes = (band[0].sum() for k, band in enumerate(term.bands) if k not in group)
-            stiffness += math.prod(sizes) * factor
-        elif (size := factor.trace()) > 0:
-            mass += factor / size
-    return stiffness, mass
+    traces = [band[:, :, 0].sum(1).tolist() for band in model.bands]
+    shares = np.zeros((2, len(factors)))
+    for term, stiff in enumerate(model.stiff_axes):
+        if stiff in group:
+            shares[0, term] = math.prod(t[term] for k, t in enumerate(traces) if k not in group)
+        else:
+            shares[1, term] = 1 / (math.prod(traces[k][term] for k in group) or 1)
+    return (shares @ factors.reshape(len(factors), -1)).reshape(2, *factors.shape[1:])
 
 
 def _eigenvectors(stiffness: Array, mass: Array) -> Array:
     # On a graded mesh the eigenvalues span more digits than a double has. Shifted to the middle of
     # their range and inverted, both ends keep half of them.
     ratios = stiffness.diagonal() / mass.diagonal()
-    shift = math.sqrt(ratios.max() * ratios.min() / len(ratios))
+    shift = math.sqrt(ratios.max()) * math.sqrt(ratios.min() / len(ratios))
     _, modes, status = lapack.dsygvd(mass, stiffness + shift * mass)
     if status:
         raise NotConvergedError("the preconditioner's eigenproblem is singular")
@@ -127,17 +126,38 @@ def _eigenvectors(stiffness: Array, mass: Array) -> Array:
 
 def _cholesky(band: Array) -> Array:
     # With no Dirichlet side the model can be singular where the matrix is not.
-    for shift in (0, 1e-13, 1e-9, 1e-5):
-        band[0] *= 1 + shift
+    for shift in (1e-13, 1e-9, 1e-5, 0):
         factor, status = lapack.dpbtrf(band, lower=1)
         if not status:
             return factor
+        band[0] *= 1 + shift
     raise NotConvergedError("the preconditioner is not positive definite")
 
 
-def _dense(band: Array) -> Array:
-    size = band.shape[1]
-    matrix = np.zeros(size * size)
-    for s, diagonal in enumerate(band[:size]):
-        matrix[s :: size + 1][: size - s] = matrix[s * size :: size + 1] = diagonal[: size - s]
-    return matrix.reshape(size, size)
+def _kron_rows(left: Array, right: Array) -> Array:
+    """Term by term, the Kronecker product of two vectors."""
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+def _kron_matrices(left: Array, right: Array) -> Array:
+    size = left.shape[1] * right.shape[1]
+    return (left[:, :, None, :, None] * right[:, None, :, None, :]).reshape(-1, size, size)
+
+
+def _inside(size: int, width: int) -> np.ndarray:
+    """Which entries of a band lie within the matrix."""
+    return np.arange(size)[:, None] < size - np.arange(width)
+
+
+@cache
+def _places(size: int, width: int) -> tuple[Indices, ...]:
+    rows, offsets = np.nonzero(_inside(size, width))
+    return rows, offsets, rows + offsets
+
+
+def _dense(bands: Array) -> Array:
+    terms, size, width = bands.shape
+    rows, offsets, columns = _places(size, width)
+    matrices = np.zeros((terms, size, size))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = bands[:, rows, offsets]
+    return matrices

@@ -1,0 +1,101 @@
+"""The binding to kernels.c: loading it, and laying out arrays as it reads them."""
+
+import ctypes
+import importlib.util
+import math
+import os
+from collections.abc import Callable, Sequence
+from ctypes import c_double, c_int64, c_void_p
+from functools import cache
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sgmpi.arrays import Array
+from sgmpi.splines import Table
+
+LANES = 4
+_ONE_POINT = Table(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
+_SIGNATURES = {"apply": "ppppppp", "metric": "ppippdiipp", "moments": "ppipiip"}
+_TYPES: dict[str, Any] = {"p": c_void_p, "i": c_int64, "d": c_double}
+
+
+class Library(NamedTuple):
+    variant: str
+    apply: Any
+    metric: Any
+    moments: Any
+
+
+def library() -> Library | None:
+    """The kernels for this processor, or None if they were not built or are switched off."""
+    return _load(os.environ.get("SGMPI_KERNELS", "").lower())
+
+
+@cache
+def _load(wanted: str) -> Library | None:
+    spec = importlib.util.find_spec("sgmpi.iga._kernels")
+    if wanted == "numpy" or spec is None or ctypes.sizeof(c_void_p) != 8:
+        return None
+    shared = ctypes.CDLL(spec.origin)
+    variant = "avx2" if shared.has_avx2() and wanted != "baseline" else "baseline"
+    functions = {name: shared[f"{name}_{variant}"] for name in _SIGNATURES}
+    for name, function in functions.items():
+        function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
+        function.restype = c_double if name == "metric" else None
+    return Library(variant, **functions)
+
+
+def aligned(shape: Sequence[int], make: Callable[[int], Array] = np.empty) -> Array:
+    """An array that starts on a cache line."""
+    size = math.prod(shape)
+    buffer = make(size + 8)
+    start = -buffer.ctypes.data // 8 % 8
+    return buffer[start : start + size].reshape(shape)
+
+
+def vectors(points: int) -> int:
+    return -(-points // LANES)
+
+
+def pointers(arrays: Sequence[Array | None]) -> ctypes.Array:
+    return (c_void_p * len(arrays))(*[None if a is None else a.ctypes.data for a in arrays])
+
+
+def leading_axes(tables: Sequence[Table]) -> tuple[int, int]:
+    """The addresses of axes 0 and 1, valid while the tables live. In 2D, axis 1 is one point."""
+    first, middle = [*tables[:-1], _ONE_POINT][:2]
+    return _packed(first, False).address, _packed(middle, False).address
+
+
+def last_axis(tables: Sequence[Table]) -> int:
+    return _packed(tables[-1], True).address
+
+
+class _Packed:
+    """A table as the struct `Table` or `Lanes`, with the arrays that it points to."""
+
+    def __init__(self, table: Table, in_lanes: bool) -> None:
+        first, values, width = table.first, np.ascontiguousarray(table.values), table.order
+        if in_lanes:
+            vector, lane = np.divmod(np.arange(len(table)), LANES)
+            first = table.first[::LANES]
+            width = int((table.first - first[vector]).max()) + table.order
+            first = np.minimum(first, table.size - width)
+            values = aligned((2, len(first), width, LANES), np.zeros)
+            places = table.columns - first[vector, None]
+            values[:, vector[:, None], places, lane[:, None]] = table.values
+        self._arrays = (np.ascontiguousarray(first), values[0], values[1])
+        addresses = [array.ctypes.data for array in self._arrays]
+        self._struct = (c_int64 * 6)(len(table), table.size, width, *addresses)
+        self.address = ctypes.addressof(self._struct)
+
+
+_packs: "list[WeakKeyDictionary[Table, _Packed]]" = [WeakKeyDictionary(), WeakKeyDictionary()]
+
+
+def _packed(table: Table, in_lanes: bool) -> _Packed:
+    return _packs[in_lanes].get(table) or _packs[in_lanes].setdefault(
+        table, _Packed(table, in_lanes)
+    )
