@@ -12,7 +12,7 @@ export OMPI_MCA_btl ?= self,vader
 export OMPI_MCA_pml ?= ob1
 export OMPI_MCA_oob_tcp_if_include ?= lo
 
-.PHONY: run setup test test-wheel lint clean
+.PHONY: run setup test test-wheel paper lint clean
 
 run: setup
 	@mkdir -p out
@@ -34,6 +34,15 @@ test: .venv/.with-test
 
 test-wheel: setup
 	scripts/check-wheel.sh
+
+# Every experiment of the paper, with its figure, into out/paper.
+paper: $(patsubst configs/paper/%.toml,out/paper/%.png,$(wildcard configs/paper/*.toml))
+	.venv/bin/python scripts/compare-rates.py out/paper
+
+out/paper/%.png: configs/paper/%.toml .venv/.ready $(shell find sgmpi -name '*.py')
+	@mkdir -p out/paper
+	mpiexec -n $(RANKS) .venv/bin/sgmpi study $< -o out/paper/$*.h5 > out/paper/$*.txt
+	.venv/bin/sgmpi plot out/paper/$*.h5 -o $@
 
 lint: .venv/.with-lint
 	.venv/bin/ruff check .

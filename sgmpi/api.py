@@ -12,6 +12,7 @@ from sgmpi.parallel import startup
 from sgmpi.parallel.manager import Manager, Supervision, managed
 from sgmpi.results import run_file
 from sgmpi.results.result import Result
+from sgmpi.results.study_file import StudyResult
 from sgmpi.runs import job
 from sgmpi.runs.run import run
 
@@ -64,3 +65,23 @@ def solve_with(
         return run(built, manager, job.output_path(built, output, supervision.names_output), resume)
 
     return managed(supervision, program, lambda result: replace(result, grid={}, _splines=None))
+
+
+def study_with(
+    supervision: Supervision,
+    config: Path,
+    output: Path | None,
+    overrides: Mapping[str, Any] | None,
+    resume: bool,
+) -> StudyResult:
+    """Run the study of a config file. Collective."""
+    from sgmpi.studies.study import run_study
+
+    def program(manager: Manager) -> StudyResult:
+        tables, file = load(config, overrides)
+        built = case.build(tables, file)
+        path = job.output_path(built, output, by_default=True)
+        assert path is not None
+        return run_study(built, tables.discretization, manager, path, resume)
+
+    return managed(supervision, program)

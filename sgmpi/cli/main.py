@@ -65,8 +65,33 @@ def _parser() -> argparse.ArgumentParser:
 
     for sub in (
         command("run", "solving:run", "solve one problem, alone or under mpiexec or srun", True),
+        command("study", "solving:study", "run the study of the config's [study] table", True),
     ):
         sub.add_argument("--resume", action="store_true", help="reuse an interrupted job's work")
+
+    sub = command("plot", "inspecting:plot", "draw a run or a study, with no new solve")
+    sub.add_argument("file", type=Path, metavar="FILE.h5")
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FIGURE",
+        help="a .png, .pdf or .svg (default: FILE.png)",
+    )
+
+    sub = command("show", "inspecting:show", "print the summary of a result file")
+    sub.add_argument("file", type=Path, metavar="RESULT.h5")
+    sub.add_argument("--json", action="store_true", help="print JSON instead of text")
+
+    sub = command(
+        "geometry", "inspecting:geometry", "describe a patch, and say where its sides are"
+    )
+    sub.add_argument(
+        "file", type=Path, metavar="FILE", help="a geometry, a config or a built-in name"
+    )
+    sub.add_argument(
+        "--plot", "-o", type=Path, metavar="FIGURE", help="draw it with its side numbers"
+    )
     return parser
 
 

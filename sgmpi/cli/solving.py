@@ -24,6 +24,19 @@ def run(arguments: Namespace) -> int:
     return _on_all_ranks(work)
 
 
+def study(arguments: Namespace) -> int:
+    def work(supervision: Any, speak: bool) -> int:
+        from sgmpi import api
+        from sgmpi.cli.tables import format_study
+
+        result = api.study_with(supervision, *_request(arguments))
+        if speak:
+            print(format_study(result), flush=True)
+        return 0
+
+    return _on_all_ranks(work)
+
+
 def _request(arguments: Namespace) -> tuple:
     return arguments.config, arguments.output, overrides(arguments), arguments.resume
 

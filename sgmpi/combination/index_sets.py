@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
@@ -36,6 +37,15 @@ def closure(levels: Iterable[Level], min_level: int) -> set[Level]:
         if level not in closed:
             closed |= box(level, min_level)
     return closed
+
+
+def outermost(levels: Iterable[Level]) -> list[Level]:
+    """The levels that lie below no other: those from which `closure` rebuilds a set."""
+    kept: list[Level] = []
+    for level in sorted(levels, reverse=True):
+        if not any(all(map(operator.le, level, other)) for other in kept):
+            kept.append(level)
+    return kept[::-1]
 
 
 def surplus(level: Level, min_level: int) -> Combination:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sgmpi import limits, textfile
 from sgmpi.errors import InputError
-from sgmpi.geometry import geopdes, matlab
+from sgmpi.geometry import geopdes, gismo, matlab
 from sgmpi.geometry.patch import Patch
 
 
@@ -16,6 +16,6 @@ def read_patch(path: Path) -> Patch:
         text = textfile.decode(data)
         if not text.strip():
             raise InputError("is empty")
-        return geopdes.parse(text)
+        return (gismo if text.lstrip().startswith("<") else geopdes).parse(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

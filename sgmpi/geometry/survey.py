@@ -68,6 +68,14 @@ def survey(patch: Patch) -> Survey:
     )
 
 
+def side_centre(patch: Patch, side: Side) -> Array:
+    """The image of a side's parametric midpoint, with round-off cleared from its zeros."""
+    middle = np.full((patch.dimension, 1), 0.5)
+    middle[side.direction] = side.end
+    x = patch.at_points(middle).x[:, 0]
+    return np.where(np.abs(x) < 1e-10 * patch.diameter, 0, x)
+
+
 def format_point(x: Array) -> str:
     return "(" + ", ".join(f"{value + 0.0:.6g}" for value in x) + ")"
 

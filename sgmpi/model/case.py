@@ -2,8 +2,10 @@
 
 import hashlib
 import logging
+import math
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from msgspec.structs import replace
 
 from sgmpi import limits
 from sgmpi.arrays import Array
-from sgmpi.component import ComponentSolver, Level
+from sgmpi.component import Component, ComponentSolver, Level
 from sgmpi.config import schema
 from sgmpi.config.loading import to_json
 from sgmpi.errors import InputError
@@ -72,6 +74,26 @@ class Case:
     def norm_rules(self, finest: Level) -> list[Rule]:
         """Where to measure a combination of components up to this level."""
         return norm_rules(self.spaces.refinements, finest)
+
+    def mesh_rules(self, level: Level) -> list[Rule]:
+        """Where to measure a function that lives on the mesh of one level."""
+        return [self.spaces.line(*key).rule for key in enumerate(level)]
+
+    def noise(self, components: Sequence[Component]) -> float:
+        """The relative error that round-off and the solver's tolerance leave in a combination.
+
+        An assembled matrix loses ε times the square of the elements in a row; the matrix-free
+        operator about ε times their number. The components' errors add up like random ones.
+        """
+        squares = 0.0
+        for component in components:
+            pairs = zip(self.spaces.refinements, component.level, strict=True)
+            elements = max(refinement.elements(level) for refinement, level in pairs)
+            method, iterations = component.outcome.method, component.outcome.iterations
+            loss = 2e-16 * (8 + elements if method == "cg" else 8 + elements**2 / 50)
+            # In a single iteration, CG meets the tolerance only if it hits the solution itself.
+            squares += (loss + 0.1 * self.config.solver.rtol * (iterations > 1)) ** 2
+        return math.sqrt(squares)
 
     @property
     def inputs(self) -> list[Path]:

@@ -120,6 +120,17 @@ class Manager:
         self._checkpoints = checkpoints
         self._on_all(Job(Worker.save_to, (checkpoints.journal,)))
 
+    def register(self, solvers: Iterable[ComponentSolver]) -> None:
+        """Send solvers to all ranks, each once. `solve` does so by itself."""
+        for solver in solvers:
+            if solver.fingerprint not in self._registered:
+                self._registered.add(solver.fingerprint)
+                self._on_all(Job(Worker.register, (solver,)))
+
+    @property
+    def all_components(self) -> list[Component]:
+        return list(self._components.values())
+
     def components(self, solver: ComponentSolver) -> dict[Level, Component]:
         """All that this solver has solved so far."""
         return {key[1]: c for key, c in self._components.items() if key[0] == solver.fingerprint}
@@ -133,10 +144,7 @@ class Manager:
     def solve(self, requests: Iterable[Request]) -> None:
         """Solve those that are neither solved nor in a checkpoint."""
         wanted = {(solver.fingerprint, level): (solver, level) for solver, level in requests}
-        for solver, _ in wanted.values():
-            if solver.fingerprint not in self._registered:
-                self._registered.add(solver.fingerprint)
-                self._on_all(Job(Worker.register, (solver,)))
+        self.register(solver for solver, _ in wanted.values())
         for key in wanted:
             self._restore(key)
         keys = [key for key in wanted if key not in self._components]

@@ -88,20 +88,23 @@ def read_info(file: Any) -> dict[str, Any]:
 def write_table(file: Any, name: str, columns: Mapping[str, np.ndarray]) -> None:
     import h5py
 
-    group = file.create_group(name, track_order=True) if columns else {}
+    if not columns:
+        return
+    group = file.create_group(name, track_order=True)
     for key, column in columns.items():
-        group[key] = (
-            column.astype(object).astype(h5py.string_dtype())
-            if column.dtype.kind == "U"
-            else column
-        )
+        if column.dtype.kind == "U":
+            column = column.astype(object).astype(h5py.string_dtype())
+        dataset = group.create_dataset(link_name(key), data=column)
+        if link_name(key) != key:
+            dataset.attrs["name"] = key
 
 
 def read_table(file: Any, name: str) -> dict[str, np.ndarray]:
-    return {
-        key: column.asstr()[()].astype(str) if column.dtype.kind == "O" else column[()]
-        for key, column in file.get(name, {}).items()
-    }
+    columns = {}
+    for key, dataset in file.get(name, {}).items():
+        column = dataset.asstr()[()].astype(str) if dataset.dtype.kind == "O" else dataset[()]
+        columns[dataset.attrs.get("name", key)] = column
+    return columns
 
 
 def write_scalars(file: Any, name: str, values: Mapping[str, float]) -> None:

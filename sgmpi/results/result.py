@@ -1,5 +1,6 @@
 """What a run yields."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,10 @@ from sgmpi.results.spline_sum import SplineSum
 
 Table = dict[str, NDArray[Any]]
 """Columns of equal length, by name."""
+
+
+def from_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from sgmpi.component import Term
 from sgmpi.errors import InputError
 from sgmpi.geometry.patch import Patch
 from sgmpi.results import hdf5
-from sgmpi.results.result import Result, Table
+from sgmpi.results.result import Result
 from sgmpi.results.spline_sum import SplineSum
 from sgmpi.splines import Basis
 
@@ -30,7 +30,8 @@ def write(path: Path, result: Result) -> None:
             _write_splines(file.create_group("splines"), result._splines)
 
 
-def read(path: Path) -> Result:
+def read(path: Path, with_fields: bool = True) -> Result:
+    """Without the fields, the grid and the splines are left out, however large they are."""
     with hdf5.opening(path) as file:
         info = hdf5.read_info(file)
         if info.pop("kind") != "run":
@@ -39,22 +40,17 @@ def read(path: Path) -> Result:
         net = file["geometry/net"][()]
         bases = tuple(_read_basis(file[f"geometry/knots/{k}"]) for k in range(1, net.ndim))
         groups: dict[str, Any] = {name: hdf5.read_scalars(file, name) for name in _SCALARS}
-        groups |= {name: hdf5.read_table(file, name) for name in _TABLES}
+        groups |= {name: hdf5.read_table(file, name) for name in _TABLES if name != "grid"}
         return Result(
             **groups,
+            grid=hdf5.read_table(file, "grid") if with_fields else {},
             info=info,
             _patch=Patch(bases, net),
             _splines=_read_splines(file["splines"], groups["components"])
-            if "splines" in file
+            if with_fields and "splines" in file
             else None,
             _refinement=hdf5.read_table(file, "refinement"),
         )
-
-
-def read_components(path: Path) -> Table:
-    """The table of components alone, however large the rest of the file is."""
-    with hdf5.opening(path) as file:
-        return {key: file["components"][key][()] for key in ("level", "seconds")}
 
 
 def _write_basis(group: Any, name: str, basis: Basis) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import sgmpi
+from sgmpi.component import Component
 from sgmpi.config.loading import to_json
 from sgmpi.errors import InputError
 from sgmpi.iga import kernels
@@ -20,7 +21,7 @@ from sgmpi.parallel import startup
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import atomic
 from sgmpi.results.checkpoint import Checkpoints
-from sgmpi.solvers.system import backend_name
+from sgmpi.solvers.system import RETRIED, backend_name
 
 _log = logging.getLogger("sgmpi")
 
@@ -64,6 +65,21 @@ def running(
         checkpoints.remove()
     if outputs:
         _log.info("wrote %s", ", ".join(map(str, outputs)))
+
+
+def component_row(component: Component) -> dict[str, Any]:
+    columns = vars(component) | vars(component.outcome)
+    return {key: value for key, value in columns.items() if key not in ("outcome", "functionals")}
+
+
+def retry_warnings(manager: Manager) -> list[str]:
+    retried = [c.level for c in manager.all_components if c.outcome.method == RETRIED]
+    if not retried:
+        return []
+    return [
+        f"CG did not converge on {len(retried)} component(s), such as {min(retried)}: "
+        "the direct solver took over"
+    ]
 
 
 def record(case: Case, config: Any, manager: Manager) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
-from sgmpi.component import Component, Term
+from sgmpi.component import Term
 from sgmpi.config.schema import Scheme
 from sgmpi.errors import InputError
 from sgmpi.model import scheme as schemes
@@ -17,10 +17,9 @@ from sgmpi.model.case import Case
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import run_file, vtk
-from sgmpi.results.result import Result, Table
+from sgmpi.results.result import Result, from_rows
 from sgmpi.results.spline_sum import SplineSum
 from sgmpi.runs import job, reductions
-from sgmpi.solvers.system import RETRIED
 
 _log = logging.getLogger("sgmpi")
 
@@ -68,7 +67,7 @@ def _timings(case: Case) -> dict[tuple[int, ...], float]:
     if not (name := case.config.parallel.timings):
         return {}
     try:
-        table = run_file.read_components(Path(name))
+        table = run_file.read(Path(name), with_fields=False).components
         if table["level"].shape[1] != case.patch.dimension:
             raise InputError(f"{name}: is the result of a {table['level'].shape[1]}D problem")
     except InputError as error:
@@ -87,13 +86,11 @@ def _collect(case: Case, scheme: Scheme, manager: Manager, combination: Combinat
     errors = reductions.errors(case, manager, combination)
     grid = reductions.on_grid(case, manager, combination)
     splines = _spline_sum(case, manager, combination) if case.config.output.coefficients else None
-    if retried := [c.level for c in solved.values() if c.outcome.method == RETRIED]:
-        _log.warning(
-            "CG did not converge on %d component(s), such as %s: the direct solver took over",
-            *(len(retried), min(retried)),
-        )
+    warnings = job.retry_warnings(manager)
+    for warning in warnings:
+        _log.warning("%s", warning)
     predicted = {level: seconds for (_, level), seconds in manager.predicted.items()}
-    components = component_table([solved[level] for level in combination])
+    components = from_rows([job.component_row(solved[level]) for level in combination])
     components["coefficient"] = np.array(list(combination.values()))
     components["predicted"] = np.array([predicted.get(level, math.nan) for level in combination])
     fresh = [solved[level] for level in predicted]
@@ -102,17 +99,11 @@ def _collect(case: Case, scheme: Scheme, manager: Manager, combination: Combinat
         "predicted": np.bincount(owners, list(predicted.values()), manager.ranks).astype(float),
         "measured": np.bincount(owners, [c.seconds for c in fresh], manager.ranks).astype(float),
     }
-    info = job.record(case, replace(case.config, scheme=scheme), manager) | {"status": "done"}
-    return Result(functionals, errors, {}, components, ranks, grid, {}, info, case.patch, splines)
-
-
-def component_table(components: list[Component]) -> Table:
-    columns = {
-        key: [getattr(c, key) for c in components] for key in ("level", "rank", "start", "seconds")
+    info = job.record(case, replace(case.config, scheme=scheme), manager) | {
+        "status": "done",
+        "warnings": warnings,
     }
-    for key in ("dofs", "iterations", "method"):
-        columns[key] = [getattr(c.outcome, key) for c in components]
-    return {key: np.array(column) for key, column in columns.items()}
+    return Result(functionals, errors, {}, components, ranks, grid, {}, info, case.patch, splines)
 
 
 def _spline_sum(case: Case, manager: Manager, combination: Combination) -> SplineSum:

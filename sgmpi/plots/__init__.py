@@ -1,0 +1,1 @@
+"""Figures of runs, studies and geometries. Only this package imports Matplotlib."""

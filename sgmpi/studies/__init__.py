@@ -1,0 +1,1 @@
+"""Studies: convergence, cost, optimal sets and grading, over many discretizations."""

@@ -1,0 +1,77 @@
+"""A study from start to end: the program that rank 0 follows."""
+
+import logging
+from pathlib import Path
+
+from sgmpi.config.schema import Discretization
+from sgmpi.model.case import Case
+from sgmpi.parallel.forecast import Policy
+from sgmpi.parallel.manager import Manager
+from sgmpi.results import study_file
+from sgmpi.results.result import from_rows
+from sgmpi.results.study_file import StudyResult
+from sgmpi.runs import job
+from sgmpi.studies import convergence, cost, optimal_sets
+from sgmpi.studies.convergence import Row
+from sgmpi.studies.design import Design, design, labels
+
+_log = logging.getLogger("sgmpi")
+
+
+def run_study(
+    case: Case, given: Discretization, manager: Manager, output: Path, resume: bool
+) -> StudyResult:
+    plan = design(case, given)
+    manager.policy = policy(case, plan)
+    names = ("surpluses", "sets") if plan.box else ("errors", "rates")
+    csv_files = study_file.csv_paths(output, names)
+    with job.running(case, manager, output, resume, also=csv_files):
+        manager.check_memory(plan.requests)
+        times = cost.solve_and_time(plan, manager) if plan.table.type == "cost" else []
+        manager.solve(plan.requests)
+        warnings = job.retry_warnings(manager)
+        if plan.box:
+            tables = optimal_sets.rows(plan, manager)
+        else:
+            errors = convergence.error_rows(plan, manager)
+            for row, columns in zip(errors, times, strict=False):
+                row |= columns
+            tables = errors, convergence.rate_rows(plan, errors)
+            warnings += convergence.warnings(errors)
+        for warning in warnings:
+            _log.warning("%s", warning)
+        info = (
+            job.record(case, case.config, manager)
+            | _description(case, plan)
+            | {"warnings": warnings}
+        )
+        result = StudyResult(
+            dict(zip(names, map(from_rows, tables), strict=True)),
+            from_rows(_component_rows(plan, manager)),
+            info,
+        )
+        study_file.write(output, result)
+    return result
+
+
+def policy(case: Case, plan: Design) -> Policy:
+    """Every rank gets all fields, to measure its part of the domain."""
+    fields = sum(solver.field_bytes(level) for solver, level in plan.requests)
+    return Policy(case.config.parallel.schedule == "dynamic", {}, True, 3 * fields)
+
+
+def _description(case: Case, plan: Design) -> dict:
+    truth = "the exact solution" if plan.members else ""
+    for reference in plan.references[:1]:
+        details = "degree {degree}, grading {grading:g}".format(**labels(reference.case))
+        truth = f"a {reference.scheme} solution of level {reference.level}, {details}"
+    return {"study": plan.table.type, "dimension": case.patch.dimension, "reference": truth}
+
+
+def _component_rows(plan: Design, manager: Manager) -> list[Row]:
+    cases = [*plan.variants, *(member.case for member in plan.references[:1])]
+    return [
+        labels(case) | job.component_row(component)
+        for case in {case.solver.fingerprint: case for case in cases}.values()
+        for _, component in sorted(manager.components(case.solver).items())
+    ]
