@@ -39,6 +39,9 @@ class ComponentSolver(Protocol):
     def fingerprint(self) -> str:
         """Equal for two solvers only if they give the same numbers."""
 
+    def check(self) -> None:
+        """Refuse, before any solve, settings that every solve would fail on."""
+
     def unknowns(self, level: Level) -> int: ...
 
     def cost(self, level: Level) -> float:

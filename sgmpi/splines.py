@@ -150,6 +150,10 @@ class Rule:
         return cls(starts, (widths * nodes).ravel(), (widths * weights).ravel())
 
     @classmethod
+    def trapezoid(cls, points: Array) -> "Rule":
+        return cls(points, np.zeros_like(points), np.convolve(np.diff(points), [0.5, 0.5]))
+
+    @classmethod
     def at(cls, point: float) -> "Rule":
         """The rule that evaluates at one point: the normal direction of a side."""
         return cls(np.array([point]), np.zeros(1), np.ones(1))

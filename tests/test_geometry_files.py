@@ -101,3 +101,47 @@ def test_size_limits_hold_also_after_unpacking():
 )
 def test_built_in_shapes_are_parametrized_as_in_geopdes(name, file):
     assert_same(SHAPES[name](), read_patch(REFERENCE / "geometry" / f"geo_{file}.txt"))
+
+
+def gismo_text(patch, order="points"):
+    def words(values):
+        return " ".join(map(repr, np.ravel(values).tolist()))
+
+    d, points = patch.dimension, np.array([x.ravel("F") for x in patch.control_points])
+    vectors = "".join(
+        f'<Basis><KnotVector degree="{b.degree}">{words(4 * b.knots - 1)}</KnotVector></Basis>'
+        for b in patch.bases
+    )
+    return (
+        f'<!-- a part -->\n<?xml version="1.0" encoding="UTF-8"?>\n'
+        f'<xml><Geometry type="TensorNurbs{d}">'
+        f"<Basis>{vectors}<weights>{words(patch.net[-1].T)}</weights></Basis>"
+        f'<coefs geoDim="{d}" order="{order}">'
+        f"{words(points.T if order == 'points' else points)}</coefs>"
+        "</Geometry></xml>"
+    )
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("order", ["points", "coordinates"])
+def test_gismo_files(dimension, order):
+    text = gismo_text(wobbly(dimension), order).replace(" 3.0", " 6/2")
+    assert_same(read(text.encode("utf-16"), "part.xml"), wobbly(dimension))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("</xml>", "<Geometry/></xml>", "multipatch"),
+        ("</xml>", "", "cut short"),
+        ("TensorNurbs2", "THBSpline2", "THBSpline2"),
+        ("</Geometry>", "<transform/></Geometry>", "transform"),
+        ("<KnotVector", '<KnotVector mode="uniform"', "uniform"),
+        ("<coefs", '<coefs format="b64float64"', "b64float64"),
+        ("</weights>", " 1</weights>", "13 numbers"),
+        ("<xml>", '<!DOCTYPE xml [<!ENTITY a "1">]><xml>', "DOCTYPE"),
+    ],
+)
+def test_gismo_refusals(old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        read(gismo_text(wobbly(2)).replace(old, new), "part.xml")

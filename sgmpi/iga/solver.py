@@ -22,6 +22,9 @@ class SplineSolver:
     problem: Problem
     linear_solver: LinearSolver
 
+    def check(self) -> None:
+        self.linear_solver.check()
+
     def unknowns(self, level: Level) -> int:
         return math.prod(
             refinement.size(level[k])

@@ -1,9 +1,7 @@
 """A case: one config, checked, with the solver for its components."""
 
-import hashlib
 import logging
 import math
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +14,6 @@ from sgmpi import limits
 from sgmpi.arrays import Array
 from sgmpi.component import Component, ComponentSolver, Level
 from sgmpi.config import schema
-from sgmpi.config.loading import to_json
 from sgmpi.errors import InputError
 from sgmpi.geometry.patch import Patch
 from sgmpi.geometry.survey import Survey
@@ -25,6 +22,7 @@ from sgmpi.iga.problem import Exact
 from sgmpi.iga.solver import SplineSolver
 from sgmpi.iga.space import Spaces
 from sgmpi.model import discretization, domain
+from sgmpi.model.fingerprint import fingerprint, problem_data
 from sgmpi.model.formulation import Formulation
 from sgmpi.results.hdf5 import link_name
 from sgmpi.solvers.system import LinearSolver, backend_name
@@ -69,15 +67,20 @@ class Case:
     @property
     def resumable(self) -> bool:
         """Nothing tells whether a Python function is still the one that a checkpoint came from."""
-        return not any(map(callable, _problem_data(self.config)))
+        return not any(map(callable, problem_data(self.config)))
 
     def norm_rules(self, finest: Level) -> list[Rule]:
         """Where to measure a combination of components up to this level."""
-        return norm_rules(self.spaces.refinements, finest)
+        return self._grid_rules or norm_rules(self.spaces.refinements, finest)
 
     def mesh_rules(self, level: Level) -> list[Rule]:
         """Where to measure a function that lives on the mesh of one level."""
-        return [self.spaces.line(*key).rule for key in enumerate(level)]
+        return self._grid_rules or [self.spaces.line(*key).rule for key in enumerate(level)]
+
+    @property
+    def _grid_rules(self) -> list[Rule]:
+        """A black box's solution is known on the reference grid alone."""
+        return [Rule.trapezoid(axis) for axis in self.grid or ()] if self.own_solver else []
 
     def noise(self, components: Sequence[Component]) -> float:
         """The relative error that round-off and the solver's tolerance leave in a combination.
@@ -125,6 +128,12 @@ def _build(config: schema.Config, file: Path | None, patch: Patch, survey: Surve
     spaces = Spaces(patch, refinements, table.basis == "nurbs", survey.orientation)
     formulation = Formulation(config, patch, survey)
     exact, settings = formulation.exact(), config.solver
+    if settings.plugin is not None or settings.command is not None:
+        from sgmpi.model import own_solver
+
+        return Case(config, file, survey, spaces, exact, own_solver.build(config, file, spaces))
+    if settings.options:
+        raise InputError("solver.options: applies only with solver.plugin or solver.command")
     linear = LinearSolver(
         settings.type == "direct",
         settings.rtol,
@@ -133,29 +142,8 @@ def _build(config: schema.Config, file: Path | None, patch: Patch, survey: Surve
         settings.petsc_options,
         backend_name(),
     )
-    solver = SplineSolver(_fingerprint(config, patch), spaces, formulation.problem(), linear)
+    solver = SplineSolver(fingerprint(config, patch), spaces, formulation.problem(), linear)
     return Case(config, file, survey, spaces, exact, solver)
-
-
-def _problem_data(config: schema.Config) -> list:
-    problem = config.problem
-    data = [problem.exact, problem.source, problem.diffusion, problem.reaction]
-    data += [x for b in config.boundary for x in (b.sides, b.type, b.value, b.coefficient)]
-    return data + [x for f in config.functional for x in (f.type, f.weight, f.at, f.sides)]
-
-
-def _fingerprint(config: schema.Config, patch: Patch) -> str:
-    """A hash of all that a component's numbers depend on.
-
-    Checkpoints carry it, so the recipe must not change: a new key may enter only where it is set.
-    """
-    data, table, solver = _problem_data(config), config.discretization, config.solver
-    data += [table.degree, table.regularity, table.basis, table.subdivisions, table.grading]
-    data += [table.quadrature, solver.type, solver.rtol, solver.petsc_options]
-    data += [os.environ.get("PETSC_OPTIONS", ""), [basis.knots for basis in patch.bases]]
-    digest = hashlib.sha256(to_json(data).encode())
-    digest.update(patch.net.astype("<f8").tobytes())
-    return digest.hexdigest()[:32]
 
 
 def _check_names(names: list[str]) -> None:

@@ -15,7 +15,6 @@ from sgmpi.component import Component
 from sgmpi.config.loading import to_json
 from sgmpi.errors import InputError
 from sgmpi.iga import kernels
-from sgmpi.iga.solver import SplineSolver
 from sgmpi.model.case import Case
 from sgmpi.parallel import startup
 from sgmpi.parallel.manager import Manager
@@ -45,11 +44,10 @@ def running(
     """Check the outputs and the solver, and keep checkpoints until the block has succeeded."""
     outputs = [output, *also] if output else also
     check_outputs(case, outputs)
-    if isinstance(case.solver, SplineSolver):
-        case.solver.linear_solver.check()
-        if backend_name() == "scipy":
-            alone = "" if startup.mpi() else ", in one process, as there is no MPI either"
-            _log.info("PETSc is not installed: solving with the embedded SciPy solver%s", alone)
+    case.solver.check()
+    if backend_name() == "scipy" and not case.own_solver:
+        alone = "" if startup.mpi() else ", in one process, as there is no MPI either"
+        _log.info("PETSc is not installed: solving with the embedded SciPy solver%s", alone)
     settings = case.config.checkpoint
     if resume and not (output and settings.enabled):
         raise InputError("resuming needs an output file, and checkpoint.enabled = true")

@@ -53,4 +53,5 @@ def errors(case: Case, manager: Manager, combination: Combination) -> dict[str, 
             squares[:] += slab.squares(fields[:, rows] - slab.pulled_back(exact))
 
     manager.reduce(case.solver, combination, [rule.points for rule in rules], True, receive)
-    return dict(zip(("l2", "h1"), np.sqrt(squares).tolist(), strict=True))
+    l2, h1 = np.sqrt(squares).tolist()
+    return {"l2": l2} if case.own_solver else {"l2": l2, "h1": h1}  # a black box has no gradient

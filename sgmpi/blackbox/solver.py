@@ -1,0 +1,107 @@
+"""The `ComponentSolver` that asks a black box. docs/own-solver.md has the request and the reply."""
+
+import copy
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from sgmpi import splines
+from sgmpi.arrays import Array
+from sgmpi.component import Level, Outcome, Sampler, Term
+from sgmpi.errors import RunError
+from sgmpi.iga.mesh import Refinement
+from sgmpi.splines import Basis
+
+_REPLY_KEYS = ("functionals", "grid", "dofs", "iterations")
+
+
+class BlackBox(Protocol):
+    def check(self) -> None:
+        """Refuse it now if it cannot be started."""
+
+    def __call__(self, request: dict[str, Any]) -> Any: ...
+
+
+@dataclass(frozen=True, eq=False)
+class BlackBoxSolver:
+    fingerprint: str
+    box: BlackBox
+    request: dict[str, Any]
+    """All of a request but the level."""
+    refinements: tuple[Refinement, ...]
+    """The `[discretization]` table is taken to describe the box's meshes, for the estimates."""
+
+    def check(self) -> None:
+        self.box.check()
+
+    def unknowns(self, level: Level) -> int:
+        return math.prod(r.size(n) for r, n in zip(self.refinements, level, strict=True))
+
+    def cost(self, level: Level) -> float:
+        return 1e-2 + 2e-5 * self.unknowns(level)
+
+    def memory(self, level: Level) -> float:
+        return 8 * self.unknowns(level) + 2 * self.field_bytes(level)
+
+    def field_bytes(self, level: Level) -> float:
+        return 8 * math.prod(self.request["grid"] or [0])
+
+    def solve(self, level: Level) -> tuple[Outcome, Array | None]:
+        reply = self.box({"level": list(level)} | copy.deepcopy(self.request))
+        if not isinstance(reply, Mapping):
+            raise RunError(f"the reply must be a dict or JSON object, not {type(reply).__name__}")
+        if unknown := [key for key in reply if key not in _REPLY_KEYS]:
+            raise RunError(
+                f"the reply has the key {unknown[0]!r}; it may have {', '.join(_REPLY_KEYS)}"
+            )
+        given = reply.get("functionals", {})
+        values = tuple(
+            float(_number(given, table["name"], "functional"))
+            for table in self.request["functionals"]
+        )
+        counts = {"dofs": self.unknowns(level), "iterations": 0} | dict(reply)
+        dofs, iterations = (int(_number(counts, key, "key")) for key in ("dofs", "iterations"))
+        return Outcome(values, dofs, iterations, "black box"), self._field(reply.get("grid"))
+
+    def sampler(self, axes: Sequence[Array]) -> Sampler:
+        """Between the points of the reference grid, a field is taken to be multilinear."""
+        bases = [Basis(np.array([0, *np.linspace(0, 1, n), 1]), 1) for n in self.request["grid"]]
+        first, *others = map(Basis.tabulate, bases, axes)
+
+        def sample(terms: Sequence[Term], rows: slice, gradient: bool) -> Array:
+            table, window = first.rows(rows).window()
+            total = np.zeros((table.size, *self.request["grid"][1:]))
+            for term in terms:
+                total += term.coefficient * term.field[window]
+            return np.array(splines.on_grid([table, *others], total, gradient))
+
+        return sample
+
+    def _field(self, values: Any) -> Array | None:
+        if self.request["grid"] is None:
+            return None
+        shape = tuple(self.request["grid"])
+        if values is None:
+            raise RunError("the reply has no 'grid', but the config asks for output.grid")
+        try:
+            field = np.array(values, dtype=float, order="C")
+        except (TypeError, ValueError):
+            raise RunError("the reply's 'grid' is not an array of numbers") from None
+        if field.shape != shape:
+            raise RunError(f"the reply's 'grid' has shape {field.shape}, not {shape}")
+        if not np.isfinite(field).all():
+            raise RunError("the reply's 'grid' holds NaN or infinity")
+        return field
+
+
+def _number(table: Any, key: str, kind: str) -> float:
+    if not isinstance(table, Mapping) or key not in table:
+        raise RunError(f"the reply lacks the {kind} '{key}'")
+    value = table[key].item() if getattr(table[key], "size", None) == 1 else table[key]
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise RunError(f"the reply's {kind} '{key}' is not a finite number: {value!r:.60}")
+    return float(value)
