@@ -12,7 +12,7 @@ export OMPI_MCA_btl ?= self,vader
 export OMPI_MCA_pml ?= ob1
 export OMPI_MCA_oob_tcp_if_include ?= lo
 
-.PHONY: run setup test test-wheel paper lint clean
+.PHONY: run setup test test-wheel paper benchmark lint clean
 
 run: setup
 	@mkdir -p out
@@ -20,7 +20,7 @@ run: setup
 
 setup: .venv/.ready
 
-.venv/.ready: setup.cfg setup.py scripts/setup.sh sgmpi/iga/kernels.c
+.venv/.ready: setup.cfg setup.py scripts/setup.sh sgmpi/native/kernels.c
 	scripts/setup.sh plot
 	@touch $@
 
@@ -44,10 +44,19 @@ out/paper/%.png: configs/paper/%.toml .venv/.ready $(shell find sgmpi -name '*.p
 	mpiexec -n $(RANKS) .venv/bin/sgmpi study $< -o out/paper/$*.h5 > out/paper/$*.txt
 	.venv/bin/sgmpi plot out/paper/$*.h5 -o $@
 
+# HORSESHOE=path/to/horseshoe.mat measures the published shape in place of the built-in one.
+benchmark: setup build/igaops/.ready
+	.venv/bin/python benchmarks/speed.py build/igaops/bin/python $(if $(HORSESHOE),--horseshoe "$(HORSESHOE)")
+
+build/igaops/.ready: | setup
+	.venv/bin/python -m venv --clear build/igaops
+	build/igaops/bin/pip install --quiet igaops==0.1.0 scipy
+	@touch $@
+
 lint: .venv/.with-lint
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
 clean:
-	rm -rf .venv build out *.egg-info sgmpi/iga/*.so
+	rm -rf .venv build out *.egg-info sgmpi/native/*.so

@@ -5,8 +5,8 @@ from setuptools import Extension, setup
 # Plain C, loaded through ctypes: it needs no Python headers, and picks its instruction set when
 # it runs. Where it cannot be built, sgmpi installs without it and uses NumPy.
 kernels = Extension(
-    "sgmpi.iga._kernels",
-    ["sgmpi/iga/kernels.c"],
+    "sgmpi.native._kernels",
+    ["sgmpi/native/kernels.c"],
     extra_compile_args=["-O2", "-g0", "-ffp-contract=fast", "-Wno-psabi"],
     optional=True,
     py_limited_api=True,

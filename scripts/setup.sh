@@ -76,5 +76,6 @@ fi
 
 say "installing sgmpi[$extras] and its Python dependencies into .venv"
 .venv/bin/python -m pip install --quiet --disable-pip-version-check "${requirements[@]}" -e ".[$extras]"
+.venv/bin/python -m compileall -q sgmpi
 OMPI_MCA_ess_singleton_isolated=1 .venv/bin/python -c 'from mpi4py import MPI; from petsc4py import PETSc'
 say "done"

@@ -1,6 +1,7 @@
 """The `sgmpi` command. It imports little, so that `--help` is quick and starts no MPI."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -21,10 +22,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     startup.prepare_process()
     _prepare_streams()
+    gc.set_threshold(100_000)  # the imports alone would set off a hundred useless collections
     module, function = arguments.handler.split(":")
     try:
         status: int = getattr(import_module(f"sgmpi.cli.{module}"), function)(arguments) or 0
         sys.stdout.flush()
+        gc.freeze()  # and leaving needs none
         return status
     except BrokenPipeError:  # as in `sgmpi show result.h5 | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -22,8 +22,8 @@ _HINTS = (
     (r"^\s*(%|//|;)", "a comment starts with #"),
     (r"=\s*[^\s\"'\[{][^\"'#]*[A-Za-z*]", 'text and formulas need "quotes"'),
 )
-# Setting one of these keys replaces the others, which would contradict it.
-_GEOMETRY_SOURCES = ("name", "file")
+# Setting a key of one group removes those of the others, which would contradict it.
+_GEOMETRY_SOURCES = (("name",), ("file",), ("knots", "control_points", "weights", "degree"))
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -83,7 +83,8 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
         )
     if not isinstance(table, dict):
         raise InputError(f"cannot set {key}: '{'.'.join(parents)}' is not a table")
-    if parents == ["geometry"] and last in _GEOMETRY_SOURCES:
-        for other in (*_GEOMETRY_SOURCES, "knots", "control_points", "weights", "degree"):
+    if parents == ["geometry"]:
+        own = next((keys for keys in _GEOMETRY_SOURCES if last in keys), None)
+        for other in (name for keys in _GEOMETRY_SOURCES if own and keys != own for name in keys):
             table.pop(other, None)
     table[last] = value

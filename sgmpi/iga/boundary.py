@@ -14,6 +14,7 @@ from sgmpi.geometry.patch import Side
 from sgmpi.iga.assembly import assemble, moments
 from sgmpi.iga.problem import Datum, Problem, Robin
 from sgmpi.iga.space import Space
+from sgmpi.solvers.embedded import factorize
 from sgmpi.splines import Table
 
 
@@ -107,8 +108,6 @@ def lifting(space: Space, problem: Problem) -> Array:
     coefficients = np.zeros(space.shape)
     if all(condition.value.constant == 0 for condition in problem.dirichlet.values()):
         return coefficients
-    from sgmpi.solvers.embedded import factorize
-
     load, masses = np.zeros(space.shape), []
     for side, condition in problem.dirichlet.items():
         face = Face(space, side)

@@ -11,9 +11,9 @@ from sgmpi import splines
 from sgmpi.arrays import Array, contract, contract_all, slabs
 from sgmpi.geometry.frame import dot
 from sgmpi.geometry.patch import Patch
-from sgmpi.iga import compiled
-from sgmpi.iga.compiled import LANES, aligned, pointers, vectors
 from sgmpi.iga.space import Line, Space
+from sgmpi.native import binding
+from sgmpi.native.binding import LANES, aligned, pointers, vectors
 from sgmpi.splines import Table
 
 Form: TypeAlias = dict[tuple[int, int], Array]
@@ -31,7 +31,7 @@ _ENTRIES: dict[int, list] = {
 
 def variant() -> str:
     """Which kernels run: avx2, baseline or numpy."""
-    library = compiled.library()
+    library = binding.library()
     return library.variant if library else "numpy"
 
 
@@ -50,10 +50,10 @@ class Metric:
     """Fills a form on `point_arrays` with w |det J| J⁻¹J⁻ᵀ, slab by slab in ascending order."""
 
     def __init__(self, space: Space, form: Form, slab_rows: int) -> None:
-        self._space, self._form, self._library = space, form, compiled.library()
+        self._space, self._form, self._library = space, form, binding.library()
         if self._library:
             self._outputs = point_arrays(space.dimension + 1, (slab_rows, *space.grid[1:]))
-            self._axes = compiled.leading_axes([line.geometry for line in space.lines])
+            self._axes = binding.leading_axes([line.geometry for line in space.lines])
             self._layers, last_weights = _along_last_axis(space.patch, space.lines[-1])
             weights = [line.rule.weights for line in space.lines[:-1]]
             self._weights = [*[*weights, np.ones(1)][:2], last_weights]
@@ -101,10 +101,10 @@ class Moments:
     """Σ_q density(q) B_i(q) for every function i, from slabs while they are still in cache."""
 
     def __init__(self, tables: Sequence[Table]) -> None:
-        self._tables, self._library = tables, compiled.library()
+        self._tables, self._library = tables, binding.library()
         first, *middle, last = (table.size for table in tables)
         if self._library:
-            self._axes = compiled.leading_axes(tables)
+            self._axes = binding.leading_axes(tables)
             self._sums = aligned((first + 1, *middle, LANES * vectors(len(tables[-1]))), np.zeros)
             self._address = self._sums.ctypes.data
         else:
@@ -131,13 +131,13 @@ class Operator:
     """The matrix of a form on `point_arrays`, applied by sum factorization and never stored."""
 
     def __init__(self, space: Space, form: Form) -> None:
-        self._space, self._form, self._library = space, form, compiled.library()
+        self._space, self._form, self._library = space, form, binding.library()
         if self._library:
             first, *middle, last = tables = space.tables
             cells = math.prod(table.size for table in middle) * vectors(len(last))
             self._scratch = aligned(((4 * first.order + 6) * cells + last.size, LANES), np.zeros)
             entries = pointers([form.get(key) for key in _ENTRIES[space.dimension]])
-            self._arguments = (*compiled.leading_axes(tables), compiled.last_axis(tables), entries)
+            self._arguments = (*binding.leading_axes(tables), binding.last_axis(tables), entries)
 
     def __call__(self, coefficients: Array) -> Array:
         if not self._library:

@@ -97,3 +97,12 @@ class Problem:
     dirichlet: dict[Side, Dirichlet]
     robin: dict[Side, Robin]
     functionals: tuple[Functional, ...]
+
+    def form_keys(self, dimension: int, rational: bool) -> list[tuple[int, int]]:
+        """The entries of the weak form that do not vanish; `dimension` stands for the value."""
+        d = dimension
+        keys = [
+            (a, b) for a in range(d) for b in range(a, d) if a == b or not self.survey.orthogonal
+        ]
+        keys += [(a, d) for a in range(d) if rational]
+        return keys + [(d, d)] * (rational or self.reaction.constant != 0)

@@ -10,8 +10,8 @@ from sgmpi.iga.kernels import Form
 from sgmpi.iga.space import Space
 from sgmpi.solvers.fast_diagonalization import KroneckerSum
 
-# Eight points of a lattice in the unit cube, whose projections on any two axes are evenly spread.
-_LATTICE = (np.outer([1, 3, 5], np.arange(8)) % 8 + 0.5) / 8
+# Thirteen points of a lattice in the unit cube, evenly spread along any two axes.
+_LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
 
 
 def separable_model(

@@ -33,10 +33,10 @@ class SplineSolver:
         )
 
     def cost(self, level: Level) -> float:
-        return self._workload(level).seconds
+        return self.workload(level).seconds()
 
     def memory(self, level: Level) -> float:
-        return self._workload(level).bytes
+        return self.workload(level).bytes
 
     def field_bytes(self, level: Level) -> float:
         return 8 * math.prod(r.size(n) for r, n in zip(self.spaces.refinements, level, strict=True))
@@ -47,5 +47,5 @@ class SplineSolver:
     def sampler(self, axes: Sequence[Array]) -> GridSampler:
         return GridSampler(self.spaces, axes)
 
-    def _workload(self, level: Level) -> Workload:
+    def workload(self, level: Level) -> Workload:
         return Workload(self.spaces, self.problem, self.linear_solver.direct, level)

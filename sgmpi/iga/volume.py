@@ -32,10 +32,8 @@ class Volume:
 
 def integrate(space: Space, problem: Problem) -> Volume:
     d = space.dimension
-    stiffness = [(a, b) for a in range(d) for b in range(a, d)]
-    stiffness = [(a, b) for a, b in stiffness if a == b or not problem.survey.orthogonal]
-    keys = stiffness + [(a, d) for a in range(d) if space.rational]
-    keys += [(d, d)] if space.rational or problem.reaction.constant != 0 else []
+    keys = problem.form_keys(d, space.rational)
+    stiffness = [key for key in keys if d not in key]
     form = dict(zip(keys, point_arrays(len(keys), space.grid), strict=True))
 
     integrals = [f for f in problem.functionals if isinstance(f, Integral)]

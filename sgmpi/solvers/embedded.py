@@ -1,8 +1,8 @@
-"""The solver of an installation without PETSc: SciPy's CG and SuperLU."""
+"""The solver of an installation without PETSc: CG, and SciPy's SuperLU."""
 
 from typing import Any
 
-from scipy.sparse.linalg import LinearOperator, cg, splu
+import numpy as np
 
 from sgmpi.arrays import Array
 from sgmpi.solvers.system import LinearSolver, LinearSystem, NotConvergedError
@@ -15,19 +15,24 @@ def check(settings: LinearSolver) -> None:
 def solve(system: LinearSystem, settings: LinearSolver) -> tuple[Array, int, str]:
     if settings.direct or not system.definite:
         return solve_plainly_direct(system)
-    shape = (system.rhs.size,) * 2
-    steps: list[None] = []
-    solution, status = cg(
-        LinearOperator(shape, system.apply, dtype=float),
-        system.rhs,
-        M=LinearOperator(shape, system.preconditioner(), dtype=float),
-        rtol=settings.rtol,
-        maxiter=settings.max_iterations,
-        callback=lambda _: steps.append(None),
-    )
-    if status:
-        raise NotConvergedError(f"CG did not converge in {len(steps)} iterations")
-    return solution, len(steps), "cg"
+    # SciPy's own CG cannot stop on √(r·M⁻¹r), as PETSc's does here.
+    precondition, scale = system.preconditioner(), np.abs(system.rhs).max() or 1.0
+    residual, solution = system.rhs / scale, np.zeros_like(system.rhs)
+    direction = precondition(residual)
+    first = energy = residual @ direction
+    for iteration in range(settings.max_iterations + 1):
+        if energy <= settings.rtol**2 * first:
+            return scale * solution, iteration, "cg"
+        image = system.apply(direction)
+        step = energy / (direction @ image)
+        solution += step * direction
+        residual -= step * image
+        correction = precondition(residual)
+        previous, energy = energy, residual @ correction
+        if not (step > 0 and energy >= 0):
+            break
+        direction = correction + energy / previous * direction
+    raise NotConvergedError(f"CG did not converge in {iteration} iterations")
 
 
 def solve_plainly_direct(system: LinearSystem) -> tuple[Array, int, str]:
@@ -39,5 +44,7 @@ def solve_plainly_direct(system: LinearSystem) -> tuple[Array, int, str]:
 
 def factorize(matrix: Any, definite: bool = True) -> Any:
     """SuperLU for a symmetric matrix. A definite one needs no pivoting, which keeps fill low."""
+    from scipy.sparse.linalg import splu
+
     threshold = 0 if definite else 0.1
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", threshold, options={"SymmetricMode": True})

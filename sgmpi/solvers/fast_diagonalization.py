@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sgmpi.arrays import Array, Indices
+from sgmpi.solvers.banded import BandedCholesky
 from sgmpi.solvers.system import NotConvergedError
 
 
@@ -50,15 +51,14 @@ class FastDiagonalization:
         # The modes' systems, one after the other, are a single banded matrix.
         bands = model.bands[banded]
         stacked = reduce(_kron_rows, spectra).T @ bands.reshape(len(bands), -1)
-        self._factor = _cholesky(stacked.reshape(diagonal.size, -1).T)
+        self._solve_modes = BandedCholesky(stacked.reshape(diagonal.size, -1))
 
     def __call__(self, residual: Array) -> Array:
         x = np.multiply(
             residual.reshape(self._shape).transpose(self._order), self._scale, order="C"
         )
         x = self._transform([modes.T for modes in self._modes], x)
-        x = lapack.dpbtrs(self._factor, x, lower=1, overwrite_b=1)[0]
-        x = self._transform(self._modes, x).reshape(self._scale.shape)
+        x = self._transform(self._modes, self._solve_modes(x)).reshape(self._scale.shape)
         x *= self._scale
         return x.transpose(self._restore).ravel()
 
@@ -122,16 +122,6 @@ def _eigenvectors(stiffness: Array, mass: Array) -> Array:
     if status:
         raise NotConvergedError("the preconditioner's eigenproblem is singular")
     return modes
-
-
-def _cholesky(band: Array) -> Array:
-    # With no Dirichlet side the model can be singular where the matrix is not.
-    for shift in (1e-13, 1e-9, 1e-5, 0):
-        factor, status = lapack.dpbtrf(band, lower=1)
-        if not status:
-            return factor
-        band[0] *= 1 + shift
-    raise NotConvergedError("the preconditioner is not positive definite")
 
 
 def _kron_rows(left: Array, right: Array) -> Array:

@@ -14,7 +14,8 @@ def load(comm: Any = None) -> Any:
         import petsc4py
 
         if "petsc4py.PETSc" not in sys.modules:
-            petsc4py.init(["sgmpi"], comm=comm)
+            # PETSc would otherwise treat SIGTERM and a closed pipe as crashes.
+            petsc4py.init(["sgmpi", "-no_signal_handler"], comm=comm)
         from petsc4py import PETSc
     except Exception as error:
         raise RunError(f"petsc4py is installed but broken: {error}. {_remedy(error)}") from None

@@ -17,7 +17,12 @@ from sgmpi.splines import Table
 
 LANES = 4
 _ONE_POINT = Table(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
-_SIGNATURES = {"apply": "ppppppp", "metric": "ppippdiipp", "moments": "ppipiip"}
+_SIGNATURES = {
+    "apply": "ppppppp",
+    "metric": "ppippdiipp",
+    "moments": "ppipiip",
+    "substitute": "ipip",
+}
 _TYPES: dict[str, Any] = {"p": c_void_p, "i": c_int64, "d": c_double}
 
 
@@ -26,6 +31,7 @@ class Library(NamedTuple):
     apply: Any
     metric: Any
     moments: Any
+    substitute: Any
 
 
 def library() -> Library | None:
@@ -35,7 +41,7 @@ def library() -> Library | None:
 
 @cache
 def _load(wanted: str) -> Library | None:
-    spec = importlib.util.find_spec("sgmpi.iga._kernels")
+    spec = importlib.util.find_spec("sgmpi.native._kernels")
     if wanted == "numpy" or spec is None or ctypes.sizeof(c_void_p) != 8:
         return None
     shared = ctypes.CDLL(spec.origin)

@@ -1,7 +1,7 @@
-/* The loops that NumPy cannot run near the machine's speed: the matrix-free operator, the metric
- * of the NURBS map, and moments. kernels.py calls them through ctypes, and has NumPy twins.
+/* The loops that NumPy and BLAS cannot run near the machine's speed: the matrix-free operator, the
+ * metric of the NURBS map, moments, and a narrow banded solve. binding.py loads them with ctypes.
  *
- * All walk a tensor grid of quadrature points, plane by plane along axis 0 so that a plane's
+ * The first three walk a grid of quadrature points, plane by plane along axis 0 so that a plane's
  * partial sums stay in cache, with four points of axis 2 in each vector. In 2D, axis 1 is one
  * point wide. Rows are not padded: a row's last vector may reach into the next row, so arrays of
  * point values end with LANES spare entries. */
@@ -48,9 +48,10 @@ INLINE int64_t vectors(int64_t points) { return (points + LANES - 1) / LANES; }
  * of axis 0), it is [value, slope 0, slope 2]. */
 
 INLINE void layers_to_plane(int order, const double *values, const double *slopes,
-                            vec *const *layers, int64_t cells, vec *restrict plane) {
+                            vec *const *ring, int64_t cells, vec *restrict plane) {
     double b[MAX_ORDER], d[MAX_ORDER];
-    for (int j = 0; j < order; j++) b[j] = values[j], d[j] = slopes[j];
+    vec *layers[MAX_ORDER];
+    UNROLLED for (int j = 0; j < order; j++) b[j] = values[j], d[j] = slopes[j], layers[j] = ring[j];
     for (int64_t c = 0; c < cells; c++) {
         vec u = {0}, u0 = {0}, u2 = {0};
         UNROLLED for (int j = 0; j < order; j++) {
@@ -63,9 +64,10 @@ INLINE void layers_to_plane(int order, const double *values, const double *slope
 
 /* The transpose of layers_to_plane. It leaves the plane zero, ready for the next point. */
 INLINE void plane_to_layers(int order, const double *values, const double *slopes,
-                            vec *const *layers, int64_t cells, vec *restrict plane) {
+                            vec *const *ring, int64_t cells, vec *restrict plane) {
     double b[MAX_ORDER], d[MAX_ORDER];
-    for (int j = 0; j < order; j++) b[j] = values[j], d[j] = slopes[j];
+    vec *layers[MAX_ORDER];
+    UNROLLED for (int j = 0; j < order; j++) b[j] = values[j], d[j] = slopes[j], layers[j] = ring[j];
     for (int64_t c = 0; c < cells; c++) {
         vec u = plane[3 * c], u0 = plane[3 * c + 1], u2 = plane[3 * c + 2];
         plane[3 * c] = plane[3 * c + 1] = plane[3 * c + 2] = (vec){0};
@@ -85,31 +87,31 @@ INLINE void plane_to_point(int order, const double *b, const double *d, const ve
     out[0] = u0, out[1] = u1, out[2] = u2, out[3] = u;
 }
 
-INLINE void coefficients_to_layer(const Lanes *axis, int64_t rows, const double *coefficients,
+INLINE void coefficients_to_layer(int window, Lanes axis, int64_t rows, const double *coefficients,
                                   vec *restrict layer) {
-    const int64_t count = vectors(axis->points), window = axis->window;
-    for (int64_t i = 0; i < rows; i++, coefficients += axis->size)
+    const int64_t count = vectors(axis.points);
+    for (int64_t i = 0; i < rows; i++, coefficients += axis.size)
         for (int64_t v = 0; v < count; v++, layer += 2) {
-            const double *c = coefficients + axis->first[v];
+            const double *c = coefficients + axis.first[v];
+            const vec *b = axis.values + v * window, *d = axis.slopes + v * window;
             vec u = {0}, u2 = {0};
-            for (int64_t j = 0; j < window; j++)
-                u += c[j] * axis->values[v * window + j], u2 += c[j] * axis->slopes[v * window + j];
+            UNROLLED for (int j = 0; j < window; j++) u += c[j] * b[j], u2 += c[j] * d[j];
             layer[0] = u, layer[1] = u2;
         }
 }
 
 /* The transpose of coefficients_to_layer. It leaves the layer zero. `sums` is zero scratch. */
-INLINE void layer_to_coefficients(const Lanes *axis, int64_t rows, vec *restrict layer,
+INLINE void layer_to_coefficients(int window, Lanes axis, int64_t rows, vec *restrict layer,
                                   vec *restrict sums, double *coefficients) {
-    const int64_t count = vectors(axis->points), window = axis->window;
-    for (int64_t i = 0; i < rows; i++, coefficients += axis->size) {
+    const int64_t count = vectors(axis.points);
+    for (int64_t i = 0; i < rows; i++, coefficients += axis.size) {
         for (int64_t v = 0; v < count; v++, layer += 2) {
-            vec *s = sums + axis->first[v], u = layer[0], u2 = layer[1];
+            const vec *b = axis.values + v * window, *d = axis.slopes + v * window;
+            vec *s = sums + axis.first[v], u = layer[0], u2 = layer[1];
             layer[0] = layer[1] = (vec){0};
-            for (int64_t j = 0; j < window; j++)
-                s[j] = s[j] + u * axis->values[v * window + j] + u2 * axis->slopes[v * window + j];
+            UNROLLED for (int j = 0; j < window; j++) s[j] += u * b[j] + u2 * d[j];
         }
-        for (int64_t k = 0; k < axis->size; k++) {
+        for (int64_t k = 0; k < axis.size; k++) {
             coefficients[k] = (sums[k][0] + sums[k][2]) + (sums[k][1] + sums[k][3]);
             sums[k] = (vec){0};
         }
@@ -125,16 +127,19 @@ enum { G00, G11, G22, G01, G02, G12, G03, G13, G23, G33 };
 #define AT(entry) (*(const vec *)(form[entry] + at))
 
 INLINE void apply_plane(int order, int cross, int valued, const Table *axis, int64_t width,
-                        const double *const *form, int64_t start, const vec *restrict plane,
+                        const double *const *entries, int64_t start, const vec *restrict plane,
                         vec *restrict result) {
     const int64_t count = vectors(width), stride = 3 * count;
     const int flat = order == 1;
+    /* Local copies: the compiler must assume that storing a vec changes anything else. */
+    const double *form[G33 + 1];
+    _Pragma("GCC unroll 10") for (int entry = 0; entry <= G33; entry++) form[entry] = entries[entry];
     for (int64_t q = 0; q < axis->points; q++) {
         double b[MAX_ORDER], d[MAX_ORDER];
-        for (int j = 0; j < order; j++)
+        UNROLLED for (int j = 0; j < order; j++)
             b[j] = axis->values[q * order + j], d[j] = axis->slopes[q * order + j];
-        for (int64_t v = 0; v < count; v++) {
-            const int64_t at = start + q * width + v * LANES, cell = axis->first[q] * stride + 3 * v;
+        int64_t at = start + q * width, cell = axis->first[q] * stride;
+        for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
             vec u[4], f1 = {0}, f = {0};
             plane_to_point(order, b, d, plane + cell, stride, u);
             vec f0 = AT(G00) * u[0], f2 = AT(G22) * u[2];
@@ -170,13 +175,16 @@ INLINE void apply(const Table *axis0, const Table *axis1, const Lanes *axis2,
     for (int64_t q = 0; q <= axis0->points; q++) {
         const int64_t first = q < axis0->points ? axis0->first[q] : loaded;
         for (; stored < first && stored < loaded; stored++)
-            layer_to_coefficients(axis2, rows, ring + (4 * (stored % order) + 2) * cells, sums,
-                                  y + stored * layer_size);
+            WITH_ORDER(axis2->window,
+                       layer_to_coefficients(ORDER, *axis2, rows,
+                                             ring + (4 * (stored % order) + 2) * cells, sums,
+                                             y + stored * layer_size));
         if (q == axis0->points) break;
         if (loaded < first + order) {
             for (; loaded < first + order; loaded++)
-                coefficients_to_layer(axis2, rows, x + loaded * layer_size,
-                                      ring + 4 * (loaded % order) * cells);
+                WITH_ORDER(axis2->window,
+                           coefficients_to_layer(ORDER, *axis2, rows, x + loaded * layer_size,
+                                                 ring + 4 * (loaded % order) * cells));
             for (int j = 0; j < order; j++)
                 in[j] = ring + 4 * ((first + j) % order) * cells, out[j] = in[j] + 2 * cells;
         }
@@ -274,7 +282,7 @@ INLINE double metric(const Table *axis0, const Table *axis1, int64_t width, vec 
 INLINE void spread(int order, const double *b, const vec *restrict in, int64_t count,
                    vec *restrict out) {
     double weights[MAX_ORDER];
-    for (int j = 0; j < order; j++) weights[j] = b[j];
+    UNROLLED for (int j = 0; j < order; j++) weights[j] = b[j];
     for (int64_t v = 0; v < count; v++)
         UNROLLED for (int j = 0; j < order; j++) out[j * count + v] += weights[j] * in[v];
 }
@@ -301,6 +309,26 @@ INLINE void moments(const Table *axis0, const Table *axis1, int64_t width, const
     }
 }
 
+/* ---- The banded solve ---- */
+
+/* x = (L L^T)^-1 x, with factor[i][s] = L[i + s][i] and the reciprocal on the diagonal. x has
+ * width - 1 zeros on either side, and `factor` as many zero rows in front. The newest entry comes
+ * last in each sum, as the next one has to wait for it. */
+INLINE void substitute(int width, const double *factor, int64_t size, double *x) {
+    double last = 0;
+    for (int64_t i = 0; i < size; i++) {
+        double sum = x[i];
+        UNROLLED for (int s = width - 1; s > 1; s--) sum -= factor[(i - s) * width + s] * x[i - s];
+        x[i] = last = (sum - factor[(i - 1) * width + 1] * last) * factor[i * width];
+    }
+    last = 0;
+    for (int64_t i = size - 1; i >= 0; i--) {
+        double sum = x[i];
+        UNROLLED for (int s = width - 1; s > 1; s--) sum -= factor[i * width + s] * x[i + s];
+        x[i] = last = (sum - factor[i * width + 1] * last) * factor[i * width];
+    }
+}
+
 /* ---- Entry points ---- */
 
 /* Each exists for the baseline of the architecture and, on x86-64, for AVX2 with FMA as well. */
@@ -319,6 +347,10 @@ INLINE void moments(const Table *axis0, const Table *axis1, int64_t width, const
                                  const double *density, int64_t begin, int64_t end,               \
                                  vec *layers) {                                                   \
         moments(axis0, axis1, width, density, begin, end, layers);                                \
+    }                                                                                             \
+    target void substitute_##suffix(int64_t width, const double *factor, int64_t size,            \
+                                    double *x) {                                                  \
+        WITH_ORDER(width, substitute(ORDER, factor, size, x));                                    \
     }
 
 EXPORT(baseline, )
