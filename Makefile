@@ -12,7 +12,7 @@ export OMPI_MCA_btl ?= self,vader
 export OMPI_MCA_pml ?= ob1
 export OMPI_MCA_oob_tcp_if_include ?= lo
 
-.PHONY: run setup test test-wheel paper benchmark lint clean
+.PHONY: run setup test test-slurm test-wheel paper benchmark lint clean
 
 run: setup
 	@mkdir -p out
@@ -31,6 +31,9 @@ setup: .venv/.ready
 
 test: .venv/.with-test
 	.venv/bin/python -m pytest
+
+test-slurm: .venv/.with-test
+	scripts/with-slurm.sh .venv/bin/python -m pytest tests/slurm
 
 test-wheel: setup
 	scripts/check-wheel.sh

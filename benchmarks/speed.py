@@ -87,7 +87,10 @@ def against_igaops(python: Path, name: str, settings: Sequence[str], target: flo
 
 
 def two_ranks(horseshoe: Sequence[str]) -> Row:
-    one, two = (run("horseshoe", *horseshoe, "scheme.level=9", ranks=n) for n in (1, 2))
+    pairs = [
+        [run("horseshoe", *horseshoe, "scheme.level=9", ranks=n) for n in (1, 2)] for _ in range(3)
+    ]
+    one, two = sorted(pairs, key=lambda pair: pair[0][0].seconds / pair[1][0].seconds)[1]
     if one[1].functionals != two[1].functionals:
         sys.exit("the functionals depend on the number of ranks")
     detail = f"{one[0].seconds:.1f} s and {two[0].seconds:.1f} s"

@@ -3,7 +3,6 @@
 # without MPI, with the mpich extra, and as built on a machine without a compiler.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-checkout=$PWD
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
@@ -37,7 +36,9 @@ PYTHON
 }
 
 pip install compiled/dist/*.whl
-cp "$checkout/configs/reference_grid.toml" .
+sgmpi init examples > /dev/null
+test -f examples/jobs/requeue.sbatch
+cp examples/configs/reference_grid.toml .
 MPI4PY_LIBMPI=$work/none sgmpi run reference_grid.toml 2>&1 | grep 'SciPy solver, in one process'
 expect 1 compiled
 

@@ -14,16 +14,7 @@ from typing import IO, Any
 
 from sgmpi import cleanup
 from sgmpi.errors import InputError, RunError
-
-# With these, a program that uses MPI itself would try to join our job.
-_LAUNCHER_VARIABLES = (
-    "OMPI_COMM_",
-    "OMPI_MCA_orte",
-    "OMPI_MCA_ess",
-    "OMPI_MCA_pmix",
-    "PMI_",
-    "PMIX_",
-)
+from sgmpi.parallel import startup
 
 
 @dataclass(frozen=True)
@@ -73,7 +64,6 @@ class Command:
         ]
 
     def _run(self, arguments: list[str], stdin: IO, stdout: IO, stderr: IO) -> int:
-        environment = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_VARIABLES)}
         with (
             subprocess.Popen(
                 arguments,
@@ -81,7 +71,7 @@ class Command:
                 stdout=stdout,
                 stderr=stderr,
                 cwd=self.folder,
-                env=environment,
+                env=startup.outside_the_job(),
                 process_group=0,
             ) as process,
             cleanup.finally_or_on_abort(lambda: os.killpg(process.pid, signal.SIGKILL)),

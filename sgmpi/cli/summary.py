@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sgmpi.combination.index_sets import outermost
 from sgmpi.results.result import Result
 from sgmpi.solvers.system import RETRIED
 
@@ -13,7 +14,7 @@ def summarize(result: Result) -> str:
     rows = [(name, _value(result, name)) for name in result.functionals]
     names = {"l2": "L2 error", "h1": "H1 error", "estimate": "error estimate"}
     rows += [(names[key], f"{value:.4e}") for key, value in result.errors.items()]
-    return aligned([*rows, *_work(result)])
+    return aligned([*rows, *_refinement(result), *_work(result)])
 
 
 def aligned(rows: Sequence[tuple[str, str]]) -> str:
@@ -25,6 +26,27 @@ def _value(result: Result, name: str) -> str:
     indicator = result.indicators.get(name)
     note = "" if indicator is None else f"  (error indicator {indicator:.1e})"
     return f"{result.functionals[name]:.15g}{note}"
+
+
+def _refinement(result: Result) -> list[tuple[str, str]]:
+    if not result.history:
+        return []
+    scheme, history, status = result.info["config"]["scheme"], result.history, result.info["status"]
+    verdict = "reached" if status == "done" else f"NOT reached (limit: {status})"
+    levels = outermost(map(tuple, result.components["level"].tolist()))
+    return [
+        ("tolerance", f"{scheme['tolerance']:g} in {scheme['goal']}: {verdict}"),
+        (
+            "refinement",
+            f"{plural(len(history['estimate']), 'step')}, which solved {history['components'][-1]} "
+            f"components with {history['unknowns'][-1]:,} unknowns",
+        ),
+        (
+            "to replay",
+            f'type = "explicit", min_level = {scheme["min_level"]}, '
+            f"levels = {str(list(map(list, levels))).replace(' ', '')}",
+        ),
+    ]
 
 
 def _work(result: Result) -> list[tuple[str, str]]:

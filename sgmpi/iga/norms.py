@@ -3,17 +3,18 @@
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
-from sgmpi.arrays import Array, outer
+from sgmpi.arrays import Array
 from sgmpi.component import Level
 from sgmpi.geometry.frame import dot
-from sgmpi.geometry.patch import Patch
+from sgmpi.iga.kernels import Metric, point_arrays
 from sgmpi.iga.mesh import Refinement, graded_breaks
 from sgmpi.iga.problem import Exact
-from sgmpi.splines import Rule
+from sgmpi.iga.space import Line, Space, Spaces
+from sgmpi.splines import Basis, Rule
 
 SLAB_POINTS = 2**15
 _POINTS = 2**22
@@ -57,31 +58,36 @@ def _fractions(elements: int, affordable: float) -> Array:
 class Slab:
     """Some rows of a Gauss grid on the patch, where fields from a `Sampler` are measured."""
 
-    def __init__(self, patch: Patch, rules: Sequence[Rule], rows: slice) -> None:
-        rules = [rules[0].rows(rows), *rules[1:]]
-        self.frame = patch.on_rules(rules)
-        self._measure = np.abs(self.frame.determinant) * outer([rule.weights for rule in rules])
-
-    @cached_property
-    def _inverse_columns(self) -> list[list[Array]]:
-        determinant = self.frame.determinant
-        scale = 1 / np.where(determinant == 0, np.inf, determinant)
-        return [
-            [scale * entry for entry in column] for column in zip(*self.frame.normals, strict=True)
-        ]
+    def __init__(self, spaces: Spaces, rules: Sequence[Rule], rows: slice) -> None:
+        patch, axes = spaces.patch, tuple(range(len(rules)))
+        first = Line(patch.bases[0], patch.bases[0], rules[0].rows(rows))
+        lines = (first, *map(_line, patch.bases[1:], rules[1:]))
+        self._space = Space(patch, lines, axes, False, spaces.orientation)
+        keys = list(itertools.combinations_with_replacement(axes, 2))
+        self._form = dict(zip(keys, point_arrays(len(keys), self._space.grid), strict=True))
+        count = len(first.rule)
+        _, self._measure, _ = Metric(self._space, self._form, count).fill(slice(0, count))
 
     def pulled_back(self, exact: Exact) -> Array:
         """The exact solution, in the form in which a `Sampler` gives a discrete one."""
-        x = self.frame.x
-        value, *gradient = np.broadcast_arrays(
-            x[0], *(f(x) for f in (exact.value, *exact.gradient))
-        )[1:]
-        return np.array([value, *(dot(tangent, gradient) for tangent in self.frame.tangents)])
+        frame = self._space.frame()
+        data = (datum(frame.x) for datum in (exact.value, *exact.gradient))
+        value, *gradient = np.broadcast_arrays(frame.weight, *data)[1:]
+        return np.array([value, *(dot(tangent, gradient) for tangent in frame.tangents)])
 
     def squares(self, fields: Array) -> Array:
         """This slab's share of the squared L2 norm and, given derivatives, H1 norm."""
-        l2 = np.vdot(fields[0] * self._measure, fields[0])
-        if len(fields) == 1:
+        value, *slopes = fields
+        l2 = np.vdot(value * self._measure, value)
+        if not slopes:
             return np.array([l2])
-        gradient = [dot(column, fields[1:]) for column in self._inverse_columns]
-        return np.array([l2, l2 + np.vdot(dot(gradient, gradient), self._measure)])
+        terms = (
+            (1 + (a != b)) * np.vdot(g * slopes[a], slopes[b]) for (a, b), g in self._form.items()
+        )
+        return np.array([l2, l2 + max(sum(terms), 0)])
+
+
+@lru_cache(maxsize=4)
+def _line(basis: Basis, rule: Rule) -> Line:
+    """The slabs of one grid share their tables along all axes but the first."""
+    return Line(basis, basis, rule)

@@ -29,6 +29,7 @@ from sgmpi.solvers.system import LinearSolver, backend_name
 from sgmpi.splines import Rule
 
 _log = logging.getLogger("sgmpi")
+_ADAPTIVE_RTOL = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +95,9 @@ class Case:
             elements = max(refinement.elements(level) for refinement, level in pairs)
             method, iterations = component.outcome.method, component.outcome.iterations
             loss = 2e-16 * (8 + elements if method == "cg" else 8 + elements**2 / 50)
-            # In a single iteration, CG meets the tolerance only if it hits the solution itself.
-            squares += (loss + 0.1 * self.config.solver.rtol * (iterations > 1)) ** 2
+            # A single iteration meets a tight tolerance only by hitting the solution itself.
+            rtol = self.config.solver.rtol
+            squares += (loss + 0.3 * rtol * (iterations > 1 or (iterations and rtol > 1e-6))) ** 2
         return math.sqrt(squares)
 
     @property
@@ -117,6 +119,9 @@ def build(config: schema.Config, file: Path | None) -> Case:
     patch, survey = domain.build(config.geometry)
     _check_names([table.name for table in config.functional])
     config = replace(config, output=_resolved_output(config.output, patch.dimension))
+    if config.scheme.type == "adaptive":  # surpluses are small differences of large numbers
+        solver = replace(config.solver, rtol=min(config.solver.rtol, _ADAPTIVE_RTOL))
+        config = replace(config, solver=solver)
     if backend_name() == "scipy" and config.solver.petsc_options:
         _log.warning("solver.petsc_options has no effect without PETSc")
     return _build(config, file, patch, survey)

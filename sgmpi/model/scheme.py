@@ -13,6 +13,7 @@ from sgmpi.model.discretization import per_direction
 
 _log = logging.getLogger("sgmpi")
 _NEEDS = {"sparse": "level", "full": "level", "adaptive": "tolerance", "explicit": "levels"}
+_MAX_LEVEL = 18
 _ONLY_FOR = {"weights": "sparse", "levels": "explicit", "tolerance": "adaptive"}
 
 
@@ -34,7 +35,9 @@ def resolve(table: Scheme, dimension: int, names: tuple[str, ...]) -> Scheme:
     if table.type == "full":
         return replace(table, min_level=table.level)
     if table.min_level is None:
-        table = replace(table, min_level=0)
+        table = replace(table, min_level=int(table.type == "adaptive" and table.max_level != 0))
+    if table.type == "adaptive" and table.max_level is None:
+        table = replace(table, max_level=_MAX_LEVEL)
     top = {"level": table.level, "max_level": table.max_level}
     top["levels"] = min(map(min, table.levels)) if table.levels else None
     for key, value in top.items():

@@ -1,10 +1,11 @@
 """Starting MPI and PETSc, in that order, and refusing a launch that would go wrong."""
 
 import os
+import re
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
-from sgmpi.errors import InputError
+from sgmpi.errors import InputError, RunError
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -19,6 +20,7 @@ _LAUNCHERS = (
     ("an MPICH-style launcher (PMI)", "PMI_SIZE", "PMI_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+_JOB_VARIABLES = ("OMPI_COMM_", "OMPI_MCA_orte", "OMPI_MCA_ess", "OMPI_MCA_pmix", "PMI_", "PMIX_")
 # On its own, Open MPI would start a daemon and probe for networks, which takes a quarter second.
 _ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 
@@ -69,7 +71,8 @@ def world() -> Any:
     if os.environ.get("SGMPI_SERIAL"):
         return mpi() and mpi().COMM_SELF
     # Open MPI would abort in this case before anything could be said.
-    bare = started.launcher == "srun" and os.environ.get("SLURM_MPI_TYPE") == "none"
+    connected = any(name.startswith(("PMI", "PALS_", "OMPI_COMM_")) for name in os.environ)
+    bare = started.launcher == "srun" and not connected
     module = None if bare and started.size > 1 else mpi()
     if started.size > 1 and (module is None or module.COMM_WORLD.size == 1):
         library = f"mpi4py uses {library_name()}" if module else "no MPI connects them"
@@ -86,12 +89,39 @@ def library_name() -> str:
     return " ".join(lines[0].split(",")[0].split())
 
 
+def mpi_files() -> list[str]:
+    """The MPI libraries that this process has loaded, where Linux tells."""
+    try:
+        with open("/proc/self/maps", errors="replace") as maps:
+            return sorted(set(re.findall(r"/\S*/libmpi(?:ch)?(?:-\w+)?\.so\S*", maps.read())))
+    except OSError:
+        return []
+
+
+def outside_the_job() -> dict[str, str]:
+    """The environment for a child, which would try to join our job if it used MPI itself."""
+    return {
+        name: value for name, value in os.environ.items() if not name.startswith(_JOB_VARIABLES)
+    }
+
+
 def start_petsc() -> None:
     """Start PETSc, if it is installed, on this rank alone: no rank then waits for another."""
     if find_spec("petsc4py"):
         from sgmpi.solvers.petsc_library import load
 
-        load(mpi() and mpi().COMM_SELF)
+        load(mpi() and mpi().COMM_SELF, _check_one_mpi)
+
+
+def _check_one_mpi() -> None:
+    """Two MPIs in one process crash as soon as one gets the other's communicator."""
+    files = mpi_files()
+    if len(files) > 1:
+        raise RunError(
+            f"mpi4py and petsc4py are built on different MPIs ({' and '.join(files)}). "
+            "Run `pip uninstall mpich` if that wheel is installed; otherwise rebuild mpi4py on "
+            "PETSc's MPI, with its mpicc: `pip install --force-reinstall --no-binary mpi4py mpi4py`"
+        )
 
 
 def abort(status: int) -> None:

@@ -5,6 +5,7 @@ a component costs the file system one write. A record counts only if its checksu
 makes saving it atomic. docs/results.md has the format.
 """
 
+import errno
 import json
 import math
 import os
@@ -39,7 +40,10 @@ class Journal:
         try:
             try:
                 self._write(fingerprint, record)
-            except OSError:  # on NFS, after another job for this output has removed the folder
+            except OSError as error:
+                # Another job for this output may have finished, and removed the folder.
+                if error.errno not in (errno.ESTALE, errno.ENOENT):
+                    raise
                 self.close()
                 self._write(fingerprint, record)
         except OSError as error:

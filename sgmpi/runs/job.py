@@ -91,15 +91,21 @@ def record(case: Case, config: Any, manager: Manager) -> dict[str, Any]:
     }
 
 
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
+    """Those that can be told without starting MPI."""
     import h5py
     import numpy
     import scipy
 
     versions = {module.__name__: module.__version__ for module in (sgmpi, numpy, scipy, h5py)}
     versions |= {"python": platform.python_version(), "hdf5": h5py.version.hdf5_version}
+    return versions | {"kernels": kernels.variant()}
+
+
+def _versions() -> dict[str, str]:
+    versions = library_versions()
     if startup.mpi():
         versions |= {"mpi4py": sys.modules["mpi4py"].__version__, "mpi": startup.library_name()}
     if petsc := sys.modules.get("petsc4py.PETSc"):
         versions["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
-    return versions | {"kernels": kernels.variant()}
+    return versions

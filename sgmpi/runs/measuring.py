@@ -14,9 +14,9 @@ from sgmpi.arrays import Array, slabs
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
 from sgmpi.component import ComponentSolver, Level, Term
-from sgmpi.geometry.patch import Patch
 from sgmpi.iga.norms import SLAB_POINTS, Slab
 from sgmpi.iga.problem import Exact
+from sgmpi.iga.space import Spaces
 from sgmpi.model.case import Case
 from sgmpi.parallel.manager import Manager
 from sgmpi.splines import Rule
@@ -38,12 +38,12 @@ class Sum(NamedTuple):
 
 
 def distances(
-    manager: Manager, patch: Patch, rules: list[Rule], sums: Sequence[Sum], truth: Sum | Exact
+    manager: Manager, spaces: Spaces, rules: list[Rule], sums: Sequence[Sum], truth: Sum | Exact
 ) -> Array:
     """The L2 and H1 norms of each sum less `truth`, and in a last row those of `truth` itself."""
     sums = [*sums, Sum(sums[0].solver, [])]
     chunks = list(slabs([len(rule) for rule in rules], _CHUNK_POINTS))
-    calls = [(patch, [rules[0].rows(rows), *rules[1:]], sums, truth, True) for rows in chunks]
+    calls = [(spaces, [rules[0].rows(rows), *rules[1:]], sums, truth, True) for rows in chunks]
     costs = [rows.stop - rows.start for rows in chunks]
     return np.sqrt(np.sum(manager.map(_squares, calls, costs), axis=0))
 
@@ -55,7 +55,13 @@ def surplus_norms(
     surpluses = [index_sets.surplus(level, min_level) for level in levels]
     fields = manager.fields(case.solver, {level for surplus in surpluses for level in surplus})
     calls = [
-        (case.patch, case.mesh_rules(level), [Sum.of(case.solver, surplus, fields)], None, gradient)
+        (
+            case.spaces,
+            case.mesh_rules(level),
+            [Sum.of(case.solver, surplus, fields)],
+            None,
+            gradient,
+        )
         for level, surplus in zip(levels, surpluses, strict=True)
     ]
     costs = [math.prod(map(len, call[1])) for call in calls]
@@ -63,7 +69,11 @@ def surplus_norms(
 
 
 def _squares(
-    patch: Patch, rules: list[Rule], sums: Sequence[Sum], truth: Sum | Exact | None, gradient: bool
+    spaces: Spaces,
+    rules: list[Rule],
+    sums: Sequence[Sum],
+    truth: Sum | Exact | None,
+    gradient: bool,
 ) -> Array:
     axes = [rule.points for rule in rules]
     solvers = {each.solver for each in [*sums, truth] if isinstance(each, Sum)}
@@ -72,7 +82,7 @@ def _squares(
     for chunk in slabs([len(axis) for axis in axes], _CHUNK_POINTS):
         part = [rules[0].rows(chunk), *rules[1:]]
         pieces = [
-            (rows, Slab(patch, part, rows)) for rows in slabs(list(map(len, part)), SLAB_POINTS)
+            (rows, Slab(spaces, part, rows)) for rows in slabs(list(map(len, part)), SLAB_POINTS)
         ]
         if isinstance(truth, Exact):
             target = np.concatenate([slab.pulled_back(truth) for _, slab in pieces], axis=1)

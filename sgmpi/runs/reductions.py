@@ -49,7 +49,7 @@ def errors(case: Case, manager: Manager, combination: Combination) -> dict[str, 
 
     def receive(chunk: slice, fields: Array) -> None:
         for rows in slabs(fields.shape[1:], SLAB_POINTS):
-            slab = Slab(case.patch, [rules[0].rows(chunk), *rules[1:]], rows)
+            slab = Slab(case.spaces, [rules[0].rows(chunk), *rules[1:]], rows)
             squares[:] += slab.squares(fields[:, rows] - slab.pulled_back(exact))
 
     manager.reduce(case.solver, combination, [rule.points for rule in rules], True, receive)

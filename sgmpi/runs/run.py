@@ -1,15 +1,10 @@
 """A run: config → index set → component solves → reduction → result."""
 
-import logging
 import math
 from pathlib import Path
 
-import numpy as np
-from msgspec.structs import replace
-
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
-from sgmpi.component import Term
 from sgmpi.config.schema import Scheme
 from sgmpi.errors import InputError
 from sgmpi.model import scheme as schemes
@@ -17,11 +12,8 @@ from sgmpi.model.case import Case
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import run_file, vtk
-from sgmpi.results.result import Result, from_rows
-from sgmpi.results.spline_sum import SplineSum
-from sgmpi.runs import job, reductions
-
-_log = logging.getLogger("sgmpi")
+from sgmpi.results.result import Result
+from sgmpi.runs import adaptive, job, report
 
 
 def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Result:
@@ -29,9 +21,13 @@ def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Resu
     manager.policy = policy(case, scheme)
     vtk_file = vtk_path(case, output)
     with job.running(case, manager, output, resume, also=[vtk_file] if vtk_file else []):
-        combination = fixed_combination(case, scheme)
-        manager.solve((case.solver, level) for level in combination)
-        result = _collect(case, scheme, manager, combination)
+        if scheme.type == "adaptive":
+            grown = adaptive.refine(case, scheme, manager)
+            combination = index_sets.coefficients(grown.sizes)
+        else:
+            grown, combination = None, fixed_combination(case, scheme)
+            manager.solve((case.solver, level) for level in combination)
+        result = report.collect(case, scheme, manager, combination, grown)
         if vtk_file:
             vtk.write(vtk_file, result.grid, result.functionals)
         if output:
@@ -73,44 +69,3 @@ def _timings(case: Case) -> dict[tuple[int, ...], float]:
     except InputError as error:
         raise InputError(f"parallel.timings: {error}") from None
     return dict(zip(map(tuple, table["level"].tolist()), table["seconds"].tolist(), strict=True))
-
-
-def _collect(case: Case, scheme: Scheme, manager: Manager, combination: Combination) -> Result:
-    solved = manager.components(case.solver)
-    functionals = {
-        name: index_sets.combine(
-            combination, {k: c.outcome.functionals[i] for k, c in solved.items()}
-        )
-        for i, name in enumerate(case.names)
-    }
-    errors = reductions.errors(case, manager, combination)
-    grid = reductions.on_grid(case, manager, combination)
-    splines = _spline_sum(case, manager, combination) if case.config.output.coefficients else None
-    warnings = job.retry_warnings(manager)
-    for warning in warnings:
-        _log.warning("%s", warning)
-    predicted = {level: seconds for (_, level), seconds in manager.predicted.items()}
-    components = from_rows([job.component_row(solved[level]) for level in combination])
-    components["coefficient"] = np.array(list(combination.values()))
-    components["predicted"] = np.array([predicted.get(level, math.nan) for level in combination])
-    fresh = [solved[level] for level in predicted]
-    owners = np.array([component.rank for component in fresh], int)
-    ranks = {
-        "predicted": np.bincount(owners, list(predicted.values()), manager.ranks).astype(float),
-        "measured": np.bincount(owners, [c.seconds for c in fresh], manager.ranks).astype(float),
-    }
-    info = job.record(case, replace(case.config, scheme=scheme), manager) | {
-        "status": "done",
-        "warnings": warnings,
-    }
-    return Result(functionals, errors, {}, components, ranks, grid, {}, info, case.patch, splines)
-
-
-def _spline_sum(case: Case, manager: Manager, combination: Combination) -> SplineSum:
-    fields = manager.fields(case.solver, combination)
-    keys = {key for level in combination for key in enumerate(level)}
-    return SplineSum(
-        [Term(coefficient, level, fields[level]) for level, coefficient in combination.items()],
-        {key: case.spaces.line(*key).basis for key in keys},
-        case.spaces.rational,
-    )

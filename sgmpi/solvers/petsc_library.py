@@ -1,6 +1,7 @@
 """Loading petsc4py, with a remedy for each way in which an installation is commonly broken."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,19 @@ import numpy as np
 from sgmpi.errors import RunError
 
 
-def load(comm: Any = None) -> Any:
+def load(comm: Any = None, before_start: Callable[[], None] = lambda: None) -> Any:
     """petsc4py's PETSc module, started on `comm` unless the program has started it already."""
     try:
-        import petsc4py
+        import petsc4py.lib
 
         if "petsc4py.PETSc" not in sys.modules:
+            petsc4py.lib.ImportPETSc()
+            before_start()
             # PETSc would otherwise treat SIGTERM and a closed pipe as crashes.
             petsc4py.init(["sgmpi", "-no_signal_handler"], comm=comm)
         from petsc4py import PETSc
+    except RunError:
+        raise
     except Exception as error:
         raise RunError(f"petsc4py is installed but broken: {error}. {_remedy(error)}") from None
     if PETSc.ScalarType is not np.float64:

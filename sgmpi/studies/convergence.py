@@ -39,7 +39,7 @@ def error_rows(design: Design, manager: Manager) -> list[Row]:
         finest = index_sets.finest(level for member in members for level in member.combination)
         rules = norm_rules(case.spaces.refinements, finest)
         measured = [*(sums[i] for i in indices), *references[1:]]
-        *errors, size = distances(manager, case.patch, rules, measured, truth)
+        *errors, size = distances(manager, case.spaces, rules, measured, truth)
         accuracy = errors.pop() if references else np.zeros(2)
         for i, member, error in zip(indices, members, errors, strict=True):
             rows[i] = _row(member, manager, error, accuracy, size)

@@ -1,0 +1,85 @@
+"""The commands and their arguments. Each names its handler, as module:function in this package."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from pathlib import Path
+
+from sgmpi import __version__
+
+_STATUS = """exit status: 0 done, 1 failed run, 2 bad input, 3 tolerance not reached,
+75 stopped by SIGTERM or SIGUSR1 (continue with --resume)"""
+_RESULT = "the result file (default: output.file, or CONFIG.h5 in the current folder)"
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="sgmpi",
+        description="Solve elliptic PDEs on NURBS geometries with sparse isogeometric grids.",
+        epilog=_STATUS,
+    )
+    top.add_argument("--version", action="version", version=f"sgmpi {__version__}")
+    commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
+
+    def command(handler: str, text: str) -> ArgumentParser:
+        name, description = handler.partition(":")[2], f"{text[0].upper()}{text[1:]}."
+        sub = commands.add_parser(name, help=text, description=description, allow_abbrev=False)
+        sub.set_defaults(handler=handler)
+        return sub
+
+    for sub in (
+        command("solving:run", "solve one problem, alone or under mpiexec or srun"),
+        command("solving:study", "run the study of the config's [study] table"),
+    ):
+        _takes_config(sub, "RESULT.h5", _RESULT)
+        sub.add_argument("--resume", action="store_true", help="reuse an interrupted job's work")
+
+    sub = command("inspecting:show", "print the summary of a result file")
+    sub.add_argument("file", type=Path, metavar="RESULT.h5")
+    sub.add_argument("--json", action="store_true", help="print JSON instead of text")
+
+    sub = command("inspecting:plot", "draw a run or a study, with no new solve")
+    sub.add_argument("file", type=Path, metavar="FILE.h5")
+    sub.add_argument("-o", "--output", type=Path, help="a .png, .pdf or .svg (default: FILE.png)")
+
+    sub = command("inspecting:geometry", "describe a patch, and say where its sides are")
+    sub.add_argument("file", type=Path, metavar="FILE", help="a geometry, config or built-in name")
+    sub.add_argument("--plot", "-o", type=Path, metavar="FIGURE", help="draw it, with side numbers")
+
+    sub = command("preparing:plan", "predict a job's time and memory, without MPI")
+    _takes_config(sub, "RESULT.h5", _RESULT)
+    _takes_ranks(sub)
+
+    sub = command("preparing:job", "write a SLURM script from the plan")
+    _takes_config(sub, "SCRIPT", "the script's file (default: standard output)")
+    _takes_ranks(sub)
+    sub.add_argument("--result", type=Path, metavar="RESULT.h5", help=_RESULT)
+    sub.add_argument("--launcher", choices=("mpiexec", "srun"), default="mpiexec")
+    for name in ("time", "partition", "account"):
+        sub.add_argument(f"--{name}", help=f"the value of #SBATCH --{name}")
+
+    sub = command("preparing:init", "copy the example configs and job templates into a folder")
+    sub.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="FOLDER")
+
+    command("diagnosing:doctor", "report the MPI, PETSc, BLAS and HDF5 in use, and their faults")
+    return top
+
+
+def _takes_config(sub: ArgumentParser, output: str, meaning: str) -> None:
+    sub.add_argument("config", type=Path, metavar="CONFIG.toml")
+    sub.add_argument("-o", "--output", type=Path, metavar=output, help=meaning)
+    sub.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="settings",
+        metavar="table.key=VALUE",
+        help="replace a key of the config; VALUE is a TOML value, or else a bare string",
+    )
+
+
+def _takes_ranks(sub: ArgumentParser) -> None:
+    def count(text: str) -> int:
+        if not text.isdecimal() or int(text) < 1:
+            raise ArgumentTypeError(f"expected a positive whole number, got '{text}'")
+        return int(text)
+
+    sub.add_argument("--ranks", "-n", type=count, metavar="N", help="default: as many as pay off")

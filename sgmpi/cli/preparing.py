@@ -1,0 +1,91 @@
+"""The commands for the login node: plan, job and init."""
+
+import logging
+from argparse import Namespace
+
+import numpy as np
+
+from sgmpi.cli.solving import overrides
+from sgmpi.cli.summary import aligned, plural
+from sgmpi.cli.tables import format_table
+from sgmpi.cluster import templates
+from sgmpi.cluster.plan import Plan, make_plan
+from sgmpi.config.loading import load
+from sgmpi.parallel import memory, schedule
+from sgmpi.results import atomic
+
+_log = logging.getLogger("sgmpi")
+
+
+def plan(arguments: Namespace) -> None:
+    made = make_plan(
+        load(arguments.config, overrides(arguments))[0], arguments.config, arguments.output
+    )
+    ranks = arguments.ranks or made.worthwhile_ranks
+    print(f"{_components(made, ranks)}\n\n{_totals(made, ranks)}")
+    need, here = made.bytes_per_rank(ranks), memory.this_seat().node_bytes
+    if need > here:
+        _log.warning(
+            "one rank needs %s of memory, and this machine has %s: it would refuse the run",
+            *map(memory.in_units, (need, here)),
+        )
+
+
+def _components(made: Plan, ranks: int) -> str:
+    shares = schedule.partition(made.costs, min(ranks, len(made.costs)))
+    owners = {job: rank for rank, share in enumerate(shares) for job in share}
+    rows = [
+        (
+            str(level),
+            solver.unknowns(level),
+            memory.in_units(solver.memory(level)),
+            made.costs[job],
+            owners[job],
+        )
+        for job, (solver, level) in enumerate(made.requests)
+    ]
+    names = ("level", "unknowns", "memory", "seconds", "rank")
+    return format_table(dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True)))
+
+
+def _totals(made: Plan, ranks: int) -> str:
+    unknowns = [solver.unknowns(level) for solver, level in made.requests]
+    best, floor = made.worthwhile_ranks, made.serial_seconds + max(made.costs)
+    return aligned(
+        [
+            ("components", str(len(unknowns))),
+            ("unknowns", f"{sum(unknowns):,} in all, {max(unknowns):,} in the largest component"),
+            ("memory per rank", memory.in_units(made.bytes_per_rank(ranks))),
+            ("predicted time", f"{made.seconds(ranks):.1f} s on {plural(ranks, 'rank')}"),
+            ("efficiency", f"{made.efficiency(ranks):.0%}"),
+            ("worth asking for", f"{plural(best, 'rank')} ({made.seconds(best):.1f} s)"),
+            (
+                "least time",
+                f"{floor:.1f} s, with a rank for each component",
+            ),
+            ("times rest on", made.basis),
+        ]
+    )
+
+
+def job(arguments: Namespace) -> None:
+    made = make_plan(
+        load(arguments.config, overrides(arguments))[0], arguments.config, arguments.result
+    )
+    directives = {key: getattr(arguments, key) for key in ("time", "partition", "account")}
+    ranks = arguments.ranks or made.worthwhile_ranks
+    script = templates.job_script(
+        made, arguments.config, arguments.settings, ranks, arguments.launcher, directives
+    )
+    if arguments.output is None:
+        print(script, end="")
+        return
+    atomic.check_writable(arguments.output, [arguments.config, made.output])
+    with atomic.replacing(arguments.output) as file:
+        file.write(script.encode(errors="surrogateescape"))
+    _log.info("wrote %s; submit it with sbatch", arguments.output)
+
+
+def init(arguments: Namespace) -> None:
+    written = templates.copy_to(arguments.folder)
+    print("\n".join(map(str, written)) or "every example and template is there already")

@@ -1,0 +1,83 @@
+"""Calibrating the cost model on this machine and this problem, by a few small solves."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sgmpi.component import Level
+from sgmpi.iga.solver import SplineSolver
+from sgmpi.parallel.forecast import Request
+
+_PICKS = 10
+# By the model; a pilot this long is out of the caches, as the real components are.
+_PILOT_SECONDS = 0.15
+
+
+class _Pilot(NamedTuple):
+    level: Level
+    seconds: float
+    iterations: int
+
+
+def correction(requests: Sequence[Request]) -> float | None:
+    """The factor that turns the solver's estimates into seconds, if pilots can tell it.
+
+    The model cannot know how many iterations a problem takes, nor how that grows with the level.
+    So some components are solved in miniature, at two sizes, and the trend is carried on.
+    """
+    solvers = [solver for solver, _ in requests]
+    if not all(isinstance(s, SplineSolver) and not s.linear_solver.direct for s in solvers):
+        return None
+    costs = np.array([solver.cost(level) for solver, level in requests])
+    order = costs.argsort(kind="stable")
+    marks = (np.arange(_PICKS) + 0.5) / _PICKS * costs.sum()
+    picks = order[costs[order].cumsum().searchsorted(marks)].tolist()
+
+    trials = {}
+    for pick in dict.fromkeys(picks):
+        solver, level = requests[pick]
+        assert isinstance(solver, SplineSolver)
+        # The embedded CG takes the same steps as PETSc's, and needs no MPI.
+        settings = replace(solver.linear_solver, backend="scipy", fallback=False)
+        embedded = replace(solver, linear_solver=settings)
+        larger = _miniature(solver, level, _PILOT_SECONDS)
+        if solver.cost(larger) > 10 * _PILOT_SECONDS:
+            return None  # the geometry alone is too fine
+        smaller = _miniature(solver, level, solver.cost(larger) / 3)
+        trials[pick] = solver, _solve(embedded, smaller), _solve(embedded, larger)
+
+    pairs = [(small, large) for _, small, large in trials.values()]
+    doublings = sum(sum(large.level) - sum(small.level) for small, large in pairs)
+    gain = sum(
+        math.log(max(large.iterations, 3) / max(small.iterations, 3)) for small, large in pairs
+    )
+    growth = math.exp(max(gain, 0) / max(doublings, 1))
+    factors = []
+    for pick in picks:
+        (solver, _, pilot), level = trials[pick], requests[pick][1]
+        speed = pilot.seconds / solver.workload(pilot.level).seconds(pilot.iterations)
+        iterations = pilot.iterations * growth ** (sum(level) - sum(pilot.level))
+        factors.append(speed * solver.workload(level).seconds(iterations) / costs[pick])
+    return float(np.mean(factors))
+
+
+def _miniature(solver: SplineSolver, level: Level, seconds: float) -> Level:
+    """A level of the same shape that costs at most so much."""
+    small = list(level)
+    while solver.cost(tuple(small)) > seconds and any(small):
+        small[max(range(len(level)), key=lambda k: (small[k] - 0.5) / max(level[k], 1))] -= 1
+    return tuple(small)
+
+
+def _solve(solver: SplineSolver, level: Level) -> _Pilot:
+    """The better of two times: in a run, the tables are cached and the memory is mapped."""
+    times = []
+    for _ in range(2):
+        start = time.perf_counter()
+        outcome, _ = solver.solve(level)
+        times.append(time.perf_counter() - start)
+    return _Pilot(level, min(times), outcome.iterations)

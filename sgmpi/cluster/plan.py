@@ -1,0 +1,144 @@
+"""What a job will need, found without MPI and without solving anything large."""
+
+import logging
+import math
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from sgmpi.cluster import pilot
+from sgmpi.combination import index_sets
+from sgmpi.config.schema import Config, Scheme
+from sgmpi.errors import InputError, RunError
+from sgmpi.iga.solver import SplineSolver
+from sgmpi.model import case as cases
+from sgmpi.model import scheme as schemes
+from sgmpi.model.case import Case
+from sgmpi.model.discretization import obstacle
+from sgmpi.parallel import schedule, startup
+from sgmpi.parallel.forecast import Policy, Request
+from sgmpi.runs import adaptive, job, run
+from sgmpi.solvers.system import backend_name
+from sgmpi.studies import study
+from sgmpi.studies.design import design
+
+_log = logging.getLogger("sgmpi")
+_START_SECONDS = 0.6
+_GRID_POINT_SECONDS = 1e-7
+_NORM_SECONDS = 1.0
+_WORTHWHILE_EFFICIENCY = 0.7
+_CHECK_OPTIONS = """
+import sys
+from sgmpi.cli.ending import report
+from sgmpi.solvers.system import LinearSolver
+try:
+    LinearSolver(petsc_options=sys.argv[1]).check()
+except Exception as error:
+    sys.exit(report(error))
+"""
+
+
+@dataclass(frozen=True)
+class Plan:
+    command: str
+    """run or study."""
+    output: Path
+    requests: list[Request]
+    costs: list[float]
+    """Seconds for each request."""
+    serial_seconds: float
+    """Start-up and reductions."""
+    policy: Policy
+    basis: str
+    """What the times rest on."""
+
+    def seconds(self, ranks: int) -> float:
+        return self.serial_seconds + schedule.makespan(self.costs, ranks)
+
+    def efficiency(self, ranks: int) -> float:
+        return self.seconds(1) / (ranks * self.seconds(ranks))
+
+    def bytes_per_rank(self, ranks: int) -> float:
+        return max(self.policy.bytes(self.requests, min(ranks, len(self.requests))))
+
+    @property
+    def worthwhile_ranks(self) -> int:
+        """The most ranks that still work at 70 % efficiency."""
+        counts = {round(1.1**n) for n in range(int(math.log(len(self.costs), 1.1)) + 1)}
+        return max(n for n in counts if self.efficiency(n) >= _WORTHWHILE_EFFICIENCY)
+
+
+def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
+    """Refuses what the job itself would refuse. With a `[study]` table, it plans the study."""
+    case = cases.build(config, file)
+    path = job.output_path(case, output, by_default=True)
+    assert path is not None
+    serial, note = _START_SECONDS, ""
+    if config.study:
+        designed = design(case, config.discretization)
+        requests, policy, others = designed.requests, study.policy(case, designed), []
+        serial += _NORM_SECONDS * len(designed.members) / 4
+    else:
+        scheme = schemes.resolve(config.scheme, case.patch.dimension, case.names)
+        policy, others = run.policy(case, scheme), [run.vtk_path(case, path)]
+        if scheme.type == "adaptive":
+            adaptive.check(case, scheme)
+            levels = _largest_simplex(case, scheme)
+            note = (
+                "; an adaptive set is not known beforehand, so this is one that uses up its budget"
+            )
+        else:
+            levels = list(run.fixed_combination(case, scheme))
+        requests = [(case.solver, level) for level in levels]
+        serial += _NORM_SECONDS * bool(case.exact)
+        serial += _GRID_POINT_SECONDS * math.prod(map(len, case.grid or ()))
+    job.check_outputs(case, [path, *filter(None, others)])
+    _check_solver(case)
+
+    factor = None if policy.timings else _correction(requests)
+    basis = "parallel.timings" if policy.timings else "the cost model alone, so they are rough"
+    basis = "small pilot solves on this machine" if factor else basis
+    costs = [(factor or 1) * seconds for seconds in policy.seconds(requests)]
+    return Plan(
+        "study" if config.study else "run", path, requests, costs, serial, policy, basis + note
+    )
+
+
+def _correction(requests: list[Request]) -> float | None:
+    try:
+        return pilot.correction(requests)
+    except RunError as error:
+        _log.warning("a pilot solve failed: %s", error)
+        return None
+
+
+def _largest_simplex(case: Case, scheme: Scheme) -> list[tuple[int, ...]]:
+    d, low = case.patch.dimension, scheme.min_level or 0
+    levels = index_sets.simplex(d, low, low)
+    for top in range(low + 1, (scheme.max_level or 0) + 1):
+        larger = index_sets.simplex(d, top, low)
+        too_many = sum(map(case.solver.unknowns, larger)) > scheme.max_unknowns
+        if too_many or obstacle(case.spaces.refinements, (top,) * d):
+            break
+        levels = larger
+    return sorted(levels)
+
+
+def _check_solver(case: Case) -> None:
+    """Only PETSc can judge its options. It starts MPI, which a login node may not survive."""
+    options = case.config.solver.petsc_options
+    if not isinstance(case.solver, SplineSolver):
+        case.solver.check()
+    elif options and backend_name() == "petsc":
+        command = [sys.executable, "-c", _CHECK_OPTIONS, options]
+        try:
+            done = subprocess.run(
+                command, env=startup.outside_the_job(), capture_output=True, text=True, timeout=60
+            )
+        except subprocess.TimeoutExpired:
+            done = subprocess.CompletedProcess(command, 1)
+        if done.returncode == InputError.status:
+            raise InputError(done.stderr.strip().rpartition("sgmpi: error: ")[2])
+        if done.returncode:
+            _log.warning("PETSc does not start here, so solver.petsc_options went unchecked")

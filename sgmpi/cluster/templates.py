@@ -1,0 +1,79 @@
+"""The job templates and example configs that ship with the package, and scripts made from them."""
+
+import math
+import re
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from sgmpi.cluster.plan import Plan
+from sgmpi.errors import InputError
+from sgmpi.results import atomic
+
+_FOLDER = Path(__file__).parents[1] / "templates"
+# Predictions are good to about 30 % on the same machine, and a compute node is another one.
+_TIME_MARGIN = 2
+_MEMORY_MARGIN = 1.5
+_MOST_MINUTES = 24 * 60
+
+
+def copy_to(folder: Path) -> list[Path]:
+    """Copy jobs/ and configs/, and return the new files. No existing file is replaced."""
+    written = []
+    for part in ("configs", "jobs"):
+        for source in sorted(
+            path for path in (_FOLDER / part).rglob("*.*") if path.suffix in (".toml", ".sbatch")
+        ):
+            target = folder / source.relative_to(_FOLDER)
+            try:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                if not target.exists():
+                    target.write_bytes(source.read_bytes())
+                    written.append(target)
+            except OSError as error:
+                raise InputError(f"cannot write {target}: {atomic.reason(error)}") from None
+    return written
+
+
+def job_script(
+    plan: Plan,
+    config: Path,
+    settings: Sequence[str],
+    ranks: int,
+    launcher: str,
+    directives: dict[str, str | None],
+) -> str:
+    """The requeueing template, filled in. `directives` are the user's own #SBATCH values."""
+    # SLURM's directives have no quoting that can be relied on, so their values stay plain.
+    for key, value in directives.items():
+        if value is not None and not re.fullmatch(r"[\w.,:@+-]+", value, re.ASCII):
+            raise InputError(f"--{key}: {value!r} holds characters that #SBATCH cannot take")
+    minutes = min(10 + math.ceil(_TIME_MARGIN * plan.seconds(ranks) / 60), _MOST_MINUTES)
+    values = {
+        "job-name": "sgmpi-" + re.sub(r"[^\w.-]", "_", config.stem[:40], flags=re.ASCII),
+        "ntasks": str(ranks),
+        "time": f"{minutes // 60:02}:{minutes % 60:02}:00",
+        "mem-per-cpu": f"{math.ceil(_MEMORY_MARGIN * plan.bytes_per_rank(ranks) / 2**20) + 100}M",
+    } | {key: value for key, value in directives.items() if value}
+    program = [sys.executable, "-m", "sgmpi", plan.command, str(config.absolute())]
+    program += ["-o", str(plan.output.absolute()), *(f"--set={setting}" for setting in settings)]
+    start = ["srun", "--mpi=pmix"] if launcher == "srun" else ["mpiexec", "-n", str(ranks)]
+
+    head, body = (_FOLDER / "jobs" / "requeue.sbatch").read_text("utf-8").split("set -u", 1)
+    kept = [
+        line
+        for line in head.splitlines()
+        if re.match("#SBATCH --(signal|requeue|open|output)", line)
+    ]
+    lines = [
+        "#!/bin/bash",
+        f"# Written by `sgmpi job`. Expected: {plan.seconds(ranks):.0f} s on {ranks} rank(s).",
+        *(f"#SBATCH --{key}={value}" for key, value in values.items()),
+        *kept,
+        "set -u",
+    ]
+    command = f"command=({shlex.join([*start, *program])})"
+    return "\n".join(lines) + re.sub(
+        r"^command=\(.*\)$", lambda _: command, body, flags=re.MULTILINE
+    )

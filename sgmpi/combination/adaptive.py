@@ -1,0 +1,175 @@
+"""Growing a downward-closed index set by profit, until an error estimate meets a tolerance."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from sgmpi.combination import extrapolation, index_sets
+from sgmpi.combination.extrapolation import Prediction
+from sgmpi.component import Level
+
+_SAFETY = 2.0
+# A batch adds about this share of the unknowns so far: enough to keep ranks busy, too little to
+# overshoot by much. It does not depend on the ranks, so neither does the set.
+_BATCH_SHARE = 0.3
+
+
+class Oracle(Protocol):
+    """What the scheme may ask. It knows nothing else of the problem."""
+
+    def cost(self, level: Level) -> int: ...
+
+    def obstacle(self, level: Level) -> str | None:
+        """The name of the limit that bars this level, if one does."""
+
+    def refusal(self, batch: Sequence[Level]) -> str | None:
+        """The name of the limit that this batch would break, if it would."""
+
+    def surpluses(self, batch: Sequence[Level], min_level: int) -> list[float]:
+        """Solve these levels, and measure their surpluses in the goal."""
+
+    def noise(self, levels: Iterable[Level]) -> float:
+        """The relative error that solving leaves in a signed sum of these components."""
+
+
+class Step(NamedTuple):
+    components: int
+    unknowns: int
+    estimate: float
+
+
+@dataclass
+class Refinement:
+    """The state of the scheme; at the end, its result."""
+
+    min_level: int
+    sizes: dict[Level, float] = field(default_factory=dict)
+    """The index set, with the size of each surplus."""
+    steps: dict[Level, int] = field(default_factory=dict)
+    """Every level that was solved, with the step that did it."""
+    history: list[Step] = field(default_factory=list)
+    limit: str | None = None
+    """What stopped it short of the tolerance."""
+
+
+@dataclass(frozen=True)
+class AdaptiveScheme:
+    oracle: Oracle
+    tolerance: float
+    order: float
+    """The goal's rate of convergence for a smooth solution."""
+    orthogonal: bool
+    """Whether surpluses add up by their squares, as they nearly do in a norm."""
+    max_unknowns: int
+
+    def refine(self, min_level: int, seeds: Callable[[int], set[Level]]) -> Refinement:
+        """No estimate is believed before all levels up to `seeds(min_level)` are solved."""
+        state = Refinement(min_level)
+        batch, barred = self._start(state, index_sets.closure(seeds(min_level), min_level))
+        while True:
+            sizes = self.oracle.surpluses(batch, state.min_level)
+            state.sizes.update(zip(batch, sizes, strict=True))
+            state.steps = dict.fromkeys(batch, len(state.history)) | state.steps
+            predictions, noise = self._outlook(state)
+            estimate = self._total(predictions.values()) + noise
+            state.history.append(Step(len(state.steps), self._spent(state), estimate))
+            if estimate <= self.tolerance:
+                state.limit = barred
+                return state
+            if estimate <= 2 * noise and noise >= self.tolerance:
+                state.limit = "round-off"
+                return state
+            if batch := self._raised_floor(state, predictions, seeds):
+                state.min_level, state.sizes = state.min_level + 1, {}
+                continue
+            batch, state.limit = self._next_batch(state, predictions, noise)
+            state.limit = state.limit or self.oracle.refusal(batch)
+            if state.limit:
+                return state
+
+    def _total(self, predictions: Iterable[Prediction]) -> float:
+        tails = [prediction.with_tail for prediction in predictions]
+        return _SAFETY * (math.hypot(*tails) if self.orthogonal else math.fsum(tails))
+
+    def _spent(self, state: Refinement, more: Iterable[Level] = ()) -> int:
+        return sum(map(self.oracle.cost, {*state.steps, *more}))
+
+    def _start(self, state: Refinement, levels: set[Level]) -> tuple[list[Level], str | None]:
+        """The coarsest component is always solved, so that there is a result to write."""
+        first, *others = sorted(levels, key=lambda level: (sum(level), level))
+        batch, barred = [first], None
+        for level in others:
+            if obstacle := self.oracle.obstacle(level):
+                barred = obstacle
+            elif self._spent(state, [*batch, level]) > self.max_unknowns:
+                return batch, "max_unknowns"
+            else:
+                batch.append(level)
+        return batch, barred
+
+    def _outlook(self, state: Refinement) -> tuple[dict[Level, Prediction], float]:
+        """The predictions, and the error that solving has left in the current combination."""
+        scale, signal = math.fsum(state.sizes.values()), {}
+        for level, size in state.sizes.items():
+            # A surplus that is only noise would look like one that has stopped falling.
+            noise = scale * self.oracle.noise(index_sets.surplus(level, state.min_level))
+            signal[level] = size if size > noise else 0.0
+        noise = scale * self.oracle.noise(index_sets.coefficients(state.sizes))
+        return extrapolation.margin(signal, self.order), noise
+
+    def _raised_floor(
+        self,
+        state: Refinement,
+        predictions: dict[Level, Prediction],
+        seeds: Callable[[int], set[Level]],
+    ) -> list[Level]:
+        """The set to start over with, one `min_level` higher, if its thinnest grids do harm.
+
+        A grid that is too coarse across can leave an error that grows as it is refined along, as
+        the projection of Dirichlet data does in H1. Chasing such surpluses would never end.
+        """
+        runaways = self._total(each for each in predictions.values() if each.runaway)
+        if runaways < 0.5 * self._total(predictions.values()):
+            return []
+        floor = state.min_level + 1
+        kept = {level for level in state.sizes if floor <= min(level) > max(level) - 4}
+        levels = sorted(index_sets.closure(kept | seeds(floor), floor))
+        new = [level for level in levels if level not in state.steps]
+        blocked = any(map(self.oracle.obstacle, new)) or self._spent(state, new) > self.max_unknowns
+        return [] if blocked or self.oracle.refusal(new) else levels
+
+    def _next_batch(
+        self, state: Refinement, predictions: dict[Level, Prediction], noise: float
+    ) -> tuple[list[Level], str | None]:
+        """The most profitable levels, each with those below it; or the limit that leaves none."""
+        barred = {level: name for level in predictions if (name := self.oracle.obstacle(level))}
+        beyond_reach = self._total(predictions[level] for level in barred)
+        if beyond_reach > max(self.tolerance, 0.9 * self._total(predictions.values())):
+            return [], barred[max(barred, key=lambda level: predictions[level].size)]
+        bundles = {
+            level: index_sets.box(level, state.min_level) - state.sizes.keys()
+            for level, prediction in predictions.items()
+            if prediction.size > 0 and level not in barred
+        }
+        costs = {
+            level: self.oracle.cost(level) * (level not in state.steps) for level in predictions
+        }
+        batch: set[Level] = set()
+        spent, power = self._spent(state), 1 + self.orthogonal
+
+        def profit(level: Level) -> float:
+            new = bundles[level] - batch
+            revenue = math.fsum(predictions[each].size ** power for each in new)
+            return revenue / (1 + sum(map(costs.__getitem__, new)))
+
+        while candidates := sorted(bundles.keys() - batch):
+            larger = batch | bundles[max(candidates, key=profit)]
+            cost = sum(map(costs.__getitem__, larger))
+            if spent + cost > self.max_unknowns:
+                return sorted(batch), None if batch else "max_unknowns"
+            batch = larger
+            left = self._total(each for level, each in predictions.items() if level not in batch)
+            if left + noise < 0.5 * self.tolerance or cost > _BATCH_SHARE * spent:
+                break
+        return sorted(batch), None if batch else next(iter(barred.values()), "round-off")

@@ -1,0 +1,97 @@
+"""Where a problem's data have detail that coarse meshes would not see.
+
+A narrow peak between the Gauss points leaves no trace in any surplus. But the data can be sampled
+far more finely than they can be solved for, and their own hierarchical surpluses show it: those of
+a resolved function fall with the level, and those of a hidden feature rise.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sgmpi.arrays import Array, slabs
+from sgmpi.component import Level
+from sgmpi.geometry.patch import Side
+from sgmpi.iga.mesh import radical
+from sgmpi.iga.problem import Datum, Integral, Problem
+from sgmpi.iga.space import Spaces
+
+# 2^n + 1 samples in each direction, by the number of directions.
+_DEPTH = {1: 14, 2: 10, 3: 7}
+_COARSEST = 2
+_NEGLIGIBLE = 1e-7
+_RISE = 1.5
+
+
+def hidden_levels(spaces: Spaces, problem: Problem) -> set[Level]:
+    """Levels whose meshes see the features that no coarser mesh gives a hint of."""
+    levels = set()
+    for datum, side in _data(problem):
+        if datum.constant is not None:
+            continue
+        directions = [
+            k for k in range(spaces.patch.dimension) if side is None or k != side.direction
+        ]
+        for depths in _rises(_surplus_sizes(_sampled(spaces, datum, side))):
+            # An element has at least two Gauss points, so half as many as samples will do.
+            wanted = {
+                k: 2 ** (n - 1) * (n > _COARSEST) for k, n in zip(directions, depths, strict=True)
+            }
+            levels.add(
+                tuple(
+                    math.ceil(math.log2(max(wanted.get(k, 0) / each.elements(0), 1)))
+                    for k, each in enumerate(spaces.refinements)
+                )
+            )
+    return levels
+
+
+def _data(problem: Problem) -> Iterator[tuple[Datum, Side | None]]:
+    weights = (each.weight for each in problem.functionals if isinstance(each, Integral))
+    for datum in (problem.source, problem.diffusion, problem.reaction, *weights):
+        yield datum, None
+    for side, dirichlet in problem.dirichlet.items():
+        yield dirichlet.value, side
+    for side, robin in problem.robin.items():
+        for datum in (robin.coefficient, robin.value, *robin.flux):
+            yield datum, side
+
+
+def _sampled(spaces: Spaces, datum: Datum, side: Side | None) -> Array:
+    count = 2 ** _DEPTH[spaces.patch.dimension - (side is not None)] + 1
+    # Just inside the domain, as data may be singular on its boundary.
+    t = np.linspace(0.3 / count, 1 - 0.4 / count, count)
+    axes = [radical(t, each.grading) for each in spaces.refinements]
+    if side:
+        axes[side.direction] = np.array([float(side.end)])
+    values = np.empty([len(axis) for axis in axes])
+    for rows in slabs(values.shape, 2**15):
+        values[rows] = datum(spaces.patch.on_grid([axes[0][rows], *axes[1:]], gradient=False).x)
+    return values.squeeze()
+
+
+def _surplus_sizes(values: Array) -> Array:
+    """The largest mixed surplus of cubic interpolation at each depth, relative to the values."""
+    scale, depth = np.abs(values).max() or 1.0, _DEPTH[values.ndim]
+    strides = [2 ** (depth - n) for n in range(_COARSEST, depth + 1)]
+    for axis in range(values.ndim):
+        for stride in strides[:0:-1]:
+            line = np.moveaxis(values, axis, 0)[::stride]
+            old = line[::2]
+            # One more value at each end, from the cubic through the last four.
+            ends = [4 * (a + c) - 6 * b - d for a, b, c, d in (old[:4], old[:-5:-1])]
+            old = np.concatenate([ends[0][None], old, ends[1][None]])
+            line[1::2] -= (9 * (old[1:-2] + old[2:-1]) - old[:-3] - old[3:]) / 16
+    parts = [slice(None, None, strides[0]), *(slice(s, None, 2 * s) for s in strides[1:])]
+    sizes = [np.abs(values[part]).max() for part in itertools.product(parts, repeat=values.ndim)]
+    return np.reshape(sizes, [len(parts)] * values.ndim) / scale
+
+
+def _rises(sizes: Array) -> Iterator[tuple[int, ...]]:
+    """The depths at which the surplus exceeds all those just below it."""
+    for index in np.ndindex(sizes.shape):
+        below = sizes[tuple(slice(max(i - 1, 0), i + 1) for i in index)].ravel()[:-1]
+        if any(index) and sizes[index] > max(_NEGLIGIBLE, _RISE * below.max()):
+            yield tuple(i + _COARSEST for i in index)

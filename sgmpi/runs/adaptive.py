@@ -1,0 +1,107 @@
+"""The adaptive scheme's view of a case: solves through the manager, and surpluses in the goal."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+from sgmpi.combination import index_sets
+from sgmpi.combination.adaptive import AdaptiveScheme, Refinement
+from sgmpi.component import Level
+from sgmpi.config.schema import Scheme
+from sgmpi.errors import InputError
+from sgmpi.iga.features import hidden_levels
+from sgmpi.iga.solver import SplineSolver
+from sgmpi.model.case import Case
+from sgmpi.model.discretization import obstacle
+from sgmpi.parallel import schedule
+from sgmpi.parallel.manager import Manager
+from sgmpi.runs.measuring import surplus_norms
+
+_START_DEPTH = 3
+
+LIMITS = {
+    "max_level": "scheme.max_level",
+    "max_unknowns": "scheme.max_unknowns",
+    "max_seconds": "scheme.max_seconds",
+    "mesh": "the finest mesh that double precision allows",
+    "memory": "the memory",
+    "round-off": "the round-off floor",
+}
+
+
+def refine(case: Case, scheme: Scheme, manager: Manager) -> Refinement:
+    assert scheme.tolerance is not None
+    check(case, scheme)
+    adaptive = AdaptiveScheme(
+        _Oracle(case, scheme, manager),
+        scheme.tolerance,
+        _order(case, scheme.goal),
+        scheme.goal not in case.names,
+        scheme.max_unknowns,
+    )
+    solver = case.solver
+    hidden = (
+        hidden_levels(case.spaces, solver.problem) if isinstance(solver, SplineSolver) else set()
+    )
+    return adaptive.refine(scheme.min_level or 0, partial(_seeds, case, hidden))
+
+
+def check(case: Case, scheme: Scheme) -> None:
+    case.check_level("scheme.min_level", (scheme.min_level or 0,) * case.patch.dimension)
+    if scheme.goal not in case.names and not case.has_fields:
+        raise InputError(
+            f"scheme.goal: with a solver of your own, the goal '{scheme.goal}' needs output.grid; "
+            "or name a functional"
+        )
+
+
+def _order(case: Case, goal: str) -> float:
+    """The goal's convergence rate for a smooth solution."""
+    p = min(each.degree for each in case.spaces.refinements)
+    kind = next((table.type for table in case.config.functional if table.name == goal), goal)
+    return {"l2": p + 1, "point": p + 1, "h1": p, "flux": p}.get(kind, 2 * p)
+
+
+def _seeds(case: Case, hidden: set[Level], min_level: int) -> set[Level]:
+    """A small simplex above the first level that has unknowns, and what the data call for."""
+    d = case.patch.dimension
+    base = next(n for n in itertools.count(min_level) if case.solver.unknowns((n,) * d))
+    seeds = index_sets.simplex(d, base + _START_DEPTH, base) | {(base + 1,) * d}
+    return seeds | {tuple(max(n, base) + 1 for n in level) for level in hidden}
+
+
+class _Oracle:
+    def __init__(self, case: Case, scheme: Scheme, manager: Manager) -> None:
+        self._case, self._scheme, self._manager = case, scheme, manager
+        self._solved = manager.components(case.solver)
+
+    def cost(self, level: Level) -> int:
+        known = self._solved.get(level)
+        return known.outcome.dofs if known else self._case.solver.unknowns(level)
+
+    def obstacle(self, level: Level) -> str | None:
+        if max(level) > (self._scheme.max_level or 0):
+            return "max_level"
+        return "mesh" if obstacle(self._case.spaces.refinements, level) else None
+
+    def refusal(self, batch: Sequence[Level]) -> str | None:
+        solver, manager = self._case.solver, self._manager
+        if not manager.fits([(solver, level) for level in batch]):
+            return "memory"
+        pace = sum(c.seconds for c in self._solved.values()) / sum(map(solver.cost, self._solved))
+        seconds = pace * schedule.makespan(list(map(solver.cost, batch)), manager.ranks)
+        return "max_seconds" if manager.seconds + seconds > self._scheme.max_seconds else None
+
+    def surpluses(self, batch: Sequence[Level], min_level: int) -> list[float]:
+        case, goal = self._case, self._scheme.goal
+        self._manager.solve((case.solver, level) for level in batch)
+        self._solved = self._manager.components(case.solver)
+        if goal not in case.names:
+            return surplus_norms(self._manager, case, batch, min_level, goal == "h1").tolist()
+        values = {k: c.outcome.functionals[case.names.index(goal)] for k, c in self._solved.items()}
+        return [
+            abs(index_sets.combine(index_sets.surplus(level, min_level), values)) for level in batch
+        ]
+
+    def noise(self, levels: Iterable[Level]) -> float:
+        return self._case.noise([self._solved[level] for level in levels])
