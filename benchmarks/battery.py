@@ -195,7 +195,7 @@ def savings() -> None:
         (Problem("annulus, f = 1", RING, None, "l2", (1e-5, 1e-6, 1e-7)), range(4, 16)),
         (
             Problem("3D, sin(12πz)", THICK, f"{SMOOTH}*sin(12*pi*z)", "l2", (1e-3, 1e-4, 1e-5)),
-            range(5, 12),
+            range(5, 13),
         ),
     ):
         truth = Truth(problem)

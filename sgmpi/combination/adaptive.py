@@ -9,7 +9,7 @@ from sgmpi.combination import extrapolation, index_sets
 from sgmpi.combination.extrapolation import Prediction
 from sgmpi.component import Level
 
-_SAFETY = 2.0
+_SAFETY = 3.0
 # A batch adds about this share of the unknowns so far: enough to keep ranks busy, too little to
 # overshoot by much. It does not depend on the ranks, so neither does the set.
 _BATCH_SHARE = 0.3

@@ -83,6 +83,12 @@ class Case:
         """A black box's solution is known on the reference grid alone."""
         return [Rule.trapezoid(axis) for axis in self.grid or ()] if self.own_solver else []
 
+    def order(self, goal: str) -> float:
+        """The rate at which a norm or a functional converges for a smooth solution."""
+        p = min(each.degree for each in self.spaces.refinements)
+        kind = next((table.type for table in self.config.functional if table.name == goal), goal)
+        return {"l2": p + 1, "point": p + 1, "h1": p, "flux": p}.get(kind, 2 * p)
+
     def noise(self, components: Sequence[Component]) -> float:
         """The relative error that round-off and the solver's tolerance leave in a combination.
 

@@ -35,7 +35,7 @@ def refine(case: Case, scheme: Scheme, manager: Manager) -> Refinement:
     adaptive = AdaptiveScheme(
         _Oracle(case, scheme, manager),
         scheme.tolerance,
-        _order(case, scheme.goal),
+        case.order(scheme.goal),
         scheme.goal not in case.names,
         scheme.max_unknowns,
     )
@@ -53,13 +53,6 @@ def check(case: Case, scheme: Scheme) -> None:
             f"scheme.goal: with a solver of your own, the goal '{scheme.goal}' needs output.grid; "
             "or name a functional"
         )
-
-
-def _order(case: Case, goal: str) -> float:
-    """The goal's convergence rate for a smooth solution."""
-    p = min(each.degree for each in case.spaces.refinements)
-    kind = next((table.type for table in case.config.functional if table.name == goal), goal)
-    return {"l2": p + 1, "point": p + 1, "h1": p, "flux": p}.get(kind, 2 * p)
 
 
 def _seeds(case: Case, hidden: set[Level], min_level: int) -> set[Level]:

@@ -31,7 +31,7 @@ def collect(
         for i, name in enumerate(case.names)
     }
     indicators = {
-        name: indicator(combination, each)
+        name: indicator(combination, each, case.order(name))
         for name, each in values.items()
         if scheme.type == "sparse"
     }
