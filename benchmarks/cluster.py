@@ -9,7 +9,7 @@ from timing import command_line, run, timed
 import sgmpi
 from sgmpi.parallel import schedule
 
-RUNS = [("thick_ring", 15), ("horseshoe", 10)]
+RUNS = [("thick_ring", 16), ("horseshoe", 11)]
 RANKS = [2**n for n in range(1, 11)]
 
 

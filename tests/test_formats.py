@@ -1,0 +1,56 @@
+"""Files that a release wrote must open, whole, in every later one."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from launching import message
+from launching import sgmpi as run
+
+import sgmpi
+from sgmpi.results import study_file
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format_1"
+
+
+def test_a_result_of_format_1():
+    result = sgmpi.load_result(FORMAT_1 / "run.h5")
+    assert result.functionals == pytest.approx({"total": 1 / 36, "a/b": 1 / 16})
+    assert set(result.errors) == {"l2", "h1", "estimate"}
+    assert result.components["coefficient"].sum() == 1
+    assert result.grid["solution"][1, 1] == pytest.approx(1 / 16)
+    assert result.evaluate([0.25, 0.5]) == pytest.approx(3 / 64)
+    assert result.gradient([0.25, 0.5]) == pytest.approx([1 / 8, 0], abs=1e-12)
+    assert result.history["unknowns"][-1] == result._refinement["dofs"].sum()
+    assert result.info["config"]["scheme"]["type"] == "adaptive"
+
+
+def test_a_study_of_format_1():
+    result = study_file.read(FORMAT_1 / "study.h5")
+    assert result.tables["errors"]["level"].tolist() == [1, 2, 3]
+    assert result.tables["rates"]["l2_provable"].tolist() == [2]
+
+
+@pytest.mark.parametrize("name", ["run.h5", "study.h5"])
+def test_show_and_plot_read_format_1(name):
+    assert "component" in run("show", FORMAT_1 / name).stdout
+    run("plot", FORMAT_1 / name, "-o", "figure.png")
+    assert Path("figure.png").stat().st_size
+
+
+def test_checkpoints_of_format_1():
+    shutil.copytree(FORMAT_1 / "run.h5.checkpoints", "run.h5.checkpoints")
+    result = sgmpi.solve(FORMAT_1 / "case.toml", output="run.h5", resume=True)
+    assert np.isnan(result.components["start"]).all()
+    assert result.functionals == sgmpi.load_result(FORMAT_1 / "run.h5").functionals
+
+
+def test_newer_and_damaged_files_are_refused_by_name():
+    shutil.copy(FORMAT_1 / "run.h5", "newer.h5")
+    with h5py.File("newer.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    assert "upgrade" in message(run("show", "newer.h5", status=2))
+    Path("cut.h5").write_bytes((FORMAT_1 / "run.h5").read_bytes()[:5000])
+    assert "cut.h5" in message(run("show", "cut.h5", status=2))
