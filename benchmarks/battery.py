@@ -61,6 +61,14 @@ HALVES = {
             {"degree": 2},
         ),
         Problem("edges, linear", "cube", None, TOTAL, (1e-3, 1e-4, 1e-5), {"degree": 1}),
+        Problem(
+            "boundary layer",
+            "square",
+            "exp(-60*x)*cos(y)",
+            "l2",
+            (1e-3, 1e-6, 1e-9),
+            {"regularity": 0},
+        ),
     ],
     "held-out": [
         Problem("smooth", THICK, f"{SMOOTH}*sin(pi*z)", "l2", (1e-3, 1e-5, 1e-7)),
@@ -68,12 +76,15 @@ HALVES = {
         Problem("corner, graded", RING, None, "h1", (1e-3, 1e-5, 1e-6), {"grading": 2}),
         Problem("edges, graded", THICK, None, TOTAL, (1e-4, 1e-6, 1e-8), {"grading": 3}),
         Problem(
-            "anisotropic",
+            "anisotropic", RING, "sin(25*atan2(y, x))*log(x*x + y*y)", "l2", (1e-2, 1e-5, 1e-7)
+        ),
+        Problem(
+            "boundary layer",
             "square",
-            "exp(-60*x)*cos(y)",
-            "l2",
-            (1e-3, 1e-6, 1e-9),
-            {"regularity": 0},
+            "exp(40*(y - 1))*cos(3*x)",
+            "h1",
+            (1e-1, 1e-2, 1e-4),
+            {"degree": 2},
         ),
         Problem(
             "narrow peak",
@@ -152,7 +163,9 @@ class Truth:
         return math.sqrt(slab.squares(self._on_grid(result) - self._fields)[int(goal == "h1")])
 
     def _on_grid(self, result: sgmpi.Result) -> Any:
-        tables = {key: self._rule.tabulate(basis) for key, basis in result._splines.bases.items()}
+        tables = {
+            key: basis.tabulate(self._rule.points) for key, basis in result._splines.bases.items()
+        }
         return sum(
             c * np.array(on_grid([tables[key] for key in enumerate(level)], field, True))
             for c, level, field in result._splines.terms

@@ -169,6 +169,7 @@ class Rule:
         return Rule(self.starts[rows], self.offsets[rows], self.weights[rows])
 
     def tabulate(self, basis: Basis) -> Table:
+        """For a basis that has no knot inside any of the rule's intervals."""
         return basis.tabulate(self.starts, self.offsets)
 
 

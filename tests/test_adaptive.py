@@ -32,6 +32,7 @@ def adaptive(shape, exact, goal, tolerance, **more):
         (adaptive("square", PEAK, "l2", 1e-3), None),
         (adaptive("square", PEAK, "total", 1e-6), math.pi / 8000),
         (adaptive("square", "tanh(20*(x - y))", "h1", 1e-1), None),
+        (adaptive("square", "exp(-60*x)*cos(y)", "l2", 1e-5), None),
         (adaptive("square", "sin(8*pi*x)*sin(8*pi*y)", "l2", 1e-2), None),
         (
             adaptive(
@@ -48,6 +49,7 @@ def adaptive(shape, exact, goal, tolerance, **more):
         "peak",
         "peak's mass",
         "layer",
+        "thin grids",
         "symmetry",
         "no unknowns",
     ],
@@ -95,7 +97,7 @@ class Series:
 def test_the_estimate_bounds_a_known_series(size):
     oracle = Series(size)
     state = AdaptiveScheme(oracle, 1e-5, 4, False, 10**12).refine(
-        0, lambda m: index_sets.simplex(2, m + 4, m)
+        (0, 0), lambda floor: {(floor[0] + i, floor[1] + 4 - i) for i in range(5)}
     )
     missing = math.fsum(size(*level) for level in index_sets.box((40, 40), 0) - state.sizes.keys())
     assert state.limit is None

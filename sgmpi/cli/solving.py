@@ -58,6 +58,7 @@ def _on_all_ranks(work: Callable[[Any, bool], int]) -> int:
             return error.status
         raise
     rank = comm.rank if comm else 0
+    ending.stop_on_signals(rank)
     progress = ProgressDisplay()
 
     def abort(error: BaseException) -> None:

@@ -26,7 +26,7 @@ class Oracle(Protocol):
     def refusal(self, batch: Sequence[Level]) -> str | None:
         """The name of the limit that this batch would break, if it would."""
 
-    def surpluses(self, batch: Sequence[Level], min_level: int) -> list[float]:
+    def surpluses(self, batch: Sequence[Level], floor: Level) -> list[float]:
         """Solve these levels, and measure their surpluses in the goal."""
 
     def noise(self, levels: Iterable[Level]) -> float:
@@ -43,7 +43,7 @@ class Step(NamedTuple):
 class Refinement:
     """The state of the scheme; at the end, its result."""
 
-    min_level: int
+    floor: Level
     sizes: dict[Level, float] = field(default_factory=dict)
     """The index set, with the size of each surplus."""
     steps: dict[Level, int] = field(default_factory=dict)
@@ -63,12 +63,12 @@ class AdaptiveScheme:
     """Whether surpluses add up by their squares, as they nearly do in a norm."""
     max_unknowns: int
 
-    def refine(self, min_level: int, seeds: Callable[[int], set[Level]]) -> Refinement:
-        """No estimate is believed before all levels up to `seeds(min_level)` are solved."""
-        state = Refinement(min_level)
-        batch, barred = self._start(state, index_sets.closure(seeds(min_level), min_level))
+    def refine(self, floor: Level, seeds: Callable[[Level], set[Level]]) -> Refinement:
+        """No estimate is believed before all levels up to `seeds(floor)` are solved."""
+        state = Refinement(floor)
+        batch, barred = self._start(state, index_sets.closure(seeds(floor), floor))
         while True:
-            sizes = self.oracle.surpluses(batch, state.min_level)
+            sizes = self.oracle.surpluses(batch, state.floor)
             state.sizes.update(zip(batch, sizes, strict=True))
             state.steps = dict.fromkeys(batch, len(state.history)) | state.steps
             predictions, noise = self._outlook(state)
@@ -80,8 +80,8 @@ class AdaptiveScheme:
             if estimate <= 2 * noise and noise >= self.tolerance:
                 state.limit = "round-off"
                 return state
-            if batch := self._raised_floor(state, predictions, seeds):
-                state.min_level, state.sizes = state.min_level + 1, {}
+            if restart := self._raised_floor(state, predictions, seeds):
+                (state.floor, batch), state.sizes = restart, {}
                 continue
             batch, state.limit = self._next_batch(state, predictions, noise)
             state.limit = state.limit or self.oracle.refusal(batch)
@@ -113,31 +113,33 @@ class AdaptiveScheme:
         scale, signal = math.fsum(state.sizes.values()), {}
         for level, size in state.sizes.items():
             # A surplus that is only noise would look like one that has stopped falling.
-            noise = scale * self.oracle.noise(index_sets.surplus(level, state.min_level))
+            noise = scale * self.oracle.noise(index_sets.surplus(level, state.floor))
             signal[level] = size if size > noise else 0.0
         noise = scale * self.oracle.noise(index_sets.coefficients(state.sizes))
-        return extrapolation.margin(signal, self.order), noise
+        return extrapolation.margin(signal, self.order, state.floor != min(state.steps)), noise
 
     def _raised_floor(
         self,
         state: Refinement,
         predictions: dict[Level, Prediction],
-        seeds: Callable[[int], set[Level]],
-    ) -> list[Level]:
-        """The set to start over with, one `min_level` higher, if its thinnest grids do harm.
+        seeds: Callable[[Level], set[Level]],
+    ) -> tuple[Level, list[Level]] | None:
+        """A higher floor and the set to go on from, if the thinnest grids do more harm than good.
 
-        A grid that is too coarse across can leave an error that grows as it is refined along, as
-        the projection of Dirichlet data does in H1. Chasing such surpluses would never end.
+        A grid that is too coarse across can leave an error that refining along it hardly
+        lessens, as the projection of Dirichlet data does. Chasing such surpluses would never end.
         """
-        runaways = self._total(each for each in predictions.values() if each.runaway)
-        if runaways < 0.5 * self._total(predictions.values()):
-            return []
-        floor = state.min_level + 1
-        kept = {level for level in state.sizes if floor <= min(level) > max(level) - 4}
-        levels = sorted(index_sets.closure(kept | seeds(floor), floor))
+        enough = 0.4 * self._total(predictions.values())
+        floor = tuple(
+            low + (self._total(p for p in predictions.values() if k in p.too_coarse) > enough)
+            for k, low in enumerate(state.floor)
+        )
+        if floor == state.floor:
+            return None
+        levels = sorted(index_sets.closure(seeds(floor), floor))
         new = [level for level in levels if level not in state.steps]
         blocked = any(map(self.oracle.obstacle, new)) or self._spent(state, new) > self.max_unknowns
-        return [] if blocked or self.oracle.refusal(new) else levels
+        return None if blocked or self.oracle.refusal(new) else (floor, levels)
 
     def _next_batch(
         self, state: Refinement, predictions: dict[Level, Prediction], noise: float
@@ -148,7 +150,7 @@ class AdaptiveScheme:
         if beyond_reach > max(self.tolerance, 0.9 * self._total(predictions.values())):
             return [], barred[max(barred, key=lambda level: predictions[level].size)]
         bundles = {
-            level: index_sets.box(level, state.min_level) - state.sizes.keys()
+            level: index_sets.box(level, state.floor) - state.sizes.keys()
             for level, prediction in predictions.items()
             if prediction.size > 0 and level not in barred
         }

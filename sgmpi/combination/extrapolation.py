@@ -13,43 +13,61 @@ from typing import NamedTuple
 from sgmpi.component import Level
 
 _SLOWEST_DECAY = 0.8
-_FAR_OUT = 5
+_SLUGGISH = 0.6
 
 
 class Prediction(NamedTuple):
     size: float
     decay: float
     """The ratio at which the surpluses beyond it are expected to go on falling."""
-    runaway: bool = False
-    """Whether it continues a ray that still grows, far out along one axis."""
+    too_coarse: tuple[int, ...] = ()
+    """For a ray that hardly falls because its grids are too thin: the directions to blame."""
 
     @property
     def with_tail(self) -> float:
         return self.size / (1 - self.decay)
 
 
-def margin(sizes: Mapping[Level, float], order: float) -> dict[Level, Prediction]:
+def margin(sizes: Mapping[Level, float], order: float, raised: bool) -> dict[Level, Prediction]:
     """Predictions for the levels next to a downward-closed set with these surplus sizes.
 
     `order` is the best rate that the method can have: no surplus is expected to fall faster than
-    by 2^−order for each level.
+    by 2^−order for each level. `raised` tells that thinner grids have been given up already.
     """
-    dimension = len(next(iter(sizes)))
-    steps = [step for step in itertools.product((0, 1), repeat=dimension) if any(step)]
+    floor = min(sizes)
+    # On a raised floor lies a whole solution, which says nothing of the differences above it.
+    differences = {level: size for level, size in sizes.items() if not raised or level != floor}
+    # At first, a flat ray may only be on its way to a ridge or to an oscillation's scale.
+    far_out = 3 if raised else 5
+    steps = [step for step in itertools.product((0, 1), repeat=len(floor)) if any(step)]
     predictions: dict[Level, Prediction] = {}
     for level, step in itertools.product(sorted(sizes), steps):
         target = tuple(map(operator.add, level, step))
         if target not in sizes:
-            ray = [
-                sizes.get(tuple(b - n * e for b, e in zip(level, step, strict=True)))
-                for n in range(3)
-            ]
-            prediction = _along(ray, 2.0 ** (-order * sum(step)))
-            outwards = sum(step) == 1 and level[step.index(1)] >= min(level) + _FAR_OUT
-            if outwards and prediction.decay == _SLOWEST_DECAY:
-                prediction = prediction._replace(runaway=True)
+            ray = [tuple(b - n * e for b, e in zip(level, step, strict=True)) for n in range(3)]
+            history = [sizes[level], *map(differences.get, ray[1:])]
+            prediction = _along(history, 2.0 ** (-order * sum(step)))
+            along = step.index(1)
+            is_far = sum(step) == 1 and level[along] >= floor[along] + far_out
+            if is_far and prediction.decay >= _SLUGGISH:
+                prediction = prediction._replace(too_coarse=_too_coarse(sizes, level, along))
             predictions[target] = max(prediction, predictions.get(target, prediction))
     return predictions
+
+
+def _too_coarse(sizes: Mapping[Level, float], level: Level, along: int) -> tuple[int, ...]:
+    """The directions, across a ray near the floor, in which the next surplus is as large."""
+
+    def moved(start: Level, k: int, steps: int) -> Level:
+        return (*start[:k], start[k] + steps, *start[k + 1 :])
+
+    floor, inner = min(sizes), moved(level, along, -2)
+    return tuple(
+        k
+        for k in range(len(level))
+        if level[k] <= floor[k] + 1
+        and any(sizes.get(moved(inner, k, n), 0) > 0.3 * sizes[inner] for n in (-1, 1))
+    )
 
 
 def _along(ray: list[float | None], fastest: float) -> Prediction:

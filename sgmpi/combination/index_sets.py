@@ -9,6 +9,8 @@ from typing import TypeAlias
 
 from sgmpi.component import Level
 
+Floor: TypeAlias = int | Level
+"""The least level: one for all directions, or one for each."""
 Combination: TypeAlias = dict[Level, int]
 """The nonzero coefficients, by level in ascending order."""
 
@@ -26,11 +28,16 @@ def simplex(
     }
 
 
-def box(top: Sequence[int], min_level: int) -> set[Level]:
-    return set(itertools.product(*(range(min_level, level + 1) for level in top)))
+def box(top: Sequence[int], min_level: Floor) -> set[Level]:
+    pairs = zip(_per_direction(min_level), top, strict=False)
+    return set(itertools.product(*(range(low, high + 1) for low, high in pairs)))
 
 
-def closure(levels: Iterable[Level], min_level: int) -> set[Level]:
+def _per_direction(min_level: Floor) -> Iterable[int]:
+    return itertools.repeat(min_level) if isinstance(min_level, int) else min_level
+
+
+def closure(levels: Iterable[Level], min_level: Floor) -> set[Level]:
     """The least downward-closed set that holds these levels."""
     closed: set[Level] = set()
     for level in sorted(levels, reverse=True):
@@ -48,9 +55,10 @@ def outermost(levels: Iterable[Level]) -> list[Level]:
     return kept[::-1]
 
 
-def surplus(level: Level, min_level: int) -> Combination:
+def surplus(level: Level, min_level: Floor) -> Combination:
     """Δ_β = Σ (−1)^|e| u_(β−e) over e ∈ {0, 1}^d, with u = 0 below the least level."""
-    steps = itertools.product(*((1, 0) if b > min_level else (0,) for b in level))
+    pairs = zip(level, _per_direction(min_level), strict=False)
+    steps = itertools.product(*((1, 0) if b > low else (0,) for b, low in pairs))
     return {
         tuple(b - e for b, e in zip(level, step, strict=True)): (-1) ** sum(step) for step in steps
     }
@@ -59,7 +67,7 @@ def surplus(level: Level, min_level: int) -> Combination:
 def coefficients(index_set: Iterable[Level]) -> Combination:
     """The sum of the set's surpluses, as coefficients of its components: inclusion–exclusion."""
     levels = set(index_set)
-    min_level = min(map(min, levels))
+    min_level = tuple(map(min, zip(*levels, strict=True)))
     total: Counter[Level] = Counter()
     for level in levels:
         total.update(surplus(level, min_level))

@@ -2,6 +2,10 @@
 
 import os
 import re
+import sys
+import warnings
+from contextlib import suppress
+from functools import cache
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -56,13 +60,27 @@ def prepare_process() -> None:
             os.environ.setdefault(name, value)
 
 
-def mpi() -> Any:
-    """mpi4py's MPI module, initialized, or None where there is no MPI library."""
+@cache
+def _library() -> Any:
+    """mpi4py's MPI module, which this import does not start, or None without an MPI library."""
     try:
-        from mpi4py import MPI
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc(initialize=False, finalize=True)
+        with warnings.catch_warnings(action="ignore"):  # of a wrong launcher, which we refuse
+            from mpi4py import MPI
     except (ImportError, RuntimeError):
         return None
     return MPI
+
+
+def mpi() -> Any:
+    """mpi4py's MPI module, started, or None without an MPI library."""
+    module = _library()
+    if module and not module.Is_initialized():
+        module.Init_thread(module.THREAD_MULTIPLE)
+    return module
 
 
 def world() -> Any:
@@ -70,22 +88,31 @@ def world() -> Any:
     started = launch()
     if os.environ.get("SGMPI_SERIAL"):
         return mpi() and mpi().COMM_SELF
-    # Open MPI would abort in this case before anything could be said.
-    connected = any(name.startswith(("PMI", "PALS_", "OMPI_COMM_")) for name in os.environ)
-    bare = started.launcher == "srun" and not connected
-    module = None if bare and started.size > 1 else mpi()
-    if started.size > 1 and (module is None or module.COMM_WORLD.size == 1):
-        library = f"mpi4py uses {library_name()}" if module else "no MPI connects them"
+    if started.size > 1 and (_cannot_connect(started) or mpi().COMM_WORLD.size == 1):
+        library = f"mpi4py uses {library_name()}" if _library() else "there is no MPI library"
         raise InputError(
             f"{started.launcher} started {started.size} copies that each believe they are rank 0 "
             f"of 1: {library}. Use the mpiexec of mpi4py's MPI, or `srun --mpi=pmix` (Open MPI) or "
             "`--mpi=pmi2` (MPICH); set SGMPI_SERIAL=1 if the copies are meant to be independent"
         )
-    return module and module.COMM_WORLD
+    return mpi() and mpi().COMM_WORLD
+
+
+def _cannot_connect(started: Launch) -> bool:
+    """The cases in which starting MPI would abort before anything could be said."""
+    if _library() is None:
+        return True
+    if _library().Is_initialized():
+        return False
+    if "OMPI_COMM_WORLD_SIZE" in os.environ:
+        return library_name().startswith("MPICH")
+    return started.launcher == "srun" and not any(
+        name.startswith(("PMI", "PALS_")) for name in os.environ
+    )
 
 
 def library_name() -> str:
-    lines = mpi().Get_library_version().replace("\0", "").splitlines()
+    lines = _library().Get_library_version().replace("\0", "").splitlines()
     return " ".join(lines[0].split(",")[0].split())
 
 
@@ -126,6 +153,8 @@ def _check_one_mpi() -> None:
 
 def abort(status: int) -> None:
     """End every process of the job at once."""
-    if launch().size > 1 and mpi() and not mpi().Is_finalized():
-        mpi().COMM_WORLD.Abort(status)
+    with suppress(KeyError, AttributeError):  # a signal may come before or during the import
+        module = sys.modules["mpi4py.MPI"]
+        if module.Is_initialized() and not module.Is_finalized() and module.COMM_WORLD.size > 1:
+            module.COMM_WORLD.Abort(status)
     os._exit(status)

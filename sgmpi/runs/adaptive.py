@@ -1,6 +1,6 @@
 """The adaptive scheme's view of a case: solves through the manager, and surpluses in the goal."""
 
-import itertools
+import operator
 from collections.abc import Iterable, Sequence
 from functools import partial
 
@@ -43,7 +43,9 @@ def refine(case: Case, scheme: Scheme, manager: Manager) -> Refinement:
     hidden = (
         hidden_levels(case.spaces, solver.problem) if isinstance(solver, SplineSolver) else set()
     )
-    return adaptive.refine(scheme.min_level or 0, partial(_seeds, case, hidden))
+    return adaptive.refine(
+        (scheme.min_level or 0,) * case.patch.dimension, partial(_seeds, case, hidden)
+    )
 
 
 def check(case: Case, scheme: Scheme) -> None:
@@ -55,12 +57,15 @@ def check(case: Case, scheme: Scheme) -> None:
         )
 
 
-def _seeds(case: Case, hidden: set[Level], min_level: int) -> set[Level]:
+def _seeds(case: Case, hidden: set[Level], floor: Level) -> set[Level]:
     """A small simplex above the first level that has unknowns, and what the data call for."""
     d = case.patch.dimension
-    base = next(n for n in itertools.count(min_level) if case.solver.unknowns((n,) * d))
-    seeds = index_sets.simplex(d, base + _START_DEPTH, base) | {(base + 1,) * d}
-    return seeds | {tuple(max(n, base) + 1 for n in level) for level in hidden}
+    base = floor if case.solver.unknowns(floor) else tuple(max(low, 1) for low in floor)
+    offsets = index_sets.simplex(d, _START_DEPTH, 0) | {(1,) * d}
+    seeds = {tuple(map(operator.add, base, offset)) for offset in offsets}
+    return seeds | {
+        tuple(max(pair) + 1 for pair in zip(level, base, strict=True)) for level in hidden
+    }
 
 
 class _Oracle:
@@ -85,15 +90,15 @@ class _Oracle:
         seconds = pace * schedule.makespan(list(map(solver.cost, batch)), manager.ranks)
         return "max_seconds" if manager.seconds + seconds > self._scheme.max_seconds else None
 
-    def surpluses(self, batch: Sequence[Level], min_level: int) -> list[float]:
+    def surpluses(self, batch: Sequence[Level], floor: Level) -> list[float]:
         case, goal = self._case, self._scheme.goal
         self._manager.solve((case.solver, level) for level in batch)
         self._solved = self._manager.components(case.solver)
         if goal not in case.names:
-            return surplus_norms(self._manager, case, batch, min_level, goal == "h1").tolist()
+            return surplus_norms(self._manager, case, batch, floor, goal == "h1").tolist()
         values = {k: c.outcome.functionals[case.names.index(goal)] for k, c in self._solved.items()}
         return [
-            abs(index_sets.combine(index_sets.surplus(level, min_level), values)) for level in batch
+            abs(index_sets.combine(index_sets.surplus(level, floor), values)) for level in batch
         ]
 
     def noise(self, levels: Iterable[Level]) -> float:

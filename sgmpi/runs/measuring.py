@@ -12,7 +12,7 @@ import numpy as np
 
 from sgmpi.arrays import Array, slabs
 from sgmpi.combination import index_sets
-from sgmpi.combination.index_sets import Combination
+from sgmpi.combination.index_sets import Combination, Floor
 from sgmpi.component import ComponentSolver, Level, Term
 from sgmpi.iga.norms import SLAB_POINTS, Slab
 from sgmpi.iga.problem import Exact
@@ -49,7 +49,7 @@ def distances(
 
 
 def surplus_norms(
-    manager: Manager, case: Case, levels: Sequence[Level], min_level: int, gradient: bool
+    manager: Manager, case: Case, levels: Sequence[Level], min_level: Floor, gradient: bool
 ) -> Array:
     """‖Δ_β‖ for each level β, on its own mesh: in H1 with `gradient`, and else in L2."""
     surpluses = [index_sets.surplus(level, min_level) for level in levels]
