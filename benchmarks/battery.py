@@ -69,6 +69,15 @@ HALVES = {
             (1e-3, 1e-6, 1e-9),
             {"regularity": 0},
         ),
+        Problem(
+            "boundary layer",
+            "square",
+            "exp(40*(y - 1))*cos(3*x)",
+            "h1",
+            (1e-1, 1e-2, 1e-4),
+            {"degree": 2},
+        ),
+        Problem("diagonal layer", "square", "atan(60*(x + y - 0.9))", "l2", (1e-2, 1e-4, 1e-6)),
     ],
     "held-out": [
         Problem("smooth", THICK, f"{SMOOTH}*sin(pi*z)", "l2", (1e-3, 1e-5, 1e-7)),
@@ -78,14 +87,7 @@ HALVES = {
         Problem(
             "anisotropic", RING, "sin(25*atan2(y, x))*log(x*x + y*y)", "l2", (1e-2, 1e-5, 1e-7)
         ),
-        Problem(
-            "boundary layer",
-            "square",
-            "exp(40*(y - 1))*cos(3*x)",
-            "h1",
-            (1e-1, 1e-2, 1e-4),
-            {"degree": 2},
-        ),
+        Problem("boundary layer", RING, "exp(-25*y)*(1 + x*x)", "h1", (1e-1, 1e-3, 1e-5)),
         Problem(
             "narrow peak",
             "square",
@@ -101,7 +103,14 @@ HALVES = {
             (1e-2, 1e-3, 1e-4),
             {"degree": 2},
         ),
-        Problem("diagonal layer", "square", "atan(60*(x + y - 0.9))", "l2", (1e-2, 1e-4, 1e-6)),
+        Problem(
+            "diagonal layer",
+            "square",
+            "erf(30*(y - 0.7*x - 0.2))",
+            "l2",
+            (1e-2, 1e-4, 1e-6),
+            {"degree": 4},
+        ),
         Problem(
             "symmetric", "cube", "sin(2*pi*x)*sin(4*pi*y)*sin(2*pi*z)", "h1", (1e-1, 1e-2, 1e-3)
         ),

@@ -33,6 +33,8 @@ def adaptive(shape, exact, goal, tolerance, **more):
         (adaptive("square", PEAK, "total", 1e-6), math.pi / 8000),
         (adaptive("square", "tanh(20*(x - y))", "h1", 1e-1), None),
         (adaptive("square", "exp(-60*x)*cos(y)", "l2", 1e-5), None),
+        (adaptive("square", "exp(40*(y - 1))*cos(3*x)", "h1", 1e-2), None),
+        (adaptive("square", "exp(x)*sin(y)", "h1", 1e-4, discretization={"grading": 3}), None),
         (adaptive("square", "sin(8*pi*x)*sin(8*pi*y)", "l2", 1e-2), None),
         (
             adaptive(
@@ -50,6 +52,8 @@ def adaptive(shape, exact, goal, tolerance, **more):
         "peak's mass",
         "layer",
         "thin grids",
+        "growing spike",
+        "graded spike",
         "symmetry",
         "no unknowns",
     ],
@@ -59,6 +63,57 @@ def test_the_true_error_is_within_the_tolerance(tables, truth):
     error = abs(result.functionals["total"] - truth) if truth else result.errors[scheme["goal"]]
     assert result.info["status"] == "done"
     assert max(error, result.errors["estimate"]) <= scheme["tolerance"]
+
+
+def neumann(*sides):
+    return [{"sides": list(sides), "type": "neumann"}]
+
+
+FLUX, CENTRE = {"type": "flux", "sides": [1]}, {"type": "point", "at": [0.5, 0.5]}
+HEATED = [*neumann(3, 4), {"sides": [2], "value": 1}]
+
+
+@pytest.mark.parametrize(
+    ("problem", "boundary", "goal", "degree", "tolerance", "truth"),
+    [
+        ({"source": "x < 0.501", "reaction": 1}, neumann(1, 2, 3, 4), {}, 3, 5e-4, 0.501),
+        ({"source": "abs(x - 0.4) < 0.03", "reaction": 1}, neumann(1, 2, 3, 4), {}, 3, 1e-3, 0.06),
+        ({"diffusion": "where(x < 0.37, 1, 10)"}, HEATED, FLUX, 1, 1e-2, -1 / 0.433),
+        ({"diffusion": "where(abs(x - 0.4) < 2e-3, 0.01, 1)"}, HEATED, FLUX, 2, 0.1, -1 / 1.396),
+        ({"source": 1e8, "reaction": 1e8}, neumann(3, 4), FLUX, 3, 1e3, -1e4),
+        ({"source": 4e4, "reaction": -4e4}, neumann(3, 4), CENTRE, 3, 0.1, 1 / math.cos(100) - 1),
+    ],
+    ids=["jump by a mesh line", "two jumps", "two materials", "coating", "layer", "waves"],
+)
+def test_vanishing_surpluses_do_not_pass_for_convergence(
+    problem, boundary, goal, degree, tolerance, truth
+):
+    """The solutions depend on x alone, so that they have closed forms."""
+    tables = adaptive("square", None, "total", tolerance, boundary=boundary)
+    result = sgmpi.solve(
+        tables
+        | {"problem": problem, "discretization": {"degree": degree}}
+        | {"functional": [goal | {"name": "total"}]}
+    )
+    assert result.info["status"] == "done"
+    assert abs(result.functionals["total"] - truth) <= tolerance
+
+
+@pytest.mark.parametrize(
+    ("shape", "problem", "warns"),
+    [
+        ("square", {"source": "x < 0.3"}, True),
+        ("cube", {"source": "z < 0.3"}, True),
+        ("square", {"source": "x < 0.375"}, False),
+        ("quarter_annulus", {"source": "hypot(x, y) < 1.5"}, False),
+        ("square", {"source": "tanh(1000*(x - 0.3))"}, False),
+        ("quarter_annulus", {"exact": "log(x*x + y*y)"}, False),
+    ],
+    ids=["2D", "3D", "on a mesh line", "on a curved one", "steep", "a source that is round-off"],
+)
+def test_jumps_inside_elements_are_told_from_other_data(shape, problem, warns, caplog):
+    sgmpi.solve(adaptive(shape, None, "total", 1) | {"problem": problem})
+    assert ("jumps inside the elements" in caplog.text) == warns
 
 
 class Series:

@@ -66,6 +66,8 @@ def test_bad_configs_are_refused_by_key_before_any_solve(tables, cause, monkeypa
         (["case.toml", "--set", "scheme.levle=2"], "did you mean 'level'"),
         (["case.toml", "--set", "level"], "table.key=VALUE"),
         (["case.toml", "--set", "geometry.file=cut.txt"], "cut.txt"),
+        (["case.toml", "--set", "parallel.timings=cut.txt"], "parallel.timings"),
+        (["case.toml", "--set", "boundary.1.type=neumann"], "boundary[1].sides is missing"),
         (["case.toml", "-o", "no/folder.h5"], "no/folder.h5"),
         (["case.toml", "-o", "case.toml"], "case.toml"),
         (["case.toml", "-o", "."], "folder"),
@@ -79,3 +81,24 @@ def test_the_command_exits_2_with_one_message_and_changes_nothing(arguments, cau
     assert cause in message(finished)
     assert finished.stdout == "" or ranks > 1
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+SPOT = "hypot(x - 0.5, y - 0.5) < 0.05"
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"functional": [{"name": "m", "type": "mean", "weight": SPOT}]},
+        {
+            "problem": {"source": 1, "reaction": SPOT},
+            "boundary": [{"sides": [1, 2, 3, 4], "type": "neumann"}],
+        },
+    ],
+    ids=["mean", "reaction"],
+)
+def test_a_grid_that_misses_a_small_region_names_a_remedy_that_works(tables):
+    with pytest.raises(sgmpi.InputError, match=r"on this grid.*scheme\.min_level"):
+        sgmpi.solve(config("square", 5, **tables))
+    result = sgmpi.solve(config("square", scheme={"level": 5, "min_level": 3}, **tables))
+    assert min(result.functionals.values()) > 0

@@ -28,6 +28,8 @@ def saved_something():
 
 def test_resuming_solves_only_what_is_missing_and_then_tidies_up():
     first = sgmpi.solve(CASE | KEEP, output="r.h5", resume=True)
+    for file in list(FOLDER.iterdir()):  # as an interrupted run leaves them
+        file.rename(file.with_name(file.name.replace(".kept", "")))
     again = sgmpi.solve(CASE, output="r.h5", resume=True)
     assert (resumed(first), resumed(again)) == (0, 9)
     assert again.functionals == first.functionals
@@ -169,3 +171,16 @@ def test_two_jobs_for_one_output(other):
     expected = sgmpi.solve(result.info["config"])
     assert result.functionals == expected.functionals
     assert (result.grid["solution"] == expected.grid["solution"]).all()
+
+
+def test_kept_components_outlive_a_run_that_keeps_nothing():
+    sgmpi.solve(CASE | KEEP, output="r.h5")
+    sgmpi.solve(CASE, output="r.h5")
+    again = sgmpi.solve(CASE | KEEP, output="r.h5")
+    assert resumed(again) == len(again.components["level"])
+
+
+def test_checkpoints_tell_the_ways_of_imposing_dirichlet_data_apart():
+    sgmpi.solve(CASE | KEEP, output="r.h5")
+    anchored = CASE | KEEP | {"discretization": {"dirichlet": "anchored"}}
+    assert resumed(sgmpi.solve(anchored, output="r.h5")) == 0

@@ -81,3 +81,15 @@ def test_progress_is_lines_in_a_log():
         line = next(line for line in process.stderr if "components" in line)
     assert line.startswith("sgmpi: ")
     assert "\x1b" not in line
+
+
+def test_settings_switch_the_scheme_and_take_pythons_booleans():
+    write(config(scheme={"type": "adaptive", "tolerance": 1e-3}))
+    sgmpi(
+        "run",
+        "case.toml",
+        "--set=scheme.type=sparse",
+        "--set=scheme.level=2",
+        "--set=output.vtk=True",
+    )
+    assert sorted(path.name for path in Path().iterdir()) == ["case.h5", "case.toml", "case.vts"]

@@ -87,6 +87,7 @@ def test_a_written_script_passes_every_value_as_text():
     assert {str(path.absolute()), f"--set={setting}", "--resume"} <= set(words.split("\0"))
     assert not Path("made").exists()
     assert "--account" in message(run("job", path, "--account", "a\nrm", status=2))
+    assert "--time" in message(run("job", path, "--time", "soon", status=2))
 
 
 def test_init_copies_the_templates_and_replaces_nothing():

@@ -179,3 +179,45 @@ def test_every_published_geometry_solves_or_is_refused_by_name(caplog):
         else:  # the NURBS space holds linear functions, so only the quadrature errs
             assert sgmpi.solve(tables).errors["l2"] < 1e-6, path.name
     assert caplog.text.count("seam counts as boundary") == 1
+
+
+ANCHORED = {"dirichlet": "anchored"}
+
+
+@pytest.mark.parametrize("basis", ["bspline", "nurbs"])
+def test_anchored_data_let_the_flux_converge_where_projected_ones_get_a_warning(basis):
+    """xy is harmonic, so that no net flux leaves."""
+    tables = config(level=8, problem={"exact": "x*y"}, functional=[flux(1, 2, 3, 4)])
+    projected = sgmpi.solve(tables | {"discretization": {"basis": basis}})
+    assert "anchored" in projected.info["warnings"][0]
+    anchored = sgmpi.solve(tables | {"discretization": {"basis": basis} | ANCHORED})
+    assert anchored.info["warnings"] == []
+    assert abs(anchored.functionals["flux"]) < 1e-5
+    assert anchored.errors["h1"] < 1e-6
+
+
+@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("discretization", [{}, ANCHORED])
+def test_data_in_the_space_are_reproduced_without_a_warning(d, discretization):
+    result = sgmpi.solve(
+        config(
+            geometry=table(wobbly(d)),
+            problem={"exact": "1 + x - 2*y" + " + z" * (d == 3)},
+            discretization={"basis": "nurbs", "degree": 2, "quadrature": 10} | discretization,
+            scheme={"level": 2},
+        )
+    )
+    assert result.errors["h1"] < 1e-7
+    assert result.info["warnings"] == []
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_anchored_data_converge_optimally_on_full_grids(d):
+    tables = config(
+        geometry=table(wobbly(d)),
+        problem={"exact": "exp(x)*cos(y)" + "*(1 + z**2)" * (d == 3)},
+        boundary=MIXED[:1],
+        discretization={"degree": 2} | ANCHORED,
+    )
+    coarse, fine = (sgmpi.solve(tables | {"scheme": full(n)}) for n in (5 - d, 6 - d))
+    assert math.log2(coarse.errors["l2"] / fine.errors["l2"]) == pytest.approx(3, abs=0.25)

@@ -159,3 +159,25 @@ def test_a_cost_study_under_mpiexec():
         f"functional {name}"
     ].tolist()
     assert "study" in message(sgmpi("study", write(config()), ranks=2, status=2))
+
+
+def test_the_reference_is_sound_for_nonzero_dirichlet_data():
+    tables = config(study={"full_levels": [2, 4]})
+    write(tables | {"problem": {"exact": "x*y"}}, "known.toml")
+    boundary = [{"sides": [1, 2, 3, 4], "value": "x*y"}]
+    write(tables | {"problem": {"source": 0}, "boundary": boundary}, "unknown.toml")
+    errors = []
+    for name in ("known", "unknown"):
+        sgmpi("study", f"{name}.toml")
+        errors.append(study_file.read(Path(f"{name}.h5")).tables["errors"]["h1"])
+    assert errors[1] == pytest.approx(errors[0], rel=0.05)
+
+
+def test_a_study_follows_the_schemes_weights():
+    write(
+        config(
+            problem={"exact": "x*y**5"}, scheme={"weights": [1, 9]}, study={"sparse_levels": [1, 3]}
+        )
+    )
+    sgmpi("study", "case.toml")
+    assert study_file.read(Path("case.h5")).components["level"].tolist() == [[1, 0], [2, 0], [3, 0]]

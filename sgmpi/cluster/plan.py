@@ -15,6 +15,7 @@ from sgmpi.iga.solver import SplineSolver
 from sgmpi.model import case as cases
 from sgmpi.model import scheme as schemes
 from sgmpi.model.case import Case
+from sgmpi.model.cautions import cautions
 from sgmpi.model.discretization import obstacle
 from sgmpi.parallel import schedule, startup
 from sgmpi.parallel.forecast import Policy, Request
@@ -89,7 +90,10 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
                 "; an adaptive set is not known beforehand, so this is one that uses up its budget"
             )
         else:
-            levels = list(run.fixed_combination(case, scheme))
+            combination = run.fixed_combination(case, scheme)
+            levels = list(combination)
+            for caution in cautions(case, combination):
+                _log.warning("%s", caution)
         requests = [(case.solver, level) for level in levels]
         serial += _NORM_SECONDS * bool(case.exact)
         serial += _GRID_POINT_SECONDS * math.prod(map(len, case.grid or ()))

@@ -16,6 +16,7 @@ _FOLDER = Path(__file__).parents[1] / "templates"
 _TIME_MARGIN = 2
 _MEMORY_MARGIN = 1.5
 _MOST_MINUTES = 24 * 60
+_SLURM_TIME = r"(\d+-)?\d+(:\d+){0,2}|infinite|unlimited"
 
 
 def copy_to(folder: Path) -> list[Path]:
@@ -49,6 +50,8 @@ def job_script(
     for key, value in directives.items():
         if value is not None and not re.fullmatch(r"[\w.,:@+-]+", value, re.ASCII):
             raise InputError(f"--{key}: {value!r} holds characters that #SBATCH cannot take")
+    if (time := directives.get("time")) and not re.fullmatch(_SLURM_TIME, time, re.IGNORECASE):
+        raise InputError(f"--time: expected MINUTES or [DAYS-]HOURS:MINUTES:SECONDS, got {time!r}")
     minutes = min(10 + math.ceil(_TIME_MARGIN * plan.seconds(ranks) / 60), _MOST_MINUTES)
     values = {
         "job-name": "sgmpi-" + re.sub(r"[^\w.-]", "_", config.stem[:40], flags=re.ASCII),
@@ -69,6 +72,7 @@ def job_script(
     lines = [
         "#!/bin/bash",
         f"# Written by `sgmpi job`. Expected: {plan.seconds(ranks):.0f} s on {ranks} rank(s).",
+        f"# The times rest on {plan.basis}.",
         *(f"#SBATCH --{key}={value}" for key, value in values.items()),
         *kept,
         "set -u",

@@ -62,6 +62,8 @@ class AdaptiveScheme:
     orthogonal: bool
     """Whether surpluses add up by their squares, as they nearly do in a norm."""
     max_unknowns: int
+    rough: frozenset[int] = frozenset()
+    """The directions along which the data jump inside elements."""
 
     def refine(self, floor: Level, seeds: Callable[[Level], set[Level]]) -> Refinement:
         """No estimate is believed before all levels up to `seeds(floor)` are solved."""
@@ -116,7 +118,8 @@ class AdaptiveScheme:
             noise = scale * self.oracle.noise(index_sets.surplus(level, state.floor))
             signal[level] = size if size > noise else 0.0
         noise = scale * self.oracle.noise(index_sets.coefficients(state.sizes))
-        return extrapolation.margin(signal, self.order, state.floor != min(state.steps)), noise
+        raised = state.floor != min(state.steps)
+        return extrapolation.margin(signal, self.order, raised, self.rough), noise
 
     def _raised_floor(
         self,

@@ -7,13 +7,14 @@ So every level next to the set, diagonally too, gets a prediction from each ray 
 
 import itertools
 import operator
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from sgmpi.component import Level
 
 _SLOWEST_DECAY = 0.8
 _SLUGGISH = 0.6
+_UNRESOLVED = 0.3
 
 
 class Prediction(NamedTuple):
@@ -28,11 +29,14 @@ class Prediction(NamedTuple):
         return self.size / (1 - self.decay)
 
 
-def margin(sizes: Mapping[Level, float], order: float, raised: bool) -> dict[Level, Prediction]:
+def margin(
+    sizes: Mapping[Level, float], order: float, raised: bool, rough: Container[int]
+) -> dict[Level, Prediction]:
     """Predictions for the levels next to a downward-closed set with these surplus sizes.
 
     `order` is the best rate that the method can have: no surplus is expected to fall faster than
     by 2^−order for each level. `raised` tells that thinner grids have been given up already.
+    Along the `rough` directions, an error of first order can hide behind vanishing surpluses.
     """
     floor = min(sizes)
     # On a raised floor lies a whole solution, which says nothing of the differences above it.
@@ -48,6 +52,8 @@ def margin(sizes: Mapping[Level, float], order: float, raised: bool) -> dict[Lev
             history = [sizes[level], *map(differences.get, ray[1:])]
             prediction = _along(history, 2.0 ** (-order * sum(step)))
             along = step.index(1)
+            if sum(step) == 1 and along in rough:
+                prediction = max(prediction, _first_order(sizes, level, along))
             is_far = sum(step) == 1 and level[along] >= floor[along] + far_out
             if is_far and prediction.decay >= _SLUGGISH:
                 prediction = prediction._replace(too_coarse=_too_coarse(sizes, level, along))
@@ -56,18 +62,21 @@ def margin(sizes: Mapping[Level, float], order: float, raised: bool) -> dict[Lev
 
 
 def _too_coarse(sizes: Mapping[Level, float], level: Level, along: int) -> tuple[int, ...]:
-    """The directions, across a ray near the floor, in which the next surplus is as large."""
+    """The directions across a ray in which the floor's surplus is hardly larger than the next."""
+    floor = min(sizes)
 
-    def moved(start: Level, k: int, steps: int) -> Level:
-        return (*start[:k], start[k] + steps, *start[k + 1 :])
+    def is_unresolved(k: int) -> bool:
+        # The set may be thin out there: go back along the ray to where both are known.
+        for position in range(level[along], floor[along], -1):
+            first, second = (
+                tuple({along: position, k: floor[k] + n}.get(i, b) for i, b in enumerate(level))
+                for n in (0, 1)
+            )
+            if second in sizes:
+                return sizes[second] > _UNRESOLVED * sizes[first]
+        return False
 
-    floor, inner = min(sizes), moved(level, along, -2)
-    return tuple(
-        k
-        for k in range(len(level))
-        if level[k] <= floor[k] + 1
-        and any(sizes.get(moved(inner, k, n), 0) > 0.3 * sizes[inner] for n in (-1, 1))
-    )
+    return tuple(k for k in range(len(level)) if k != along and is_unresolved(k))
 
 
 def _along(ray: list[float | None], fastest: float) -> Prediction:
@@ -82,6 +91,12 @@ def _along(ray: list[float | None], fastest: float) -> Prediction:
         ratio = max(ratio, _ratio(last, third) ** 0.5)
     ratio = max(ratio, fastest)
     return Prediction(max(last, before * fastest) * ratio, min(ratio, _SLOWEST_DECAY))
+
+
+def _first_order(sizes: Mapping[Level, float], level: Level, along: int) -> Prediction:
+    """The next surplus, if none of the ray's does more than halve with each level."""
+    ray = ((*level[:along], n, *level[along + 1 :]) for n in range(level[along], -1, -1))
+    return Prediction(max(sizes.get(each, 0) / 2**n for n, each in enumerate(ray, 1)), 0.5)
 
 
 def _ratio(newer: float, older: float) -> float:

@@ -62,6 +62,7 @@ class Discretization(Table, kw_only=True, frozen=True):
     subdivisions: _Count | list[_Count] = 1
     grading: _Grading | list[_Grading] = 1.0
     quadrature: _GaussPoints | list[_GaussPoints] | None = None
+    dirichlet: Literal["projected", "anchored"] = "projected"
 
 
 class Scheme(Table, kw_only=True, frozen=True):
@@ -77,6 +78,10 @@ class Scheme(Table, kw_only=True, frozen=True):
     max_level: _Level | None = None
     max_unknowns: Annotated[int, Meta(ge=1)] = 20_000_000
     max_seconds: _Positive = 3600.0
+
+
+SCHEME_OF_KEY = {"weights": "sparse", "levels": "explicit", "tolerance": "adaptive"}
+"""The keys of `[scheme]` that only one type takes."""
 
 
 class Solver(Table, kw_only=True, frozen=True):

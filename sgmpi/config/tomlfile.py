@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi import limits, textfile
+from sgmpi.config.schema import SCHEME_OF_KEY
 from sgmpi.errors import InputError
 
 _TEXT_OR_NUMBER = re.compile(
@@ -62,7 +63,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     try:
         (value,) = _parse(f"value = {text}").values()
     except ValueError:
-        value = text.strip()
+        value = {"true": True, "false": False}.get(text.strip().lower(), text.strip())
     return key.strip(), value
 
 
@@ -70,6 +71,9 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key. In a list of tables, a number picks an entry, counted from 1."""
     *parents, last = key.split(".")
     table: Any = document
+    if len(parents) == 2 and parents[1] == "1" and parents[0] in ("boundary", "functional"):
+        entries = document.get(parents[0]) or {}
+        document[parents[0]] = [entries] if isinstance(entries, dict) else entries
     for part in parents:
         if isinstance(table, list) and part.isdecimal() and 1 <= int(part[:9]) <= len(table):
             table = table[int(part) - 1]
@@ -87,4 +91,8 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
         own = next((keys for keys in _GEOMETRY_SOURCES if last in keys), None)
         for other in (name for keys in _GEOMETRY_SOURCES if own and keys != own for name in keys):
             table.pop(other, None)
+    if key == "scheme.type":
+        for other, owner in SCHEME_OF_KEY.items():
+            if owner == str(table.get("type", "sparse")).lower() != str(value).lower():
+                table.pop(other, None)
     table[last] = value

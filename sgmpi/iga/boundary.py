@@ -1,4 +1,4 @@
-"""Integrals over the sides: Dirichlet, Neumann and Robin data, and fluxes."""
+"""Integrals over the sides: loads, mass matrices and fluxes."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ from sgmpi.geometry.patch import Side
 from sgmpi.iga.assembly import assemble, moments
 from sgmpi.iga.problem import Datum, Problem, Robin
 from sgmpi.iga.space import Space
-from sgmpi.solvers.embedded import factorize
 from sgmpi.splines import Table
 
 
@@ -101,27 +100,3 @@ def free_box(space: Space, problem: Problem) -> tuple[slice, ...]:
         slice(int(Side(k, 0) in problem.dirichlet), size - (Side(k, 1) in problem.dirichlet))
         for k, size in zip(space.directions, space.shape, strict=True)
     )
-
-
-def lifting(space: Space, problem: Problem) -> Array:
-    """The Dirichlet data's L2 projection over all Dirichlet sides together; zero inside."""
-    coefficients = np.zeros(space.shape)
-    if all(condition.value.constant == 0 for condition in problem.dirichlet.values()):
-        return coefficients
-    load, masses = np.zeros(space.shape), []
-    for side, condition in problem.dirichlet.items():
-        face = Face(space, side)
-        # A collapsed side has no measure, so nothing would fix its coefficients. With the
-        # parametric measure in its place, they take the datum's value on the point or line.
-        if side in problem.survey.collapsed:
-            measure = face.weights * max(problem.survey.side_measures.values())
-        else:
-            measure = face.measure
-        masses.append(face.mass(measure))
-        load[face.layer] += face.load(condition.value(face.frame.x) * measure)
-    fixed = np.ones(space.shape, bool)
-    fixed[free_box(space, problem)] = False
-    places = np.flatnonzero(fixed)
-    mass = sum(masses[1:], masses[0])[places][:, places]
-    coefficients[fixed] = factorize(mass).solve(load[fixed])
-    return coefficients

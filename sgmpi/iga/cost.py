@@ -40,7 +40,7 @@ class Workload:
         # A cut through the mesh crosses as many layers of functions as share an element boundary.
         self._thickness = max(r.regularity for r, _ in pairs) + 1
         self._entries = len(problem.form_keys(self._d, spaces.rational))
-        self._lifted = any(c.value.constant != 0 for c in problem.dirichlet.values())
+        self._lifted = not problem.homogeneous
         plain = problem.survey.orthogonal and problem.diffusion.constant is not None
         self._usual_iterations = 2 if plain and not spaces.rational else 20
 

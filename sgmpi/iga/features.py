@@ -6,16 +6,17 @@ a resolved function fall with the level, and those of a hidden feature rise.
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from sgmpi import limits
 from sgmpi.arrays import Array, slabs
 from sgmpi.component import Level
+from sgmpi.geometry.frame import dot
 from sgmpi.geometry.patch import Side
 from sgmpi.iga.mesh import radical
-from sgmpi.iga.problem import Datum, Integral, Problem
+from sgmpi.iga.problem import Datum, Problem
 from sgmpi.iga.space import Spaces
 
 # 2^n + 1 samples in each direction, by the number of directions.
@@ -23,14 +24,15 @@ _DEPTH = {1: 14, 2: 10, 3: 7}
 _COARSEST = 2
 _NEGLIGIBLE = 1e-7
 _RISE = 1.5
+# What one element may span, at the level below the one that is solved.
+_LAYER_WIDTHS = 8
+_RADIANS = 4
 
 
 def hidden_levels(spaces: Spaces, problem: Problem) -> set[Level]:
     """Levels whose meshes see the features that no coarser mesh gives a hint of."""
     levels = set()
-    for datum, side in _data(problem):
-        if datum.constant is not None:
-            continue
+    for datum, side in problem.varying_data():
         directions = [
             k for k in range(spaces.patch.dimension) if side is None or k != side.direction
         ]
@@ -41,22 +43,26 @@ def hidden_levels(spaces: Spaces, problem: Problem) -> set[Level]:
             }
             levels.add(
                 tuple(
-                    math.ceil(math.log2(max(wanted.get(k, 0) / each.elements(0), 1)))
-                    for k, each in enumerate(spaces.refinements)
+                    each.level_with(wanted.get(k, 0)) for k, each in enumerate(spaces.refinements)
                 )
             )
     return levels
 
 
-def _data(problem: Problem) -> Iterator[tuple[Datum, Side | None]]:
-    weights = (each.weight for each in problem.functionals if isinstance(each, Integral))
-    for datum in (problem.source, problem.diffusion, problem.reaction, *weights):
-        yield datum, None
-    for side, dirichlet in problem.dirichlet.items():
-        yield dirichlet.value, side
-    for side, robin in problem.robin.items():
-        for datum in (robin.coefficient, robin.value, *robin.flux):
-            yield datum, side
+def reaction_levels(spaces: Spaces, problem: Problem) -> set[Level]:
+    """Levels that see the length √(a/|c|): of boundary layers if c > 0, and of waves if c < 0."""
+    d = spaces.patch.dimension
+    frame = spaces.patch.on_grid([(np.arange(24) + 0.5) / 24] * d)
+    ratio = problem.reaction(frame.x) / problem.diffusion(frame.x)
+    speeds = [np.sqrt(dot(tangent, tangent)) for tangent in frame.tangents]
+    layers, waves = [], []
+    for speed, each in zip(speeds, spaces.refinements, strict=True):
+        widths = [each.narrowest(n) for n in range(limits.LEVEL)]
+        steepness = (speed * np.sqrt(np.maximum(ratio, 0))).max()
+        layers.append(sum(width * steepness > _LAYER_WIDTHS for width in widths))
+        phase = (speed * np.sqrt(np.maximum(-ratio, 0))).max() * each.grading
+        waves.append(each.level_with(phase / _RADIANS))
+    return {tuple(waves), *(tuple(layers[k] * (j == k) for j in range(d)) for k in range(d))}
 
 
 def _sampled(spaces: Spaces, datum: Datum, side: Side | None) -> Array:

@@ -9,14 +9,17 @@ from sgmpi.arrays import Array
 from sgmpi.component import Outcome
 from sgmpi.errors import InputError
 from sgmpi.iga.assembly import assemble
-from sgmpi.iga.boundary import Face, free_box, lifting
+from sgmpi.iga.boundary import Face, free_box
 from sgmpi.iga.kernels import Operator
+from sgmpi.iga.lifting import lifting
 from sgmpi.iga.problem import Flux, Functional, Integral, PointValue, Problem
 from sgmpi.iga.separable import separable_model
 from sgmpi.iga.space import Space
 from sgmpi.iga.volume import Volume, integrate
 from sgmpi.solvers.fast_diagonalization import FastDiagonalization
 from sgmpi.solvers.system import LinearSolver
+
+_FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
 
 
 def solve(space: Space, problem: Problem, solver: LinearSolver) -> tuple[Outcome, Array]:
@@ -55,6 +58,12 @@ class GalerkinSystem:
         masses = [face.mass(density) for face, density in self._springs]
         self._robin = sum(masses[1:], masses[0]) if masses else None
         self.definite = volume.definite and all(alpha.min() >= 0 for _, alpha in self._springs)
+        held = volume.reactive or any(alpha.any() for _, alpha in self._springs)
+        if not (held or problem.dirichlet):
+            raise InputError(
+                "the reaction and the Robin coefficients vanish on this grid, which leaves a "
+                f"singular Neumann problem; {_FINER}"
+            )
         if lifted.any():
             load -= self._apply_to_all(lifted)
         self.rhs = load[self.free].ravel()
@@ -90,7 +99,9 @@ def _evaluate(
     match functional:
         case Integral(weight, mean):
             if mean and volume.totals[weight] == 0:
-                raise InputError(f"{weight.key} integrates to zero, so there is no mean")
+                raise InputError(
+                    f"{weight.key} integrates to zero on this grid, so there is no mean; {_FINER}"
+                )
             integral = float((volume.moments[weight] * coefficients).sum())
             return integral / volume.totals[weight] if mean else integral
         case PointValue(parameters):

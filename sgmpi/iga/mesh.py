@@ -1,5 +1,6 @@
 """The nested, radically graded meshes of one parametric direction, and the splines on them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,10 @@ class Refinement:
 
     def elements(self, level: int) -> int:
         return self.spans * self.cuts(level)
+
+    def level_with(self, elements: float) -> int:
+        """The first level that has so many elements."""
+        return math.ceil(math.log2(max(elements / self.elements(0), 1)))
 
     def size(self, level: int) -> int:
         """The dimension of the space, without building it."""

@@ -1,6 +1,6 @@
 """The boundary value problem −∇·(a∇u) + c·u = f, and what is asked of its solution."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -97,6 +97,24 @@ class Problem:
     dirichlet: dict[Side, Dirichlet]
     robin: dict[Side, Robin]
     functionals: tuple[Functional, ...]
+    anchored: bool
+    """Whether Dirichlet data are interpolated at the corners, and projected only between them."""
+
+    @property
+    def homogeneous(self) -> bool:
+        """Whether all Dirichlet data are zero."""
+        return all(condition.value.constant == 0 for condition in self.dirichlet.values())
+
+    def varying_data(self) -> Iterator[tuple[Datum, Side | None]]:
+        """The data that are not constant, each with the side that it is given on, if any."""
+        weights = (each.weight for each in self.functionals if isinstance(each, Integral))
+        data: list[tuple[Datum, Side | None]] = [
+            (datum, None) for datum in (self.source, self.diffusion, self.reaction, *weights)
+        ]
+        data += [(condition.value, side) for side, condition in self.dirichlet.items()]
+        for side, robin in self.robin.items():
+            data += [(datum, side) for datum in (robin.coefficient, robin.value, *robin.flux)]
+        return ((datum, side) for datum, side in data if datum.constant is None)
 
     def form_keys(self, dimension: int, rational: bool) -> list[tuple[int, int]]:
         """The entries of the weak form that do not vanish; `dimension` stands for the value."""

@@ -28,6 +28,8 @@ class Volume:
     totals: dict[Datum, float]
     """∫ weight, for the means."""
     definite: bool
+    reactive: bool
+    """Whether the reaction is nonzero at any point."""
 
 
 def integrate(space: Space, problem: Problem) -> Volume:
@@ -46,7 +48,7 @@ def integrate(space: Space, problem: Problem) -> Volume:
         for a, b in keys
         if a == b
     }
-    definite = True
+    definite, reactive = True, False
 
     cuts = list(slabs(space.grid, _SLAB_POINTS))
     metric = Metric(space, {key: form[key] for key in stiffness}, cuts[0].stop)
@@ -63,6 +65,7 @@ def integrate(space: Space, problem: Problem) -> Volume:
         if (d, d) in slab:
             reaction = problem.reaction(x)
             definite = definite and reaction.min() >= 0
+            reactive = reactive or bool(reaction.any())
             np.multiply(reaction, measure, out=slab[d, d])
         weight = _divide_by_weight(slab, space, rows) if space.rational else None
         for datum, load in loads.items():
@@ -77,7 +80,7 @@ def integrate(space: Space, problem: Problem) -> Volume:
 
     first, *others = (np.abs(diagonal.total()) for diagonal in diagonals.values())
     moments = {datum: load.total() for datum, load in loads.items()}
-    return Volume(form, sum(others, first), moments, totals, bool(definite))
+    return Volume(form, sum(others, first), moments, totals, bool(definite), reactive)
 
 
 def _check_unfolded(lowest: float, x: list[Array], measure: Array, survey: Survey) -> None:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from msgspec.structs import replace
+
 from sgmpi import limits
 from sgmpi.component import Level
 from sgmpi.config.schema import Discretization
@@ -52,7 +54,7 @@ def resolve(table: Discretization, patch: Patch) -> tuple[Discretization, tuple[
                 f"discretization.degree: the nurbs basis needs at least the geometry's degree, "
                 f"{each.geometry.degree}, not {each.degree}"
             )
-    return Discretization(basis=table.basis, **columns), refinements
+    return replace(table, **columns), refinements
 
 
 def obstacle(refinements: tuple[Refinement, ...], level: Level) -> str | None:

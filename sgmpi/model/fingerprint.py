@@ -26,6 +26,8 @@ def fingerprint(config: Config, patch: Patch, solver_files: Sequence[Path] = ())
     data += [table.degree, table.regularity, table.basis, table.subdivisions, table.grading]
     data += [table.quadrature, solver.type, solver.rtol, solver.petsc_options]
     data += [os.environ.get("PETSC_OPTIONS", ""), [basis.knots for basis in patch.bases]]
+    if table.dirichlet != "projected":
+        data += [table.dirichlet]
     if solver.plugin or solver.command:
         data += [solver.plugin, solver.command, solver.options, config.output.grid]
         data += [functional.name for functional in config.functional]

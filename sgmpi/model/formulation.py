@@ -63,6 +63,7 @@ class Formulation:
             dirichlet,
             robin,
             self.functionals(),
+            anchored=self._config.discretization.dirichlet == "anchored",
         )
         self._check_data(problem)
         return problem
@@ -211,14 +212,14 @@ class Formulation:
             [problem.diffusion, problem.reaction, problem.source, *weights]
         )
         # A collapsed side is a point or a line, which is too little to hold a solution in place.
-        anchored = reaction.any() or bool(set(problem.dirichlet) - self._survey.collapsed)
+        held = reaction.any() or bool(set(problem.dirichlet) - self._survey.collapsed)
         for side, dirichlet in problem.dirichlet.items():
             self._sample([dirichlet.value], side)
         for side, robin in problem.robin.items():
             if side not in self._survey.collapsed:
                 alpha, *_ = self._sample([robin.coefficient, robin.value, *robin.flux], side)
-                anchored = anchored or alpha.any()
-        if not anchored:
+                held = held or alpha.any()
+        if not held:
             raise InputError(
                 "boundary: a pure Neumann problem with no reaction is singular; make one side "
                 "(not a collapsed one) dirichlet or robin, or give problem.reaction"

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
-from sgmpi.config.schema import Scheme
+from sgmpi.config.schema import SCHEME_OF_KEY, Scheme
 from sgmpi.config.validation import suggestion
 from sgmpi.errors import InputError
 from sgmpi.model.discretization import per_direction
@@ -14,12 +14,11 @@ from sgmpi.model.discretization import per_direction
 _log = logging.getLogger("sgmpi")
 _NEEDS = {"sparse": "level", "full": "level", "adaptive": "tolerance", "explicit": "levels"}
 _MAX_LEVEL = 18
-_ONLY_FOR = {"weights": "sparse", "levels": "explicit", "tolerance": "adaptive"}
 
 
 def resolve(table: Scheme, dimension: int, names: tuple[str, ...]) -> Scheme:
     """The table with its defaults filled in."""
-    for key, owner in _ONLY_FOR.items():
+    for key, owner in SCHEME_OF_KEY.items():
         if getattr(table, key) is not None and table.type != owner:
             raise InputError(f'scheme.{key}: applies only with scheme.type = "{owner}"')
     needed = _NEEDS[table.type]

@@ -1,6 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
 import math
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -43,8 +44,23 @@ def save(draw: Callable[[], Figure], path: Path, source: Path) -> None:
     if kind not in _FORMATS:
         raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg")
     atomic.check_writable(path, [source])
-    with matplotlib.rc_context(_SETTINGS), atomic.replacing(path) as file:  # type: ignore[arg-type]
-        draw().savefig(file, format=kind)
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+        # An error of exactly zero has no place on a logarithmic axis, and is left out.
+        warnings.filterwarnings("ignore", "Data has no positive values")
+        figure = draw()
+        for axes in figure.axes:
+            _label_only_decades(axes)
+        with atomic.replacing(path) as file:
+            figure.savefig(file, format=kind)
+
+
+def _label_only_decades(axes: Any) -> None:
+    """On a short logarithmic x-axis, the labels between the decades would overprint."""
+    if axes.get_xscale() == "log":
+        low, high = np.log10(axes.get_xlim())
+        if math.floor(high) <= math.ceil(low):
+            axes.set_xlim(10.0 ** math.floor(low), 10.0 ** math.ceil(high))
+        axes.tick_params("x", which="minor", labelbottom=False)
 
 
 def panels(

@@ -25,6 +25,7 @@ from sgmpi.errors import RunError
 from sgmpi.results.atomic import reason
 
 _MAGIC = b"SGMPICK1"
+_KEPT = ".kept"
 _HEAD = struct.Struct("<8sIQI")  # magic, bytes of JSON, bytes of the field, CRC-32 of both
 
 
@@ -60,7 +61,7 @@ class Journal:
     def _write(self, fingerprint: str, record: bytes) -> None:
         if fingerprint not in self._files:
             self.folder.mkdir(exist_ok=True)
-            path = self.folder / f"{fingerprint}-{secrets.token_hex(8)}.journal"
+            path = self.folder / f"{fingerprint}-{secrets.token_hex(8)}{_KEPT * self.keep}.journal"
             self._files[fingerprint] = path.open("xb")
         self._files[fingerprint].write(record)
         self._files[fingerprint].flush()
@@ -86,11 +87,12 @@ class Checkpoints:
         return None
 
     def remove(self) -> None:
-        """Remove the work of this job's solvers. That of other problems is not ours to lose."""
+        """Remove the work of this job's solvers, but not what was kept, nor other problems'."""
         for fingerprint in self._places if not self.journal.keep else ():
             for path in self._files(fingerprint):
-                with suppress(OSError):
-                    path.unlink()
+                if not path.stem.endswith(_KEPT):
+                    with suppress(OSError):
+                        path.unlink()
         with suppress(OSError):
             self.journal.folder.rmdir()
 

@@ -1,6 +1,7 @@
 """What all our HDF5 files share: safe writing, checked reading, names, tables and attributes."""
 
 import json
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -71,6 +72,8 @@ def opening(path: Path) -> Iterator[Any]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        # Its frames hold HDF5's handle on our file object, which would crash Python at exit.
+        traceback.clear_frames(error.__traceback__)
         raise InputError(f"{path}: cannot be read as a result: {atomic.reason(error)}") from None
 
 

@@ -1,5 +1,6 @@
 """The adaptive scheme's view of a case: solves through the manager, and surpluses in the goal."""
 
+import logging
 import operator
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -9,7 +10,9 @@ from sgmpi.combination.adaptive import AdaptiveScheme, Refinement
 from sgmpi.component import Level
 from sgmpi.config.schema import Scheme
 from sgmpi.errors import InputError
-from sgmpi.iga.features import hidden_levels
+from sgmpi.geometry.survey import format_point
+from sgmpi.iga.features import hidden_levels, reaction_levels
+from sgmpi.iga.jumps import Jump, find_jumps
 from sgmpi.iga.solver import SplineSolver
 from sgmpi.model.case import Case
 from sgmpi.model.discretization import obstacle
@@ -17,6 +20,7 @@ from sgmpi.parallel import schedule
 from sgmpi.parallel.manager import Manager
 from sgmpi.runs.measuring import surplus_norms
 
+_log = logging.getLogger("sgmpi")
 _START_DEPTH = 3
 
 LIMITS = {
@@ -32,16 +36,14 @@ LIMITS = {
 def refine(case: Case, scheme: Scheme, manager: Manager) -> Refinement:
     assert scheme.tolerance is not None
     check(case, scheme)
+    hidden, jumps = _survey_data(case)
     adaptive = AdaptiveScheme(
         _Oracle(case, scheme, manager),
         scheme.tolerance,
         case.order(scheme.goal),
         scheme.goal not in case.names,
         scheme.max_unknowns,
-    )
-    solver = case.solver
-    hidden = (
-        hidden_levels(case.spaces, solver.problem) if isinstance(solver, SplineSolver) else set()
+        frozenset(jump.direction for jump in jumps),
     )
     return adaptive.refine(
         (scheme.min_level or 0,) * case.patch.dimension, partial(_seeds, case, hidden)
@@ -55,6 +57,26 @@ def check(case: Case, scheme: Scheme) -> None:
             f"scheme.goal: with a solver of your own, the goal '{scheme.goal}' needs output.grid; "
             "or name a functional"
         )
+
+
+def _survey_data(case: Case) -> tuple[set[Level], list[Jump]]:
+    """The levels that the data call for, and their jumps inside elements."""
+    if not isinstance(case.solver, SplineSolver):
+        return set(), []
+    spaces, problem = case.spaces, case.solver.problem
+    jumps = list(find_jumps(spaces, problem))
+    levels = hidden_levels(spaces, problem) | reaction_levels(spaces, problem)
+    axes = range(case.patch.dimension)
+    levels |= {tuple(jump.level * (k == jump.direction) for k in axes) for jump in jumps}
+    inside = [jump for jump in jumps if not jump.aligned]
+    for jump in inside[:1]:
+        _log.warning(
+            "%s jumps inside the elements, as at %s, so the error falls only at first order; "
+            "a knot of the geometry along the jump would cure that",
+            jump.key,
+            format_point(jump.point),
+        )
+    return levels, inside
 
 
 def _seeds(case: Case, hidden: set[Level], floor: Level) -> set[Level]:

@@ -13,6 +13,7 @@ from sgmpi.combination.indicator import indicator
 from sgmpi.component import Level, Term
 from sgmpi.config.schema import Scheme
 from sgmpi.model.case import Case
+from sgmpi.model.cautions import cautions
 from sgmpi.parallel.manager import Manager
 from sgmpi.results.result import Result, Table, from_rows
 from sgmpi.results.spline_sum import SplineSum
@@ -47,6 +48,8 @@ def collect(
         sizes = dict.fromkeys(steps, math.nan) | grown.sizes
         refinement = _table(case, manager, {"step": steps, "surplus": sizes})
         warnings += [_shortfall(scheme, grown)] if grown.limit else []
+    else:
+        warnings += cautions(case, combination)
     for warning in warnings:
         _log.warning("%s", warning)
     info = job.record(case, replace(case.config, scheme=scheme), manager)

@@ -17,6 +17,8 @@ from sgmpi.model.discretization import obstacle, per_direction
 from sgmpi.parallel.forecast import Request
 
 _LEVELS_TO_FIT = 3
+# A graded reference suffers from its thinnest grids. In 2D it costs little to leave them out.
+_REFERENCE_FLOOR = {2: 3, 3: 1}
 
 
 class Member(NamedTuple):
@@ -149,7 +151,9 @@ def _ranges(table: Study, min_level: int) -> dict[str, range]:
 def _member(key: str, case: Case, scheme: str, level: int, min_level: int) -> Member:
     d = case.patch.dimension
     case.check_level(key, (level,) * d)
-    levels = index_sets.simplex(d, level, min_level if scheme == "sparse" else level)
+    weights = case.config.scheme.weights
+    weights = weights and per_direction("scheme.weights", weights, d)
+    levels = index_sets.simplex(d, level, min_level if scheme == "sparse" else level, weights)
     return Member(case, scheme, level, index_sets.coefficients(levels))
 
 
@@ -180,9 +184,11 @@ def _references(
         raise InputError(f"study.reference.level: {level} must exceed scheme.min_level")
     degree = chosen.degree or min(max(each.degree for each in refinements) + 1, limits.DEGREE)
     graded = max(3.0, *(each.grading for each in refinements))
+    given = replace(given, dirichlet="anchored")
     for grading in [chosen.grading] if chosen.grading else [graded, 3.0, 2.0]:
         settings = replace(given, degree=degree, regularity=None, quadrature=None, grading=grading)
         reference = case.with_discretization(settings)
         if not obstacle(reference.spaces.refinements, (level,) * d):
             break
-    return [_member("study.reference", reference, scheme, n, min_level) for n in (level, level - 1)]
+    floor = max(min_level, min(_REFERENCE_FLOOR[d], level - 1))
+    return [_member("study.reference", reference, scheme, n, floor) for n in (level, level - 1)]

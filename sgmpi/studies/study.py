@@ -5,6 +5,7 @@ from pathlib import Path
 
 from sgmpi.config.schema import Discretization
 from sgmpi.model.case import Case
+from sgmpi.model.cautions import cautions
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import study_file
@@ -38,6 +39,8 @@ def run_study(
                 row |= columns
             tables = errors, convergence.rate_rows(plan, errors)
             warnings += convergence.warnings(errors)
+            finest = {(m.case, m.scheme): m for m in plan.members}.values()
+            warnings += dict.fromkeys(w for m in finest for w in cautions(m.case, m.combination))
         for warning in warnings:
             _log.warning("%s", warning)
         info = (
