@@ -2,8 +2,8 @@
 
 import struct
 from collections.abc import Mapping
+from html import escape
 from pathlib import Path
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def write(path: Path, grid: Mapping[str, Array], functionals: Mapping[str, float
         offset = sum(8 + block.nbytes for block in blocks)
         blocks.append(array.astype("<f8", copy=False))
         return (
-            f'<DataArray type="Float64" Name={quoteattr(name)} NumberOfComponents="{components}" '
+            f'<DataArray type="Float64" Name="{escape(name)}" NumberOfComponents="{components}" '
             f'NumberOfTuples="{array.size // components}" format="appended" offset="{offset}"/>'
         )
 
