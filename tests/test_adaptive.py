@@ -63,6 +63,7 @@ def test_the_true_error_is_within_the_tolerance(tables, truth):
     error = abs(result.functionals["total"] - truth) if truth else result.errors[scheme["goal"]]
     assert result.info["status"] == "done"
     assert max(error, result.errors["estimate"]) <= scheme["tolerance"]
+    assert (np.diff(result.history["components"]) > 0).all()
 
 
 def neumann(*sides):

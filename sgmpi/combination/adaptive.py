@@ -75,6 +75,8 @@ class AdaptiveScheme:
             state.steps = dict.fromkeys(batch, len(state.history)) | state.steps
             predictions, noise = self._outlook(state)
             estimate = self._total(predictions.values()) + noise
+            if state.history and state.history[-1].components == len(state.steps):
+                state.history.pop()  # nothing new was solved, so it is still the same step
             state.history.append(Step(len(state.steps), self._spent(state), estimate))
             if estimate <= self.tolerance:
                 state.limit = barred
@@ -171,6 +173,8 @@ class AdaptiveScheme:
         while candidates := sorted(bundles.keys() - batch):
             larger = batch | bundles[max(candidates, key=profit)]
             cost = sum(map(costs.__getitem__, larger))
+            if cost and batch and batch <= state.steps.keys():
+                break  # after a raised floor: first see what the solved levels bring
             if spent + cost > self.max_unknowns:
                 return sorted(batch), None if batch else "max_unknowns"
             batch = larger
