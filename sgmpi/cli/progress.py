@@ -42,7 +42,7 @@ class ProgressDisplay:
     def _erase(self) -> None:
         with self._lock:
             if self._bar_shown:
-                print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+                _redraw("")
             self._bar_shown = False
 
     def _show(self) -> None:
@@ -54,7 +54,7 @@ class ProgressDisplay:
                 if terminal and self._counts[0] < self._counts[1] and not self._closed.is_set():
                     filled = round(_BAR_WIDTH * self._fraction)
                     bar = f"[{'#' * filled}{'.' * (_BAR_WIDTH - filled)}]"
-                    print(f"\r{bar} {self._status()}\x1b[K", end="", file=sys.stderr, flush=True)
+                    _redraw(f"{bar} {self._status()}")
                     self._bar_shown = True
                 elif not terminal:
                     print(f"sgmpi: {self._status()}", file=sys.stderr, flush=True)
@@ -67,6 +67,11 @@ class ProgressDisplay:
         done, expected = self._counts
         seconds = time.monotonic() - self._start
         return f"{done}/{expected} components, {self._fraction:.0%} of the work, {seconds:.0f} s"
+
+
+def _redraw(line: str) -> None:
+    # Open MPI 5 holds back text until a newline. Moving up first keeps the cursor on its line.
+    print(f"\r{line}\x1b[K\x1b[A\n", end="", file=sys.stderr, flush=True)
 
 
 def _on_terminal() -> bool:
