@@ -162,6 +162,15 @@ def test_the_estimate_bounds_a_known_series(size):
     assert index_sets.closure(state.sizes, 0) == set(state.sizes)
 
 
+def test_a_limit_stops_a_large_start_and_the_estimate_is_not_believed():
+    oracle = Series(lambda i, j: float(i + j == 0) * 1e-9)
+    oracle.refusal = lambda batch: "max_seconds" if sum(map(oracle.cost, batch)) > 10**6 else None
+    state = AdaptiveScheme(oracle, 1e-5, 4, False, 10**12).refine((0, 0), lambda floor: {(15, 15)})
+    assert state.limit == "max_seconds"
+    assert state.history[-1].unknowns < 3 * 10**6
+    assert index_sets.closure(state.sizes, 0) == set(state.sizes)
+
+
 def test_exact_does_not_steer_and_the_set_can_be_replayed():
     tables = adaptive(
         "quarter_annulus", None, "l2", 1e-5, boundary=[{"sides": [1, 2, 3, 4], "value": 0}]

@@ -1,6 +1,8 @@
 """Growing a downward-closed index set by profit, until an error estimate meets a tolerance."""
 
+import itertools
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -13,6 +15,7 @@ _SAFETY = 3.0
 # A batch adds about this share of the unknowns so far: enough to keep ranks busy, too little to
 # overshoot by much. It does not depend on the ranks, so neither does the set.
 _BATCH_SHARE = 0.3
+_FIRST_STAGE = 50_000
 
 
 class Oracle(Protocol):
@@ -68,11 +71,17 @@ class AdaptiveScheme:
     def refine(self, floor: Level, seeds: Callable[[Level], set[Level]]) -> Refinement:
         """No estimate is believed before all levels up to `seeds(floor)` are solved."""
         state = Refinement(floor)
-        batch, barred = self._start(state, index_sets.closure(seeds(floor), floor))
+        start, barred = self._start(state, index_sets.closure(seeds(floor), floor))
+        batch, *stages = self._in_stages(start)
         while True:
             sizes = self.oracle.surpluses(batch, state.floor)
             state.sizes.update(zip(batch, sizes, strict=True))
             state.steps = dict.fromkeys(batch, len(state.history)) | state.steps
+            if stages:
+                if not (refusal := self.oracle.refusal(stages[0])):
+                    batch = stages.pop(0)
+                    continue
+                stages, barred = [], refusal
             predictions, noise = self._outlook(state)
             estimate = self._total(predictions.values()) + noise
             if state.history and state.history[-1].components == len(state.steps):
@@ -111,6 +120,13 @@ class AdaptiveScheme:
             else:
                 batch.append(level)
         return batch, barred
+
+    def _in_stages(self, levels: list[Level]) -> list[list[Level]]:
+        """Batches that double the unknowns, so that the clock can stop a large start."""
+        totals = itertools.accumulate(map(self.oracle.cost, levels))
+        stages = ((total // _FIRST_STAGE).bit_length() for total in totals)
+        groups = itertools.groupby(zip(stages, levels, strict=True), operator.itemgetter(0))
+        return [[level for _, level in group] for _, group in groups]
 
     def _outlook(self, state: Refinement) -> tuple[dict[Level, Prediction], float]:
         """The predictions, and the error that solving has left in the current combination."""
