@@ -1,5 +1,6 @@
 """What each approximation costs in time: as clocked, as it could be, and as it was."""
 
+import importlib
 import math
 from collections import defaultdict
 
@@ -23,6 +24,7 @@ def solve_and_time(design: Design, manager: Manager) -> list[Row]:
     for request, indices in users.items():
         batches[tuple(indices)].append(request)
     manager.register(case.solver for case in design.variants)
+    manager.map(_import_sparse, [()] * manager.ranks, [1] * manager.ranks)
     walls = [0.0] * len(design.members)
     for needed_by, requests in batches.items():
         start = manager.seconds
@@ -41,3 +43,8 @@ def solve_and_time(design: Design, manager: Manager) -> list[Row]:
             row | {"seconds_bound": max(seconds), "seconds_wall": math.nan if resumed else wall}
         )
     return rows
+
+
+def _import_sparse() -> None:
+    """Otherwise the first long component on each rank would be clocked with this import."""
+    importlib.import_module("scipy.sparse")
