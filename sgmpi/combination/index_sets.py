@@ -67,7 +67,7 @@ def surplus(level: Level, min_level: Floor) -> Combination:
 def coefficients(index_set: Iterable[Level]) -> Combination:
     """The sum of the set's surpluses, as coefficients of its components: inclusion–exclusion."""
     levels = set(index_set)
-    min_level = tuple(map(min, zip(*levels, strict=True)))
+    min_level = coarsest(levels)
     total: Counter[Level] = Counter()
     for level in levels:
         total.update(surplus(level, min_level))
@@ -77,6 +77,11 @@ def coefficients(index_set: Iterable[Level]) -> Combination:
 def combine(combination: Combination, values: Mapping[Level, float]) -> float:
     """Σ c_β·value_β, rounded once, so that no order of arrival can change a bit of it."""
     return math.fsum(coefficient * values[level] for level, coefficient in combination.items())
+
+
+def coarsest(levels: Iterable[Level]) -> Level:
+    """The lowest level in each direction."""
+    return tuple(map(min, zip(*levels, strict=True)))
 
 
 def finest(levels: Iterable[Level]) -> Level:

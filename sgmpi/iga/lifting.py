@@ -23,8 +23,6 @@ def corner_spike(space: Space, problem: Problem) -> float:
     On a thin grid the coarse side decides the corner's value, and the fine side must leap to it
     within one element. The narrower that element, the steeper the leap.
     """
-    if problem.homogeneous:
-        return 0.0
     projected, anchored = _projected(space, problem), _anchored(space, problem)
     sides = np.zeros(space.shape)
     for side in problem.dirichlet:

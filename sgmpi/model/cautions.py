@@ -26,9 +26,13 @@ def cautions(case: Case, combination: Combination) -> list[str]:
 def _flux_pollution(case: Case, combination: Combination) -> float:
     """The relative error at the corners, times the aspect ratio of the thinnest grid."""
     solver, worst = case.solver, 0.0
-    if not isinstance(solver, SplineSolver) or solver.problem.anchored:
+    if (
+        not isinstance(solver, SplineSolver)
+        or solver.problem.anchored
+        or solver.problem.homogeneous
+    ):
         return worst
-    floor = tuple(map(min, zip(*combination, strict=True)))
+    floor = index_sets.coarsest(combination)
     for k, top in enumerate(index_sets.finest(combination)):
         probe = (*floor[:k], min(floor[k] + _PROBE_DEPTH, top), *floor[k + 1 :])
         with suppress(InputError):  # data that have no value at a corner cannot be anchored

@@ -69,12 +69,12 @@ def _survey_data(case: Case) -> tuple[set[Level], list[Jump]]:
     axes = range(case.patch.dimension)
     levels |= {tuple(jump.level * (k == jump.direction) for k in axes) for jump in jumps}
     inside = [jump for jump in jumps if not jump.aligned]
-    for jump in inside[:1]:
+    if inside:
         _log.warning(
             "%s jumps inside the elements, as at %s, so the error falls only at first order; "
             "a knot of the geometry along the jump would cure that",
-            jump.key,
-            format_point(jump.point),
+            inside[0].key,
+            format_point(inside[0].point),
         )
     return levels, inside
 
