@@ -181,3 +181,11 @@ def test_a_study_follows_the_schemes_weights():
     )
     sgmpi("study", "case.toml")
     assert study_file.read(Path("case.h5")).components["level"].tolist() == [[1, 0], [2, 0], [3, 0]]
+
+
+def test_the_schemes_weights_leave_the_reference_alone():
+    errors = []
+    for scheme in ({}, {"weights": [1, 9]}):
+        sgmpi("study", write(config(scheme=scheme, study={"full_levels": [2, 4]})))
+        errors.append(study_file.read(Path("case.h5")).tables["errors"]["l2"].tolist())
+    assert errors[0] == errors[1]

@@ -77,8 +77,10 @@ def design(case: Case, given: Discretization) -> Design:
     if table.type == "optimal_sets":
         return Design(table, min_level, variants, [], _box(table, variants, min_level), [])
     ranges = _ranges(table, min_level)
+    weights = case.config.scheme.weights
+    weights = weights and per_direction("scheme.weights", weights, case.patch.dimension)
     members = [
-        _member(f"study.{scheme}_levels", variant, scheme, level, min_level)
+        _member(f"study.{scheme}_levels", variant, scheme, level, min_level, weights)
         for variant in variants
         for scheme, levels in ranges.items()
         for level in levels
@@ -148,11 +150,16 @@ def _ranges(table: Study, min_level: int) -> dict[str, range]:
     return ranges
 
 
-def _member(key: str, case: Case, scheme: str, level: int, min_level: int) -> Member:
+def _member(
+    key: str,
+    case: Case,
+    scheme: str,
+    level: int,
+    min_level: int,
+    weights: list[float] | None = None,
+) -> Member:
     d = case.patch.dimension
     case.check_level(key, (level,) * d)
-    weights = case.config.scheme.weights
-    weights = weights and per_direction("scheme.weights", weights, d)
     levels = index_sets.simplex(d, level, min_level if scheme == "sparse" else level, weights)
     return Member(case, scheme, level, index_sets.coefficients(levels))
 
