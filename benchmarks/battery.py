@@ -18,7 +18,7 @@ startup.prepare_process()
 import numpy as np  # noqa: E402
 
 import sgmpi  # noqa: E402
-from sgmpi.iga.norms import Slab  # noqa: E402
+from sgmpi.fields.norms import Slab  # noqa: E402
 from sgmpi.iga.space import Spaces  # noqa: E402
 from sgmpi.splines import Rule, on_grid  # noqa: E402
 

@@ -13,7 +13,7 @@ from sgmpi.parallel.manager import Manager, Supervision, managed
 from sgmpi.results import run_file
 from sgmpi.results.result import Result
 from sgmpi.results.study_file import StudyResult
-from sgmpi.runs import job
+from sgmpi.runs import bookkeeping
 from sgmpi.runs.run import run
 
 
@@ -62,7 +62,9 @@ def solve_with(
 
     def program(manager: Manager) -> Result:
         built = case.build(*load(config, overrides))
-        return run(built, manager, job.output_path(built, output, supervision.names_output), resume)
+        return run(
+            built, manager, bookkeeping.output_path(built, output, supervision.names_output), resume
+        )
 
     return managed(supervision, program, lambda result: replace(result, grid={}, _splines=None))
 
@@ -80,7 +82,7 @@ def study_with(
     def program(manager: Manager) -> StudyResult:
         tables, file = load(config, overrides)
         built = case.build(tables, file)
-        path = job.output_path(built, output, by_default=True)
+        path = bookkeeping.output_path(built, output, by_default=True)
         assert path is not None
         return run_study(built, tables.discretization, manager, path, resume)
 

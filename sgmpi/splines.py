@@ -19,7 +19,7 @@ _DENSE_ENTRIES = 2**15
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Tabulation:
     """A basis at some points: `values[n, q, j]` is derivative n of function `first[q] + j`."""
 
     first: Indices
@@ -48,10 +48,12 @@ class Table:
         return self.matrices[0].T, self.matrices[1].T
 
     @cached_property
-    def squares(self) -> tuple["Table", "Table"]:
+    def squares(self) -> tuple["Tabulation", "Tabulation"]:
         """Tables whose values are the squares of our values, and of our derivatives."""
         squares = self.values**2
-        return Table(self.first, squares, self.size), Table(self.first, squares[::-1], self.size)
+        return Tabulation(self.first, squares, self.size), Tabulation(
+            self.first, squares[::-1], self.size
+        )
 
     @cached_property
     def band_products(self) -> tuple[Matrix, Matrix]:
@@ -64,13 +66,13 @@ class Table:
         values, slopes = (_rows(rows, part[:, i] * part[:, j], size).T for part in self.values)
         return values, slopes
 
-    def rows(self, rows: slice) -> "Table":
-        return Table(self.first[rows], self.values[:, rows], self.size)
+    def rows(self, rows: slice) -> "Tabulation":
+        return Tabulation(self.first[rows], self.values[:, rows], self.size)
 
-    def window(self) -> tuple["Table", slice]:
+    def window(self) -> tuple["Tabulation", slice]:
         """The table of only those functions that reach the points, and which they are."""
         start, stop = int(self.first.min()), int(self.first.max()) + self.order
-        return Table(self.first - start, self.values, stop - start), slice(start, stop)
+        return Tabulation(self.first - start, self.values, stop - start), slice(start, stop)
 
 
 def _rows(columns: Indices, entries: Array, width: int) -> Matrix:
@@ -110,7 +112,7 @@ class Basis:
         """The knot averages: where each function's coefficient is best thought to sit."""
         return np.convolve(self.knots[1:-1], np.full(self.degree, 1 / self.degree), "valid")
 
-    def tabulate(self, points: Array, offsets: Array | float = 0.0) -> Table:
+    def tabulate(self, points: Array, offsets: Array | float = 0.0) -> Tabulation:
         """Values and first derivatives at `points + offsets`, by the Cox–de Boor recursion.
 
         Offsets from the start of an element keep their digits however narrow the element is.
@@ -130,7 +132,7 @@ class Basis:
         slopes[:-1] = -p * ratio
         slopes[1:] += p * ratio
         table = np.ascontiguousarray(np.stack([values.T, slopes.T]))
-        return Table((span - p).astype(np.int64), table, self.size)
+        return Tabulation((span - p).astype(np.int64), table, self.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +170,7 @@ class Rule:
     def rows(self, rows: slice) -> "Rule":
         return Rule(self.starts[rows], self.offsets[rows], self.weights[rows])
 
-    def tabulate(self, basis: Basis) -> Table:
+    def tabulate(self, basis: Basis) -> Tabulation:
         """For a basis that has no knot inside any of the rule's intervals."""
         return basis.tabulate(self.starts, self.offsets)
 
@@ -179,7 +181,9 @@ def _gauss_legendre(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
-def on_grid(tables: Sequence[Table], coefficients: Array, gradient: bool = False) -> list[Array]:
+def on_grid(
+    tables: Sequence[Tabulation], coefficients: Array, gradient: bool = False
+) -> list[Array]:
     """A spline on a tensor grid: its value and then, on request, ∂/∂ξ1, ∂/∂ξ2, ….
 
     The spline's axes are the last ones of `coefficients`.
@@ -188,7 +192,7 @@ def on_grid(tables: Sequence[Table], coefficients: Array, gradient: bool = False
     return [jet[key] for key in sorted(jet)]
 
 
-def extend(jet: Jet, tables: Mapping[int, Table], dimension: int, gradient: bool) -> Jet:
+def extend(jet: Jet, tables: Mapping[int, Tabulation], dimension: int, gradient: bool) -> Jet:
     """Take some of a spline's axes from coefficients to grid points, shrinking before growing."""
     for k in sorted(tables, key=lambda k: len(tables[k]) / tables[k].size):
         values, slopes = tables[k].matrices
@@ -199,7 +203,7 @@ def extend(jet: Jet, tables: Mapping[int, Table], dimension: int, gradient: bool
     return jet
 
 
-def at_points(tables: Sequence[Table], coefficients: Array) -> list[Array]:
+def at_points(tables: Sequence[Tabulation], coefficients: Array) -> list[Array]:
     """Like `on_grid` with the gradient, where row q of all the tables together is one point."""
     count = len(tables)
     index: tuple[Any, ...] = tuple(

@@ -8,8 +8,8 @@ from problems import SMOOTH, SMOOTH_3D, SMOOTH_INTEGRAL, config, write
 from test_own_solver import TORSION
 
 import sgmpi
+from sgmpi.adaptivity.growth import AdaptiveScheme
 from sgmpi.combination import index_sets
-from sgmpi.combination.adaptive import AdaptiveScheme
 from sgmpi.plots import run as run_plots
 
 PEAK = "exp(-8000*((x - 0.37)**2 + (y - 0.61)**2))"

@@ -10,7 +10,7 @@ import pytest
 from problems import REFERENCE, SMOOTH, SMOOTH_3D, SMOOTH_INTEGRAL, TOTAL, config, needs_reference
 
 import sgmpi
-from sgmpi.iga import norms
+from sgmpi.fields import norms
 from sgmpi.model import case
 
 CASES = tomllib.loads((Path(__file__).parent / "fixtures" / "geopdes_values.toml").read_text())

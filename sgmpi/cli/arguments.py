@@ -59,7 +59,7 @@ def parser() -> ArgumentParser:
     sub = command("preparing:init", "copy the example configs and job templates into a folder")
     sub.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="FOLDER")
 
-    command("diagnosing:doctor", "report the MPI, PETSc, BLAS and HDF5 in use, and their faults")
+    command("doctor:doctor", "report the MPI, PETSc, BLAS and HDF5 in use, and their faults")
     return top
 
 

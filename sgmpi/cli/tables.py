@@ -3,7 +3,7 @@
 from typing import Any
 
 from sgmpi.cli.summary import plural
-from sgmpi.results.result import Table
+from sgmpi.results.result import Columns
 from sgmpi.results.study_file import StudyResult
 
 _HEADINGS = {"degree": "p", "regularity": "C", "grading": "gamma", "largest_dofs": "largest"}
@@ -11,7 +11,7 @@ _RATES_NOTE = """rate: with a sparse grid's factor J^((d-1)/2) divided out; plai
 provable: for u in {space}"""
 
 
-def format_table(table: Table) -> str:
+def format_table(table: Columns) -> str:
     columns = [
         [_heading(name), *(_cell(name, value) for value in column.tolist())]
         for name, column in table.items()

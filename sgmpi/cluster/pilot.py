@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.component import Level
-from sgmpi.iga.solver import SplineSolver
+from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.parallel.forecast import Request
 
 _PICKS = 10

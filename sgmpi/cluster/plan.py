@@ -11,7 +11,7 @@ from sgmpi.cluster import pilot
 from sgmpi.combination import index_sets
 from sgmpi.config.schema import Config, Scheme
 from sgmpi.errors import InputError, RunError
-from sgmpi.iga.solver import SplineSolver
+from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.model import case as cases
 from sgmpi.model import scheme as schemes
 from sgmpi.model.case import Case
@@ -19,7 +19,7 @@ from sgmpi.model.cautions import cautions
 from sgmpi.model.discretization import obstacle
 from sgmpi.parallel import schedule, startup
 from sgmpi.parallel.forecast import Policy, Request
-from sgmpi.runs import adaptive, job, run
+from sgmpi.runs import adaptive, bookkeeping, run
 from sgmpi.solvers.system import backend_name
 from sgmpi.studies import study
 from sgmpi.studies.design import design
@@ -73,7 +73,7 @@ class Plan:
 def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
     """Refuses what the job itself would refuse. With a `[study]` table, it plans the study."""
     case = cases.build(config, file)
-    path = job.output_path(case, output, by_default=True)
+    path = bookkeeping.output_path(case, output, by_default=True)
     assert path is not None
     serial, note = _START_SECONDS, ""
     if config.study:
@@ -97,7 +97,7 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
         requests = [(case.solver, level) for level in levels]
         serial += _NORM_SECONDS * bool(case.exact)
         serial += _GRID_POINT_SECONDS * math.prod(map(len, case.grid or ()))
-    job.check_outputs(case, [path, *filter(None, others)])
+    bookkeeping.check_outputs(case, [path, *filter(None, others)])
     _check_solver(case)
 
     factor = None if policy.timings else _correction(requests)

@@ -47,7 +47,7 @@ def blas() -> dict[str, Any]:
 
 
 def python() -> dict[str, Any]:
-    from sgmpi.runs.job import library_versions
+    from sgmpi.runs.bookkeeping import library_versions
 
     return library_versions() | blas()
 

@@ -1,1 +1,1 @@
-"""The combination technique: index sets, their coefficients, and adaptivity."""
+"""The combination technique: index sets and their coefficients."""

@@ -1,1 +1,1 @@
-"""One tensor-product problem: its space, its weak form, its solution and its functionals."""
+"""Spline spaces on patches, their numbering, the operator, and the lifting of boundary data."""

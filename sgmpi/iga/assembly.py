@@ -8,10 +8,10 @@ import numpy as np
 
 from sgmpi.arrays import Array, Indices, Matrix, contract, contract_all
 from sgmpi.iga.kernels import Form
-from sgmpi.splines import Table
+from sgmpi.splines import Tabulation
 
 
-def moments(tables: Sequence[Table], density: Array) -> Array:
+def moments(tables: Sequence[Tabulation], density: Array) -> Array:
     """Σ_q density(q) B_i(q) for every tensor-product B-spline i."""
     return contract_all([table.transposes[0] for table in tables], density)
 
@@ -19,7 +19,7 @@ def moments(tables: Sequence[Table], density: Array) -> Array:
 class _Pairs:
     """The pairs of univariate functions that overlap, and their products at the points."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Tabulation) -> None:
         self._table = table
         codes = table.columns[:, :, None] * table.size + table.columns[:, None, :]
         unique, self._places = np.unique(codes.ravel(), return_inverse=True)
@@ -36,7 +36,7 @@ class _Pairs:
         return matrix.toarray() if len(table) <= 64 else matrix.tocsr()
 
 
-def assemble(tables: Sequence[Table], form: Form) -> Any:
+def assemble(tables: Sequence[Tabulation], form: Form) -> Any:
     """The sparse matrix of a symmetric form, for the functions in C order."""
     from scipy.sparse import coo_array
 

@@ -14,7 +14,7 @@ from sgmpi.geometry.patch import Side
 from sgmpi.iga.assembly import assemble, moments
 from sgmpi.iga.problem import Datum, Problem, Robin
 from sgmpi.iga.space import Space
-from sgmpi.splines import Table
+from sgmpi.splines import Tabulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Face:
         return (*[slice(None)] * self.axis, -self.side.end)
 
     @property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[Tabulation]:
         return [table for k, table in enumerate(self.space.tables) if k != self.axis]
 
     def on_splines(self, density: Array, factors: int) -> Array:

@@ -14,7 +14,7 @@ from sgmpi.geometry.patch import Patch
 from sgmpi.iga.space import Line, Space
 from sgmpi.native import binding
 from sgmpi.native.binding import LANES, aligned, pointers, vectors
-from sgmpi.splines import Table
+from sgmpi.splines import Tabulation
 
 Form: TypeAlias = dict[tuple[int, int], Array]
 """A symmetric bilinear form, Σ_q form[a, b](q) ∂_a u ∂_b v, by its entries with a ≤ b.
@@ -100,7 +100,7 @@ def _along_last_axis(patch: Patch, line: Line) -> tuple[Array, Array]:
 class Moments:
     """Σ_q density(q) B_i(q) for every function i, from slabs while they are still in cache."""
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, tables: Sequence[Tabulation]) -> None:
         self._tables, self._library = tables, binding.library()
         first, *middle, last = (table.size for table in tables)
         if self._library:

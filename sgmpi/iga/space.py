@@ -10,7 +10,7 @@ from sgmpi.component import Level
 from sgmpi.geometry.frame import Frame
 from sgmpi.geometry.patch import Patch, Side
 from sgmpi.iga.mesh import Refinement
-from sgmpi.splines import Basis, Rule, Table
+from sgmpi.splines import Basis, Rule, Tabulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +22,11 @@ class Line:
     rule: Rule
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> Tabulation:
         return self.rule.tabulate(self.basis)
 
     @cached_property
-    def geometry(self) -> Table:
+    def geometry(self) -> Tabulation:
         return self.rule.tabulate(self.geometry_basis)
 
     @cached_property
@@ -60,7 +60,7 @@ class Space:
         return tuple(len(line.rule) for line in self.lines)
 
     @cached_property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[Tabulation]:
         return [line.table for line in self.lines]
 
     def axis(self, side: Side) -> int:

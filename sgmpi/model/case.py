@@ -15,11 +15,11 @@ from sgmpi.arrays import Array
 from sgmpi.component import Component, ComponentSolver, Level
 from sgmpi.config import schema
 from sgmpi.errors import InputError
+from sgmpi.fields.norms import norm_rules
+from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.geometry.patch import Patch
 from sgmpi.geometry.survey import Survey
-from sgmpi.iga.norms import norm_rules
 from sgmpi.iga.problem import Exact
-from sgmpi.iga.solver import SplineSolver
 from sgmpi.iga.space import Spaces
 from sgmpi.model import discretization, domain
 from sgmpi.model.fingerprint import fingerprint, problem_data

@@ -5,8 +5,8 @@ from contextlib import suppress
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
 from sgmpi.errors import InputError
+from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.iga.lifting import corner_spike
-from sgmpi.iga.solver import SplineSolver
 from sgmpi.model.case import Case
 
 _PROBE_DEPTH = 3

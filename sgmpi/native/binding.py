@@ -13,10 +13,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sgmpi.arrays import Array
-from sgmpi.splines import Table
+from sgmpi.splines import Tabulation
 
 LANES = 4
-_ONE_POINT = Table(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
+_ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 _SIGNATURES = {
     "apply": "ppppppp",
     "metric": "ppippdiipp",
@@ -69,20 +69,20 @@ def pointers(arrays: Sequence[Array | None]) -> ctypes.Array:
     return (c_void_p * len(arrays))(*[None if a is None else a.ctypes.data for a in arrays])
 
 
-def leading_axes(tables: Sequence[Table]) -> tuple[int, int]:
+def leading_axes(tables: Sequence[Tabulation]) -> tuple[int, int]:
     """The addresses of axes 0 and 1, valid while the tables live. In 2D, axis 1 is one point."""
     first, middle = [*tables[:-1], _ONE_POINT][:2]
     return _packed(first, False).address, _packed(middle, False).address
 
 
-def last_axis(tables: Sequence[Table]) -> int:
+def last_axis(tables: Sequence[Tabulation]) -> int:
     return _packed(tables[-1], True).address
 
 
 class _Packed:
     """A table as the struct `Table` or `Lanes`, with the arrays that it points to."""
 
-    def __init__(self, table: Table, in_lanes: bool) -> None:
+    def __init__(self, table: Tabulation, in_lanes: bool) -> None:
         first, values, width = table.first, np.ascontiguousarray(table.values), table.order
         if in_lanes:
             vector, lane = np.divmod(np.arange(len(table)), LANES)
@@ -98,10 +98,10 @@ class _Packed:
         self.address = ctypes.addressof(self._struct)
 
 
-_packs: "list[WeakKeyDictionary[Table, _Packed]]" = [WeakKeyDictionary(), WeakKeyDictionary()]
+_packs: "list[WeakKeyDictionary[Tabulation, _Packed]]" = [WeakKeyDictionary(), WeakKeyDictionary()]
 
 
-def _packed(table: Table, in_lanes: bool) -> _Packed:
+def _packed(table: Tabulation, in_lanes: bool) -> _Packed:
     return _packs[in_lanes].get(table) or _packs[in_lanes].setdefault(
         table, _Packed(table, in_lanes)
     )

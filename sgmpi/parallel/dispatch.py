@@ -1,6 +1,6 @@
-"""The messages between rank 0 and the other ranks, by which jobs go out and results come back.
+"""The messages between rank 0 and the other ranks, by which tasks go out and results come back.
 
-A failure is reported to rank 0, which cancels the other ranks' remaining jobs. Only if a rank is
+A failure is reported to rank 0, which cancels the other ranks' remaining tasks. Only if a rank is
 still deep in a solve after a grace period does the job have to be aborted.
 """
 
@@ -20,7 +20,7 @@ Abort: TypeAlias = Callable[[SgmpiError], None]
 _GRACE_SECONDS = 2.0
 
 
-class Job(NamedTuple):
+class Task(NamedTuple):
     """A call of one of `Worker`'s methods."""
 
     method: Callable[..., Any]
@@ -33,23 +33,23 @@ def serve(worker: Worker, abort: Abort | None) -> Any:
     while True:
         _wait_for_message(comm)
         match comm.recv(source=0):
-            case "jobs", jobs:
-                _work(worker, jobs, abort)
-            case "together", job:
-                job.method(worker, *job.arguments)
+            case "tasks", tasks:
+                _work(worker, tasks, abort)
+            case "together", task:
+                task.method(worker, *task.arguments)
             case "stop", SgmpiError() as failure:
                 raise failure
             case "stop", value:
                 return value
 
 
-def _work(worker: Worker, jobs: list[tuple[int, Job]], abort: Abort | None) -> None:
+def _work(worker: Worker, tasks: list[tuple[int, Task]], abort: Abort | None) -> None:
     comm = worker.comm
     try:
-        for index, job in jobs:
+        for index, task in tasks:
             if comm.iprobe(source=0):  # a busy rank gets no order but "cancel"
                 break
-            comm.send(("done", worker.rank, (index, job.method(worker, *job.arguments))), 0)
+            comm.send(("done", worker.rank, (index, task.method(worker, *task.arguments))), 0)
     except Exception as error:
         failure = as_failure(error)
         request = comm.isend(("failed", worker.rank, failure), 0)
@@ -73,16 +73,16 @@ def _wait_for_message(comm: Any, seconds: float = float("inf")) -> bool:
 
 
 class Dispatch:
-    """Rank 0's side of one batch of jobs. It runs its own share while a thread listens."""
+    """Rank 0's side of one batch of tasks. It runs its own share while a thread listens."""
 
     def __init__(
         self,
         worker: Worker,
-        jobs: Sequence[Job],
+        tasks: Sequence[Task],
         done: Callable[[int, Any], None],
         abort: Abort | None,
     ) -> None:
-        self._worker, self._comm, self._jobs = worker, worker.comm, jobs
+        self._worker, self._comm, self._tasks = worker, worker.comm, tasks
         self._done, self._abort = done, abort
         self._lock = threading.Lock()
         self._pool: deque[int] = deque()
@@ -93,7 +93,7 @@ class Dispatch:
         self._finished = threading.Event()
 
     def run(self, shares: Sequence[Sequence[int]], pool: Sequence[int] = ()) -> None:
-        """Each rank does its share, and then takes jobs from the pool, in order, while any last."""
+        """Each rank does its share, and then takes tasks from the pool, in order, while any last."""
         self._pool.extend(pool)
         for rank, share in enumerate(shares):
             if rank and share:
@@ -120,9 +120,9 @@ class Dispatch:
             raise self._failure
 
     def _run_here(self, index: int) -> None:
-        job = self._jobs[index]
+        task = self._tasks[index]
         try:
-            self._record(index, job.method(self._worker, *job.arguments))
+            self._record(index, task.method(self._worker, *task.arguments))
         except Exception as error:
             self._fail(as_failure(error))
 
@@ -155,7 +155,7 @@ class Dispatch:
 
     def _send(self, rank: int, indices: Sequence[int]) -> None:
         self._busy.add(rank)
-        self._comm.send(("jobs", [(index, self._jobs[index]) for index in indices]), rank)
+        self._comm.send(("tasks", [(index, self._tasks[index]) for index in indices]), rank)
 
     def _record(self, index: int, result: Any) -> None:
         with self._lock:
@@ -168,7 +168,7 @@ class Dispatch:
 
 
 def _next(*queues: deque[int]) -> int | None:
-    """The first job in the first queue that has one. Two threads may ask at once."""
+    """The first task in the first queue that has one. Two threads may ask at once."""
     for queue in queues:
         try:
             return queue.popleft()

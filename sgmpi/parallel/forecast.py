@@ -35,7 +35,7 @@ class Policy:
         """Each rank's peak. In the dynamic mode too, each rank starts with the same component."""
         needs = []
         for rank, share in enumerate(schedule.partition(self.seconds(requests), ranks)):
-            mine = [requests[job] for job in share]
+            mine = [requests[task] for task in share]
             peak = max((solver.memory(level) for solver, level in mine), default=0)
             held = sum(solver.field_bytes(level) for solver, level in mine) * self.hold_fields
             needs.append(memory.BASE_BYTES + held + peak + self.result_bytes * (rank == 0))

@@ -9,7 +9,7 @@ from sgmpi.arrays import Array
 from sgmpi.component import Component, ComponentSolver, Level
 from sgmpi.errors import RunError, SgmpiError
 from sgmpi.parallel import memory, schedule, startup
-from sgmpi.parallel.dispatch import Abort, Dispatch, Job, serve
+from sgmpi.parallel.dispatch import Abort, Dispatch, Task, serve
 from sgmpi.parallel.forecast import Policy, Request
 from sgmpi.parallel.worker import Key, Worker, as_failure
 from sgmpi.results.checkpoint import Checkpoints
@@ -118,14 +118,14 @@ class Manager:
 
     def use_checkpoints(self, checkpoints: Checkpoints) -> None:
         self._checkpoints = checkpoints
-        self._on_all(Job(Worker.save_to, (checkpoints.journal,)))
+        self._on_all(Task(Worker.save_to, (checkpoints.journal,)))
 
     def register(self, solvers: Iterable[ComponentSolver]) -> None:
         """Send solvers to all ranks, each once. `solve` does so by itself."""
         for solver in solvers:
             if solver.fingerprint not in self._registered:
                 self._registered.add(solver.fingerprint)
-                self._on_all(Job(Worker.register, (solver,)))
+                self._on_all(Task(Worker.register, (solver,)))
 
     @property
     def all_components(self) -> list[Component]:
@@ -159,8 +159,8 @@ class Manager:
 
         if self._progress:
             self._progress.expect(len(keys), sum(costs))
-        jobs = [Job(Worker.solve, (key, self.policy.hold_fields)) for key in keys]
-        dispatch = Dispatch(self._worker, jobs, done, self._abort)
+        tasks = [Task(Worker.solve, (key, self.policy.hold_fields)) for key in keys]
+        dispatch = Dispatch(self._worker, tasks, done, self._abort)
         if self.policy.dynamic:
             order = schedule.longest_first(costs)
             dispatch.run(
@@ -180,7 +180,7 @@ class Manager:
         """Pass the combined solution on a grid to `receive`, a few rows at a time."""
         arguments = (solver.fingerprint, combination, axes, gradient)
         for rank in range(1, self.ranks):
-            self._worker.comm.send(("together", Job(Worker.reduce, arguments)), rank)
+            self._worker.comm.send(("together", Task(Worker.reduce, arguments)), rank)
         self._worker.reduce(*arguments, receive)
 
     def fields(self, solver: ComponentSolver, levels: Iterable[Level]) -> dict[Level, Array]:
@@ -189,19 +189,19 @@ class Manager:
         shares: list[list[int]] = [[] for _ in self._seats]
         for index, key in enumerate(keys):
             shares[self._holders[key]].append(index)
-        fields = self._run([Job(Worker.field, (key,)) for key in keys], shares)
+        fields = self._run([Task(Worker.field, (key,)) for key in keys], shares)
         return {key[1]: field for key, field in zip(keys, fields, strict=True)}
 
     def map(
         self, function: Callable[..., T], calls: Sequence[tuple], costs: Sequence[float]
     ) -> list[T]:
         """`function(*call)` for each call, spread over the ranks."""
-        jobs = [Job(Worker.call, (function, *call)) for call in calls]
-        return self._run(jobs, schedule.partition(costs, self.ranks))
+        tasks = [Task(Worker.call, (function, *call)) for call in calls]
+        return self._run(tasks, schedule.partition(costs, self.ranks))
 
     def close_checkpoints(self) -> None:
         """Have every rank close its file: NFS cannot remove a folder while one is open."""
-        self._on_all(Job(Worker.close, ()))
+        self._on_all(Task(Worker.close, ()))
 
     def _restore(self, key: Key) -> None:
         if key in self._components or not self._checkpoints:
@@ -210,12 +210,12 @@ class Manager:
             self._components[key], field = saved
             if self.policy.hold_fields:
                 rank = self._holders[key] = len(self._holders) % self.ranks
-                self._run([Job(Worker.hold, (key, field))], [*[[]] * rank, [0]])
+                self._run([Task(Worker.hold, (key, field))], [*[[]] * rank, [0]])
 
-    def _on_all(self, job: Job) -> None:
-        self._run([job], [[0]] * self.ranks)
+    def _on_all(self, task: Task) -> None:
+        self._run([task], [[0]] * self.ranks)
 
-    def _run(self, jobs: Sequence[Job], shares: Sequence[Sequence[int]]) -> list[Any]:
-        results: list[Any] = [None] * len(jobs)
-        Dispatch(self._worker, jobs, results.__setitem__, self._abort).run(shares)
+    def _run(self, tasks: Sequence[Task], shares: Sequence[Sequence[int]]) -> list[Any]:
+        results: list[Any] = [None] * len(tasks)
+        Dispatch(self._worker, tasks, results.__setitem__, self._abort).run(shares)
         return results

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from sgmpi.plots import style
 from sgmpi.plots.style import COLOURS, NORM_NAMES, NORM_STYLES
-from sgmpi.results.result import Table
+from sgmpi.results.result import Columns
 from sgmpi.results.study_file import StudyResult
 from sgmpi.studies.rates import log_power
 
@@ -26,7 +26,7 @@ def draw(result: StudyResult) -> Figure:
     return figures[result.info["study"]](result)
 
 
-def _groups(table: Table, *keys: str) -> Iterator[tuple[dict[str, Any], Table]]:
+def _groups(table: Columns, *keys: str) -> Iterator[tuple[dict[str, Any], Columns]]:
     """The rows that agree in some columns, with those columns' values."""
     rows = list(zip(*(table[key].tolist() for key in keys), strict=True))
     for values in dict.fromkeys(rows):
@@ -68,7 +68,7 @@ def _convergence(result: StudyResult) -> Figure:
     return figure
 
 
-def _mark_doubtful(axes: Any, x: np.ndarray, rows: Table, norm: str) -> None:
+def _mark_doubtful(axes: Any, x: np.ndarray, rows: Columns, norm: str) -> None:
     doubtful = rows[f"{norm}_warning"] != ""
     if doubtful.any():
         axes.plot(

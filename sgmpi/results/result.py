@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sgmpi.errors import InputError
+from sgmpi.fields.spline_sum import SplineSum
 from sgmpi.geometry.patch import Patch
-from sgmpi.results.spline_sum import SplineSum
 
-Table = dict[str, NDArray[Any]]
+Columns = dict[str, NDArray[Any]]
 """Columns of equal length, by name."""
 
 
-def from_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
+def from_rows(rows: Sequence[Mapping[str, Any]]) -> Columns:
     return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
@@ -29,19 +29,19 @@ class Result:
     """`l2` and `h1` where `exact` is given, and the adaptive scheme's `estimate`."""
     indicators: dict[str, float]
     """For a sparse scheme, a rough size of each functional's error. It is not a bound."""
-    components: Table
+    components: Columns
     """One row per component: `level`, `coefficient`, `dofs`, `rank`, `seconds` and more."""
-    ranks: Table
+    ranks: Columns
     """One row per rank: `predicted` and `measured` seconds of solving."""
-    grid: Table
+    grid: Columns
     """`points` and `solution` on the reference grid; empty without one."""
-    history: Table
+    history: Columns
     """One row per step of the adaptive scheme; empty for the others."""
     info: dict[str, Any]
     """The root attributes: `status`, `backend`, `ranks`, `seconds`, `config`, `versions`."""
     _patch: Patch = field(repr=False)
     _splines: SplineSum | None = field(default=None, repr=False)
-    _refinement: Table = field(default_factory=dict, repr=False)
+    _refinement: Columns = field(default_factory=dict, repr=False)
 
     def evaluate(self, points: ArrayLike) -> NDArray[np.float64]:
         """The solution at physical points of shape (..., d), as an array of shape (...)."""

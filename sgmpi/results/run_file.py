@@ -5,10 +5,10 @@ from typing import Any
 
 from sgmpi.component import Term
 from sgmpi.errors import InputError
+from sgmpi.fields.spline_sum import SplineSum
 from sgmpi.geometry.patch import Patch
 from sgmpi.results import hdf5
 from sgmpi.results.result import Result
-from sgmpi.results.spline_sum import SplineSum
 from sgmpi.splines import Basis
 
 _SCALARS = ("functionals", "errors", "indicators")

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi.results import atomic, hdf5
-from sgmpi.results.result import Table
+from sgmpi.results.result import Columns
 
 
 @dataclass(frozen=True, eq=False)
 class StudyResult:
-    tables: dict[str, Table]
+    tables: dict[str, Columns]
     """`errors` and `rates`, or `surpluses` and `sets`."""
-    components: Table
+    components: Columns
     info: dict[str, Any]
 
 
@@ -41,7 +41,7 @@ def read(path: Path) -> StudyResult:
         return StudyResult(tables, components, hdf5.read_info(file))
 
 
-def _as_csv(table: Table) -> str:
+def _as_csv(table: Columns) -> str:
     """Users' names appear only after the word "functional", so no cell can start a formula."""
     columns: dict[str, list] = {}
     for name, column in table.items():

@@ -5,15 +5,15 @@ import operator
 from collections.abc import Iterable, Sequence
 from functools import partial
 
+from sgmpi.adaptivity.features import hidden_levels, reaction_levels
+from sgmpi.adaptivity.growth import AdaptiveScheme, Growth
+from sgmpi.adaptivity.jumps import Jump, find_jumps
 from sgmpi.combination import index_sets
-from sgmpi.combination.adaptive import AdaptiveScheme, Refinement
 from sgmpi.component import Level
 from sgmpi.config.schema import Scheme
 from sgmpi.errors import InputError
+from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.geometry.survey import format_point
-from sgmpi.iga.features import hidden_levels, reaction_levels
-from sgmpi.iga.jumps import Jump, find_jumps
-from sgmpi.iga.solver import SplineSolver
 from sgmpi.model.case import Case
 from sgmpi.model.discretization import obstacle
 from sgmpi.parallel import schedule
@@ -33,7 +33,7 @@ LIMITS = {
 }
 
 
-def refine(case: Case, scheme: Scheme, manager: Manager) -> Refinement:
+def refine(case: Case, scheme: Scheme, manager: Manager) -> Growth:
     assert scheme.tolerance is not None
     check(case, scheme)
     hidden, jumps = _survey_data(case)

@@ -14,7 +14,7 @@ from sgmpi.arrays import Array, slabs
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination, Floor
 from sgmpi.component import ComponentSolver, Level, Term
-from sgmpi.iga.norms import SLAB_POINTS, Slab
+from sgmpi.fields.norms import SLAB_POINTS, Slab
 from sgmpi.iga.problem import Exact
 from sgmpi.iga.space import Spaces
 from sgmpi.model.case import Case

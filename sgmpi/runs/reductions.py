@@ -4,13 +4,13 @@ import numpy as np
 
 from sgmpi.arrays import Array, slabs
 from sgmpi.combination.index_sets import Combination, finest
-from sgmpi.iga.norms import SLAB_POINTS, Slab
+from sgmpi.fields.norms import SLAB_POINTS, Slab
 from sgmpi.model.case import Case
 from sgmpi.parallel.manager import Manager
-from sgmpi.results.result import Table
+from sgmpi.results.result import Columns
 
 
-def on_grid(case: Case, manager: Manager, combination: Combination) -> Table:
+def on_grid(case: Case, manager: Manager, combination: Combination) -> Columns:
     """The points and the solution; for ParaView, also the gradient and any known error."""
     axes = case.grid
     if axes is None:

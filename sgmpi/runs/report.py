@@ -6,25 +6,25 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
+from sgmpi.adaptivity.growth import Growth
+from sgmpi.adaptivity.indicator import indicator
 from sgmpi.combination import index_sets
-from sgmpi.combination.adaptive import Refinement
 from sgmpi.combination.index_sets import Combination
-from sgmpi.combination.indicator import indicator
 from sgmpi.component import Level, Term
 from sgmpi.config.schema import Scheme
+from sgmpi.fields.spline_sum import SplineSum
 from sgmpi.model.case import Case
 from sgmpi.model.cautions import cautions
 from sgmpi.parallel.manager import Manager
-from sgmpi.results.result import Result, Table, from_rows
-from sgmpi.results.spline_sum import SplineSum
-from sgmpi.runs import job, reductions
+from sgmpi.results.result import Columns, Result, from_rows
+from sgmpi.runs import bookkeeping, reductions
 from sgmpi.runs.adaptive import LIMITS
 
 _log = logging.getLogger("sgmpi")
 
 
 def collect(
-    case: Case, scheme: Scheme, manager: Manager, combination: Combination, grown: Refinement | None
+    case: Case, scheme: Scheme, manager: Manager, combination: Combination, grown: Growth | None
 ) -> Result:
     solved = manager.components(case.solver)
     values = {
@@ -40,7 +40,7 @@ def collect(
     grid = reductions.on_grid(case, manager, combination)
     splines = _spline_sum(case, manager, combination) if case.config.output.coefficients else None
 
-    warnings, history, refinement = job.retry_warnings(manager), {}, {}
+    warnings, history, refinement = bookkeeping.retry_warnings(manager), {}, {}
     if grown:
         errors["estimate"] = grown.history[-1].estimate
         history = from_rows([step._asdict() for step in grown.history])
@@ -52,7 +52,7 @@ def collect(
         warnings += cautions(case, combination)
     for warning in warnings:
         _log.warning("%s", warning)
-    info = job.record(case, replace(case.config, scheme=scheme), manager)
+    info = bookkeeping.record(case, replace(case.config, scheme=scheme), manager)
     return Result(
         functionals={name: index_sets.combine(combination, each) for name, each in values.items()},
         errors=errors,
@@ -68,7 +68,7 @@ def collect(
     )
 
 
-def _shortfall(scheme: Scheme, grown: Refinement) -> str:
+def _shortfall(scheme: Scheme, grown: Growth) -> str:
     assert scheme.tolerance and grown.limit
     estimate = grown.history[-1].estimate
     doubt = ", but the set is too small for it to be believed" * (estimate <= scheme.tolerance)
@@ -78,11 +78,13 @@ def _shortfall(scheme: Scheme, grown: Refinement) -> str:
     )
 
 
-def _table(case: Case, manager: Manager, columns: dict[str, dict]) -> Table:
+def _table(case: Case, manager: Manager, columns: dict[str, dict]) -> Columns:
     """A row for each level of the columns, which map levels to values."""
     solved, rows = manager.components(case.solver), []
     for level in next(iter(columns.values())):
-        row = job.component_row(solved[level]) | {key: each[level] for key, each in columns.items()}
+        row = bookkeeping.component_row(solved[level]) | {
+            key: each[level] for key, each in columns.items()
+        }
         rows.append(row | {"predicted": _predicted(case, manager, level)})
     return from_rows(rows)
 
@@ -91,7 +93,7 @@ def _predicted(case: Case, manager: Manager, level: Level) -> float:
     return manager.predicted.get((case.solver.fingerprint, level), math.nan)
 
 
-def _ranks(case: Case, manager: Manager) -> Table:
+def _ranks(case: Case, manager: Manager) -> Columns:
     table = {"predicted": np.zeros(manager.ranks), "measured": np.zeros(manager.ranks)}
     for level, component in manager.components(case.solver).items():
         if not math.isnan(component.start):

@@ -13,14 +13,14 @@ from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import run_file, vtk
 from sgmpi.results.result import Result
-from sgmpi.runs import adaptive, job, report
+from sgmpi.runs import adaptive, bookkeeping, report
 
 
 def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Result:
     scheme = schemes.resolve(case.config.scheme, case.patch.dimension, case.names)
     manager.policy = policy(case, scheme)
     vtk_file = vtk_path(case, output)
-    with job.running(case, manager, output, resume, also=[vtk_file] if vtk_file else []):
+    with bookkeeping.running(case, manager, output, resume, also=[vtk_file] if vtk_file else []):
         if scheme.type == "adaptive":
             grown = adaptive.refine(case, scheme, manager)
             combination = index_sets.coefficients(grown.sizes)

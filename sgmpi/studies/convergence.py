@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.combination import index_sets
-from sgmpi.iga.norms import norm_rules
+from sgmpi.fields.norms import norm_rules
 from sgmpi.parallel.manager import Manager
 from sgmpi.runs.measuring import Sum, distances
 from sgmpi.studies import rates

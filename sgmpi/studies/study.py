@@ -11,7 +11,7 @@ from sgmpi.parallel.manager import Manager
 from sgmpi.results import study_file
 from sgmpi.results.result import from_rows
 from sgmpi.results.study_file import StudyResult
-from sgmpi.runs import job
+from sgmpi.runs import bookkeeping
 from sgmpi.studies import convergence, cost, optimal_sets
 from sgmpi.studies.convergence import Row
 from sgmpi.studies.design import Design, design, labels
@@ -26,11 +26,11 @@ def run_study(
     manager.policy = policy(case, plan)
     names = ("surpluses", "sets") if plan.box else ("errors", "rates")
     csv_files = study_file.csv_paths(output, names)
-    with job.running(case, manager, output, resume, also=csv_files):
+    with bookkeeping.running(case, manager, output, resume, also=csv_files):
         manager.check_memory(plan.requests)
         times = cost.solve_and_time(plan, manager) if plan.table.type == "cost" else []
         manager.solve(plan.requests)
-        warnings = job.retry_warnings(manager)
+        warnings = bookkeeping.retry_warnings(manager)
         if plan.box:
             tables = optimal_sets.rows(plan, manager)
         else:
@@ -44,7 +44,7 @@ def run_study(
         for warning in warnings:
             _log.warning("%s", warning)
         info = (
-            job.record(case, case.config, manager)
+            bookkeeping.record(case, case.config, manager)
             | _description(case, plan)
             | {"warnings": warnings}
         )
@@ -74,7 +74,7 @@ def _description(case: Case, plan: Design) -> dict:
 def _component_rows(plan: Design, manager: Manager) -> list[Row]:
     cases = [*plan.variants, *(member.case for member in plan.references[:1])]
     return [
-        labels(case) | job.component_row(component)
+        labels(case) | bookkeeping.component_row(component)
         for case in {case.solver.fingerprint: case for case in cases}.values()
         for _, component in sorted(manager.components(case.solver).items())
     ]

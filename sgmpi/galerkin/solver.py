@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from sgmpi.arrays import Array
 from sgmpi.component import Level, Outcome
+from sgmpi.fields.sampling import GridSampler
+from sgmpi.galerkin import component as galerkin
+from sgmpi.galerkin.cost import Workload
 from sgmpi.geometry.patch import Side
-from sgmpi.iga import galerkin
-from sgmpi.iga.cost import Workload
 from sgmpi.iga.problem import Problem
-from sgmpi.iga.sampling import GridSampler
 from sgmpi.iga.space import Spaces
 from sgmpi.solvers.system import LinearSolver
 

@@ -8,12 +8,12 @@ from sgmpi import splines
 from sgmpi.arrays import Array
 from sgmpi.component import Outcome
 from sgmpi.errors import InputError
+from sgmpi.galerkin.separable import separable_model
 from sgmpi.iga.assembly import assemble
 from sgmpi.iga.boundary import Face, free_box
 from sgmpi.iga.kernels import Operator
 from sgmpi.iga.lifting import lifting
 from sgmpi.iga.problem import Flux, Functional, Integral, PointValue, Problem
-from sgmpi.iga.separable import separable_model
 from sgmpi.iga.space import Space
 from sgmpi.iga.volume import Volume, integrate
 from sgmpi.solvers.fast_diagonalization import FastDiagonalization

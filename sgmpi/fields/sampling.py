@@ -8,7 +8,7 @@ from sgmpi import splines
 from sgmpi.arrays import Array, contract
 from sgmpi.component import Term
 from sgmpi.iga.space import Spaces
-from sgmpi.splines import VALUE, Jet, Table
+from sgmpi.splines import VALUE, Jet, Tabulation
 
 
 class GridSampler:
@@ -20,13 +20,13 @@ class GridSampler:
 
     def __init__(self, spaces: Spaces, axes: Sequence[Array]) -> None:
         self._spaces, self._axes = spaces, axes
-        self._tables: dict[tuple[int, int], Table] = {}
+        self._tables: dict[tuple[int, int], Tabulation] = {}
 
     def __call__(self, terms: Sequence[Term], rows: slice, gradient: bool) -> Array:
         d = len(self._axes)
         levels = {term.level[0] for term in terms}
         windows = {level: self._table(0, level).rows(rows).window() for level in levels}
-        groups: list[dict[Table, Jet]] = [{} for _ in range(d)]
+        groups: list[dict[Tabulation, Jet]] = [{} for _ in range(d)]
         for coefficient, level, field in terms:
             first, window = windows[level[0]]
             tables = {0: first} | {k: self._table(k, level[k]) for k in range(1, d)}
@@ -51,7 +51,7 @@ class GridSampler:
             )
         return fields
 
-    def _table(self, direction: int, level: int) -> Table:
+    def _table(self, direction: int, level: int) -> Tabulation:
         if (direction, level) not in self._tables:
             basis = self._spaces.line(direction, level).basis
             self._tables[direction, level] = basis.tabulate(self._axes[direction])

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from sgmpi.combination import extrapolation, index_sets
-from sgmpi.combination.extrapolation import Prediction
+from sgmpi.adaptivity import extrapolation
+from sgmpi.adaptivity.extrapolation import Prediction
+from sgmpi.combination import index_sets
 from sgmpi.component import Level
 
 _SAFETY = 3.0
@@ -43,7 +44,7 @@ class Step(NamedTuple):
 
 
 @dataclass
-class Refinement:
+class Growth:
     """The state of the scheme; at the end, its result."""
 
     floor: Level
@@ -68,9 +69,9 @@ class AdaptiveScheme:
     rough: frozenset[int] = frozenset()
     """The directions along which the data jump inside elements."""
 
-    def refine(self, floor: Level, seeds: Callable[[Level], set[Level]]) -> Refinement:
+    def refine(self, floor: Level, seeds: Callable[[Level], set[Level]]) -> Growth:
         """No estimate is believed before all levels up to `seeds(floor)` are solved."""
-        state = Refinement(floor)
+        state = Growth(floor)
         start, barred = self._start(state, index_sets.closure(seeds(floor), floor))
         batch, *stages = self._in_stages(start)
         while True:
@@ -105,10 +106,10 @@ class AdaptiveScheme:
         tails = [prediction.with_tail for prediction in predictions]
         return _SAFETY * (math.hypot(*tails) if self.orthogonal else math.fsum(tails))
 
-    def _spent(self, state: Refinement, more: Iterable[Level] = ()) -> int:
+    def _spent(self, state: Growth, more: Iterable[Level] = ()) -> int:
         return sum(map(self.oracle.cost, {*state.steps, *more}))
 
-    def _start(self, state: Refinement, levels: set[Level]) -> tuple[list[Level], str | None]:
+    def _start(self, state: Growth, levels: set[Level]) -> tuple[list[Level], str | None]:
         """The coarsest component is always solved, so that there is a result to write."""
         first, *others = sorted(levels, key=lambda level: (sum(level), level))
         batch, barred = [first], None
@@ -128,7 +129,7 @@ class AdaptiveScheme:
         groups = itertools.groupby(zip(stages, levels, strict=True), operator.itemgetter(0))
         return [[level for _, level in group] for _, group in groups]
 
-    def _outlook(self, state: Refinement) -> tuple[dict[Level, Prediction], float]:
+    def _outlook(self, state: Growth) -> tuple[dict[Level, Prediction], float]:
         """The predictions, and the error that solving has left in the current combination."""
         scale, signal = math.fsum(state.sizes.values()), {}
         for level, size in state.sizes.items():
@@ -141,7 +142,7 @@ class AdaptiveScheme:
 
     def _raised_floor(
         self,
-        state: Refinement,
+        state: Growth,
         predictions: dict[Level, Prediction],
         seeds: Callable[[Level], set[Level]],
     ) -> tuple[Level, list[Level]] | None:
@@ -163,7 +164,7 @@ class AdaptiveScheme:
         return None if blocked or self.oracle.refusal(new) else (floor, levels)
 
     def _next_batch(
-        self, state: Refinement, predictions: dict[Level, Prediction], noise: float
+        self, state: Growth, predictions: dict[Level, Prediction], noise: float
     ) -> tuple[list[Level], str | None]:
         """The most profitable levels, each with those below it; or the limit that leaves none."""
         barred = {level: name for level in predictions if (name := self.oracle.obstacle(level))}

@@ -1,0 +1,1 @@
+"""Solving to a tolerance: the schemes, their error estimates, and the probes of the data."""

@@ -1,0 +1,1 @@
+"""The equations, one file each: the form at a point, the boundary terms and the quantities."""

@@ -1,0 +1,1 @@
+"""Solutions as functions: sampled on grids, evaluated at points, and measured in norms."""
