@@ -2,20 +2,35 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi import splines
 from sgmpi.arrays import Array, outer, slabs
 from sgmpi.errors import InputError
 from sgmpi.geometry.frame import Frame, dot
 from sgmpi.geometry.patch import Patch, Side
-from sgmpi.splines import Rule
+from sgmpi.splines import Basis, Rule
 
 # Files round their numbers, often to seven digits: relative sizes below this count as zero.
 _ROUNDING = 1e-6
-_SLAB_POINTS = 2**15
+_SLAB_POINTS = 2**13
+_FEW_POINTS = 2**14
+# Fitted parts often fold a little at a corner. Up to this depth and share, that is tolerated.
+_FOLD_DEPTH = 0.1
+_FOLD_SHARE = 1e-3
+
+
+class Fold(NamedTuple):
+    """Where the Jacobian has the other sign."""
+
+    where: tuple[float, ...]
+    depth: float
+    """The Jacobian there, relative to its largest value."""
+    share: float
+    """The share of the patch's volume that is folded."""
 
 
 @dataclass(frozen=True)
@@ -26,45 +41,76 @@ class Survey:
     jacobian: tuple[float, float]
     side_measures: dict[Side, float]
     collapsed: frozenset[Side]
-    seams: tuple[int, ...]
-    """The directions whose two sides coincide."""
     orthogonal: bool
     """Whether the coordinate lines meet at right angles everywhere."""
     independent: tuple[frozenset[int], ...]
     """For each of x, y, z, the directions along which it is constant."""
+    fold: Fold | None = None
 
     @property
     def orientation(self) -> float:
         return math.copysign(1.0, sum(self.jacobian))
 
+    @property
+    def folded(self) -> bool:
+        """Whether the patch has a fold, which is then small enough to be tolerated."""
+        return self.fold is not None
+
 
 def survey(patch: Patch) -> Survey:
-    """Examine a patch, and refuse it if it is folded or flat."""
-    # The scalar product of two tangents has a numerator of degree 4p, so it vanishes on a span
-    # if it does at 4p + 1 points.
-    rules = [
-        Rule.gauss(basis.breaks, max(4 * basis.degree + 1, 16 // (len(basis.breaks) - 1)))
-        for basis in patch.bases
-    ]
-    volume, orthogonal = 0.0, True
-    for rows in slabs([len(rule) for rule in rules], _SLAB_POINTS):
-        part = [rules[0].rows(rows), *rules[1:]]
-        frame = patch.on_rules(part)
-        volume += float((np.abs(frame.determinant) * outer([r.weights for r in part])).sum())
-        orthogonal = orthogonal and _is_orthogonal(frame)
-    if not volume > 1e-12 * patch.diameter**patch.dimension or patch.diameter < 1e-30:
+    """Examine a patch, and refuse it if it is flat, or folded in more than a tiny part."""
+    facts = examine(patch)
+    if not facts.volume > 1e-12 * patch.diameter**patch.dimension or patch.diameter < 1e-30:
         raise InputError("the patch is flat: its Jacobian vanishes everywhere")
-    measures = {side: _section(patch, rules, *side) for side in patch.sides}
-    # The end of a slender part is small too, but not beside the section through its middle.
-    middles = [_section(patch, rules, k, 0.5) for k in range(patch.dimension)]
+    if facts.fold and (facts.fold.depth > _FOLD_DEPTH or facts.fold.share > _FOLD_SHARE):
+        low, high = facts.jacobian
+        raise InputError(
+            f"the patch is folded: its Jacobian changes sign (from {low:.3g} to {high:.3g}), "
+            f"for example near {format_point(np.array(facts.fold.where))}"
+        )
+    return facts
+
+
+def examine(patch: Patch) -> Survey:
+    """The facts without the verdict: for a piece of a patch that has passed as a whole."""
+    rules = [_closed_rule(b, count) for b, count in zip(patch.bases, _counts(patch), strict=True)]
+    tables = [rule.tabulate(basis) for rule, basis in zip(rules, patch.bases, strict=True)]
+    # The two sides and, as the end of a slender part is small too, a section near the middle.
+    levels = [
+        np.array([0, len(rule) - 1, (np.abs(rule.points - 0.5) + (rule.weights == 0)).argmin()])
+        for rule in rules
+    ]
+    volume, signed, orthogonal, extremes = 0.0, 0.0, True, []
+    sections = np.zeros((patch.dimension, 3))
+    for rows in slabs([len(rule) for rule in rules], _SLAB_POINTS):
+        table, window = tables[0].rows(rows).window()
+        frame = Frame(splines.on_grid([table, *tables[1:]], patch.net[:, window], gradient=True))
+        factors = [rules[0].weights[rows], *(rule.weights for rule in rules[1:])]
+        weights, determinant = outer(factors), frame.determinant
+        volume += float((np.abs(determinant) * weights).sum())
+        signed += float((determinant * weights).sum())
+        orthogonal = orthogonal and _is_orthogonal(frame, weights == 0)
+        for k, level in enumerate([levels[0] - rows.start, *levels[1:]]):
+            here = (level >= 0) & (level < len(factors[k]))
+            if here.any():
+                sections[k, here] += _sections(frame, factors, k, level[here])
+        for flat in (determinant.argmin(), determinant.argmax()):
+            index = np.unravel_index(flat, determinant.shape)
+            extremes.append((float(determinant[index]), (rows.start + index[0], *index[1:])))
+    low, high, where = _jacobian_range(patch, rules, min(extremes), max(extremes))
+    fold = None
+    if min(high, -low) > _ROUNDING * max(high, -low) and volume > 0:
+        x = tuple(patch.at_points(where[:, None]).x[:, 0].tolist())
+        fold = Fold(x, min(high, -low) / max(high, -low), (1 - abs(signed) / volume) / 2)
+    measures = {side: float(sections[side]) for side in patch.sides}
     return Survey(
         volume,
-        _jacobian_range(patch, rules),
+        (low, high),
         measures,
-        frozenset(s for s in patch.sides if measures[s] <= _ROUNDING * middles[s.direction]),
-        tuple(k for k in range(patch.dimension) if _is_closed(patch, k)),
+        frozenset(s for s in patch.sides if measures[s] <= _ROUNDING * sections[s.direction, 2]),
         orthogonal,
-        tuple(frozenset(_constant_directions(patch, row)) for row in patch.control_points),
+        _independent(patch),
+        fold,
     )
 
 
@@ -80,30 +126,53 @@ def format_point(x: Array) -> str:
     return "(" + ", ".join(f"{value + 0.0:.6g}" for value in x) + ")"
 
 
-def _jacobian_range(patch: Patch, rules: list[Rule]) -> tuple[float, float]:
-    # The Jacobian may jump at a knot, and a small fold sits at a corner: sample the spans' ends.
-    axes = [
-        np.unique(np.concatenate([rule.points, basis.breaks, basis.breaks[1:] - 1e-13]))
-        for rule, basis in zip(rules, patch.bases, strict=True)
+def _counts(patch: Patch) -> list[int]:
+    """The Gauss points per span in each direction."""
+    spans = [len(basis.breaks) - 1 for basis in patch.bases]
+    # The scalar product of two tangents has a numerator of degree 4p, so it vanishes on a span
+    # if it does at 4p + 1 points.
+    counts = [max(4 * b.degree + 1, 16 // n) for b, n in zip(patch.bases, spans, strict=True)]
+    if math.prod(counts) * math.prod(spans) <= _FEW_POINTS:
+        return counts
+    if _is_orthogonal(patch.on_grid([np.array([0.23, 0.61, 0.83])] * patch.dimension), False):
+        return counts
+    # A polynomial Jacobian has a degree below d·p, and a rational one is smooth on short spans.
+    rational = np.ptp(patch.net[-1]) > 0
+    return [
+        min(count, max((patch.dimension * basis.degree + 1) // 2 + 2 * rational, 24 // n))
+        for basis, count, n in zip(patch.bases, counts, spans, strict=True)
     ]
-    extremes = []
-    for rows in slabs([len(axis) for axis in axes], _SLAB_POINTS):
-        determinant = patch.on_grid([axes[0][rows], *axes[1:]]).determinant
-        for flat in (determinant.argmin(), determinant.argmax()):
-            index = np.unravel_index(flat, determinant.shape)
-            extremes.append((float(determinant[index]), (rows.start + index[0], *index[1:])))
-    (low, at_low), (high, at_high) = min(extremes), max(extremes)
+
+
+def _closed_rule(basis: Basis, count: int) -> Rule:
+    """Gauss points and, with no weight, the ends of spans: a small fold sits at a corner."""
+    gauss, widths = Rule.gauss(basis.breaks, count), np.diff(basis.breaks)
+    offsets, weights = np.zeros((2, len(widths), count + 2))
+    offsets[:, 1:-1], offsets[:, -1] = gauss.offsets.reshape(-1, count), widths
+    weights[:, 1:-1] = gauss.weights.reshape(-1, count)
+    # One sample serves both sides of a knot, unless the Jacobian may jump there.
+    kept = np.ones(offsets.shape, bool)
+    kept[:, -1] = basis.multiplicities[1:] >= basis.degree
+    starts = np.repeat(basis.breaks[:-1], count + 2)
+    return Rule(starts[kept.ravel()], offsets[kept], weights[kept])
+
+
+def _jacobian_range(
+    patch: Patch, rules: list[Rule], lowest: tuple[float, tuple], highest: tuple[float, tuple]
+) -> tuple[float, float, Array]:
+    """From sampled extremes and their indices: the range, and where a fold would be."""
+    (low, at_low), (high, at_high) = lowest, highest
+    if high - low <= 1e-12 * abs(high):
+        return low, high, np.zeros(patch.dimension)
+    # The end of a span must stay in that span.
+    axes = [rule.points - 1e-13 * ((rule.weights == 0) & (rule.offsets > 0)) for rule in rules]
+    for axis in axes:
+        axis[-1] = 1
     if high >= -low:
         low, where = _descend(patch, axes, at_low, 1)
     else:
         high, where = _descend(patch, axes, at_high, -1)
-    if min(high, -low) > _ROUNDING * max(high, -low):
-        x = patch.at_points(where[:, None]).x[:, 0]
-        raise InputError(
-            f"the patch is folded: its Jacobian changes sign (from {low:.3g} to {high:.3g}), "
-            f"for example near {format_point(x)}"
-        )
-    return low, high
+    return low, high, where
 
 
 def _descend(patch: Patch, axes: list[Array], index: tuple, sign: int) -> tuple[float, Array]:
@@ -121,31 +190,29 @@ def _descend(patch: Patch, axes: list[Array], index: tuple, sign: int) -> tuple[
     return float(determinant[index]), np.array([a[i] for a, i in zip(axes, index, strict=True)])
 
 
-def _is_orthogonal(frame: Frame) -> bool:
+def _is_orthogonal(frame: Frame, exempt: np.ndarray | bool) -> bool:
+    """At the `exempt` points a tangent may vanish, and have the direction of its round-off."""
     return all(
-        (dot(s, t) ** 2 <= 1e-27 * dot(s, s) * dot(t, t)).all()
+        ((dot(s, t) ** 2 <= 1e-27 * dot(s, s) * dot(t, t)) | exempt).all()
         for s, t in itertools.combinations(frame.tangents, 2)
     )
 
 
-def _section(patch: Patch, rules: list[Rule], direction: int, position: float) -> float:
-    """The length or area of ξ_direction = position."""
-    rules = [Rule.at(position) if k == direction else rule for k, rule in enumerate(rules)]
-    normal = patch.on_rules(rules).normals[direction]
-    return float((np.sqrt(dot(normal, normal)) * outer([rule.weights for rule in rules])).sum())
+def _sections(frame: Frame, weights: list[Array], direction: int, indices: np.ndarray) -> Array:
+    """The lengths or areas of some of the grid's layers across a direction."""
+    normal = [entry.take(indices, direction) for entry in frame.normals[direction]]
+    density = np.moveaxis(np.sqrt(dot(normal, normal)), direction, 0).reshape(len(indices), -1)
+    return density @ outer(weights[:direction] + weights[direction + 1 :]).ravel()
 
 
-def _is_closed(patch: Patch, direction: int) -> bool:
-    start, end = (patch.control_points.take(i, direction + 1) for i in (0, -1))
-    reach = np.ptp(patch.control_points, axis=direction + 1).max()
-    return bool(np.abs(start - end).max() <= _ROUNDING * reach)
-
-
-def _constant_directions(patch: Patch, coordinate: Array) -> Iterator[int]:
+def _independent(patch: Patch) -> tuple[frozenset[int], ...]:
     """A coordinate is constant along k if its control values are, and the weights factor."""
-    for k in range(patch.dimension):
+    points, d = patch.control_points, patch.dimension
+    extent = np.ptp(points.reshape(d, -1), axis=1)
+    constant = np.array([np.ptp(points, axis=k + 1).reshape(d, -1).max(1) for k in range(d)])
+    constant = constant <= 1e-14 * extent
+    for k in np.flatnonzero(constant.any(1)):
         weights = np.moveaxis(patch.net[-1], k, 0).reshape(patch.bases[k].size, -1)
         ratios = weights / weights[0]
-        factors = np.ptp(ratios, axis=1).max() <= 1e-14 * ratios.max()
-        if factors and np.ptp(coordinate, axis=k).max() <= 1e-14 * np.ptp(coordinate):
-            yield k
+        constant[k] &= np.ptp(ratios, axis=1).max() <= 1e-14 * ratios.max()
+    return tuple(frozenset(np.flatnonzero(column).tolist()) for column in constant.T)
