@@ -119,8 +119,8 @@ def _turned(values: Array, turn: Turn) -> Array:
     """Values on the second side, which spans the last axes, in the order of the first side."""
     order, flips = turn
     lead = values.ndim - len(order)
-    steps = (slice(None, None, -1 if flip else 1) for flip in flips)
-    return values.transpose(*range(lead), *(lead + k for k in order))[(..., *steps)]
+    steps = tuple(slice(None, None, -1 if flip else 1) for flip in (False,) * lead + flips)
+    return values.transpose(*range(lead), *(lead + k for k in order))[steps]
 
 
 def _compare(one: Patch, other: Patch, turn: Turn, negligible: float) -> tuple[float, bool]:
@@ -135,11 +135,12 @@ def _compare(one: Patch, other: Patch, turn: Turn, negligible: float) -> tuple[f
         distance, spread = _difference(one.net, _turned(other.net, turn))
         if distance <= negligible and spread <= 1e-12:
             return distance, True
-    axes, their_axes = [], {}
+    axes: list[Array] = []
+    their_axes: dict[int, Array] = {}
     for own, theirs, vector, k, flip in zip(one.bases, bases, knots, order, flips, strict=True):
         breaks = np.union1d(own.breaks, vector)
         axes.append(np.append(Rule.gauss(breaks, own.degree + theirs.degree + 1).points, breaks))
-        their_axes[k] = (1 - axes[-1])[::-1] if flip else axes[-1]
+        their_axes[k] = 1.0 - axes[-1][::-1] if flip else axes[-1]
     ours = one.on_grid(axes, gradient=False)
     others = other.on_grid([their_axes[k] for k in sorted(order)], gradient=False)
     distance, spread = _difference(ours.homogeneous[0], _turned(others.homogeneous[0], turn))

@@ -27,7 +27,7 @@ class Samples(NamedTuple):
 def trace(patch: Patch, side: Side) -> Patch:
     """A side as a curve or a surface."""
     bases = tuple(basis for k, basis in enumerate(patch.bases) if k != side.direction)
-    return Patch(bases, patch.net.take(-side.end, side.direction + 1))
+    return Patch(bases, np.moveaxis(patch.net, side.direction + 1, 0)[-side.end])
 
 
 def outwards(normal: Array, side: Side, orientation: Array | float) -> Array:

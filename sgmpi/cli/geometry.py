@@ -1,0 +1,143 @@
+"""`sgmpi geometry`: what a domain is like, and how its boundaries are numbered."""
+
+import json
+import logging
+from argparse import Namespace
+from collections.abc import Iterable
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from sgmpi.cli.summary import aligned
+from sgmpi.errors import RunError
+from sgmpi.geometry.domain import Domain
+from sgmpi.geometry.part import Label
+from sgmpi.geometry.survey import format_point, side_centre
+
+_log = logging.getLogger("sgmpi")
+
+_MOST_PAIRS = 4
+
+
+def geometry(arguments: Namespace) -> None:
+    from sgmpi.model.domain import from_argument
+
+    if arguments.plot and not find_spec("matplotlib"):
+        raise RunError("figures need Matplotlib: `pip install matplotlib`, or sgmpi's `plot` extra")
+    domain = from_argument(arguments.file)
+    print(json.dumps(facts(domain), indent=2) if arguments.json else describe(domain))
+    if arguments.plot:
+        from sgmpi.plots import style
+        from sgmpi.plots.boundaries import draw_boundaries
+
+        style.save(lambda: draw_boundaries(domain), arguments.plot, arguments.file)
+        _log.info("wrote %s", arguments.plot)
+
+
+def facts(domain: Domain) -> dict[str, Any]:
+    """What `--json` prints. Patches, sides and colours count from 1."""
+    return {
+        "dimension": domain.dimension,
+        "patches": len(domain.patches),
+        "interfaces": len(domain.interfaces),
+        "measure": domain.measure,
+        "seams": sum(i.first.patch == i.second.patch for i in domain.interfaces),
+        "poles": len(domain.poles),
+        "pieces": 1 + max(domain.pieces),
+        "colours": domain.colour_count,
+        "patch_colours": [[colour + 1 for colour in row] for row in domain.colours],
+        "boundaries": [_boundary(domain, label) for label in domain.boundaries],
+        "subdomains": [
+            {"number": number, "patches": [p + 1 for p in patches]}
+            for number, patches in sorted(domain.subdomains.items())
+        ],
+    }
+
+
+def describe(domain: Domain) -> str:
+    rows = _of_one_patch(domain) if len(domain.patches) == 1 else _of_several(domain)
+    return aligned([("dimension", str(domain.dimension)), *rows])
+
+
+def _of_one_patch(domain: Domain) -> list[tuple[str, str]]:
+    (patch,), (survey,) = domain.patches, domain.surveys
+    rows = [
+        ("degrees", ", ".join(str(basis.degree) for basis in patch.bases)),
+        ("control points", " x ".join(str(basis.size) for basis in patch.bases)),
+        *(
+            (f"knots {k}", " ".join(f"{x:.7g}" for x in b.knots))
+            for k, b in enumerate(patch.bases, 1)
+        ),
+        ("volume", f"{survey.volume:.10g}"),
+        ("Jacobian", "from {:.6g} to {:.6g}".format(*(value + 0.0 for value in survey.jacobian))),
+    ]
+    for label in domain.boundaries:
+        sides = [facet.side for facet in label.facets]
+        where = " and ".join(f"xi{side.direction + 1} = {side.end}" for side in sides)
+        rows.append((f"side {label.number}", _boundary_text(domain, label, where)))
+    return rows
+
+
+def _of_several(domain: Domain) -> list[tuple[str, str]]:
+    data = facts(domain)
+    degrees = sorted({basis.degree for patch in domain.patches for basis in patch.bases})
+    cut_from = 1 + max(domain.origins)
+    rows = [
+        ("patches", f"{data['patches']}" + f", cut from {cut_from}" * (cut_from < data["patches"])),
+        ("interfaces", f"{data['interfaces']}" + f", seams: {data['seams']}" * (data["seams"] > 0)),
+        *([("collapsed sides", str(data["poles"]))] if domain.poles else []),
+        ("pieces", str(data["pieces"])),
+        ("colours", str(data["colours"])),
+        ("degrees", ", ".join(map(str, degrees))),
+        ("control points", str(sum(patch.net[0].size for patch in domain.patches))),
+        ("volume", f"{domain.measure:.10g}"),
+    ]
+    for label in domain.boundaries:
+        pairs = _pairs(domain, label)
+        where = " ".join(map(str, pairs)) if len(pairs) <= _MOST_PAIRS else f"{len(pairs)} sides"
+        rows.append((f"boundary {label.number}", _boundary_text(domain, label, where)))
+    for number, patches in sorted(domain.subdomains.items()):
+        volume = sum(domain.surveys[p].volume for p in patches)
+        given = _ranges(domain.origins[p] + 1 for p in patches)
+        rows.append((f"subdomain {number}", f"patches {given}, volume {volume:.6g}"))
+    return rows
+
+
+def _pairs(domain: Domain, label: Label) -> list[list[int]]:
+    """The sides as a config names them: in the patches before any split."""
+    pairs = dict.fromkeys((domain.origins[p] + 1, side.number) for p, side in label.facets)
+    return [list(pair) for pair in pairs]
+
+
+def _boundary(domain: Domain, label: Label) -> dict[str, Any]:
+    collapsed = all(facet in domain.poles for facet in label.facets)
+    measures = [domain.surveys[p].side_measures[side] for p, side in label.facets]
+    centres = [side_centre(domain.patches[p], side) for p, side in label.facets]
+    centre = np.average(centres, axis=0, weights=None if collapsed else measures)
+    return {
+        "number": label.number,
+        "name": label.name,
+        "sides": _pairs(domain, label),
+        "centre": np.where(np.abs(centre) < 1e-10 * domain.diameter, 0, centre).tolist(),
+        "measure": 0.0 if collapsed else sum(measures),
+    }
+
+
+def _boundary_text(domain: Domain, label: Label, where: str) -> str:
+    data, kind = _boundary(domain, label), "length" if domain.dimension == 2 else "area"
+    words = [
+        where,
+        f"centre {format_point(data['centre'])}",
+        f"{kind} {data['measure']:.6g}" if data["measure"] else "collapsed",
+        *(["a seam"] if label.facets[0] not in domain.outer else []),
+        *([f'named "{label.name}"'] if label.name else []),
+    ]
+    return ", ".join(words)
+
+
+def _ranges(numbers: Iterable[int]) -> str:
+    """As in "1-3 7"."""
+    unique = set(numbers)
+    starts, ends = (sorted(n for n in unique if n + step not in unique) for step in (-1, 1))
+    return " ".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))

@@ -1,0 +1,220 @@
+"""A picture of a domain that shows which boundary has which number."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy import ndimage
+
+from sgmpi.arrays import Array, Indices
+from sgmpi.geometry.domain import Domain
+from sgmpi.geometry.part import Facet, Label
+from sgmpi.geometry.sides import trace
+from sgmpi.plots import style
+from sgmpi.plots.raster import rasterize
+
+# Strong colours first. Grey is left out, as it stands for interfaces.
+_PALETTE = colormaps["tab20"]([n for n in (*range(0, 20, 2), *range(1, 20, 2)) if n // 2 != 7])
+_MOST_LISTED = 48
+_LEGEND_ROWS = 25
+_SLENDEREST = 12  # a thinner domain is stretched, or its ends could not be seen
+_PIXELS = 900
+_VIEW = np.array([-0.52, -0.72, 0.46])
+_TAG: dict[str, Any] = {"ha": "center", "va": "center", "size": 7, "zorder": 5}
+
+
+def draw_boundaries(domain: Domain) -> Figure:
+    """Each boundary in its colour, with its number; in 3D, from two opposite directions."""
+    # Where boundaries share a side, the smaller one is shown, as it would be hidden otherwise.
+    ranked = sorted(enumerate(domain.boundaries), key=lambda entry: -len(entry[1].facets))
+    owners = {facet: n for n, label in ranked for facet in label.facets}
+    shapes = {facet: _points(domain, facet) for facet in domain.outer}
+    figure = Figure((8, 5.5) if domain.dimension == 2 else (11, 5.5), layout="constrained")
+    (_draw_plane if domain.dimension == 2 else _draw_solid)(figure, domain, shapes, owners)
+    _legend(figure, domain)
+    return figure
+
+
+def _colour(index: int) -> Array:
+    return _PALETTE[index % len(_PALETTE), :3]
+
+
+def _points(domain: Domain, facet: Facet) -> Array:
+    """A side on a grid that has its creases, with the components last."""
+    side = trace(domain.patches[facet.patch], facet.side)
+    count = 65 if domain.dimension == 2 else 25 if len(domain.patches) < 100 else 7
+    axes = []
+    for basis in side.bases:
+        spans = len(basis.breaks) - 1
+        steps = np.linspace(0, spans, spans * max(count // spans, 1 + (spans < 4 * count)) + 1)
+        axes.append(np.interp(steps, np.arange(spans + 1), basis.breaks))
+    return np.moveaxis(side.on_grid(axes, gradient=False).x, 0, -1)
+
+
+def _stretch(points: Array) -> tuple[Array, str]:
+    """The factor for each coordinate, and a note if one is not 1."""
+    extent = np.ptp(points, axis=0)
+    slender = extent < extent.max() / (2 * _SLENDEREST)
+    factors = np.where(slender, extent.max() / _SLENDEREST / extent, 1)
+    notes = [f"{x} stretched {f:.3g} times" for x, f in zip("xyz", factors, strict=False) if f > 1]
+    return factors, ", ".join(notes)
+
+
+def _tag(axes: Any, place: Any, domain: Domain, index: int, taken: list[Array]) -> None:
+    """A boundary's number, unless it would hide another."""
+    spot = axes.transData.transform(place) * 72 / axes.figure.dpi
+    if all(np.abs(spot - other).max() > 13 for other in taken):
+        taken.append(spot)
+        box = {"boxstyle": "round,pad=0.2", "facecolor": "w", "edgecolor": _colour(index)}
+        axes.text(*place, str(domain.boundaries[index].number), bbox=box, **_TAG)
+
+
+def _draw_plane(
+    figure: Figure, domain: Domain, shapes: dict[Facet, Array], owners: dict[Facet, int]
+) -> None:
+    axes = figure.add_subplot(xlabel="$x$", ylabel="$y$")
+    inner = {f: _points(domain, f) for interface in domain.interfaces for f in interface[:2]}
+    curves, outlines = shapes | inner, []
+    for p, patch in enumerate(domain.patches):
+        left, right, bottom, top = (curves[Facet(p, side)] for side in patch.sides)
+        outlines.append(np.vstack([bottom, right, top[::-1], left[::-1]]))
+    axes.add_collection(PolyCollection(outlines, facecolors="0.95", edgecolors="none"))
+    axes.add_collection(LineCollection(list(inner.values()), colors="0.55", linewidths=0.5))
+    colours = [_colour(owners[facet]) for facet in shapes]
+    axes.add_collection(LineCollection(list(shapes.values()), colors=colours, linewidths=2.5))
+    for facet in domain.poles:
+        axes.plot(*shapes[facet][0], "o", color=_colour(owners[facet]), markersize=7)
+    factors, note = _stretch(np.vstack(outlines))
+    axes.set(aspect=factors[1] / factors[0], title=note)
+    axes.autoscale_view()
+    axes.grid(False)
+    axes.apply_aspect()
+    taken: list[Array] = []
+    for n in range(len(domain.boundaries)):
+        if own := [shapes[f] for f in domain.boundaries[n].facets if f in shapes]:
+            longest = max(
+                own, key=lambda curve: np.linalg.norm(np.diff(curve, axis=0), axis=1).sum()
+            )
+            _tag(axes, longest[len(longest) // 2], domain, n, taken)
+    if len(domain.patches) > 1:
+        for p, patch in enumerate(domain.patches):
+            centre = patch.at_points(np.full((2, 1), 0.5)).x[:, 0]
+            offsets = axes.transData.transform(outlines[p]) - axes.transData.transform(centre)
+            text = str(domain.origins[p] + 1)
+            if np.linalg.norm(offsets, axis=1).min() * 72 / figure.dpi > 3 + 2 * len(text):
+                axes.text(*centre, text, color="0.35", style="italic", **_TAG)
+
+
+def _draw_solid(
+    figure: Figure, domain: Domain, shapes: dict[Facet, Array], owners: dict[Facet, int]
+) -> None:
+    facets = [facet for facet in shapes if facet not in domain.poles]
+    meshes = [_triangles(shapes[facet]) for facet in facets]
+    facet_of = np.repeat(np.arange(len(facets)), [len(mesh) for mesh in meshes])
+    triangles = np.concatenate(meshes)
+    factors, note = _stretch(triangles.reshape(-1, 3))
+    triangles = triangles * factors
+    # A last entry for the background, which has the index −1.
+    boundary_of = np.array([*(owners[facet] for facet in facets), -1])
+    patch_of = np.array([*(facet.patch for facet in facets), -1])
+    for n, (sign, title) in enumerate([(1, "from above"), (-1, "from the opposite side, below")]):
+        axes, camera = figure.add_subplot(1, 2, n + 1), _camera(sign * _VIEW)
+        seen, light, jumps = _render(triangles @ camera.T)
+        shown = np.where(seen < 0, -1, facet_of[seen])
+        boundary = boundary_of[shown]
+        image = _PALETTE[boundary % len(_PALETTE), :3] * light[..., None]
+        image[seen < 0] = 1
+        image[_edges(shown)] *= 0.6
+        image[ndimage.binary_dilation(_edges(boundary) | jumps, np.ones((2, 2)))] = 0.15
+        axes.imshow(image, origin="lower")
+        axes.set_axis_off()
+        axes.set_title(", ".join(filter(None, [title, note])))
+        axes.apply_aspect()
+        taken: list[Array] = []
+        for index, place in _roomiest(boundary, jumps, 3):
+            _tag(axes, place, domain, index, taken)
+        if len(domain.patches) > 1:
+            for p, place in _roomiest(patch_of[shown], jumps | _edges(shown), 26):
+                look = {"style": "italic", "textcoords": "offset points", **_TAG}
+                axes.annotate(str(domain.origins[p] + 1), place, (0, -10), **look)
+        _draw_directions(axes, camera)
+
+
+def _triangles(grid: Array) -> Array:
+    a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
+    return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, 3)
+
+
+def _camera(towards: Array) -> Array:
+    """The rows point to the right, upwards, and to the viewer."""
+    right = np.cross([0, 0, 1], towards)
+    rows = np.array([right, np.cross(towards, right), towards])
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _render(triangles: Array) -> tuple[Indices, Array, np.ndarray]:
+    """For each pixel: the triangle, its brightness, and whether it is on a silhouette."""
+    low, high = triangles.min((0, 1)), triangles.max((0, 1))
+    pixels = (triangles - (low + high) / 2) * (0.92 * _PIXELS / (high - low)[:2].max())
+    seen, height = rasterize(pixels + _PIXELS / 2, (_PIXELS, _PIXELS))
+    normals = np.cross(pixels[:, 1] - pixels[:, 0], pixels[:, 2] - pixels[:, 0])
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    light = 0.68 + 0.32 * np.abs(normals @ [-0.3, 0.4, 0.866])
+    height[seen < 0] = 0
+    jumps = np.hypot(*(np.diff(height, 2, k, 0, 0) for k in (0, 1))) > 12
+    return seen, light[seen], jumps
+
+
+def _edges(regions: Indices) -> np.ndarray:
+    return (regions != np.roll(regions, 1, 0)) | (regions != np.roll(regions, 1, 1))
+
+
+def _roomiest(regions: Indices, lines: np.ndarray, least: int) -> list[tuple[int, tuple]]:
+    """For each region that has `least` pixels of room somewhere, the place with the most."""
+    room = ndimage.distance_transform_edt(~(_edges(regions) | lines))
+    rows, columns = np.nonzero((room >= least) & (regions >= 0))
+    order = np.argsort(-room[rows, columns], kind="stable")
+    numbers, first = np.unique(regions[rows, columns][order], return_index=True)
+    return [(int(n), (columns[i], rows[i])) for n, i in zip(numbers, order[first], strict=True)]
+
+
+def _draw_directions(axes: Any, camera: Array) -> None:
+    origin = np.array([0.07, 0.0])
+    look = {"transform": axes.transAxes, "color": "0.3", "clip_on": False}
+    for name, direction in zip("xyz", camera[:2].T, strict=True):
+        axes.plot(*np.array([origin, origin + 0.06 * direction]).T, linewidth=0.8, **look)
+        axes.text(*(origin + 0.085 * direction), f"${name}$", **look, **_TAG)
+
+
+def _legend(figure: Figure, domain: Domain) -> None:
+    def text(label: Label) -> str:
+        words = [str(label.number), style.plain(label.name or "")[:30]]
+        if all(facet in domain.poles for facet in label.facets):
+            words.append("(collapsed)")
+        if label.facets[0] not in domain.outer:
+            words.append("(seam)")
+        return " ".join(filter(None, words))
+
+    handles = [
+        Line2D([], [], color=tuple(_colour(n)), linewidth=5, label=text(label))
+        if label.facets[0] in domain.outer
+        else Line2D([], [], color="0.55", linewidth=0.5, label=text(label))
+        for n, label in enumerate(domain.boundaries[:_MOST_LISTED])
+    ]
+    if (rest := len(domain.boundaries) - _MOST_LISTED) > 0:
+        handles.append(Line2D([], [], linestyle="", label=f"{rest} more"))
+    if domain.interfaces:
+        handles.append(Line2D([], [], color="0.55", linewidth=0.5, label="interface"))
+    figure.legend(
+        handles=handles,
+        loc="outside right center",
+        ncols=math.ceil(len(handles) / _LEGEND_ROWS),
+        title="boundaries" + "\n(patches in italics)" * (len(domain.patches) > 1),
+        title_fontsize=8,
+        handlelength=1.2,
+        columnspacing=1,
+    )
