@@ -1,8 +1,9 @@
-"""One patch in pieces, for tests that several patches behave as the one does."""
+"""Patches to build domains from, and one patch in pieces that must behave as the one does."""
 
 import numpy as np
 
 from sgmpi.geometry.insertion import cut, with_basis, with_knots
+from sgmpi.geometry.patch import Patch
 
 
 def with_c0_knots(patch, cuts):
@@ -32,3 +33,30 @@ def shuffled_pieces(patch, cuts, rng):
     for k, places in enumerate(cuts):
         pieces = [new for piece in pieces for new in cut(piece, k, sorted(places))]
     return [turned(pieces[n], rng) for n in rng.permutation(len(pieces))]
+
+
+def multilinear(points):
+    """The patch of degree 1 through a grid of points, of shape (d, n1, …, nd)."""
+    points = np.array(points, float)
+    knots = [[0, *range(n), n - 1] for n in points.shape[1:]]
+    return Patch.checked([1] * len(points), knots, [*points, np.ones(points.shape[1:])])
+
+
+def box(low, high):
+    return multilinear(np.meshgrid(*zip(low, high, strict=True), indexing="ij"))
+
+
+def ring(inner=1.0, outer=2.0, quarters=range(4)):
+    """Consecutive quarters of an annulus, as one patch; ξ1 runs outwards."""
+    steps = np.arange(2 * quarters[0], 2 * quarters[-1] + 3)
+    weights = np.where(steps % 2, np.sqrt(0.5), 1) * np.ones((2, 1))
+    radii, angles = np.array([[inner], [outer]]), steps * np.pi / 4
+    knots = [0, *np.repeat(range(len(quarters) + 1), 2), len(quarters)]
+    net = [radii * np.cos(angles), radii * np.sin(angles), weights]
+    return Patch.checked([1, 2], [[0, 0, 1, 1], knots], net)
+
+
+def extruded(plane, low=0.0, high=1.0):
+    wx, wy, w = np.repeat(plane.net[..., None], 2, axis=-1)
+    degrees, knots = [b.degree for b in plane.bases], [b.knots for b in plane.bases]
+    return Patch.checked([*degrees, 1], [*knots, [0, 0, 1, 1]], [wx, wy, w * [low, high], w])

@@ -60,7 +60,8 @@ class Survey:
 def survey(patch: Patch) -> Survey:
     """Examine a patch, and refuse it if it is flat, or folded in more than a tiny part."""
     facts = examine(patch)
-    if not facts.volume > 1e-12 * patch.diameter**patch.dimension or patch.diameter < 1e-30:
+    largest = max(map(abs, facts.jacobian))
+    if not largest > 1e-12 * patch.diameter**patch.dimension or patch.diameter < 1e-30:
         raise InputError("the patch is flat: its Jacobian vanishes everywhere")
     if facts.fold and (facts.fold.depth > _FOLD_DEPTH or facts.fold.share > _FOLD_SHARE):
         low, high = facts.jacobian
@@ -104,7 +105,7 @@ def examine(patch: Patch) -> Survey:
         fold = Fold(x, min(high, -low) / max(high, -low), (1 - abs(signed) / volume) / 2)
     measures = {side: float(sections[side]) for side in patch.sides}
     return Survey(
-        volume,
+        abs(signed),  # the boundary encloses this much: a fold would be counted three times
         (low, high),
         measures,
         frozenset(s for s in patch.sides if measures[s] <= _ROUNDING * sections[s.direction, 2]),

@@ -2,10 +2,14 @@ import math
 
 import numpy as np
 import pytest
+from pieces import box, shuffled_pieces
 from problems import disk, sector, wobbly
 
 from sgmpi import InputError
-from sgmpi.geometry.inverse import invert
+from sgmpi.geometry.inverse import invert, locate
+from sgmpi.geometry.joining import join
+from sgmpi.geometry.part import Part
+from sgmpi.geometry.domain import Split
 from sgmpi.geometry.patch import Patch, Side
 from sgmpi.geometry.shapes import SHAPES
 from sgmpi.geometry.survey import survey
@@ -48,12 +52,36 @@ def test_a_jacobian_may_be_negative_or_vanish_on_the_boundary():
     assert survey(disk()).volume == pytest.approx(math.pi)
 
 
-@pytest.mark.parametrize("corner", [-0.5, 0.499])
-def test_a_fold_is_refused_however_small(corner):
-    net = SHAPES["square"]().net.copy()
+def dented(corner):
+    square = box([0, 0], [1, 1])
+    net = square.net.copy()
     net[:2, 1, 1] = corner
-    with pytest.raises(InputError, match="folded"):
-        survey(Patch(SHAPES["square"]().bases, net))
+    return Patch(square.bases, net)
+
+
+@pytest.mark.parametrize("corner", [-0.5, 0, 0.4])
+def test_a_real_fold_is_refused(corner):
+    with pytest.raises(InputError, match="the patch is folded"):
+        survey(dented(corner))
+    with pytest.raises(InputError, match="patch 2 is folded"):
+        join(Part((box([2, 0], [3, 1]), dented(corner))))
+
+
+def test_a_tiny_fold_is_tolerated_with_a_warning_that_says_where(caplog):
+    domain = join(Part((box([2, 0], [3, 1]), dented(0.499))))
+    assert [facts.folded for facts in domain.surveys] == [False, True]
+    assert domain.measure == pytest.approx(1.499, rel=1e-13)
+    assert "patch 2 is folded in a tiny part near (0.499, 0.499)" in caplog.text
+
+
+def test_a_split_does_not_turn_a_tiny_fold_into_a_refusal():
+    domain = join(Part((dented(0.499),)), splits=[Split(0, 0, 0.99), Split(0, 1, 0.99)])
+    assert [facts.folded for facts in domain.surveys] == [False, False, False, True]
+
+
+def test_a_flat_patch_is_refused():
+    with pytest.raises(InputError, match="flat"):
+        survey(box([0, 0], [1, 0]))
 
 
 def spiral():
@@ -76,3 +104,20 @@ def test_the_inverse_finds_points_inside_and_on_the_boundary(patch):
 def test_a_point_between_the_horseshoes_legs_is_outside():
     with pytest.raises(InputError, match=r"\(0.5, -0.5, 2\) lies outside"):
         invert(SHAPES["horseshoe"](), np.array([[0.5], [-0.5], [2.0]]))
+
+
+@pytest.mark.parametrize("patch", [wobbly(2), wobbly(3), spiral(), sector()])
+def test_points_are_located_among_many_patches(patch):
+    rng = np.random.default_rng(1)
+    patches = shuffled_pieces(patch, [[0.3, 0.5, 0.8]] * patch.dimension, rng)
+    points = patch.at_points(rng.uniform(-0.1, 1.1, (patch.dimension, 400)).clip(0, 1)).x
+    owners, parameters = locate(patches, points)
+    for p, piece in enumerate(patches):
+        if (own := owners == p).any():
+            assert piece.at_points(parameters[:, own]).x == pytest.approx(points[:, own], abs=1e-10)
+
+
+def test_a_point_outside_is_told_its_distance_to_the_nearest_patch():
+    patches = [box([0, 0], [1, 1]), box([3, 0], [4, 1])]
+    with pytest.raises(InputError, match=r"\(2.75, 0.5\) lies outside the domain, by 0.25$"):
+        locate(patches, np.array([[0.5, 2.75], [0.5, 0.5]]))
