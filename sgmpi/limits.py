@@ -1,7 +1,8 @@
 """What sgmpi refuses outright. The table in docs/config.md states the same numbers."""
 
 CONFIG_BYTES = 4 * 2**20
-GEOMETRY_BYTES = 32 * 2**20
+GEOMETRY_BYTES = 32 * 2**20  # also after unpacking
+PATCHES = 2000
 FORMULA_CHARACTERS = 10_000
 FORMULA_NESTING = 50
 EXPONENT = 100

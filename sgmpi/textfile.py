@@ -1,12 +1,19 @@
 """Reading files as people save them: any common encoding, any line ending."""
 
 import codecs
+import logging
 import re
 import stat
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sgmpi.errors import InputError
 
+if TYPE_CHECKING:
+    from sgmpi.arrays import Array
+
+_log = logging.getLogger("sgmpi")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,9 +42,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(data: bytes) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or a Western code page."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -52,6 +57,43 @@ def decode(data: bytes) -> str:
     if "\0" in text:
         raise InputError("is not a text file")
     return text
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def warn_of_code_page(path: Path, data: bytes, content: str) -> None:
+    """Warn if `decode` had to guess a code page, and the text outside comments depends on it."""
+    if content.isascii() or _wide_encoding(data):
+        return
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        word = next(word for word in re.split("[ \t\n]", content) if not word.isascii())
+        _log.warning(
+            "%s: is not UTF-8, and was read in the Western code page, which gives %r; "
+            "if that is wrong, save the file as UTF-8",
+            *(path, word[:40]),
+        )
+
+
+def is_number(word: str) -> bool:
+    return bool(_NUMBER.fullmatch(word.replace("\N{MINUS SIGN}", "-")))
+
+
+def numbers(words: list[str]) -> "Array":
+    """Like `number`, and quick for many."""
+    import numpy as np
+
+    # Python's own conversion also takes `nan`, `1_0` and digits of other scripts.
+    if re.fullmatch(r"[-+.0-9eE]*", "".join(words)):
+        with suppress(ValueError):
+            return np.array(list(map(float, words)))
+    return np.array([number(word) for word in words])
 
 
 def number(word: str) -> float:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from part_files import gismo_text
 from problems import geopdes_text, toolbox_struct, wobbly
 from scipy.io import savemat
-from test_geometry_files import gismo_text
 
 import sgmpi
 from sgmpi.config.formula import parse

@@ -1,16 +1,41 @@
-"""The `[geometry]` table of a splinepy or geomdl object, found by duck typing."""
+"""The `[geometry]` table of splinepy or geomdl objects, found by duck typing."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from sgmpi import limits
 from sgmpi.errors import InputError
 
 
 def geometry_table(geometry: Any) -> Any:
     """Anything else is returned as it is, for the schema to judge."""
-    if hasattr(geometry, "patches"):
-        raise InputError("geometry: a multipatch object; sgmpi solves on one patch")
+    if isinstance(geometry, dict) and geometry.get("patches") is not None:
+        several = _several(geometry["patches"])
+        return geometry if several is None else geometry | {"patches": _tables(several)}
+    several = _several(geometry)
+    return _table(geometry) if several is None else {"patches": _tables(several)}
+
+
+def _several(geometry: Any) -> Iterable[Any] | None:
+    """The patches of a list, a splinepy `Multipatch` or a geomdl container."""
+    is_container = hasattr(geometry, "pdimension") and hasattr(geometry, "add")
+    if isinstance(geometry, list | tuple) or is_container:
+        return geometry
+    return getattr(geometry, "patches", None)
+
+
+def _tables(patches: Iterable[Any]) -> list[Any]:
+    patches = list(patches)
+    if not 1 <= len(patches) <= limits.PATCHES:
+        raise InputError(
+            f"geometry: has {len(patches)} patches, but needs 1 to the limit of {limits.PATCHES}"
+        )
+    return [_table(patch) for patch in patches]
+
+
+def _table(geometry: Any) -> Any:
     if hasattr(geometry, "control_points") and hasattr(geometry, "degrees"):
         return _splinepy(geometry)
     if hasattr(geometry, "ctrlpts") and hasattr(geometry, "knotvector"):
@@ -32,6 +57,10 @@ def _splinepy(spline: Any) -> dict[str, Any]:
 def _geomdl(shape: Any) -> dict[str, Any]:
     if shape.pdimension == 1:
         raise InputError("geometry: the patch is a curve; sgmpi needs a 2D or 3D region")
+    if getattr(shape, "trims", None):
+        raise InputError(
+            "geometry: the surface is trimmed; sgmpi needs patches that fill the region"
+        )
     # geomdl lists its points with v running fastest, then u, then w.
     u, v, *w = shape.cpsize
     order = np.arange(len(shape.ctrlpts)).reshape(*w, u, v).swapaxes(-1, -2).ravel()

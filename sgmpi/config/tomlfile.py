@@ -30,7 +30,10 @@ _GEOMETRY_SOURCES = (("name",), ("file",), ("knots", "control_points", "weights"
 def read(path: Path) -> dict[str, Any]:
     data = textfile.read_bytes(path, limits.CONFIG_BYTES)
     try:
-        return _parse(textfile.decode(data))
+        text = textfile.decode(data)
+        content = _TEXT_OR_NUMBER.sub(lambda match: "" if match[0][0] == "#" else match[0], text)
+        textfile.warn_of_code_page(path, data, content)
+        return _parse(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sgmpi import limits, splines
+from sgmpi import splines
 from sgmpi.arrays import Array
 from sgmpi.errors import InputError
 from sgmpi.geometry.frame import Frame
+from sgmpi.geometry.knots import clamped
 from sgmpi.splines import Basis, Rule
 
 
@@ -39,7 +40,10 @@ class Patch:
 
     @classmethod
     def checked(cls, degrees: Sequence[int], knots: Sequence[ArrayLike], net: ArrayLike) -> "Patch":
-        """The patch of data from outside: knots on any interval, a planar net also in space."""
+        """The patch of data from outside: a planar net may be in space.
+
+        Knots may be on any interval, unclamped, or without their two ends.
+        """
         if len(degrees) not in (2, 3):
             kind = "is a curve" if len(degrees) == 1 else f"has {len(degrees)} directions"
             raise InputError(f"the patch {kind}; sgmpi needs a 2D or 3D region")
@@ -48,13 +52,17 @@ class Patch:
             raise InputError("a control point or weight is not a finite number below 1e30")
         if (net[-1] < 1e-30).any():
             raise InputError(f"weights must be positive, but one is {net[-1].min():g}")
-        bases = tuple(
-            _clamped_basis(k + 1, int(degree), np.array(vector, dtype=float).ravel(), count)
-            for k, (degree, vector, count) in enumerate(
-                zip(degrees, knots, net.shape[1:], strict=True)
-            )
-        )
-        return cls(bases, _filling_net(net))
+        bases = []
+        for k, (degree, vector, _) in enumerate(zip(degrees, knots, net.shape[1:], strict=True), 1):
+            try:
+                basis, layers = clamped(
+                    int(degree), np.array(vector, dtype=float).ravel(), np.moveaxis(net, k, 0)
+                )
+            except InputError as error:
+                raise InputError(f"direction {k}: {error}") from None
+            bases.append(basis)
+            net = np.moveaxis(layers, 0, k)
+        return cls(tuple(bases), np.ascontiguousarray(_filling_net(net)))
 
     @property
     def dimension(self) -> int:
@@ -90,34 +98,6 @@ class Patch:
         """The frame at parametric points of shape (d, count)."""
         tables = [basis.tabulate(row) for basis, row in zip(self.bases, parameters, strict=True)]
         return Frame(splines.at_points(tables, self.net))
-
-
-def _clamped_basis(direction: int, degree: int, knots: Array, count: int) -> Basis:
-    def refuse(reason: str) -> InputError:
-        return InputError(f"direction {direction}: {reason}")
-
-    if not 1 <= degree <= limits.DEGREE:
-        raise refuse(f"the degree is {degree}, but must be from 1 to {limits.DEGREE}")
-    if count <= degree:
-        raise refuse(f"degree {degree} needs at least {degree + 1} control points, not {count}")
-    if len(knots) != count + degree + 1:
-        raise refuse(
-            f"{count} control points of degree {degree} need {count + degree + 1} knots, "
-            f"not {len(knots)}"
-        )
-    if not (np.abs(knots) < 1e30).all() or (np.diff(knots) < 0).any() or knots[0] == knots[-1]:
-        raise refuse("the knots must be finite and in ascending order, and span an interval")
-    knots = (knots - knots[0]) / (knots[-1] - knots[0])
-    # Knots that differ by round-off alone are one repeated knot, not a sliver of an element.
-    distinct = np.diff(knots, prepend=-1) > 1e-12
-    knots = knots[distinct][np.cumsum(distinct) - 1]
-    basis = Basis(knots / knots[-1], degree)
-    first, *inner, last = basis.multiplicities
-    if min(first, last) <= degree:
-        raise refuse(f"the knots are unclamped: the first and last must stand {degree + 1} times")
-    if max(first, last) > degree + 1 or max(inner, default=0) > degree:
-        raise refuse(f"a knot is repeated too often for degree {degree}: the patch would be torn")
-    return basis
 
 
 def _filling_net(net: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from sgmpi.arrays import Array
 from sgmpi.config.schema import Geometry
 from sgmpi.errors import InputError
-from sgmpi.geometry.files import read_patch
+from sgmpi.geometry.formats.files import read_part
 from sgmpi.geometry.patch import Patch
 from sgmpi.geometry.shapes import SHAPES
 from sgmpi.geometry.survey import Survey, survey
@@ -23,7 +23,7 @@ def build(table: Geometry) -> tuple[Patch, Survey]:
     sources = [table.name, table.file, next((x for x in written if x is not None), None)]
     if sum(source is not None for source in sources) != 1:
         raise InputError("geometry: give exactly one of name, file, or knots with control_points")
-    patch = read_patch(Path(table.file)) if table.file else None
+    patch = read_part(Path(table.file)).patches[0] if table.file else None
     try:
         patch = patch or (SHAPES[table.name]() if table.name else _written(table))
         facts = survey(patch)

@@ -1,0 +1,73 @@
+"""Geometry files: tell the format from the content, and name the file in every message."""
+
+import io
+import logging
+import re
+import zlib
+from pathlib import Path
+
+from sgmpi import limits, textfile
+from sgmpi.errors import InputError
+from sgmpi.geometry.formats import geopdes, gotools, matlab, mfem, unread
+from sgmpi.geometry.formats.records import Warn
+from sgmpi.geometry.part import Part
+
+_log = logging.getLogger("sgmpi")
+_MATLAB = (b"MATLAB ", b"# Created by Octave", b"Octave-1-")
+
+
+def read_part(path: Path) -> Part:
+    data = textfile.read_bytes(path, limits.GEOMETRY_BYTES)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+
+    def warn(message: str) -> None:
+        _log.warning("%s: %s", path, message)
+
+    try:
+        data = _unpacked(data) if data.startswith(b"\x1f\x8b") else data
+        try:
+            return _parse(data, path, suffix, warn)
+        except InputError:
+            # Only now, as a name or a comment may suggest another format and be wrong.
+            if suffix != ".mat" or not data.startswith(b"\x89HDF"):
+                unread.refuse_by_content(
+                    data[:1000].removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+                )
+            unread.refuse_by_suffix(suffix)
+            raise
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(data: bytes, path: Path, suffix: str, warn: Warn) -> Part:
+    if suffix == ".mat" or data.startswith(_MATLAB):
+        return matlab.parse(data, warn)
+    text = textfile.decode(data)
+    if not text.strip():
+        raise InputError("is empty")
+    is_xml = text.lstrip().startswith("<")
+    content = re.sub(r"(?s)<!--.*?(?:-->|\Z)" if is_xml else r"#.*", "", text).lstrip()
+    textfile.warn_of_code_page(path, data, content)
+    if is_xml:
+        from sgmpi.geometry.formats import gismo
+
+        return gismo.parse(text, warn)
+    if re.match(r"(?i)MFEM\s+NURBS\s", content):
+        return mfem.parse(text, warn)
+    if content[:1].isalpha():
+        start = content.partition("\n")[0][:40]
+        raise InputError(f"is in no format that sgmpi knows: it starts with '{start}'")
+    # A GoTools file starts with a class such as 200, a GeoPDEs file with the dimension.
+    return (gotools if re.match(r"[1-9]\d\d\s", content) else geopdes).parse(text, warn)
+
+
+def _unpacked(data: bytes) -> bytes:
+    import gzip
+
+    try:
+        unpacked = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.GEOMETRY_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"is a gzip file that is damaged or cut short ({error})") from None
+    if len(unpacked) > limits.GEOMETRY_BYTES:
+        raise InputError(f"unpacks to over the limit of {limits.GEOMETRY_BYTES >> 20} MiB")
+    return unpacked
