@@ -51,7 +51,8 @@ def gismo_geometry(patch, number=0, order="points", binary=False):
     write, form = (b64, ' format="B64Float64"') if binary else (words, "")
     d, points = patch.dimension, np.array([x.ravel("F") for x in patch.control_points])
     vectors = "".join(
-        f'<Basis><KnotVector degree="{b.degree}"{form}>{write(4 * b.knots - 1)}</KnotVector></Basis>'
+        f'<Basis><KnotVector degree="{b.degree}"{form}>{write(4 * b.knots - 1)}'
+        "</KnotVector></Basis>"
         for b in patch.bases
     )
     return (

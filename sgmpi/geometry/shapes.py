@@ -34,7 +34,7 @@ def _extruded(plane: Patch, height: float) -> Patch:
     return Patch.checked([*degrees, 1], [*knots, _LINE], np.array([wx, wy, w * [0, height], w]))
 
 
-def _box(*intervals: Sequence[float]) -> Patch:
+def _box(*intervals: Sequence[float] | Array) -> Patch:
     points = np.meshgrid(*intervals, indexing="ij")
     return _bezier(np.array([*points, np.ones_like(points[0])]))
 
