@@ -56,6 +56,13 @@ def test_multipatch(text, caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize("flags", ["1 1", "0 1 2 1 1 1"])
+def test_interfaces_of_volumes_in_both_forms(flags):
+    volumes = [gismo_geometry(wobbly(3, seed), 5 + seed) for seed in range(3)]
+    part = read(gismo_document(multipatch(flags=flags), *volumes))
+    assert [pairs(pair) for pair in part.interfaces] == [[(1, 2), (2, 1)], [(2, 2), (3, 1)]]
+
+
 def test_without_a_multipatch_all_regions_are_read(caplog):
     assert_same(read(three(CURVE, ids=(0, 0, 0))), *PATCHES)
     assert "part.txt: 1 of its geometries are left out" in caplog.text

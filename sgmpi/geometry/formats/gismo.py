@@ -136,8 +136,10 @@ def _interfaces(
 ) -> tuple[tuple[Facet, Facet], ...]:
     elements = [*group.findall("interfaces"), *group.findall("interface")]
     numbers = [number for element in elements for number in _integers(element)]
-    # After the two sides come a map of directions and their flags; in older files, 1 or 3 flags.
-    for width in (4 + 2 * dimension, 1 + 2 * dimension):
+    # After the two sides come a map of directions and their flags; in older files, flags alone.
+    text = "\n".join(element.text or "" for element in elements)
+    first_line = len(text.lstrip().partition("\n")[0].split())
+    for width in sorted((4 + 2 * dimension, 3 + dimension), key=lambda width: width != first_line):
         if len(numbers) % width:
             continue
         pairs = [numbers[k + j : k + j + 2] for k in range(0, len(numbers), width) for j in (0, 2)]
