@@ -9,6 +9,7 @@ import numpy as np
 
 from sgmpi.arrays import Array, Indices, outer, slabs
 from sgmpi.geometry import boxes
+from sgmpi.geometry.frame import Frame
 from sgmpi.geometry.inverse import project
 from sgmpi.geometry.part import Facet
 from sgmpi.geometry.patch import Patch
@@ -70,6 +71,23 @@ class _Sheet:
             before, after = (steps.take(np.arange(count) - s, k, mode="clip") for s in (1, 0))
             squares += np.maximum(before, after)
         return 0.75 * np.sqrt(squares).ravel()
+
+    def parameters(self, index: Indices) -> Array:
+        places = np.unravel_index(index, self.shape)
+        return np.array([axis[place] for axis, place in zip(self.axes, places, strict=True)])
+
+    def frame(self, parameters: Array) -> Frame:
+        return self.patch.at_points(np.insert(parameters, *self.facet.side, axis=0))
+
+    def is_thicker(self, index: Indices, depth: Array) -> np.ndarray:
+        """Whether the patch reaches this far behind some samples; at a sharp edge it does not."""
+        here = self.parameters(index)
+        frame = self.frame(here)
+        gradients = np.delete(frame.normals, self.facet.side.direction, axis=0) * self.orientation
+        # The parameters at that depth, times |det J|, which may vanish.
+        size = np.abs(frame.determinant)
+        there = here * size - depth * (gradients * self.normal[:, index]).sum(1)
+        return (depth <= self.depth[index]) & ((there >= 0) & (there <= size)).all(0)
 
 
 def find_contacts(
@@ -149,18 +167,16 @@ def _gaps_of(sheet: _Sheet, index: Indices, other: _Sheet, near: float) -> Array
     if len(index) < 2 ** len(sheet.shape):
         return gaps
     side, x, normal = other.facet.side, sheet.x[:, index], sheet.normal[:, index]
-    places = np.unravel_index(seeds, other.shape)
-    start = np.array([axis[place] for axis, place in zip(other.axes, places, strict=True)])
     round_off = 1e-13 * np.abs(other.box).max()
-    feet, gap = project(trace(other.patch, side), x, start, round_off, steps=10)
-    frame = other.patch.at_points(np.insert(feet, side.direction, side.end, axis=0))
+    feet, gap = project(trace(other.patch, side), x, other.parameters(seeds), round_off, steps=10)
+    frame = other.frame(feet)
     opposite = outwards(np.array(frame.normals[side.direction]), side, other.orientation)
     in_front = ((frame.x - x) * normal).sum(0) > 0
     against = (
         (gap <= near)
         & ((feet > 0) & (feet < 1)).all(0)
         & ((normal * opposite).sum(0) < -_PARALLEL)
-        & (in_front | (gap <= SHALLOW * sheet.depth[index]))
+        & (in_front | (gap <= round_off) | sheet.is_thicker(index, gap / SHALLOW))
     )
     gaps[index[against]] = gap[against]
     return gaps

@@ -148,22 +148,46 @@ def project(
 ) -> tuple[Array, Array]:
     """Minimize |x(ξ) − point| over the unit box, by damped Gauss–Newton steps."""
     parameters = start.copy()
-    gap = np.linalg.norm(patch.at_points(parameters).x - points, axis=0)
+    frame = patch.at_points(parameters)
+    x, slopes = frame.x, np.array(frame.tangents)
+    gap = np.linalg.norm(x - points, axis=0)
     length = np.ones_like(gap)
     for _ in range(steps):
         live = np.flatnonzero((gap > exact / 100) & (length > 1e-4))
         if not live.size:
             break
         here = parameters[:, live]
-        frame = patch.at_points(here)
-        residual, tangents = points[:, live] - frame.x, np.array(frame.tangents)
+        residual, tangents = points[:, live] - x[:, live], slopes[..., live]
         pull = np.einsum("kiq,iq->kq", tangents, residual)
         tangents *= ~(((here == 0) & (pull < 0)) | ((here == 1) & (pull > 0)))[:, None]
-        step = np.einsum("qki,iq->kq", np.linalg.pinv(tangents.T, 1e-12), residual)
+        step = _least_squares(tangents, residual)
         step *= length[live] / np.maximum(1, 4 * np.abs(step).max(0))
         trial = np.clip(here + step, 0, 1)
-        trial_gap = np.linalg.norm(patch.at_points(trial).x - points[:, live], axis=0)
+        frame = patch.at_points(trial)
+        trial_gap = np.linalg.norm(frame.x - points[:, live], axis=0)
         closer = trial_gap < gap[live]
-        parameters[:, live[closer]], gap[live[closer]] = trial[:, closer], trial_gap[closer]
+        # A point outside has found its foot once a step no longer changes its distance.
+        settled = np.abs(trial_gap - gap[live]) <= 1e-10 * gap[live]
+        moved = live[closer]
+        parameters[:, moved], gap[moved] = trial[:, closer], trial_gap[closer]
+        x[:, moved], slopes[..., moved] = frame.x[:, closer], np.array(frame.tangents)[..., closer]
         length[live] = np.where(closer, np.minimum(1, 2 * length[live]), length[live] / 4)
+        # Within round-off of its point, a step that fails will not succeed at a shorter length.
+        length[live[settled | (~closer & (gap[live] <= exact))]] = 0
     return parameters, gap
+
+
+def _least_squares(tangents: Array, residual: Array) -> Array:
+    """For each point, the combination of the tangents that comes closest to the residual."""
+    gram = np.einsum("kiq,liq->qkl", tangents, tangents)
+    squares = np.einsum("qkk->qk", gram)
+    negligible = (squares > 0) & (squares < 1e-20 * squares.max(1, keepdims=True))
+    squares[squares == 0] = 1  # a view: a direction that is held gets the step 0
+    # The normal equations are many times faster than an SVD, but square the condition number.
+    regular = (np.linalg.det(gram) > 1e-6 * squares.prod(1)) & ~negligible.any(1)
+    step = np.einsum("kiq,iq->qk", tangents, residual)
+    step[regular] = np.linalg.solve(gram[regular], step[regular, :, None])[..., 0]
+    if not regular.all():
+        inverse = np.linalg.pinv(tangents.T[~regular], 1e-12)
+        step[~regular] = np.einsum("qki,iq->qk", inverse, residual[:, ~regular])
+    return step.T

@@ -1,11 +1,13 @@
 """Cutting patches, and their neighbours with them, so that whole sides still meet."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi import limits
 from sgmpi.arrays import Indices
 from sgmpi.errors import InputError
 from sgmpi.geometry.classes import Classes
@@ -47,6 +49,9 @@ def split(
 ) -> Pieces:
     """Cut patches whose knots are merged. A patch's pieces come with ξ1 running fastest."""
     places = _places(classes, splits)
+    count = sum(math.prod(1 + len(places.get(c, [])) for c in row) for row in classes.numbers)
+    if splits and count > limits.PATCHES:
+        raise InputError(f"split: the cuts give {count} patches; the limit is {limits.PATCHES}")
     pieces: list[Patch] = []
     origins, grids = [], []
     for p, patch in enumerate(patches):

@@ -137,12 +137,13 @@ def _counts(patch: Patch) -> list[int]:
         return counts
     if _is_orthogonal(patch.on_grid([np.array([0.23, 0.61, 0.83])] * patch.dimension), False):
         return counts
-    # A polynomial Jacobian has a degree below d·p, and a rational one is smooth on short spans.
-    rational = np.ptp(patch.net[-1]) > 0
-    return [
-        min(count, max((patch.dimension * basis.degree + 1) // 2 + 2 * rational, 24 // n))
-        for basis, count, n in zip(patch.bases, counts, spans, strict=True)
-    ]
+    # A polynomial Jacobian has a degree below d·p. A rational one needs more points, the more
+    # the weights change from one control point to the next.
+    for k, basis in enumerate(patch.bases):
+        step = np.abs(np.diff(np.log(patch.net[-1]), axis=k)).max()
+        exact = (patch.dimension * basis.degree + 1) // 2
+        counts[k] = min(counts[k], max(exact + math.ceil(10 * step**0.5), 24 // spans[k]))
+    return counts
 
 
 def _closed_rule(basis: Basis, count: int) -> Rule:
@@ -179,6 +180,7 @@ def _jacobian_range(
 def _descend(patch: Patch, axes: list[Array], index: tuple, sign: int) -> tuple[float, Array]:
     """Zoom in on a sampled minimum of sign · det J, to find a fold between the samples."""
     for _ in range(3):
+        centre = [axis[i] for axis, i in zip(axes, index, strict=True)]
         axes = [
             np.append(
                 np.linspace(axis[max(i - 2, 0)], axis[min(i + 2, len(axis) - 1)], 12), axis[i]
@@ -188,7 +190,10 @@ def _descend(patch: Patch, axes: list[Array], index: tuple, sign: int) -> tuple[
         axes = [np.unique(axis) for axis in axes]
         determinant = patch.on_grid(axes).determinant
         index = np.unravel_index((sign * determinant).argmin(), determinant.shape)
-    return float(determinant[index]), np.array([a[i] for a, i in zip(axes, index, strict=True)])
+        where = [axis[i] for axis, i in zip(axes, index, strict=True)]
+        if where == centre and sign * determinant[index] > np.ptp(determinant):
+            break  # the sample was the minimum, and is far from 0
+    return float(determinant[index]), np.array(where)
 
 
 def _is_orthogonal(frame: Frame, exempt: np.ndarray | bool) -> bool:

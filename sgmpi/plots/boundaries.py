@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import hsv_to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import ndimage
@@ -17,8 +18,8 @@ from sgmpi.geometry.sides import trace
 from sgmpi.plots import style
 from sgmpi.plots.raster import rasterize
 
-# Strong colours first. Grey is left out, as it stands for interfaces.
-_PALETTE = colormaps["tab20"]([n for n in (*range(0, 20, 2), *range(1, 20, 2)) if n // 2 != 7])
+# Grey is left out, as it stands for interfaces.
+_PALETTE = colormaps["tab10"]([0, 1, 2, 3, 4, 5, 6, 8, 9])[:, :3]
 _MOST_LISTED = 48
 _LEGEND_ROWS = 25
 _SLENDEREST = 12  # a thinner domain is stretched, or its ends could not be seen
@@ -40,7 +41,10 @@ def draw_boundaries(domain: Domain) -> Figure:
 
 
 def _colour(index: int) -> Array:
-    return _PALETTE[index % len(_PALETTE), :3]
+    if index < len(_PALETTE):
+        return _PALETTE[index]
+    # Steps of the golden angle never come back to a hue.
+    return hsv_to_rgb([index * 0.381966 % 1, (0.3, 0.55)[index % 2], (1, 0.9, 0.8)[index % 3]])
 
 
 def _points(domain: Domain, facet: Facet) -> Array:
@@ -67,7 +71,7 @@ def _stretch(points: Array) -> tuple[Array, str]:
 def _tag(axes: Any, place: Any, domain: Domain, index: int, taken: list[Array]) -> None:
     """A boundary's number, unless it would hide another."""
     spot = axes.transData.transform(place) * 72 / axes.figure.dpi
-    if all(np.abs(spot - other).max() > 13 for other in taken):
+    if all(np.abs(spot - other).max() > 11 for other in taken):
         taken.append(spot)
         box = {"boxstyle": "round,pad=0.2", "facecolor": "w", "edgecolor": _colour(index)}
         axes.text(*place, str(domain.boundaries[index].number), bbox=box, **_TAG)
@@ -90,6 +94,8 @@ def _draw_plane(
         axes.plot(*shapes[facet][0], "o", color=_colour(owners[facet]), markersize=7)
     factors, note = _stretch(np.vstack(outlines))
     axes.set(aspect=factors[1] / factors[0], title=note)
+    extent = np.ptp(np.vstack(outlines), axis=0) * factors
+    axes.margins(*(0.04 * extent.max() / extent))
     axes.autoscale_view()
     axes.grid(False)
     axes.apply_aspect()
@@ -106,7 +112,7 @@ def _draw_plane(
             offsets = axes.transData.transform(outlines[p]) - axes.transData.transform(centre)
             text = str(domain.origins[p] + 1)
             if np.linalg.norm(offsets, axis=1).min() * 72 / figure.dpi > 3 + 2 * len(text):
-                axes.text(*centre, text, color="0.35", style="italic", **_TAG)
+                axes.text(centre[0], centre[1], text, color="0.35", style="italic", **_TAG)
 
 
 def _draw_solid(
@@ -118,15 +124,18 @@ def _draw_solid(
     triangles = np.concatenate(meshes)
     factors, note = _stretch(triangles.reshape(-1, 3))
     triangles = triangles * factors
+    colours = np.array([_colour(n) for n in range(len(domain.boundaries))])
     # A last entry for the background, which has the index −1.
     boundary_of = np.array([*(owners[facet] for facet in facets), -1])
     patch_of = np.array([*(facet.patch for facet in facets), -1])
-    for n, (sign, title) in enumerate([(1, "from above"), (-1, "from the opposite side, below")]):
+    for n, (sign, title) in enumerate(
+        [(1.0, "from above"), (-1.0, "from the opposite side, below")]
+    ):
         axes, camera = figure.add_subplot(1, 2, n + 1), _camera(sign * _VIEW)
         seen, light, jumps = _render(triangles @ camera.T)
         shown = np.where(seen < 0, -1, facet_of[seen])
         boundary = boundary_of[shown]
-        image = _PALETTE[boundary % len(_PALETTE), :3] * light[..., None]
+        image = colours[boundary] * light[..., None]
         image[seen < 0] = 1
         image[_edges(shown)] *= 0.6
         image[ndimage.binary_dilation(_edges(boundary) | jumps, np.ones((2, 2)))] = 0.15
@@ -138,7 +147,7 @@ def _draw_solid(
         for index, place in _roomiest(boundary, jumps, 3):
             _tag(axes, place, domain, index, taken)
         if len(domain.patches) > 1:
-            for p, place in _roomiest(patch_of[shown], jumps | _edges(shown), 26):
+            for p, place in _roomiest(patch_of[shown], jumps | _edges(shown), 36):
                 look = {"style": "italic", "textcoords": "offset points", **_TAG}
                 axes.annotate(str(domain.origins[p] + 1), place, (0, -10), **look)
         _draw_directions(axes, camera)
