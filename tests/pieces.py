@@ -46,7 +46,7 @@ def box(low, high):
     return multilinear(np.meshgrid(*zip(low, high, strict=True), indexing="ij"))
 
 
-def ring(inner=1.0, outer=2.0, quarters=range(4)):
+def ring(inner=1.0, outer=2.0, quarters=(0, 1, 2, 3)):
     """Consecutive quarters of an annulus, as one patch; ξ1 runs outwards."""
     steps = np.arange(2 * quarters[0], 2 * quarters[-1] + 3)
     weights = np.where(steps % 2, np.sqrt(0.5), 1) * np.ones((2, 1))

@@ -6,10 +6,10 @@ from pieces import box, shuffled_pieces
 from problems import disk, sector, wobbly
 
 from sgmpi import InputError
+from sgmpi.geometry.domain import Split
 from sgmpi.geometry.inverse import invert, locate
 from sgmpi.geometry.joining import join
 from sgmpi.geometry.part import Part
-from sgmpi.geometry.domain import Split
 from sgmpi.geometry.patch import Patch, Side
 from sgmpi.geometry.shapes import SHAPES
 from sgmpi.geometry.survey import survey

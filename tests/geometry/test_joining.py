@@ -246,6 +246,7 @@ def test_a_split_keeps_the_numbers_and_colours_of_one_patch():
         ({"splits": [Split(0, -1, 0.5)]}, "split: direction is 0"),
         ({"splits": [Split(0, 0, 1.0)]}, "split: at is 1"),
         ({"splits": [Split(0, 0, math.nan)]}, "split: at is nan"),
+        ({"splits": [Split(0, n % 2, n / 101) for n in range(1, 101)]}, "give 2601 patches"),
         ({"scale": 0.0}, "scale is 0"),
         ({"gap": -1.0}, "gap is -1"),
     ],
