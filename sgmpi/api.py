@@ -66,7 +66,9 @@ def solve_with(
             built, manager, bookkeeping.output_path(built, output, supervision.names_output), resume
         )
 
-    return managed(supervision, program, lambda result: replace(result, grid={}, _splines=None))
+    return managed(
+        supervision, program, lambda result: replace(result, grid={}, _splines=None, _sketch=None)
+    )
 
 
 def study_with(

@@ -44,6 +44,11 @@ def outer(vectors: Sequence[Array]) -> Array:
     return reduce(np.multiply.outer, vectors)
 
 
+def add_up(places: Indices, values: Array, size: int) -> Array:
+    """out[i] = Σ values[j] over the j with places[j] = i."""
+    return np.asarray(np.bincount(places, values, size), dtype=float)
+
+
 def slabs(shape: Sequence[int], points: int) -> Iterator[slice]:
     """Cut the first axis of a grid into slabs of about `points` points, one row at the least."""
     step = max(1, points // math.prod(shape[1:]))

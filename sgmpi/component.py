@@ -29,7 +29,17 @@ class Term(NamedTuple):
 
 class Sampler(Protocol):
     def __call__(self, terms: Sequence[Term], rows: slice, gradient: bool) -> Array:
-        """The combination on some rows of a grid: its value, then any parametric derivatives."""
+        """The combination on some rows of a grid, with the shape (1 [+ d], m, rows, …).
+
+        The first axis has the value and any parametric derivatives, the second u's components.
+        """
+
+
+class Trial(NamedTuple):
+    """A component solved without MPI or PETSc, to see how the cost model fits."""
+
+    seconds: float
+    iterations: int
 
 
 class ComponentSolver(Protocol):
@@ -39,12 +49,27 @@ class ComponentSolver(Protocol):
     def fingerprint(self) -> str:
         """Equal for two solvers only if they give the same numbers."""
 
+    @property
+    def backend(self) -> str:
+        """What does the solving: petsc, scipy or external."""
+
+    @property
+    def has_fields(self) -> bool:
+        """Whether a solve gives more than functionals."""
+
+    @property
+    def known_on(self) -> list[Array] | None:
+        """The parametric grid on which alone a field is known; None for everywhere."""
+
     def check(self) -> None:
         """Refuse, before any solve, settings that every solve would fail on."""
 
+    def trial(self, level: Level) -> Trial | None:
+        """None if small solves would say nothing of large ones."""
+
     def unknowns(self, level: Level) -> int: ...
 
-    def cost(self, level: Level) -> float:
+    def cost(self, level: Level, iterations: float | None = None) -> float:
         """The seconds that a solve is expected to take. Only ratios matter for scheduling."""
 
     def memory(self, level: Level) -> float:
@@ -55,11 +80,11 @@ class ComponentSolver(Protocol):
     def solve(self, level: Level) -> tuple[Outcome, Array | None]:
         """Also returns the field: an array from which `sampler` evaluates the solution."""
 
-    def sampler(self, axes: Sequence[Array]) -> Sampler:
-        """Prepare to evaluate fields on the tensor grid of these parametric coordinates."""
+    def sampler(self, patch: int, axes: Sequence[Array]) -> Sampler:
+        """Prepare to evaluate fields on a patch, on the tensor grid of these coordinates."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Component:
     """A solved level: the outcome, and where and when it was found."""
 
@@ -69,3 +94,5 @@ class Component:
     start: float
     """Seconds since the job began; NaN for a component from a checkpoint."""
     seconds: float
+    sketch: Array | None = None
+    """Its values on a few points of each patch, for a picture of a run that keeps no field."""

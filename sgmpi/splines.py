@@ -1,6 +1,6 @@
 """B-splines in one variable, and their tensor products on grids and at scattered points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, TypeAlias
@@ -66,6 +66,11 @@ class Tabulation:
         values, slopes = (_rows(rows, part[:, i] * part[:, j], size).T for part in self.values)
         return values, slopes
 
+    def dense(self) -> Array:
+        """The values as a (points × functions) array."""
+        matrix = self.matrices[0]
+        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
     def rows(self, rows: slice) -> "Tabulation":
         return Tabulation(self.first[rows], self.values[:, rows], self.size)
 
@@ -111,6 +116,15 @@ class Basis:
     def greville(self) -> Array:
         """The knot averages: where each function's coefficient is best thought to sit."""
         return np.convolve(self.knots[1:-1], np.full(self.degree, 1 / self.degree), "valid")
+
+    def interpolate(self, function: Callable[[Array], Array]) -> Array:
+        """The coefficients that match a function, with one row a point, at the Greville points."""
+        from scipy.linalg import solve_banded
+
+        p, points = self.degree, self.greville.clip(0, 1)
+        table, band = self.tabulate(points), np.zeros((2 * p + 1, self.size))
+        band[p + np.arange(self.size)[:, None] - table.columns, table.columns] = table.values[0]
+        return solve_banded((p, p), band, function(points), check_finite=False)
 
     def tabulate(self, points: Array, offsets: Array | float = 0.0) -> Tabulation:
         """Values and first derivatives at `points + offsets`, by the Cox–de Boor recursion.

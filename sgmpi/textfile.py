@@ -1,19 +1,18 @@
 """Reading files as people save them: any common encoding, any line ending."""
 
 import codecs
-import logging
 import re
 import stat
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sgmpi import notices
 from sgmpi.errors import InputError
 
 if TYPE_CHECKING:
     from sgmpi.arrays import Array
 
-_log = logging.getLogger("sgmpi")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -74,7 +73,7 @@ def warn_of_code_page(path: Path, data: bytes, content: str) -> None:
         data.decode("utf-8")
     except UnicodeDecodeError:
         word = next(word for word in re.split("[ \t\n]", content) if not word.isascii())
-        _log.warning(
+        notices.warn(
             "%s: is not UTF-8, and was read in the Western code page, which gives %r; "
             "if that is wrong, save the file as UTF-8",
             *(path, word[:40]),

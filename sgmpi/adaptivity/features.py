@@ -6,6 +6,7 @@ a resolved function fall with the level, and those of a hidden feature rise.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,10 +14,11 @@ import numpy as np
 from sgmpi import limits
 from sgmpi.arrays import Array, slabs
 from sgmpi.component import Level
+from sgmpi.equations.data import Datum
+from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.frame import dot
 from sgmpi.geometry.patch import Side
 from sgmpi.iga.mesh import radical
-from sgmpi.iga.problem import Datum, Problem
 from sgmpi.iga.space import Spaces
 
 # 2^n + 1 samples in each direction, by the number of directions.
@@ -29,58 +31,61 @@ _LAYER_WIDTHS = 8
 _RADIANS = 4
 
 
-def hidden_levels(spaces: Spaces, problem: Problem) -> set[Level]:
+def hidden_levels(spaces: Spaces, problem: BoundaryValueProblem) -> set[Level]:
     """Levels whose meshes see the features that no coarser mesh gives a hint of."""
     levels = set()
-    for datum, side in problem.varying_data():
-        directions = [
-            k for k in range(spaces.patch.dimension) if side is None or k != side.direction
-        ]
-        for depths in _rises(_surplus_sizes(_sampled(spaces, datum, side))):
+    for datum, patch, side in problem.varying_data():
+        own = spaces.refinements[patch]
+        directions = [k for k in range(len(own)) if side is None or k != side.direction]
+        for depths in _rises(_surplus_sizes(_sampled(spaces, datum, patch, side))):
             # An element has at least two Gauss points, so half as many as samples will do.
             wanted = {
                 k: 2 ** (n - 1) * (n > _COARSEST) for k, n in zip(directions, depths, strict=True)
             }
-            levels.add(
-                tuple(
-                    each.level_with(wanted.get(k, 0)) for k, each in enumerate(spaces.refinements)
-                )
-            )
+            local = [each.level_with(wanted.get(k, 0)) for k, each in enumerate(own)]
+            levels.add(spaces.level_for(patch, local))
     return levels
 
 
-def reaction_levels(spaces: Spaces, problem: Problem) -> set[Level]:
+def reaction_levels(spaces: Spaces, problem: BoundaryValueProblem) -> set[Level]:
     """Levels that see the length √(a/|c|): of boundary layers if c > 0, and of waves if c < 0."""
-    d = spaces.patch.dimension
-    frame = spaces.patch.on_grid([(np.arange(24) + 0.5) / 24] * d)
-    ratio = problem.reaction(frame.x) / problem.diffusion(frame.x)
-    speeds = [np.sqrt(dot(tangent, tangent)) for tangent in frame.tangents]
-    layers, waves = [], []
-    for speed, each in zip(speeds, spaces.refinements, strict=True):
-        widths = [each.narrowest(n) for n in range(limits.LEVEL)]
-        steepness = (speed * np.sqrt(np.maximum(ratio, 0))).max()
-        layers.append(sum(width * steepness > _LAYER_WIDTHS for width in widths))
-        phase = (speed * np.sqrt(np.maximum(-ratio, 0))).max() * each.grading
-        waves.append(each.level_with(phase / _RADIANS))
-    return {tuple(waves), *(tuple(layers[k] * (j == k) for j in range(d)) for k in range(d))}
+    d, levels = problem.domain.dimension, set()
+    for patch, material in enumerate(problem.materials):
+        if material.reaction.constant == 0:
+            continue
+        frame = spaces.patches[patch].on_grid([(np.arange(24) + 0.5) / 24] * d)
+        ratio = material.reaction(frame.x) / material.modulus(frame.x)
+        speeds = [np.sqrt(dot(tangent, tangent)) for tangent in frame.tangents]
+        waves = []
+        for k, (speed, each) in enumerate(zip(speeds, spaces.refinements[patch], strict=True)):
+            widths = [each.narrowest(n) for n in range(limits.LEVEL)]
+            steepness = (speed * np.sqrt(np.maximum(ratio, 0))).max()
+            layer = sum(width * steepness > _LAYER_WIDTHS for width in widths)
+            levels.add(spaces.level_for(patch, [layer * (j == k) for j in range(d)]))
+            phase = (speed * np.sqrt(np.maximum(-ratio, 0))).max() * each.grading
+            waves.append(each.level_with(phase / _RADIANS))
+        levels.add(spaces.level_for(patch, waves))
+    return levels
 
 
-def _sampled(spaces: Spaces, datum: Datum, side: Side | None) -> Array:
-    count = 2 ** _DEPTH[spaces.patch.dimension - (side is not None)] + 1
+def _sampled(spaces: Spaces, datum: Datum, index: int, side: Side | None) -> Array:
+    patch = spaces.patches[index]
+    thinning = int(math.log2(len(spaces.patches)) / patch.dimension + 0.3)
+    count = 2 ** max(_DEPTH[patch.dimension - (side is not None)] - thinning, 4) + 1
     # Just inside the domain, as data may be singular on its boundary.
     t = np.linspace(0.3 / count, 1 - 0.4 / count, count)
-    axes = [radical(t, each.grading) for each in spaces.refinements]
+    axes = [radical(t, each.grading) for each in spaces.refinements[index]]
     if side:
         axes[side.direction] = np.array([float(side.end)])
     values = np.empty([len(axis) for axis in axes])
     for rows in slabs(values.shape, 2**15):
-        values[rows] = datum(spaces.patch.on_grid([axes[0][rows], *axes[1:]], gradient=False).x)
+        values[rows] = datum(patch.on_grid([axes[0][rows], *axes[1:]], gradient=False).x)
     return values.squeeze()
 
 
 def _surplus_sizes(values: Array) -> Array:
     """The largest mixed surplus of cubic interpolation at each depth, relative to the values."""
-    scale, depth = np.abs(values).max() or 1.0, _DEPTH[values.ndim]
+    scale, depth = np.abs(values).max() or 1.0, len(values).bit_length() - 1
     strides = [2 ** (depth - n) for n in range(_COARSEST, depth + 1)]
     for axis in range(values.ndim):
         for stride in strides[:0:-1]:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.arrays import Array
+from sgmpi.equations.data import Datum
+from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.patch import Patch, Side
 from sgmpi.iga.mesh import Refinement
-from sgmpi.iga.problem import Datum, Problem
 from sgmpi.iga.space import Spaces
 
 # Samples along a line, and lines in each other direction: for thin layers, and for small blocks.
@@ -25,7 +26,10 @@ _ALIGNED_BY_LEVEL = 10
 
 class Jump(NamedTuple):
     key: str
+    patch: int
     direction: int
+    parameter: float
+    colour: int
     point: Array
     aligned: bool
     """Whether it lies on a mesh line, from `level` on."""
@@ -33,18 +37,23 @@ class Jump(NamedTuple):
     """The first level that has it on a mesh line, or else parts it from the next jump."""
 
 
-def find_jumps(spaces: Spaces, problem: Problem) -> Iterator[Jump]:
-    patch = spaces.patch
-    for (datum, side), k, scan in itertools.product(
-        problem.varying_data(), range(patch.dimension), _SCANS[patch.dimension]
+def find_jumps(spaces: Spaces, problem: BoundaryValueProblem) -> Iterator[Jump]:
+    d = problem.domain.dimension
+    thinning = len(spaces.patches) ** (1 / d)
+    for (datum, index, side), k, (samples, lines) in itertools.product(
+        problem.varying_data(), range(d), _SCANS[d]
     ):
-        if side and side.direction == k:
+        if (side and side.direction == k) or not datum.function.may_jump:
             continue
+        patch, scan = (
+            spaces.patches[index],
+            (int(samples / thinning) + 16, int(lines / thinning) + 1),
+        )
         found = _confirmed(patch, datum, k, *_suspects(patch, datum, side, k, *scan))
         if found.size:
-            places = _places(spaces.refinements[k], found, k)
-            for point, place in zip(patch.at_points(found).x.T, places, strict=True):
-                yield Jump(datum.key, k, point, *place)
+            places = _places(spaces.refinements[index][k], found, k)
+            for at, point, place in zip(found[k], patch.at_points(found).x.T, places, strict=True):
+                yield Jump(datum.key, index, k, float(at), spaces.colours[index][k], point, *place)
 
 
 def _suspects(

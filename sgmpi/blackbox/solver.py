@@ -13,7 +13,7 @@ from sgmpi import splines
 from sgmpi.arrays import Array
 from sgmpi.component import Level, Outcome, Sampler, Term
 from sgmpi.errors import RunError
-from sgmpi.iga.mesh import Refinement
+from sgmpi.iga.space import Spaces
 from sgmpi.splines import Basis
 
 _REPLY_KEYS = ("functionals", "grid", "dofs", "iterations")
@@ -32,23 +32,36 @@ class BlackBoxSolver:
     box: BlackBox
     request: dict[str, Any]
     """All of a request but the level."""
-    refinements: tuple[Refinement, ...]
+    spaces: Spaces
     """The `[discretization]` table is taken to describe the box's meshes, for the estimates."""
+    components: int
+    backend = "external"
+
+    @property
+    def has_fields(self) -> bool:
+        return self.request["grid"] is not None
+
+    @property
+    def known_on(self) -> list[Array] | None:
+        return [np.linspace(0, 1, n) for n in self.request["grid"] or ()] or None
 
     def check(self) -> None:
         self.box.check()
 
-    def unknowns(self, level: Level) -> int:
-        return math.prod(r.size(n) for r, n in zip(self.refinements, level, strict=True))
+    def trial(self, level: Level) -> None:
+        return None
 
-    def cost(self, level: Level) -> float:
+    def unknowns(self, level: Level) -> int:
+        return self.components * self.spaces.starts(level)[-1]
+
+    def cost(self, level: Level, iterations: float | None = None) -> float:
         return 1e-2 + 2e-5 * self.unknowns(level)
 
     def memory(self, level: Level) -> float:
         return 8 * self.unknowns(level) + 2 * self.field_bytes(level)
 
     def field_bytes(self, level: Level) -> float:
-        return 8 * math.prod(self.request["grid"] or [0])
+        return 8 * math.prod(self._shape) if self.has_fields else 0
 
     def solve(self, level: Level) -> tuple[Outcome, Array | None]:
         reply = self.box({"level": list(level)} | copy.deepcopy(self.request))
@@ -67,24 +80,31 @@ class BlackBoxSolver:
         dofs, iterations = (int(_number(counts, key, "key")) for key in ("dofs", "iterations"))
         return Outcome(values, dofs, iterations, "black box"), self._field(reply.get("grid"))
 
-    def sampler(self, axes: Sequence[Array]) -> Sampler:
+    def sampler(self, patch: int, axes: Sequence[Array]) -> Sampler:
         """Between the points of the reference grid, a field is taken to be multilinear."""
         bases = [Basis(np.array([0, *np.linspace(0, 1, n), 1]), 1) for n in self.request["grid"]]
         first, *others = map(Basis.tabulate, bases, axes)
 
         def sample(terms: Sequence[Term], rows: slice, gradient: bool) -> Array:
             table, window = first.rows(rows).window()
-            total = np.zeros((table.size, *self.request["grid"][1:]))
-            for term in terms:
-                total += term.coefficient * term.field[window]
+            total = np.zeros((self.components, table.size, *self.request["grid"][1:]))
+            for coefficient, _, field in terms:
+                own = field.reshape(-1, *self.request["grid"], self.components)[patch]
+                total += coefficient * np.moveaxis(own[window], -1, 0)
             return np.array(splines.on_grid([table, *others], total, gradient))
 
         return sample
 
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """That of a reply's grid, which has no axis for a single patch or a scalar."""
+        patches, m = len(self.spaces.patches), self.components
+        return (*[patches] * (patches > 1), *self.request["grid"], *[m] * (m > 1))
+
     def _field(self, values: Any) -> Array | None:
         if self.request["grid"] is None:
             return None
-        shape = tuple(self.request["grid"])
+        shape = self._shape
         if values is None:
             raise RunError("the reply has no 'grid', but the config asks for output.grid")
         try:

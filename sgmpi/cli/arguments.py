@@ -26,29 +26,30 @@ def parser() -> ArgumentParser:
         return sub
 
     for sub in (
-        command("solving:run", "solve one problem, alone or under mpiexec or srun"),
-        command("solving:study", "run the study of the config's [study] table"),
+        command("run:run", "solve one problem, alone or under mpiexec or srun"),
+        command("run:study", "run the study of the config's [study] table"),
     ):
         _takes_config(sub, "RESULT.h5", _RESULT)
         sub.add_argument("--resume", action="store_true", help="reuse an interrupted job's work")
 
-    sub = command("inspecting:show", "print the summary of a result file")
+    sub = command("show:show", "print the summary of a result file")
     sub.add_argument("file", type=Path, metavar="RESULT.h5")
     sub.add_argument("--json", action="store_true", help="print JSON instead of text")
 
-    sub = command("inspecting:plot", "draw a run or a study, with no new solve")
+    sub = command("plot:plot", "draw a run or a study, with no new solve")
     sub.add_argument("file", type=Path, metavar="FILE.h5")
     sub.add_argument("-o", "--output", type=Path, help="a .png, .pdf or .svg (default: FILE.png)")
 
-    sub = command("inspecting:geometry", "describe a patch, and say where its sides are")
+    sub = command("geometry:geometry", "describe a domain, and say where its boundaries are")
     sub.add_argument("file", type=Path, metavar="FILE", help="a geometry, config or built-in name")
-    sub.add_argument("--plot", "-o", type=Path, metavar="FIGURE", help="draw it, with side numbers")
+    sub.add_argument("--plot", "-o", type=Path, metavar="FIGURE", help="draw its boundaries")
+    sub.add_argument("--json", action="store_true", help="print JSON instead of text")
 
-    sub = command("preparing:plan", "predict a job's time and memory, without MPI")
+    sub = command("plan:plan", "predict a job's time and memory, without MPI")
     _takes_config(sub, "RESULT.h5", _RESULT)
     _takes_ranks(sub)
 
-    sub = command("preparing:job", "write a SLURM script from the plan")
+    sub = command("job:job", "write a SLURM script from the plan")
     _takes_config(sub, "SCRIPT", "the script's file (default: standard output)")
     _takes_ranks(sub)
     sub.add_argument("--result", type=Path, metavar="RESULT.h5", help=_RESULT)
@@ -56,7 +57,7 @@ def parser() -> ArgumentParser:
     for name in ("time", "partition", "account"):
         sub.add_argument(f"--{name}", help=f"the value of #SBATCH --{name}")
 
-    sub = command("preparing:init", "copy the example configs and job templates into a folder")
+    sub = command("init:init", "copy the example configs and job templates into a folder")
     sub.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="FOLDER")
 
     command("doctor:doctor", "report the MPI, PETSc, BLAS and HDF5 in use, and their faults")

@@ -14,6 +14,7 @@ from sgmpi.errors import RunError
 from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.part import Label
 from sgmpi.geometry.survey import format_point, side_centre
+from sgmpi.model.domain import from_argument
 
 _log = logging.getLogger("sgmpi")
 
@@ -21,8 +22,6 @@ _MOST_PAIRS = 4
 
 
 def geometry(arguments: Namespace) -> None:
-    from sgmpi.model.domain import from_argument
-
     if arguments.plot and not find_spec("matplotlib"):
         raise RunError("figures need Matplotlib: `pip install matplotlib`, or sgmpi's `plot` extra")
     domain = from_argument(arguments.file)

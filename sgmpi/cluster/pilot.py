@@ -1,15 +1,12 @@
 """Calibrating the cost model on this machine and this problem, by a few small solves."""
 
 import math
-import time
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.component import Level
-from sgmpi.galerkin.solver import SplineSolver
+from sgmpi.component import ComponentSolver, Level
 from sgmpi.parallel.forecast import Request
 
 _PICKS = 10
@@ -29,9 +26,6 @@ def correction(requests: Sequence[Request]) -> float | None:
     The model cannot know how many iterations a problem takes, nor how that grows with the level.
     So some components are solved in miniature, at two sizes, and the trend is carried on.
     """
-    solvers = [solver for solver, _ in requests]
-    if not all(isinstance(s, SplineSolver) and not s.linear_solver.direct for s in solvers):
-        return None
     costs = np.array([solver.cost(level) for solver, level in requests])
     order = costs.argsort(kind="stable")
     marks = (np.arange(_PICKS) + 0.5) / _PICKS * costs.sum()
@@ -40,15 +34,14 @@ def correction(requests: Sequence[Request]) -> float | None:
     trials = {}
     for pick in dict.fromkeys(picks):
         solver, level = requests[pick]
-        assert isinstance(solver, SplineSolver)
-        # The embedded CG takes the same steps as PETSc's, and needs no MPI.
-        settings = replace(solver.linear_solver, backend="scipy", fallback=False)
-        embedded = replace(solver, linear_solver=settings)
         larger = _miniature(solver, level, _PILOT_SECONDS)
-        if solver.cost(larger) > 10 * _PILOT_SECONDS:
+        if solver.cost(larger) > 20 * _PILOT_SECONDS:
             return None  # the geometry alone is too fine
         smaller = _miniature(solver, level, solver.cost(larger) / 3)
-        trials[pick] = solver, _solve(embedded, smaller), _solve(embedded, larger)
+        small, large = solver.trial(smaller), solver.trial(larger)
+        if small is None or large is None:
+            return None
+        trials[pick] = solver, _Pilot(smaller, *small), _Pilot(larger, *large)
 
     pairs = [(small, large) for _, small, large in trials.values()]
     doublings = sum(sum(large.level) - sum(small.level) for small, large in pairs)
@@ -59,25 +52,15 @@ def correction(requests: Sequence[Request]) -> float | None:
     factors = []
     for pick in picks:
         (solver, _, pilot), level = trials[pick], requests[pick][1]
-        speed = pilot.seconds / solver.workload(pilot.level).seconds(pilot.iterations)
+        speed = pilot.seconds / solver.cost(pilot.level, pilot.iterations)
         iterations = pilot.iterations * growth ** (sum(level) - sum(pilot.level))
-        factors.append(speed * solver.workload(level).seconds(iterations) / costs[pick])
+        factors.append(speed * solver.cost(level, iterations) / costs[pick])
     return float(np.mean(factors))
 
 
-def _miniature(solver: SplineSolver, level: Level, seconds: float) -> Level:
+def _miniature(solver: ComponentSolver, level: Level, seconds: float) -> Level:
     """A level of the same shape that costs at most so much."""
     small = list(level)
     while solver.cost(tuple(small)) > seconds and any(small):
         small[max(range(len(level)), key=lambda k: (small[k] - 0.5) / max(level[k], 1))] -= 1
     return tuple(small)
-
-
-def _solve(solver: SplineSolver, level: Level) -> _Pilot:
-    """The better of two times: in a run, the tables are cached and the memory is mapped."""
-    times = []
-    for _ in range(2):
-        start = time.perf_counter()
-        outcome, _ = solver.solve(level)
-        times.append(time.perf_counter() - start)
-    return _Pilot(level, min(times), outcome.iterations)

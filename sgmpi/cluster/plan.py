@@ -11,7 +11,6 @@ from sgmpi.cluster import pilot
 from sgmpi.combination import index_sets
 from sgmpi.config.schema import Config, Scheme
 from sgmpi.errors import InputError, RunError
-from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.model import case as cases
 from sgmpi.model import scheme as schemes
 from sgmpi.model.case import Case
@@ -20,7 +19,6 @@ from sgmpi.model.discretization import obstacle
 from sgmpi.parallel import schedule, startup
 from sgmpi.parallel.forecast import Policy, Request
 from sgmpi.runs import adaptive, bookkeeping, run
-from sgmpi.solvers.system import backend_name
 from sgmpi.studies import study
 from sgmpi.studies.design import design
 
@@ -81,7 +79,7 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
         requests, policy, others = designed.requests, study.policy(case, designed), []
         serial += _NORM_SECONDS * len(designed.members) / 4
     else:
-        scheme = schemes.resolve(config.scheme, case.patch.dimension, case.names)
+        scheme = schemes.resolve(config.scheme, case.domain, case.names)
         policy, others = run.policy(case, scheme), [run.vtk_path(case, path)]
         if scheme.type == "adaptive":
             adaptive.check(case, scheme)
@@ -96,7 +94,9 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
                 _log.warning("%s", caution)
         requests = [(case.solver, level) for level in levels]
         serial += _NORM_SECONDS * bool(case.exact)
-        serial += _GRID_POINT_SECONDS * math.prod(map(len, case.grid or ()))
+        serial += (
+            _GRID_POINT_SECONDS * math.prod(map(len, case.grid or ())) * len(case.domain.patches)
+        )
     bookkeeping.check_outputs(case, [path, *filter(None, others)])
     _check_solver(case)
 
@@ -118,12 +118,12 @@ def _correction(requests: list[Request]) -> float | None:
 
 
 def _largest_simplex(case: Case, scheme: Scheme) -> list[tuple[int, ...]]:
-    d, low = case.patch.dimension, scheme.min_level or 0
+    d, low = case.colours, scheme.min_level or 0
     levels = index_sets.simplex(d, low, low)
     for top in range(low + 1, (scheme.max_level or 0) + 1):
         larger = index_sets.simplex(d, top, low)
         too_many = sum(map(case.solver.unknowns, larger)) > scheme.max_unknowns
-        if too_many or obstacle(case.spaces.refinements, (top,) * d):
+        if too_many or obstacle(case.spaces, (top,) * d):
             break
         levels = larger
     return sorted(levels)
@@ -132,9 +132,9 @@ def _largest_simplex(case: Case, scheme: Scheme) -> list[tuple[int, ...]]:
 def _check_solver(case: Case) -> None:
     """Only PETSc can judge its options. It starts MPI, which a login node may not survive."""
     options = case.config.solver.petsc_options
-    if not isinstance(case.solver, SplineSolver):
+    if case.solver.backend != "petsc":
         case.solver.check()
-    elif options and backend_name() == "petsc":
+    elif options:
         command = [sys.executable, "-c", _CHECK_OPTIONS, options]
         try:
             done = subprocess.run(

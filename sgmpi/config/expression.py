@@ -61,6 +61,10 @@ _SLOPE: dict[str, Callable[["Expression", "Expression"], Operand]] = {
     "abs": lambda a, f: apply("sign", a),
 }
 
+# A quotient may jump where its divisor vanishes, as x/abs(x) does.
+_DISCONTINUOUS = {"<", "<=", "==", "!=", "and", "or", "where", "sign", "floor", "ceil", "mod"}
+_DISCONTINUOUS |= {"atan2", "/", "**", "opaque"}
+
 _known: "WeakValueDictionary[tuple, Expression]" = WeakValueDictionary()
 
 
@@ -76,6 +80,12 @@ class Expression:
     @property
     def constant(self) -> float | None:
         return self.payload if self.operation == "constant" else None
+
+    @cached_property
+    def may_jump(self) -> bool:
+        """False only for a formula that is continuous wherever it is finite."""
+        by_constant = (n for n in self.nodes() if n.operation == "/" and n.operands[1].constant)
+        return any(node.operation in _DISCONTINUOUS for node in {*self.nodes()} - {*by_constant})
 
     def __add__(self, other: Operand) -> "Expression":
         return apply("+", self, other)

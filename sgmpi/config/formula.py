@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from difflib import get_close_matches
+from typing import Any
 
 from sgmpi import limits, textfile
 from sgmpi.config.expression import Expression, apply, constant, variable
@@ -56,28 +57,49 @@ _COMPOSITE: dict[str, Callable[..., Expression]] = {
 }
 
 
-def parse(text: str, dimension: int) -> Expression:
-    """The expression that `text` stands for, in the first `dimension` of x, y and z."""
+def parse(
+    text: str,
+    dimension: int,
+    names: Collection[str] = (),
+    look_up: Callable[[str], Expression] | None = None,
+) -> Expression:
+    """The expression that `text` stands for, in the first `dimension` of x, y and z.
+
+    It may also use the `names`, for which `look_up` gives the expressions.
+    """
     if len(text) > limits.FORMULA_CHARACTERS:
         raise InputError(f"the formula exceeds the limit of {limits.FORMULA_CHARACTERS} characters")
-    expression = _Parser(text, dimension).formula()
+    expression = _Parser(text, dimension, names, look_up).formula()
     if not all(math.isfinite(node.constant or 0) for node in expression.nodes()):
         raise InputError("a constant in the formula evaluates to NaN or infinity, everywhere")
     return expression
 
 
-def _canonical(token: str) -> str:
+def is_built_in(name: str) -> bool:
+    """E is not, as it is Young's modulus to everyone who defines it."""
+    return name != "E" and _spelled(name) in _BUILT_IN
+
+
+_BUILT_IN = {*_ARITY, *_CONSTANTS, "x", "y", "z", "and", "or", "not"}
+
+
+def _spelled(token: str) -> str:
     name = re.sub(r"^(np|numpy|math)\.", "", token.lower())
-    name = _SPELLINGS.get(name, name)
-    known = name in _ARITY or name in _CONSTANTS or name in ("x", "y", "z", "and", "or", "not")
-    return name if known or not token[0].isalpha() else token
+    return _SPELLINGS.get(name, name)
+
+
+def _canonical(token: str) -> str:
+    name = _spelled(token)
+    return name if name in _BUILT_IN or not token[0].isalpha() else token
 
 
 class _Parser:
     """Recursive descent, one method for each level of precedence, the loosest first."""
 
-    def __init__(self, text: str, dimension: int) -> None:
-        self._tokens = ["", *map(_canonical, _TOKEN.findall(text.translate(_TYPOGRAPHY))), ""]
+    def __init__(self, text: str, dimension: int, names: Collection[str], look_up: Any) -> None:
+        tokens = _TOKEN.findall(text.translate(_TYPOGRAPHY))
+        self._tokens = ["", *(each if each in names else _canonical(each) for each in tokens), ""]
+        self._names, self._look_up = names, look_up
         self._place, self._depth = 1, 0
         self._variables = "xyz"[:dimension]
 
@@ -150,6 +172,8 @@ class _Parser:
         if not re.match("[A-Za-z_]", token):
             raise self._unexpected()
         self._place += 1
+        if token in self._names:
+            return self._look_up(token)
         if token in _ARITY:
             return self._call(token)
         if token in _CONSTANTS:
@@ -184,12 +208,13 @@ class _Parser:
             return InputError(
                 f"unknown name '{name[:40]}'; for a product, write {'*'.join(name[:9])}"
             )
-        close = get_close_matches(name.rpartition(".")[2], [*_ARITY, *_CONSTANTS], 1)
+        close = get_close_matches(name.rpartition(".")[2], [*self._names, *_ARITY, *_CONSTANTS], 1)
         hint = (
             f"did you mean '{close[0]}'?"
             if close
             else (
-                f"a formula may use {', '.join(self._variables)}, pi, e and functions such as sin"
+                f"a formula may use {', '.join(self._variables)}, pi, e, functions such as sin, "
+                "and the names in [parameters]"
             )
         )
         return InputError(f"unknown name '{name[:40]}'; {hint}")

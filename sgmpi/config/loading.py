@@ -20,7 +20,7 @@ _PATH_KEYS = (("geometry", "file"), ("output", "file"), ("output", "vtk"), ("par
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[Config, Path | None]:
     """The validated config, and the file that it came from."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    document = tomlfile.read(path) if path else plain(source)
+    document = tomlfile.read(path) if path else plain(source, defaults=False)
     if not isinstance(document, dict):
         raise InputError(f"a config is a path, a dict or a Config, not {type(source).__name__}")
     if "geometry" in document:

@@ -17,15 +17,58 @@ _Grading = Annotated[float, Meta(ge=1, le=limits.GRADING)]
 _Level = Annotated[int, Meta(ge=0, le=limits.LEVEL)]
 _GridPoints = Annotated[int, Meta(ge=2)]
 _Positive = Annotated[float, Meta(gt=0)]
-_Shape = Literal["square", "cube", "quarter_annulus", "thick_quarter_annulus", "horseshoe"]
+_Number = float | str
+"""A number, or a formula in the parameters."""
+_Sides = list[int | str | list[int]]
+_Shape = Literal[
+    "square", "cube", "quarter_annulus", "thick_quarter_annulus", "horseshoe",
+    "annulus", "pipe", "disk", "ball", "lshape", "fichera",
+]  # fmt: skip
+
+
+class _Default:
+    """A default that can be told from the same value given by the user."""
+
+
+class _DefaultInt(_Default, int):
+    pass
+
+
+class _DefaultFloat(_Default, float):
+    pass
+
+
+class _DefaultText(_Default, str):
+    pass
+
+
+def is_given(value: Any) -> bool:
+    return value is not None and not isinstance(value, _Default)
 
 
 class Table(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     """A table of a config."""
 
 
+class Patch(Table, kw_only=True, frozen=True):
+    """An entry of `geometry.patches`."""
+
+    knots: list[list[float]] | None = None
+    control_points: list[Any] | None = None
+    weights: list[Any] | None = None
+    degree: _Degree | list[_Degree] | None = None
+
+
+class Split(Table, kw_only=True, frozen=True):
+    """An entry of `geometry.split`."""
+
+    patch: int = 1
+    direction: int
+    at: _Number
+
+
 class Geometry(Table, kw_only=True, frozen=True):
-    """`[geometry]`: a built-in shape, a file, or knots and control points."""
+    """`[geometry]`: a built-in shape, a file, or patches written out."""
 
     name: _Shape | None = None
     file: str | None = None
@@ -33,24 +76,56 @@ class Geometry(Table, kw_only=True, frozen=True):
     control_points: list[Any] | None = None
     weights: list[Any] | None = None
     degree: _Degree | list[_Degree] | None = None
+    patches: list[Patch] | None = None
+    size: _Number | list[_Number] | None = None
+    radii: _Number | list[_Number] | None = None
+    height: _Number | None = None
+    scale: _Number | None = None
+    gap: float | None = None
+    split: list[Split] | None = None
 
 
 class Problem(Table, kw_only=True, frozen=True):
-    """`[problem]`: the data of −∇·(diffusion ∇u) + reaction·u = source."""
+    """`[problem]`: the equation and its data."""
 
+    equation: Literal["diffusion"] = _DefaultText("diffusion")  # type: ignore[assignment]
     exact: Formula = None
     source: Formula = None
-    diffusion: Formula = "1"
-    reaction: Formula = "0"
+    diffusion: Formula = _DefaultText("1")
+    reaction: Formula = _DefaultText("0")
+
+
+KEYS_OF_EQUATIONS = {"diffusion": ("diffusion", "reaction")}
+"""The keys of `[problem]` and `[[region]]` that only one equation takes."""
+
+
+class Region(Table, kw_only=True, frozen=True):
+    """`[[region]]`: other data in some patches."""
+
+    subdomains: list[int] | None = None
+    patches: list[int] | None = None
+    where: Formula = None
+    source: Formula = None
+    diffusion: Formula = None
+    reaction: Formula = None
+
+
+class PointSource(Table, kw_only=True, frozen=True):
+    """`[[point_source]]`: a source that is concentrated in one point."""
+
+    at: list[_Number]
+    strength: _Number | list[_Number] = 1.0
 
 
 class Boundary(Table, kw_only=True, frozen=True):
     """`[[boundary]]`: the condition on some sides."""
 
-    sides: list[int]
-    type: Literal["dirichlet", "neumann", "robin"] = "dirichlet"
+    sides: _Sides | None = None
+    where: Formula = None
+    type: Literal["dirichlet", "neumann", "robin", "convection"] = "dirichlet"
     value: Formula = None
     coefficient: Formula = None
+    ambient: Formula = None
 
 
 class Discretization(Table, kw_only=True, frozen=True):
@@ -62,7 +137,7 @@ class Discretization(Table, kw_only=True, frozen=True):
     subdivisions: _Count | list[_Count] = 1
     grading: _Grading | list[_Grading] = 1.0
     quadrature: _GaussPoints | list[_GaussPoints] | None = None
-    dirichlet: Literal["projected", "anchored"] = "projected"
+    dirichlet: Literal["projected", "anchored"] | None = None
 
 
 class Scheme(Table, kw_only=True, frozen=True):
@@ -104,8 +179,12 @@ class Functional(Table, kw_only=True, frozen=True):
     name: str
     type: Literal["integral", "mean", "point", "flux"] = "integral"
     weight: Formula = None
-    at: list[float] | None = None
-    sides: list[int] | None = None
+    at: list[_Number] | None = None
+    sides: _Sides | None = None
+    where: Formula = None
+    patches: list[int] | None = None
+    subdomains: list[int] | None = None
+    quantity: str | None = None
 
 
 class Output(Table, kw_only=True, frozen=True):
@@ -160,7 +239,7 @@ class Study(Table, kw_only=True, frozen=True):
 
 
 class Config(Table, kw_only=True, frozen=True):
-    """A whole config. From Python, `geometry` may also be a splinepy or geomdl object."""
+    """A whole config. From Python, `geometry` may also be splinepy or geomdl objects."""
 
     geometry: Geometry
     problem: Problem = field(default_factory=Problem)
@@ -173,3 +252,9 @@ class Config(Table, kw_only=True, frozen=True):
     parallel: Parallel = field(default_factory=Parallel)
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     study: Study | None = None
+    parameters: dict[str, Formula] | None = None
+    region: list[Region] | None = None
+    point_source: list[PointSource] | None = None
+
+
+LISTS_OF_TABLES = ("boundary", "functional", "region", "point_source")

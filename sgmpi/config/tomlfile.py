@@ -5,8 +5,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from sgmpi import limits, textfile
-from sgmpi.config.schema import SCHEME_OF_KEY
+from sgmpi import limits, notices, textfile
+from sgmpi.config.schema import LISTS_OF_TABLES, SCHEME_OF_KEY
+from sgmpi.config.validation import suggestion
 from sgmpi.errors import InputError
 
 _TEXT_OR_NUMBER = re.compile(
@@ -24,7 +25,12 @@ _HINTS = (
     (r"=\s*[^\s\"'\[{][^\"'#]*[A-Za-z*]", 'text and formulas need "quotes"'),
 )
 # Setting a key of one group removes those of the others, which would contradict it.
-_GEOMETRY_SOURCES = (("name",), ("file",), ("knots", "control_points", "weights", "degree"))
+_GEOMETRY_SOURCES = (
+    ("name",),
+    ("file",),
+    ("patches",),
+    ("knots", "control_points", "weights", "degree"),
+)
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -74,7 +80,7 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key. In a list of tables, a number picks an entry, counted from 1."""
     *parents, last = key.split(".")
     table: Any = document
-    if len(parents) == 2 and parents[1] == "1" and parents[0] in ("boundary", "functional"):
+    if len(parents) == 2 and parents[1] == "1" and parents[0] in LISTS_OF_TABLES:
         entries = document.get(parents[0]) or {}
         document[parents[0]] = [entries] if isinstance(entries, dict) else entries
     for part in parents:
@@ -94,6 +100,10 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
         own = next((keys for keys in _GEOMETRY_SOURCES if last in keys), None)
         for other in (name for keys in _GEOMETRY_SOURCES if own and keys != own for name in keys):
             table.pop(other, None)
+    if parents == ["parameters"] and table and last not in table:
+        notices.warn(
+            f"{key} is set, but the config has no such parameter; {suggestion(last, table)}"
+        )
     if key == "scheme.type":
         for other, owner in SCHEME_OF_KEY.items():
             if owner == str(table.get("type", "sparse")).lower() != str(value).lower():

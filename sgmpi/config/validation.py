@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
-from sgmpi.config.schema import Config, Table
+from sgmpi.config.schema import LISTS_OF_TABLES, Config, Table, is_given
 from sgmpi.errors import InputError
 
 _TYPE_NAMES = {
@@ -20,14 +20,22 @@ _TYPE_NAMES = {
 }  # fmt: skip
 
 
-def plain(value: Any) -> Any:
-    """A deep copy in dicts and lists, of tables, mappings, tuples, arrays and paths."""
+def plain(value: Any, defaults: bool = True) -> Any:
+    """A deep copy in dicts and lists, of tables, mappings, tuples, arrays and paths.
+
+    Without `defaults`, it leaves out those that the schema marks as such.
+    """
     if isinstance(value, Table):
         value = msgspec.structs.asdict(value)
     if isinstance(value, Mapping):
-        return {key: plain(entry) for key, entry in value.items() if entry is not None}
+        kept = (
+            key
+            for key, entry in value.items()
+            if is_given(entry) or (defaults and entry is not None)
+        )
+        return {key: plain(value[key], defaults) for key in kept}
     if isinstance(value, list | tuple | range):
-        return [plain(entry) for entry in value]
+        return [plain(entry, defaults) for entry in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -68,7 +76,7 @@ def _tidy(value: Any, kind: Any, key: str) -> Any:
         if (unknown := next((name for name in value if name not in fields), None)) is not None:
             raise InputError(f"unknown key '{prefix}{unknown}'; {_where(str(unknown), fields)}")
         return {name: _tidy(entry, fields[name], prefix + name) for name, entry in value.items()}
-    if isinstance(value, dict) and key in ("boundary", "functional"):
+    if isinstance(value, dict) and key in (*LISTS_OF_TABLES, "geometry.split"):
         value = [value]
     if isinstance(value, list) and inspect.ListType in kinds:
         item = kinds[inspect.ListType].item_type

@@ -9,24 +9,32 @@ import numpy as np
 
 from sgmpi.arrays import Array
 from sgmpi.component import Level
+from sgmpi.equations.problem import Exact
+from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.frame import dot
-from sgmpi.iga.kernels import Metric, point_arrays
-from sgmpi.iga.mesh import Refinement, graded_breaks
-from sgmpi.iga.problem import Exact
-from sgmpi.iga.space import Line, Space, Spaces
+from sgmpi.iga.kernels import Metric
+from sgmpi.iga.mesh import Line, Refinement, graded_breaks
+from sgmpi.iga.space import Space, Spaces
+from sgmpi.native.binding import point_arrays
 from sgmpi.splines import Basis, Rule
 
 SLAB_POINTS = 2**15
 _POINTS = 2**22
 
 
-def norm_rules(
-    refinements: Sequence[Refinement], finest: Level, budget: int = _POINTS
-) -> list[Rule]:
-    """Rules for errors that live on the mesh of level `finest`: that mesh, if the budget allows.
+def norm_rules(spaces: Spaces, finest: Level, budget: int = _POINTS) -> list[list[Rule]]:
+    """Each patch's rules for errors on the mesh of level `finest`: that mesh, budget allowing.
 
     Otherwise the longest directions are sampled, on cells that are graded like the mesh.
     """
+    sizes = np.diff(np.array(spaces.starts(finest), float))
+    return [
+        _patch_rules(refinements, spaces.local(patch, finest), budget * size / sizes.sum())
+        for patch, (refinements, size) in enumerate(zip(spaces.refinements, sizes, strict=True))
+    ]
+
+
+def _patch_rules(refinements: Sequence[Refinement], finest: Level, budget: float) -> list[Rule]:
     counts = [refinement.degree + 2 for refinement in refinements]
     sizes = [r.elements(level) * n for r, level, n in zip(refinements, finest, counts, strict=True)]
     rules: dict[int, Rule] = {}
@@ -56,29 +64,36 @@ def _fractions(elements: int, affordable: float) -> Array:
 
 
 class Slab:
-    """Some rows of a Gauss grid on the patch, where fields from a `Sampler` are measured."""
+    """Some rows of a Gauss grid on a patch, where fields from a `Sampler` are measured."""
 
-    def __init__(self, spaces: Spaces, rules: Sequence[Rule], rows: slice) -> None:
-        patch, axes = spaces.patch, tuple(range(len(rules)))
-        first = Line(patch.bases[0], patch.bases[0], rules[0].rows(rows))
-        lines = (first, *map(_line, patch.bases[1:], rules[1:]))
-        self._space = Space(patch, lines, axes, False, spaces.orientation)
+    def __init__(self, domain: Domain, index: int, rules: Sequence[Rule], rows: slice) -> None:
+        patch, survey, axes = domain.patches[index], domain.surveys[index], tuple(range(len(rules)))
+        lines = (
+            _line(patch.bases[0], rules[0].rows(rows)),
+            *map(_line, patch.bases[1:], rules[1:]),
+        )
+        self._index = index
+        self.space = Space(patch, lines, axes, False, survey.orientation)
         keys = list(itertools.combinations_with_replacement(axes, 2))
-        self._form = dict(zip(keys, point_arrays(len(keys), self._space.grid), strict=True))
-        count = len(first.rule)
-        _, self._measure, _ = Metric(self._space, self._form, count).fill(slice(0, count))
+        self._form = dict(zip(keys, point_arrays(len(keys), self.space.grid), strict=True))
+        count = self.space.grid[0]
+        metric = Metric(self.space, self._form, count, False, survey.folded)
+        self.measure = metric.fill(slice(0, count))[0].measure
 
     def pulled_back(self, exact: Exact) -> Array:
         """The exact solution, in the form in which a `Sampler` gives a discrete one."""
-        frame = self._space.frame()
-        data = (datum(frame.x) for datum in (exact.value, *exact.gradient))
-        value, *gradient = np.broadcast_arrays(frame.weight, *data)[1:]
-        return np.array([value, *(dot(tangent, gradient) for tangent in frame.tangents)])
+        frame = self.space.frame()
+        fields = np.empty((1 + len(frame.x), len(exact.value), *self.space.grid))
+        for i, (value, row) in enumerate(zip(exact.value, exact.gradient, strict=True)):
+            gradient = [datum(frame.x) for datum in row]
+            fields[0, i], fields[1:, i] = value(frame.x), [dot(t, gradient) for t in frame.tangents]
+        fields[0] -= exact.means.get(self._index, 0.0)
+        return fields
 
     def squares(self, fields: Array) -> Array:
         """This slab's share of the squared L2 norm and, given derivatives, H1 norm."""
         value, *slopes = fields
-        l2 = np.vdot(value * self._measure, value)
+        l2 = np.vdot(value * self.measure, value)
         if not slopes:
             return np.array([l2])
         terms = (
@@ -90,4 +105,4 @@ class Slab:
 @lru_cache(maxsize=4)
 def _line(basis: Basis, rule: Rule) -> Line:
     """The slabs of one grid share their tables along all axes but the first."""
-    return Line(basis, basis, rule)
+    return Line(basis, basis, rule, basis.breaks)

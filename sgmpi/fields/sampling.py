@@ -1,4 +1,4 @@
-"""Combinations of solved components, evaluated on a tensor grid or at scattered points."""
+"""Combinations of solved components, evaluated on a tensor grid of one patch."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from sgmpi import splines
 from sgmpi.arrays import Array, contract
 from sgmpi.component import Term
-from sgmpi.iga.space import Spaces
+from sgmpi.iga.layout import Layout
 from sgmpi.splines import VALUE, Jet, Tabulation
 
 
@@ -18,12 +18,16 @@ class GridSampler:
     coarsest direction, and those that share it are summed before they are expanded along it.
     """
 
-    def __init__(self, spaces: Spaces, axes: Sequence[Array]) -> None:
-        self._spaces, self._axes = spaces, axes
+    def __init__(self, layout: Layout, patch: int, axes: Sequence[Array], components: int) -> None:
+        self._layout, self._patch, self._axes, self._components = layout, patch, axes, components
         self._tables: dict[tuple[int, int], Tabulation] = {}
 
     def __call__(self, terms: Sequence[Term], rows: slice, gradient: bool) -> Array:
-        d = len(self._axes)
+        d, layout = len(self._axes), self._layout
+        terms = [
+            Term(c, layout.local(self._patch, level), layout.block(field, self._patch, level))
+            for c, level, field in terms
+        ]
         levels = {term.level[0] for term in terms}
         windows = {level: self._table(0, level).rows(rows).window() for level in levels}
         groups: list[dict[Tabulation, Jet]] = [{} for _ in range(d)]
@@ -33,27 +37,29 @@ class GridSampler:
             coarsest = min(tables, key=lambda k: tables[k].size / len(tables[k]))
             total = groups[coarsest].setdefault(tables.pop(coarsest), {})
             for key, part in splines.extend(
-                {VALUE: coefficient * field[window]}, tables, d, gradient
+                {VALUE: coefficient * field[:, window]}, tables, d, gradient
             ).items():
                 total[key] = np.add(total[key], part, out=part) if key in total else part
 
         axes = [self._axes[0][rows], *self._axes[1:]]
-        fields = np.zeros((1 + d * gradient, *map(len, axes)))
+        fields = np.zeros((1 + d * gradient, self._components, *map(len, axes)))
         for k, group in enumerate(groups):
             for key, field in enumerate(fields if group else (), VALUE):
                 source = VALUE if key == k else key
                 field += _stacked(
-                    [t.matrices[key == k] for t in group], [j[source] for j in group.values()], k
+                    [t.matrices[key == k] for t in group],
+                    [j[source] for j in group.values()],
+                    k + 1,
                 )
-        if self._spaces.rational:
+        if layout.rational:
             return np.array(
-                self._spaces.patch.on_grid(axes, gradient).divide_by_weight(list(fields))
+                layout.patches[self._patch].on_grid(axes, gradient).divide_by_weight(list(fields))
             )
         return fields
 
     def _table(self, direction: int, level: int) -> Tabulation:
         if (direction, level) not in self._tables:
-            basis = self._spaces.line(direction, level).basis
+            basis = self._layout.basis(self._patch, direction, level)
             self._tables[direction, level] = basis.tabulate(self._axes[direction])
         return self._tables[direction, level]
 

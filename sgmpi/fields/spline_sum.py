@@ -1,5 +1,6 @@
 """The combined solution as a sum of splines, which can be evaluated anywhere."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,30 +8,67 @@ import numpy as np
 from sgmpi import splines
 from sgmpi.arrays import Array, slabs
 from sgmpi.component import Term
-from sgmpi.geometry.inverse import invert
-from sgmpi.geometry.patch import Patch
+from sgmpi.fields.sampling import GridSampler
+from sgmpi.geometry.inverse import locate
+from sgmpi.iga.layout import Layout
 from sgmpi.splines import Basis
 
 
 @dataclass(frozen=True, eq=False)
-class SplineSum:
+class SplineSum(Layout):
+    bases: Mapping[tuple[int, int, int], Basis]
+    """By patch, direction and level."""
     terms: list[Term]
-    bases: dict[tuple[int, int], Basis]
-    """By direction and level."""
-    rational: bool
-    """Whether the sum is divided by the patch's weight function."""
 
-    def at(self, patch: Patch, points: Array) -> Array:
-        """The value and the gradient's components, at physical points of shape (d, count)."""
-        fields = np.empty((patch.dimension + 1, points.shape[1]))
+    @classmethod
+    def of(cls, layout: Layout, terms: list[Term]) -> "SplineSum":
+        keys = basis_keys(layout.colours, [term.level for term in terms])
+        bases = {key: layout.basis(*key) for key in keys}
+        return cls(layout.patches, layout.colours, layout.rational, bases, terms)
+
+    @property
+    def components(self) -> int:
+        return self.terms[0].field.size // self.starts(self.terms[0].level)[-1]
+
+    def basis(self, patch: int, direction: int, level: int) -> Basis:
+        return self.bases[patch, direction, level]
+
+    def on_grid(self, patch: int, axes: Sequence[Array], gradient: bool = False) -> Array:
+        """As a `Sampler` gives it."""
+        return GridSampler(self, patch, axes, self.components)(self.terms, slice(None), gradient)
+
+    def at(self, points: Array) -> tuple[Array, Array, np.ndarray]:
+        """At physical points (d, count): values (m, count), gradients (m, d, count), patches."""
+        value = np.empty((self.components, points.shape[1]))
+        gradient, owners = np.empty((self.components, *points.shape)), np.empty(len(value[0]), int)
         for chunk in slabs(points.shape[1:], 2**13):
-            parameters = invert(patch, points[:, chunk])
-            tables = {key: basis.tabulate(parameters[key[0]]) for key, basis in self.bases.items()}
-            total = np.zeros_like(fields[:, chunk])
-            for coefficient, level, field in self.terms:
-                jet = splines.at_points([tables[key] for key in enumerate(level)], field)
-                total += coefficient * np.array(jet)
-            frame = patch.at_points(parameters)
-            value, *slopes = frame.divide_by_weight(list(total)) if self.rational else total
-            fields[0, chunk], fields[1:, chunk] = value, frame.gradient(slopes)
-        return fields
+            owners[chunk], parameters = locate(self.patches, points[:, chunk])
+            for patch in np.unique(owners[chunk]).tolist():
+                (own,) = np.nonzero(owners[chunk] == patch)
+                found = self._on_patch(patch, parameters[:, own])
+                value[:, chunk.start + own], gradient[..., chunk.start + own] = found
+        return value, gradient, owners
+
+    def _on_patch(self, patch: int, parameters: Array) -> tuple[Array, Array]:
+        keys = {key for term in self.terms for key in enumerate(self.local(patch, term.level))}
+        tables = {key: self.basis(patch, *key).tabulate(parameters[key[0]]) for key in keys}
+        total = np.zeros((1 + len(parameters), self.components, parameters.shape[1]))
+        for coefficient, level, field in self.terms:
+            own = [tables[key] for key in enumerate(self.local(patch, level))]
+            total += coefficient * np.array(splines.at_points(own, self.block(field, patch, level)))
+        frame = self.patches[patch].at_points(parameters)
+        value, *slopes = frame.divide_by_weight(list(total)) if self.rational else total
+        return value, frame.gradients(slopes)
+
+
+def basis_keys(
+    colours: Sequence[Sequence[int]], levels: Sequence[Sequence[int]]
+) -> list[tuple[int, int, int]]:
+    """The patches, directions and levels of the bases that these components need."""
+    used = [sorted(set(column)) for column in zip(*levels, strict=True)]
+    return [
+        (patch, k, n)
+        for patch, own in enumerate(colours)
+        for k, c in enumerate(own)
+        for n in used[c]
+    ]

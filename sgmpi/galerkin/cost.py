@@ -1,9 +1,12 @@
 """What a component will cost in time and memory, from its sizes alone."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 
 from sgmpi.component import Level
-from sgmpi.iga.problem import Problem
+from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.iga.mesh import Refinement
 from sgmpi.iga.space import Spaces
 
 # Seconds for each unit of `Workload.work`, as `benchmarks/cost_model.py` fits them.
@@ -15,6 +18,9 @@ _SECONDS = {
     "iteration": 1.9e-04,
     "iteration point entry": 8.0e-10,
     "iteration unknown": 3.4e-09,
+    "star": 4.0e-04,
+    "iteration star": 1.0e-05,
+    "iteration coupled unknown": 4.0e-08,
     "nonzero": 4.4e-08,
     "factor flop": 5.2e-11,
 }
@@ -23,38 +29,50 @@ _SECONDS = {
 class Workload:
     """The work of one level. It builds nothing, so it is as quick for level 20 as for level 2."""
 
-    def __init__(self, spaces: Spaces, problem: Problem, direct: bool, level: Level) -> None:
-        pairs = list(zip(spaces.refinements, level, strict=True))
-        self._d, self._direct = len(pairs), direct
-        self._rows = [r.elements(n) * r.gauss_points for r, n in pairs]
-        self._sizes = [r.size(n) for r, n in pairs]
-        self._order = max(r.degree for r, _ in pairs) + 1
-        self._nonzeros = math.prod(
-            min(
-                r.size(n) ** 2,
-                r.elements(n) * (r.degree - r.regularity) * (r.degree + r.regularity + 2)
-                + r.degree**2,
-            )
-            for r, n in pairs
+    def __init__(
+        self, spaces: Spaces, problem: BoundaryValueProblem, stars: int, direct: bool, level: Level
+    ) -> None:
+        self._direct, self._stars, self._m = direct, stars, problem.components
+        self._lifted, d, surveys = (
+            not problem.homogeneous,
+            len(spaces.colours[0]),
+            problem.domain.surveys,
         )
-        # A cut through the mesh crosses as many layers of functions as share an element boundary.
-        self._thickness = max(r.regularity for r, _ in pairs) + 1
-        self._entries = len(problem.form_keys(self._d, spaces.rational))
-        self._lifted = not problem.homogeneous
-        plain = problem.survey.orthogonal and problem.diffusion.constant is not None
+        kinds = Counter(
+            (
+                refinements,
+                spaces.local(i, level),
+                material.arrays(d, survey.orthogonal, spaces.rational),
+            )
+            for i, (refinements, material, survey) in enumerate(
+                zip(spaces.refinements, problem.materials, surveys, strict=True)
+            )
+        )
+        self._blocks = [(_Block(*kind), count) for kind, count in kinds.items()]
+        coefficients = problem.materials[0].coefficients
+        plain = surveys[0].orthogonal and [each.constant is None for each in coefficients] == [
+            False
+        ]
         self._usual_iterations = 2 if plain and not spaces.rational else 20
+        if len(surveys) > 1 or stars or self._m > 1:
+            self._usual_iterations = 35 * self._m
 
     def work(self, iterations: float | None = None) -> dict[str, float]:
-        unknowns, point_entries = math.prod(self._sizes), math.prod(self._rows) * self._entries
-        work: dict[str, float] = {"component": 1, "point entry": point_entries, "unknown": unknowns}
-        work["boundary unknown"] = self._lifted * self._boundary
+        m, patches = self._m, sum(count for _, count in self._blocks)
+        unknowns, point_entries = m * self._total("functions"), self._total("point_entries")
+        work = {"component": m * patches, "point entry": point_entries, "unknown": unknowns}
+        work["boundary unknown"] = self._lifted * m * self._total("boundary")
         if self._direct:
-            return work | {"nonzero": self._nonzeros, "factor flop": self._fill**2 / unknowns}
+            nonzeros = m * m * self._total("nonzeros")
+            return work | {"nonzero": nonzeros, "factor flop": self._fill**2 / unknowns}
         steps = self._usual_iterations if iterations is None else iterations
         return work | {
-            "iteration": steps,
-            "iteration point entry": steps * point_entries,
+            "star": self._stars,
+            "iteration": steps * (0.6 + 0.4 * m * patches),
+            "iteration point entry": steps * point_entries * (1 + 0.45 * (m - 1)),
             "iteration unknown": steps * unknowns,
+            "iteration star": steps * self._stars,
+            "iteration coupled unknown": steps * unknowns * bool(self._stars),
         }
 
     def seconds(self, iterations: float | None = None) -> float:
@@ -62,26 +80,51 @@ class Workload:
 
     @property
     def bytes(self) -> float:
-        unknowns, order = math.prod(self._sizes), self._order
-        form = 8 * self._entries * math.prod(self._rows)
+        m, order = self._m, max(block.order for block, _ in self._blocks)
+        unknowns, d = m * self._total("functions"), len(self._blocks[0][0].sizes)
         # The tables of a line stay cached, those of the coarser levels and other directions too.
-        tables = max(self._rows) * (2 * self._d * (60 * order + 150) + 20 * order**2)
-        modes = 8 * 10 * sorted(self._sizes)[-2] ** 2
-        lifting = self._lifted * self._boundary * 70 * (2 * order - 1) ** (self._d - 1)
-        solver: float = 8 * unknowns * (18 + 3 * order) + modes
+        rows = sum(max(block.rows) for block, _ in self._blocks)
+        tables = rows * (2 * d * (60 * order + 150) + 20 * order**2)
+        lifting = self._lifted * self._total("boundary") * 70 * (2 * order - 1) ** (d - 1)
+        vectors = 22 + 3 * order + 14 * bool(self._stars)
+        solver = 8 * unknowns * vectors + 8 * m * 10 * self._total("modes")
         if self._direct:
-            solver = 40 * self._nonzeros + 10 * self._fill
-        return form + tables + max(solver, lifting)
+            solver = 50 * m * m * self._total("nonzeros") + 10 * self._fill
+        return 8 * self._total("point_entries") + tables + max(solver, lifting)
 
-    @property
-    def _boundary(self) -> int:
-        return math.prod(self._sizes) - math.prod(size - 2 for size in self._sizes)
+    def _total(self, name: str) -> float:
+        return sum(count * getattr(block, name) for block, count in self._blocks)
 
     @property
     def _fill(self) -> float:
-        """Entries of the Cholesky factor: a band across the short directions, or less in 2D."""
-        *short, _ = sorted(self._sizes)
-        width: float = self._thickness * math.prod(short)
-        if self._d == 2:  # nested dissection
-            width = min(width, 5 * self._thickness**2 * math.log2(1 + short[0] / self._thickness))
-        return math.prod(self._sizes) * width + self._nonzeros / 2
+        """Entries of the Cholesky factor. Interfaces add about as many as the patches have."""
+        return self._m**2 * self._total("fill") * (1 + bool(self._stars))
+
+
+class _Block:
+    """The sizes of one patch's space."""
+
+    def __init__(self, refinements: Sequence[Refinement], level: Level, arrays: int) -> None:
+        pairs = list(zip(refinements, level, strict=True))
+        self.rows = [r.elements(n) * r.gauss_points for r, n in pairs]
+        self.sizes = [r.size(n) for r, n in pairs]
+        self.order = max(r.degree for r, _ in pairs) + 1
+        self.functions, self.point_entries = math.prod(self.sizes), arrays * math.prod(self.rows)
+        self.boundary = self.functions - math.prod(size - 2 for size in self.sizes)
+        self.nonzeros = math.prod(
+            min(
+                size**2,
+                r.elements(n) * (r.degree - r.regularity) * (r.degree + r.regularity + 2)
+                + r.degree**2,
+            )
+            for (r, n), size in zip(pairs, self.sizes, strict=True)
+        )
+        *short, _ = sorted(self.sizes)
+        self.modes = short[-1] ** 2
+        # A cut through the mesh crosses as many layers of functions as share an element boundary.
+        # The factor is a band across the short directions, or less in 2D by nested dissection.
+        thickness = max(r.regularity for r, _ in pairs) + 1
+        width: float = thickness * math.prod(short)
+        if len(short) == 1:
+            width = min(width, 5 * thickness**2 * math.log2(1 + short[0] / thickness))
+        self.fill = self.functions * width + self.nonzeros / 2

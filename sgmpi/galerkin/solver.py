@@ -1,17 +1,23 @@
 """The built-in `ComponentSolver`: isogeometric Galerkin on the space of each level."""
 
 import math
+import time
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from sgmpi.arrays import Array
-from sgmpi.component import Level, Outcome
+from sgmpi.component import Level, Outcome, Trial
+from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.fields.sampling import GridSampler
-from sgmpi.galerkin import component as galerkin
+from sgmpi.galerkin import component
 from sgmpi.galerkin.cost import Workload
-from sgmpi.geometry.patch import Side
-from sgmpi.iga.problem import Problem
+from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.iga.space import Spaces
+from sgmpi.preconditioning.decomposition import Decomposition, decompositions
 from sgmpi.solvers.system import LinearSolver
 
 
@@ -19,33 +25,79 @@ from sgmpi.solvers.system import LinearSolver
 class SplineSolver:
     fingerprint: str
     spaces: Spaces
-    problem: Problem
+    problem: BoundaryValueProblem
     linear_solver: LinearSolver
+    has_fields = True
+    known_on = None
+
+    @property
+    def backend(self) -> str:
+        return self.linear_solver.backend
 
     def check(self) -> None:
         self.linear_solver.check()
 
+    def trial(self, level: Level) -> Trial | None:
+        if self.linear_solver.direct:
+            return None
+        # The embedded CG takes the same steps as PETSc's.
+        settings, times = replace(self.linear_solver, backend="scipy", fallback=False), []
+        for _ in range(2):  # in a run, the tables are cached and the memory is mapped
+            start = time.perf_counter()
+            outcome, _ = component.solve(self.system(level), settings)
+            times.append(time.perf_counter() - start)
+        return Trial(min(times), outcome.iterations)
+
     def unknowns(self, level: Level) -> int:
-        return math.prod(
-            refinement.size(level[k])
-            - sum(Side(k, end) in self.problem.dirichlet for end in (0, 1))
-            for k, refinement in enumerate(self.spaces.refinements)
+        return sum(
+            count * math.prod(refinement.size(level[colour]) - 2 for refinement, colour in axes)
+            for axes, count in self._free_cells.items()
         )
 
-    def cost(self, level: Level) -> float:
-        return self.workload(level).seconds()
+    def cost(self, level: Level, iterations: float | None = None) -> float:
+        return self.workload(level).seconds(iterations)
 
     def memory(self, level: Level) -> float:
         return self.workload(level).bytes
 
     def field_bytes(self, level: Level) -> float:
-        return 8 * math.prod(r.size(n) for r, n in zip(self.spaces.refinements, level, strict=True))
+        return 8 * self.problem.components * self.spaces.starts(level)[-1]
 
     def solve(self, level: Level) -> tuple[Outcome, Array]:
-        return galerkin.solve(self.spaces.at(level), self.problem, self.linear_solver)
+        return component.solve(self.system(level), self.linear_solver)
 
-    def sampler(self, axes: Sequence[Array]) -> GridSampler:
-        return GridSampler(self.spaces, axes)
+    def sampler(self, patch: int, axes: Sequence[Array]) -> GridSampler:
+        return GridSampler(self.spaces, patch, axes, self.problem.components)
+
+    def system(self, level: Level) -> GalerkinSystem:
+        return GalerkinSystem(self.spaces.at(level), self.problem, self._plans)
 
     def workload(self, level: Level) -> Workload:
-        return Workload(self.spaces, self.problem, self.linear_solver.direct, level)
+        if level not in self._workloads:
+            stars, direct = sum(len(plan.stars) for plan in self._plans), self.linear_solver.direct
+            self._workloads[level] = Workload(self.spaces, self.problem, stars, direct, level)
+        return self._workloads[level]
+
+    def __reduce__(self) -> tuple:
+        return SplineSolver, (self.fingerprint, self.spaces, self.problem, self.linear_solver)
+
+    @cached_property
+    def _workloads(self) -> dict[Level, Workload]:
+        return {}
+
+    @cached_property
+    def _plans(self) -> list[Decomposition]:
+        return decompositions(self.problem)
+
+    @cached_property
+    def _free_cells(self) -> Counter[tuple]:
+        """The free components of u at the domain's cells, by the meshes along those."""
+        counts: Counter[tuple] = Counter()
+        spaces, held, m = self.spaces, self.problem.held, self.problem.components
+        for cell in self.problem.cells.all:
+            fixed = [held[facet] for facet in cell.facets if facet in held]
+            rank = np.linalg.matrix_rank(sum(fixed), 1e-9) if fixed and m > 1 else bool(fixed)
+            patch, _, axes = cell.members[0]
+            key = tuple((spaces.refinements[patch][k], spaces.colours[patch][k]) for k, _ in axes)
+            counts[key] += m - int(rank)
+        return counts

@@ -1,19 +1,17 @@
 """Deciding which sides are joined, and telling the user of those that do not fit."""
 
-import logging
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from sgmpi import notices
 from sgmpi.errors import InputError
 from sgmpi.geometry.contacts import Contact, find_contacts
 from sgmpi.geometry.domain import diameter
 from sgmpi.geometry.interfaces import Match, find_matches
 from sgmpi.geometry.part import Facet, Part
 from sgmpi.geometry.survey import Survey, format_point
-
-_log = logging.getLogger("sgmpi")
 
 DEFAULT_GAP = 1e-6
 # Sides that run alongside each other, closer than this share of their size, were meant to touch.
@@ -148,7 +146,7 @@ def _cross_check(intent: _Intent, joined: list[tuple[Facet, Facet]], moot: set[F
     def report(text: str, names: Iterable[str]) -> None:
         if names := list(names):
             more = f"; and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-            _log.warning("%s: %s%s", text, "; ".join(names[:_MOST_NAMED]), more)
+            notices.warn("%s: %s%s", text, "; ".join(names[:_MOST_NAMED]), more)
 
     listed = {(min(pair), max(pair)) for pair in intent.part.interfaces if moot.isdisjoint(pair)}
     report(
@@ -169,6 +167,6 @@ def _cross_check(intent: _Intent, joined: list[tuple[Facet, Facet]], moot: set[F
 
 def _warn(messages: list[str]) -> None:
     for message in messages[:_MOST_NAMED]:
-        _log.warning("%s", message)
+        notices.warn("%s", message)
     if len(messages) > _MOST_NAMED:
-        _log.warning("the same holds for %d more pairs of sides", len(messages) - _MOST_NAMED)
+        notices.warn("the same holds for %d more pairs of sides", len(messages) - _MOST_NAMED)

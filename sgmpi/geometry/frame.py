@@ -78,6 +78,10 @@ class Frame:
             gradient[:, self._singular] = np.einsum("qik,kq->iq", inverse, given)
         return gradient
 
+    def gradients(self, slopes: Sequence[Array]) -> Array:
+        """`gradient` for slopes that have the components of a vector on their first axis."""
+        return np.array([self.gradient(each) for each in zip(*slopes, strict=True)])
+
     @cached_property
     def _singular(self) -> np.ndarray:
         longest = np.sqrt(reduce(np.maximum, (dot(t, t) for t in self.tangents)))

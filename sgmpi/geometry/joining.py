@@ -1,11 +1,11 @@
 """From a part to a domain."""
 
-import logging
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from sgmpi import notices
 from sgmpi.errors import InputError
 from sgmpi.geometry.classes import find_classes, find_pieces
 from sgmpi.geometry.colouring import colour
@@ -18,8 +18,6 @@ from sgmpi.geometry.patch import Patch
 from sgmpi.geometry.sides import point_directions
 from sgmpi.geometry.splitting import check_splits, split
 from sgmpi.geometry.survey import Survey, examine, format_point, survey
-
-_log = logging.getLogger("sgmpi")
 
 
 def join(
@@ -108,7 +106,7 @@ def _survey(part: Part, p: int) -> Survey:
             raise
         raise InputError(str(error).replace("the patch", f"patch {p + 1}", 1)) from None
     if facts.fold:
-        _log.warning(
+        notices.warn(
             "patch %d is folded in a tiny part near %s, where its Jacobian has the other sign, by "
             "%.2g %% of its largest value; the solution is less accurate there",
             *(p + 1, format_point(np.array(facts.fold.where)), 100 * facts.fold.depth),

@@ -1,5 +1,6 @@
 """Sum factorization: integrals against tensor-product splines, one direction at a time."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.arrays import Array, Indices, Matrix, contract, contract_all
-from sgmpi.iga.kernels import Form
+from sgmpi.equations.equation import Entries, Form
 from sgmpi.splines import Tabulation
 
 
@@ -36,23 +37,39 @@ class _Pairs:
         return matrix.toarray() if len(table) <= 64 else matrix.tocsr()
 
 
-def assemble(tables: Sequence[Tabulation], form: Form) -> Any:
-    """The sparse matrix of a symmetric form, for the functions in C order."""
+def assemble(tables: Sequence[Tabulation], entries: Entries) -> Any:
+    """The sparse matrix of a symmetric scalar form, for the functions in C order."""
+    # Half of the matrix: the other half is the transpose, which makes the sum exactly symmetric.
+    half = [(a, b, e / 2 if a == b else e) for (a, b), e in entries.items() if a <= b]
+    matrix = _sparse(tables, half)
+    # The pattern is symmetric, so both halves list their entries in the same places.
+    matrix.data += matrix.T.tocsr().data
+    return matrix
+
+
+def blocks(tables: Sequence[Tabulation], form: Form, components: int) -> dict[tuple[int, int], Any]:
+    """The sparse matrix of a form, for each pair of components."""
+    matrices = {}
+    for i, j in itertools.combinations_with_replacement(range(components), 2):
+        entries = form.entries(i, j, slice(None))
+        if i == j:
+            matrices[i, i] = assemble(tables, entries)
+        else:
+            matrices[i, j] = _sparse(tables, [(a, b, entry) for (a, b), entry in entries.items()])
+            matrices[j, i] = matrices[i, j].T.tocsr()
+    return matrices
+
+
+def _sparse(tables: Sequence[Tabulation], terms: list[tuple[int, int, Array]]) -> Any:
     from scipy.sparse import coo_array
 
-    pairs = [_Pairs(table) for table in tables]
-    # Half of the matrix: the other half is the transpose, which makes the sum exactly symmetric.
-    terms = [(a, b, entry / 2 if a == b else entry) for (a, b), entry in form.items()]
-    half = _contracted(pairs, terms, len(tables) - 1)
-    shape = [table.size for table in tables]
+    pairs, shape = [_Pairs(table) for table in tables], [table.size for table in tables]
+    values = _contracted(pairs, terms, len(tables) - 1)
     rows, columns = (
         _flat_indices([getattr(pair, part) for pair in pairs], shape)
         for part in ("rows", "columns")
     )
-    matrix = coo_array((half.ravel(), (rows, columns)), (math.prod(shape),) * 2).tocsr()
-    # The pattern is symmetric, so both halves list their entries in the same places.
-    matrix.data += matrix.T.tocsr().data
-    return matrix
+    return coo_array((values.ravel(), (rows, columns)), (math.prod(shape),) * 2).tocsr()
 
 
 def _contracted(pairs: list[_Pairs], terms: list[tuple[int, int, Array]], axis: int) -> Array:

@@ -1,4 +1,4 @@
-"""Integrals over the sides: loads, mass matrices and fluxes."""
+"""Integrals over one side of a patch."""
 
 import math
 from dataclasses import dataclass
@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi import splines
 from sgmpi.arrays import Array, Indices
+from sgmpi.equations.equation import Condition
 from sgmpi.geometry.frame import Frame, dot
 from sgmpi.geometry.patch import Side
 from sgmpi.iga.assembly import assemble, moments
-from sgmpi.iga.problem import Datum, Problem, Robin
 from sgmpi.iga.space import Space
 from sgmpi.splines import Tabulation
 
@@ -26,7 +25,7 @@ class Face:
 
     @property
     def axis(self) -> int:
-        return self.space.axis(self.side)
+        return self.space.axes[self.side.direction]
 
     @cached_property
     def _trace(self) -> Space:
@@ -51,52 +50,39 @@ class Face:
         return np.sqrt(dot(self.normal, self.normal))
 
     @property
-    def layer(self) -> tuple[slice | int, ...]:
-        """Where, in an array of coefficients, those that reach this side are."""
-        return (*[slice(None)] * self.axis, -self.side.end)
-
-    @property
     def tables(self) -> list[Tabulation]:
         return [table for k, table in enumerate(self.space.tables) if k != self.axis]
 
-    def on_splines(self, density: Array, factors: int) -> Array:
-        """A density against `factors` basis functions, as one against as many B-splines."""
-        if self.space.rational:
-            density = density / self.frame.weight**factors
-        return density.squeeze(self.axis)
+    def solution(self, coefficients: Array) -> tuple[Array, Array]:
+        """Its values and gradients on the side."""
+        return self._trace.solution(coefficients, self.frame)
 
     def load(self, density: Array) -> Array:
-        """Σ_q density·v, for the functions v of the layer."""
-        return moments(self.tables, self.on_splines(density, 1))
+        """Σ_q density·v, for the functions v that reach the side."""
+        return moments(self.tables, self._on_splines(density, 1))
 
     def mass(self, density: Array) -> Any:
         """The sparse matrix of Σ_q density·u·v, for all functions of the space."""
         from scipy.sparse import coo_array
 
         value = self.space.dimension - 1
-        local = assemble(self.tables, {(value, value): self.on_splines(density, 2)}).tocoo()
+        local = assemble(self.tables, {(value, value): self._on_splines(density, 2)}).tocoo()
         size = math.prod(self.space.shape)
-        places: Indices = np.arange(size).reshape(self.space.shape)[self.layer].ravel()
+        every = np.arange(size).reshape(self.space.shape)
+        places: Indices = every.take(-self.side.end, self.axis).ravel()
         return coo_array((local.data, (places[local.row], places[local.col])), (size, size)).tocsr()
 
-    def robin_load(self, condition: Robin) -> Array:
-        density = condition.value(self.frame.x) * self.measure
-        for component, normal in zip(condition.flux, self.normal, strict=False):
-            density += component(self.frame.x) * normal
-        return self.load(density)
+    def given(self, condition: Condition, components: int) -> Array:
+        """The density of a condition's load, for each component."""
+        density = np.zeros((components, *self.measure.shape))
+        for part, datum in zip(density, condition.load, strict=False):
+            part += datum(self.frame.x) * self.measure
+        for part, row in zip(density, condition.flux, strict=False):
+            part += dot(self.normal, [datum(self.frame.x) for datum in row])
+        return density
 
-    def flux(self, diffusion: Datum, coefficients: Array) -> float:
-        """∫ a∇u·n over the side."""
-        fields = splines.on_grid(self._trace.tables, coefficients, gradient=True)
+    def _on_splines(self, density: Array, factors: int) -> Array:
+        """A density against `factors` basis functions, as one against as many B-splines."""
         if self.space.rational:
-            fields = self.frame.divide_by_weight(fields)
-        normal_slope = dot(self.frame.gradient(fields[1:]), self.normal)
-        return float((diffusion(self.frame.x) * normal_slope).sum())
-
-
-def free_box(space: Space, problem: Problem) -> tuple[slice, ...]:
-    """The coefficients that no Dirichlet side fixes."""
-    return tuple(
-        slice(int(Side(k, 0) in problem.dirichlet), size - (Side(k, 1) in problem.dirichlet))
-        for k, size in zip(space.directions, space.shape, strict=True)
-    )
+            density = density / self.frame.weight**factors
+        return density.squeeze(self.axis - self.space.dimension)

@@ -3,30 +3,19 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeAlias
 
 import numpy as np
 
 from sgmpi import splines
 from sgmpi.arrays import Array, contract, contract_all, slabs
+from sgmpi.equations.equation import Entries, Form, Points
 from sgmpi.geometry.frame import dot
 from sgmpi.geometry.patch import Patch
-from sgmpi.iga.space import Line, Space
+from sgmpi.iga.mesh import Line
+from sgmpi.iga.space import Space
 from sgmpi.native import binding
-from sgmpi.native.binding import LANES, aligned, pointers, vectors
+from sgmpi.native.binding import ENTRY_ORDER, LANES, aligned, point_arrays, pointers, vectors
 from sgmpi.splines import Tabulation
-
-Form: TypeAlias = dict[tuple[int, int], Array]
-"""A symmetric bilinear form, Σ_q form[a, b](q) ∂_a u ∂_b v, by its entries with a ≤ b.
-
-The index d, one past the last axis, stands for the value in place of a derivative.
-"""
-
-# The entries in the order of kernels.c, which has a dummy axis 1 in 2D.
-_ENTRIES: dict[int, list] = {
-    2: [(0, 0), None, (1, 1), None, (0, 1), None, (0, 2), None, (1, 2), (2, 2)],
-    3: [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (3, 3)],
-}
 
 
 def variant() -> str:
@@ -35,57 +24,62 @@ def variant() -> str:
     return library.variant if library else "numpy"
 
 
-def point_arrays(count: int, shape: tuple[int, ...]) -> list[Array]:
-    """Uninitialized arrays of point values, followed by the zeros that the kernels reach into.
-
-    The gap also keeps arrays of 2^n entries from sharing their cache sets.
-    """
-    size = math.prod(shape)
-    rows = aligned((count, size + -size % 8 + 72))
-    rows[:, size:] = 0
-    return [row[:size].reshape(shape) for row in rows]
-
-
 class Metric:
-    """Fills a form on `point_arrays` with w |det J| J⁻¹J⁻ᵀ, slab by slab in ascending order."""
+    """Evaluates the map, and fills `point_arrays` with w |det J| J⁻¹J⁻ᵀ, slab by slab upwards.
 
-    def __init__(self, space: Space, form: Form, slab_rows: int) -> None:
-        self._space, self._form, self._library = space, form, binding.library()
+    A point where det J has the wrong sign has no share in the integrals, unless the patch is known
+    to be `folded` there.
+    """
+
+    def __init__(
+        self, space: Space, entries: Entries, height: int, gradients: bool, folded: bool
+    ) -> None:
+        self._space, self._entries, self._library = space, entries, binding.library()
+        self._sign, self._gradients = 0.0 if folded else space.orientation, gradients
         if self._library:
-            self._outputs = point_arrays(space.dimension + 1, (slab_rows, *space.grid[1:]))
+            d = space.dimension
+            self._outputs = point_arrays(d + 1 + d * d * gradients, (height, *space.grid[1:]))
             self._axes = binding.leading_axes([line.geometry for line in space.lines])
             self._layers, last_weights = _along_last_axis(space.patch, space.lines[-1])
             weights = [line.rule.weights for line in space.lines[:-1]]
             self._weights = [*[*weights, np.ones(1)][:2], last_weights]
             self._scratch = np.empty(self._layers[0].size * 3 // 2)
 
-    def fill(self, rows: slice) -> tuple[list[Array], Array, float]:
-        """The points, w |det J| and the least oriented det J, valid until the next call."""
-        space, slab = self._space, {key: entry[rows] for key, entry in self._form.items()}
+    def fill(self, rows: slice) -> tuple[Points, float]:
+        """The points, valid until the next call, and the least oriented det J."""
+        space, slab = self._space, {key: entry[rows] for key, entry in self._entries.items()}
         if not self._library:
-            frame, weights = space.frame(rows), space.weights(rows)
-            determinant = space.orientation * frame.determinant
-            scale = weights / np.where(determinant > 0, determinant, np.inf)
-            for (a, b), entry in slab.items():
-                np.multiply(scale, dot(frame.normals[a], frame.normals[b]), out=entry)
-            return list(frame.x), weights * np.maximum(determinant, 0), float(determinant.min())
-        *x, measure = (array[: rows.stop - rows.start] for array in self._outputs)
-        entries = [slab.get(key) for key in _ENTRIES[space.dimension][:6]]
+            return self._in_numpy(rows, slab)
+        d = space.dimension
+        measure, *outputs = (array[: rows.stop - rows.start] for array in self._outputs)
+        x, inverse = outputs[:d], outputs[d:]
+        entries = [slab.get(key) for key in ENTRY_ORDER[d][:6]]
         lowest = self._library.metric(
             *self._axes,
             space.grid[-1],
             self._layers.ctypes.data,
             pointers(self._weights),
-            space.orientation,
+            self._sign,
             rows.start,
             rows.stop,
-            pointers([*entries, *[*x, None][:3], measure]),
+            pointers([*entries, *[*x, None][:3], measure, *inverse, None]),
             self._scratch.ctypes.data,
         )
-        return x, measure, lowest
+        return Points(rows, x, measure, [inverse[k * d : (k + 1) * d] for k in range(d)]), lowest
+
+    def _in_numpy(self, rows: slice, slab: Entries) -> tuple[Points, float]:
+        frame, weights = self._space.frame(rows), self._space.weights(rows)
+        oriented = self._sign * frame.determinant if self._sign else np.abs(frame.determinant)
+        inverse = 1 / np.where(oriented > 0, frame.determinant, np.inf)
+        scale = weights * np.abs(inverse)
+        for (a, b), entry in slab.items():
+            np.multiply(scale, dot(frame.normals[a], frame.normals[b]), out=entry)
+        gradients = [[n * inverse for n in normal] for normal in frame.normals if self._gradients]
+        measure = weights * np.maximum(oriented, 0)
+        return Points(rows, list(frame.x), measure, gradients), float(oriented.min())
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _along_last_axis(patch: Patch, line: Line) -> tuple[Array, Array]:
     """The net at the last axis's points, and their weights. Spare lanes repeat the last point."""
     count = len(line.rule)
@@ -128,37 +122,35 @@ class Moments:
 
 
 class Operator:
-    """The matrix of a form on `point_arrays`, applied by sum factorization and never stored."""
+    """Bᵀ D B: a form's matrix on one patch, applied by sum factorization and never stored."""
 
-    def __init__(self, space: Space, form: Form) -> None:
+    def __init__(self, space: Space, form: Form, components: int) -> None:
         self._space, self._form, self._library = space, form, binding.library()
         if self._library:
             first, *middle, last = tables = space.tables
-            cells = math.prod(table.size for table in middle) * vectors(len(last))
+            cells = components * math.prod(table.size for table in middle) * vectors(len(last))
             self._scratch = aligned(((4 * first.order + 6) * cells + last.size, LANES), np.zeros)
-            entries = pointers([form.get(key) for key in _ENTRIES[space.dimension]])
-            self._arguments = (*binding.leading_axes(tables), binding.last_axis(tables), entries)
+            name, arrays = form.kernel()
+            self._kernel = getattr(self._library, name)
+            axes = (*binding.leading_axes(tables), binding.last_axis(tables))
+            self._arguments = (*axes, pointers(arrays), self._scratch.ctypes.data)
 
-    def __call__(self, coefficients: Array) -> Array:
-        if not self._library:
-            return self._in_numpy(coefficients)
-        x, y = np.ascontiguousarray(coefficients), np.empty(self._space.shape)
-        self._library.apply(
-            *self._arguments, x.ctypes.data, y.ctypes.data, self._scratch.ctypes.data
-        )
-        return y
-
-    def _in_numpy(self, coefficients: Array) -> Array:
+    def __call__(self, x: Array, y: Array) -> None:
+        """y = A x. Each of the m components is contiguous, and both have the same strides."""
+        if self._library:
+            self._kernel(*self._arguments, x.ctypes.data, y.ctypes.data, x.strides[0] // 8)
+            return
         first, *others = self._space.tables
-        result = np.zeros(self._space.shape)
+        y[...] = 0
         for rows in slabs(self._space.grid, 2**15):
             table, window = first.rows(rows).window()
-            value, *slopes = splines.on_grid([table, *others], coefficients[window], gradient=True)
+            value, *slopes = splines.on_grid([table, *others], x[:, window], gradient=True)
             u = [*slopes, value]
-            for a in range(len(u)):
-                keys = [(min(a, b), max(a, b)) for b in range(len(u))]
-                pairs = [(self._form[k][rows], u[b]) for b, k in enumerate(keys) if k in self._form]
-                if pairs:
+            for i in range(len(x)):
+                fluxes: dict[int, Array] = {}
+                for j in range(len(x)):
+                    for (a, b), entry in self._form.entries(i, j, rows).items():
+                        fluxes[a] = fluxes.get(a, 0) + entry * u[b][j]
+                for a, flux in fluxes.items():
                     tests = [t.transposes[k == a] for k, t in enumerate([table, *others])]
-                    result[window] += contract_all(tests, dot(*zip(*pairs, strict=True)))
-        return result
+                    y[i, window] += contract_all(tests, flux)

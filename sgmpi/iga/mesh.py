@@ -1,12 +1,13 @@
 """The nested, radically graded meshes of one parametric direction, and the splines on them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
 from sgmpi.arrays import Array, Indices
-from sgmpi.splines import Basis
+from sgmpi.splines import Basis, Rule, Tabulation
 
 
 def radical(t: Array, gamma: float) -> Array:
@@ -23,6 +24,43 @@ def graded_breaks(knots: Array, fractions: Array, gamma: float) -> Array:
     cuts = radical(t[:-1, None] + np.diff(t)[:, None] * fractions, gamma)
     cuts[:, 0] = knots[:-1]
     return np.append(cuts, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """One factor of a space: its splines and the geometry's, at the points of a rule."""
+
+    basis: Basis
+    geometry_basis: Basis
+    rule: Rule
+    coarsest: Array
+    """The breaks of level 0."""
+
+    @cached_property
+    def table(self) -> Tabulation:
+        return self.rule.tabulate(self.basis)
+
+    @cached_property
+    def geometry(self) -> Tabulation:
+        return self.rule.tabulate(self.geometry_basis)
+
+    def at(self, point: float) -> "Line":
+        return Line(self.basis, self.geometry_basis, Rule.at(point), self.coarsest)
+
+    @cached_property
+    def ends(self) -> tuple["Line", ...]:
+        return self.at(0.0), self.at(1.0)
+
+    @cached_property
+    def gram(self) -> tuple[Array, ...]:
+        """The mass and the stiffness matrix, whose entry (i, i + s) stands at [i, s]."""
+        products = self.table.band_products
+        return tuple((each @ self.rule.weights).reshape(self.basis.size, -1) for each in products)
+
+    @cached_property
+    def embedding(self) -> Array:
+        """The coefficients of the geometry's B-splines, for a space that holds them."""
+        return self.basis.interpolate(lambda x: self.geometry_basis.tabulate(x).dense())
 
 
 @dataclass(frozen=True)
@@ -54,7 +92,7 @@ class Refinement:
     def size(self, level: int) -> int:
         """The dimension of the space, without building it."""
         new = (self.elements(level) - self.spans) * (self.degree - self.regularity)
-        return self.degree + 1 + new + int(self._kept_multiplicities.sum())
+        return self.degree + 1 + new + self._kept_functions
 
     def breaks(self, level: int) -> Array:
         cuts = self.cuts(level)
@@ -74,6 +112,24 @@ class Refinement:
         multiplicities[cuts:-1:cuts] = self._kept_multiplicities
         multiplicities[[0, -1]] = self.degree + 1
         return Basis(np.repeat(self.breaks(level), multiplicities), self.degree)
+
+    def line(self, level: int) -> Line:
+        if level not in self._lines:
+            basis = self.basis(level)
+            rule = Rule.gauss(basis.breaks, self.gauss_points)
+            self._lines[level] = Line(basis, self.geometry, rule, self.breaks(0))
+        return self._lines[level]
+
+    def __reduce__(self) -> tuple:
+        return Refinement, tuple(getattr(self, field.name) for field in fields(self))
+
+    @cached_property
+    def _lines(self) -> dict[int, Line]:
+        return {}
+
+    @cached_property
+    def _kept_functions(self) -> int:
+        return int(self._kept_multiplicities.sum())
 
     @property
     def _kept_multiplicities(self) -> Indices:

@@ -1,43 +1,24 @@
-"""Tensor-product spline spaces on a patch, with their quadrature."""
+"""Tensor-product spline spaces on the patches, with their quadrature."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from sgmpi import splines
-from sgmpi.arrays import Array, outer
+from sgmpi.arrays import Array, contract_all, outer
 from sgmpi.component import Level
+from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.frame import Frame
 from sgmpi.geometry.patch import Patch, Side
-from sgmpi.iga.mesh import Refinement
-from sgmpi.splines import Basis, Rule, Tabulation
-
-
-@dataclass(frozen=True, eq=False)
-class Line:
-    """One factor of a space: its splines and the geometry's, at the points of a rule."""
-
-    basis: Basis
-    geometry_basis: Basis
-    rule: Rule
-
-    @cached_property
-    def table(self) -> Tabulation:
-        return self.rule.tabulate(self.basis)
-
-    @cached_property
-    def geometry(self) -> Tabulation:
-        return self.rule.tabulate(self.geometry_basis)
-
-    @cached_property
-    def ends(self) -> tuple["Line", ...]:
-        """The same splines at ξ = 0 and at ξ = 1."""
-        return tuple(Line(self.basis, self.geometry_basis, Rule.at(end)) for end in (0.0, 1.0))
+from sgmpi.iga.layout import Layout
+from sgmpi.iga.mesh import Line, Refinement
+from sgmpi.splines import Basis, Tabulation
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A component's space. Its axis i is the parametric direction `directions[i]`."""
+    """A component's space on one patch. Its axis i is the parametric direction `directions[i]`."""
 
     patch: Patch
     lines: tuple[Line, ...]
@@ -63,14 +44,21 @@ class Space:
     def tables(self) -> list[Tabulation]:
         return [line.table for line in self.lines]
 
-    def axis(self, side: Side) -> int:
-        return self.directions.index(side.direction)
+    @cached_property
+    def axes(self) -> tuple[int, ...]:
+        """The axis of each parametric direction."""
+        return tuple(map(self.directions.index, range(self.dimension)))
 
     def on_side(self, side: Side) -> "Space":
         """The same functions, with the quadrature of one side."""
-        lines = list(self.lines)
-        lines[self.axis(side)] = lines[self.axis(side)].ends[side.end]
+        lines, axis = list(self.lines), self.axes[side.direction]
+        lines[axis] = lines[axis].ends[side.end]
         return replace(self, lines=tuple(lines))
+
+    def at_point(self, parameters: tuple[float, ...]) -> "Space":
+        """The same functions, with the rule that evaluates at one point."""
+        pairs = zip(self.lines, self.directions, strict=True)
+        return replace(self, lines=tuple(line.at(parameters[k]) for line, k in pairs))
 
     def frame(self, rows: slice = slice(None)) -> Frame:
         """The map at the quadrature points, for some rows of the first axis."""
@@ -84,45 +72,79 @@ class Space:
         first, *others = (line.rule.weights for line in self.lines)
         return outer([first[rows], *others])
 
+    def solution(
+        self, coefficients: Array, frame: Frame, rows: slice = slice(None)
+    ) -> tuple[Array, Array]:
+        """The values and physical gradients of coefficients (m, n1, …), in the frame of `rows`."""
+        first, window = self.tables[0].rows(rows).window()
+        fields = splines.on_grid([first, *self.tables[1:]], coefficients[:, window], gradient=True)
+        value, *slopes = frame.divide_by_weight(fields) if self.rational else fields
+        return value, frame.gradients(slopes)
+
+    def nurbs_weights(self) -> Array:
+        """The coefficients of the geometry's weight function."""
+        return contract_all([line.embedding for line in self.lines], self.patch.net[-1])
+
 
 @dataclass(frozen=True, eq=False)
-class Spaces:
-    """The spaces of all levels on one patch. Components share their univariate factors."""
+class Spaces(Layout):
+    """The spaces of all levels on a domain. Components share their univariate factors."""
 
-    patch: Patch
-    refinements: tuple[Refinement, ...]
-    rational: bool
-    orientation: float
-    _lines: dict[tuple[int, int], Line] = field(default_factory=dict, repr=False)
-    _patches: dict[tuple[int, ...], Patch] = field(default_factory=dict, repr=False)
+    domain: Domain
+    refinements: tuple[tuple[Refinement, ...], ...]
+    """By patch and direction."""
+    _turned: dict[tuple, Patch] = field(default_factory=dict, repr=False)
 
-    def line(self, direction: int, level: int) -> Line:
-        if (direction, level) not in self._lines:
-            refinement = self.refinements[direction]
-            basis = refinement.basis(level)
-            rule = Rule.gauss(basis.breaks, refinement.gauss_points)
-            self._lines[direction, level] = Line(basis, refinement.geometry, rule)
-        return self._lines[direction, level]
+    @classmethod
+    def on(
+        cls, domain: Domain, refinements: tuple[tuple[Refinement, ...], ...], rational: bool
+    ) -> "Spaces":
+        return cls(domain.patches, domain.colours, rational, domain, refinements)
 
-    def at(self, level: Level) -> Space:
-        """The space of a level, with its axes in the order that computes fastest.
+    @cached_property
+    def coloured(self) -> list[tuple[Refinement, int]]:
+        """The distinct refinements, each with its colour."""
+        pairs = zip(itertools.chain(*self.refinements), itertools.chain(*self.colours), strict=True)
+        return list(dict.fromkeys(pairs))
+
+    def basis(self, patch: int, direction: int, level: int) -> Basis:
+        return self.refinements[patch][direction].line(level).basis
+
+    def size(self, patch: int, direction: int, level: int) -> int:
+        return self.refinements[patch][direction].size(level)
+
+    def level_for(self, patch: int, local: Sequence[int]) -> Level:
+        """The least level that gives a patch these levels along its directions."""
+        level = [0] * self.domain.colour_count
+        for colour, n in zip(self.colours[patch], local, strict=True):
+            level[colour] = max(level[colour], n)
+        return tuple(level)
+
+    def lines(self, patch: int, level: Level) -> list[Line]:
+        return list(map(Refinement.line, self.refinements[patch], self.local(patch, level)))
+
+    def at(self, level: Level) -> list[Space]:
+        return [self.space(patch, level) for patch in range(len(self.patches))]
+
+    def space(self, patch: int, level: Level) -> Space:
+        """The space of a level on a patch, with its axes in the order that computes fastest.
 
         The longest comes first, so that slabs are small; the next longest comes last, where
         vector instructions run along it.
         """
-        lines = [self.line(*pair) for pair in enumerate(level)]
+        lines = self.lines(patch, level)
         longest, *others = sorted(range(len(lines)), key=lambda k: -len(lines[k].rule))
         directions = (longest, *reversed(others))
         swaps = sum(a > b for a, b in itertools.combinations(directions, 2))
-        if directions not in self._patches:
-            self._patches[directions] = self.patch.transposed(directions)
+        if (patch, directions) not in self._turned:
+            self._turned[patch, directions] = self.patches[patch].transposed(directions)
         return Space(
-            self._patches[directions],
+            self._turned[patch, directions],
             tuple(lines[k] for k in directions),
             directions,
             self.rational,
-            self.orientation * (-1) ** swaps,
+            self.domain.surveys[patch].orientation * (-1) ** swaps,
         )
 
     def __reduce__(self) -> tuple:
-        return Spaces, (self.patch, self.refinements, self.rational, self.orientation)
+        return Spaces.on, (self.domain, self.refinements, self.rational)

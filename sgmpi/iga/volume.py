@@ -1,86 +1,88 @@
-"""The weak form ∫ a∇u·∇v + c·u·v = ∫ f·v, pulled back to the parametric domain."""
+"""The one pass over a patch's quadrature points that yields its form, loads and diagonal."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from functools import reduce
 
 import numpy as np
 
 from sgmpi.arrays import Array, slabs
+from sgmpi.equations.data import ONE, Datum
+from sgmpi.equations.equation import Direction, Material
 from sgmpi.errors import InputError
-from sgmpi.geometry.frame import dot
 from sgmpi.geometry.survey import Survey, format_point
-from sgmpi.iga.kernels import Form, Metric, Moments, point_arrays
-from sgmpi.iga.problem import Datum, Integral, Problem
+from sgmpi.iga.kernels import Metric, Moments
 from sgmpi.iga.space import Space
+from sgmpi.native.binding import point_arrays
 
 # A slab's dozen arrays then fit in the outer caches, and Python's share of the time is small.
-_SLAB_POINTS = 2**15
+SLAB_POINTS = 2**15
 
 
-@dataclass(frozen=True)
 class Volume:
-    """Everything that one pass over the quadrature points yields."""
+    """Until `divide_by_weight`, the form is that of the plain B-splines, as the diagonals stay."""
 
-    form: Form
-    diagonal: Array
-    """The matrix diagonal, less the mixed terms."""
-    moments: dict[Datum, Array]
-    """∫ datum·v for each basis function v: for the source, and for the integrals' weights."""
-    totals: dict[Datum, float]
-    """∫ weight, for the means."""
-    definite: bool
-    reactive: bool
-    """Whether the reaction is nonzero at any point."""
+    def __init__(
+        self,
+        space: Space,
+        survey: Survey,
+        material: Material,
+        weights: Iterable[Datum],
+        directions: Sequence[Direction],
+    ) -> None:
+        self._space, d = space, space.dimension
+        self.form = form = material.form(space.grid, survey.orthogonal, space.rational)
+        self._cuts = list(slabs(space.grid, SLAB_POINTS))
+        data = [datum for datum in (*material.source, *weights) if datum.constant != 0]
+        loads = {_unscaled(datum): Moments(space.tables) for datum in data}
+        squares = {
+            a: [table.squares[k == a] for k, table in enumerate(space.tables)]
+            for a in range(d + (material.reaction.constant != 0))
+        }
+        diagonals = [{a: Moments(each) for a, each in squares.items()} for _ in directions]
+
+        height = self._cuts[0].stop
+        metric = Metric(space, form.metric, height, form.needs_gradients, survey.folded)
+        (buffer,) = point_arrays(1, (height, *space.grid[1:]))
+        for rows in self._cuts:
+            points, lowest = metric.fill(rows)
+            _check_unfolded(lowest, points.x, points.measure, survey)
+            x, measure = _distinct(points.x, space, survey), points.measure
+            form.fill(points._replace(x=x))
+            weight = self._weight(rows)[0] if space.rational else None
+            for datum, load in loads.items():
+                density, out = measure, buffer[: len(measure)]
+                if datum is not ONE:
+                    density = np.multiply(datum(x), measure, out=out)
+                load.add(rows, density if weight is None else np.divide(density, weight, out=out))
+            for direction, terms in zip(directions, diagonals, strict=True):
+                for a, term in terms.items():
+                    term.add(rows, form.diagonal(direction, a, rows))
+
+        self._moments = {datum: load.total() for datum, load in loads.items()}
+        self.diagonals = [
+            reduce(np.add, (np.abs(each.total()) for each in terms.values())) for terms in diagonals
+        ]
+        """For each direction of u: the matrix diagonal, less the mixed terms."""
+
+    def moments(self, datum: Datum) -> Array:
+        """∫ datum·v for each function v, for the source or one of the weights."""
+        if datum.constant is None:
+            return self._moments[datum]
+        return (
+            datum.constant * self._moments[ONE] if datum.constant else np.zeros(self._space.shape)
+        )
+
+    def divide_by_weight(self) -> None:
+        for rows in self._cuts:
+            weight, *slopes = self._weight(rows)
+            self.form.divide(rows, weight, [slope / weight for slope in slopes])
+
+    def _weight(self, rows: slice) -> list[Array]:
+        return self._space.geometry_values(self._space.patch.net[-1], rows)
 
 
-def integrate(space: Space, problem: Problem) -> Volume:
-    d = space.dimension
-    keys = problem.form_keys(d, space.rational)
-    stiffness = [key for key in keys if d not in key]
-    form = dict(zip(keys, point_arrays(len(keys), space.grid), strict=True))
-
-    integrals = [f for f in problem.functionals if isinstance(f, Integral)]
-    loads = {
-        datum: Moments(space.tables) for datum in [problem.source, *(f.weight for f in integrals)]
-    }
-    totals = {f.weight: 0.0 for f in integrals if f.mean}
-    diagonals = {
-        a: Moments([table.squares[k == a] for k, table in enumerate(space.tables)])
-        for a, b in keys
-        if a == b
-    }
-    definite, reactive = True, False
-
-    cuts = list(slabs(space.grid, _SLAB_POINTS))
-    metric = Metric(space, {key: form[key] for key in stiffness}, cuts[0].stop)
-    (buffer,) = point_arrays(1, (cuts[0].stop, *space.grid[1:]))
-    for rows in cuts:
-        x, measure, lowest = metric.fill(rows)
-        _check_unfolded(lowest, x, measure, problem.survey)
-        x = _distinct(x, space, problem.survey)
-        slab = {key: entry[rows] for key, entry in form.items()}
-        if problem.diffusion.constant != 1:
-            diffusion = problem.diffusion(x)
-            for key in stiffness:
-                slab[key] *= diffusion
-        if (d, d) in slab:
-            reaction = problem.reaction(x)
-            definite = definite and reaction.min() >= 0
-            reactive = reactive or bool(reaction.any())
-            np.multiply(reaction, measure, out=slab[d, d])
-        weight = _divide_by_weight(slab, space, rows) if space.rational else None
-        for datum, load in loads.items():
-            density, out = measure, buffer[: len(measure)]
-            if datum.constant != 1:
-                density = np.multiply(datum(x), measure, out=out)
-            if datum in totals:
-                totals[datum] += float(density.sum())
-            load.add(rows, density if weight is None else np.divide(density, weight, out=out))
-        for a, diagonal in diagonals.items():
-            diagonal.add(rows, slab[a, a])
-
-    first, *others = (np.abs(diagonal.total()) for diagonal in diagonals.values())
-    moments = {datum: load.total() for datum, load in loads.items()}
-    return Volume(form, sum(others, first), moments, totals, bool(definite), reactive)
+def _unscaled(datum: Datum) -> Datum:
+    return datum if datum.constant is None else ONE
 
 
 def _check_unfolded(lowest: float, x: list[Array], measure: Array, survey: Survey) -> None:
@@ -98,22 +100,3 @@ def _distinct(x: list[Array], space: Space, survey: Survey) -> list[Array]:
         )
         for coordinate, constant in zip(x, survey.independent, strict=True)
     ]
-
-
-def _divide_by_weight(slab: Form, space: Space, rows: slice) -> Array:
-    """Turn the form for the functions B into that for B/W, and return W.
-
-    ∇(B/W) = (∇B − B·g)/W, with g = ∇W/W.
-    """
-    d = space.dimension
-    weight, *slopes = space.geometry_values(space.patch.net[-1], rows)
-    g = [slope / weight for slope in slopes]
-    for a in range(d):
-        coupled = [b for b in range(d) if (min(a, b), max(a, b)) in slab]
-        row = [slab[min(a, b), max(a, b)] for b in coupled]
-        np.negative(dot(row, [g[b] for b in coupled]), out=slab[a, d])
-        slab[d, d] -= slab[a, d] * g[a]
-    scale = 1 / (weight * weight)
-    for entry in slab.values():
-        entry *= scale
-    return weight

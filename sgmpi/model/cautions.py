@@ -5,8 +5,8 @@ from contextlib import suppress
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
 from sgmpi.errors import InputError
-from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.iga.lifting import corner_spike
+from sgmpi.iga.numbering import Numbering
 from sgmpi.model.case import Case
 
 _PROBE_DEPTH = 3
@@ -25,17 +25,16 @@ def cautions(case: Case, combination: Combination) -> list[str]:
 
 def _flux_pollution(case: Case, combination: Combination) -> float:
     """The relative error at the corners, times the aspect ratio of the thinnest grid."""
-    solver, worst = case.solver, 0.0
-    if (
-        not isinstance(solver, SplineSolver)
-        or solver.problem.anchored
-        or solver.problem.homogeneous
-    ):
+    problem, worst = case.problem, 0.0
+    if not problem or problem.anchored or problem.homogeneous:
         return worst
     floor = index_sets.coarsest(combination)
     for k, top in enumerate(index_sets.finest(combination)):
         probe = (*floor[:k], min(floor[k] + _PROBE_DEPTH, top), *floor[k + 1 :])
+        numbering = Numbering(case.spaces.at(probe), problem)
         with suppress(InputError):  # data that have no value at a corner cannot be anchored
-            spike = corner_spike(case.spaces.at(probe), solver.problem)
+            spike = max(
+                corner_spike(numbering, case.domain, data) for data in problem.fixed.values()
+            )
             worst = max(worst, spike * 2 ** (top - floor[k]))
     return worst

@@ -8,26 +8,37 @@ from sgmpi import limits
 from sgmpi.component import Level
 from sgmpi.config.schema import Discretization
 from sgmpi.errors import InputError
-from sgmpi.geometry.patch import Patch
+from sgmpi.geometry.domain import Domain
 from sgmpi.iga.mesh import Refinement
+from sgmpi.iga.space import Spaces
+from sgmpi.splines import Basis
 
 
 def per_direction(key: str, value: Any, dimension: int) -> list:
+    return _listed(key, value, dimension, f"the geometry is {dimension}D")
+
+
+def per_colour(key: str, value: Any, domain: Domain) -> list:
+    count = domain.colour_count
+    if len(domain.patches) == 1 and count == domain.dimension:
+        return per_direction(key, value, count)
+    return _listed(key, value, count, f"the geometry's directions have {count} colours")
+
+
+def _listed(key: str, value: Any, count: int, reason: str) -> list:
     if not isinstance(value, list):
-        return [value] * dimension
-    if len(value) != dimension:
-        raise InputError(f"{key}: has {len(value)} entries, but the geometry is {dimension}D")
+        return [value] * count
+    if len(value) != count:
+        raise InputError(f"{key}: has {len(value)} entries, but {reason}")
     return value
 
 
-def resolve(table: Discretization, patch: Patch) -> tuple[Discretization, tuple[Refinement, ...]]:
-    """The table with one entry per direction and no default left open, and its refinements."""
+def resolve(table: Discretization, domain: Domain, dirichlet: str) -> tuple[Discretization, Spaces]:
+    """The table with one entry per colour and no default left open, and its spaces."""
 
     def listed(key: str, default: list | None = None) -> list:
         value = getattr(table, key)
-        return per_direction(
-            f"discretization.{key}", default if value is None else value, patch.dimension
-        )
+        return per_colour(f"discretization.{key}", default if value is None else value, domain)
 
     degree = listed("degree")
     columns = {
@@ -37,8 +48,22 @@ def resolve(table: Discretization, patch: Patch) -> tuple[Discretization, tuple[
         "grading": listed("grading"),
         "quadrature": listed("quadrature", [p + 1 for p in degree]),
     }
-    refinements = tuple(map(Refinement, patch.bases, *columns.values()))
-    for each in refinements:
+    # Directions that are alike share one refinement, and with it their tables.
+    known: dict[tuple, Refinement] = {}
+
+    def refinement(basis: Basis, colour: int) -> Refinement:
+        settings = [column[colour] for column in columns.values()]
+        key = (basis.degree, basis.knots.tobytes(), *settings)
+        return known.setdefault(key, Refinement(basis, *settings))
+
+    pairs = zip(domain.patches, domain.colours, strict=True)
+    refinements = tuple(tuple(map(refinement, patch.bases, colours)) for patch, colours in pairs)
+    if table.basis == "nurbs" and not domain.weights_agree:
+        raise InputError(
+            "discretization.basis: the patches' weights differ along an interface, so that NURBS "
+            'would not be continuous there; use "bspline"'
+        )
+    for each in known.values():
         if each.regularity >= each.degree:
             raise InputError(
                 f"discretization.regularity: {each.regularity} must be below the degree, "
@@ -54,12 +79,14 @@ def resolve(table: Discretization, patch: Patch) -> tuple[Discretization, tuple[
                 f"discretization.degree: the nurbs basis needs at least the geometry's degree, "
                 f"{each.geometry.degree}, not {each.degree}"
             )
-    return replace(table, **columns), refinements
+    spaces = Spaces.on(domain, refinements, table.basis == "nurbs")
+    return replace(table, **columns, dirichlet=table.dirichlet or dirichlet), spaces
 
 
-def obstacle(refinements: tuple[Refinement, ...], level: Level) -> str | None:
+def obstacle(spaces: Spaces, level: Level) -> str | None:
     """Why the mesh of a level cannot be built, if it cannot."""
-    for refinement, n in zip(refinements, level, strict=True):
+    for refinement, colour in spaces.coloured:
+        n = level[colour]
         if refinement.elements(n) > limits.ELEMENTS_PER_DIRECTION:
             return (
                 f"level {n} with discretization.subdivisions = {refinement.subdivisions} exceeds "

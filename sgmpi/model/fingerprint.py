@@ -7,33 +7,80 @@ import hashlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from sgmpi.config.loading import to_json
-from sgmpi.config.schema import Config
-from sgmpi.geometry.patch import Patch
+from sgmpi.config.schema import Config, is_given
+from sgmpi.config.validation import plain
+from sgmpi.equations.problem import BoundaryValueProblem, Flux
+from sgmpi.geometry.domain import Domain
+
+_FIRST_KEYS = {
+    "problem": ("exact", "source", "diffusion", "reaction"),
+    "boundary": ("sides", "type", "value", "coefficient"),
+    "functional": ("type", "weight", "at", "sides"),
+}
 
 
-def problem_data(config: Config) -> list:
-    problem = config.problem
-    data = [problem.exact, problem.source, problem.diffusion, problem.reaction]
-    data += [x for b in config.boundary for x in (b.sides, b.type, b.value, b.coefficient)]
-    return data + [x for f in config.functional for x in (f.type, f.weight, f.at, f.sides)]
+def has_functions(config: Config) -> bool:
+    def holds(value: Any) -> bool:
+        entries = value.values() if isinstance(value, dict) else value
+        return any(map(holds, entries)) if isinstance(value, dict | list) else callable(value)
+
+    return holds(plain(_problem_data(config)))
 
 
-def fingerprint(config: Config, patch: Patch, solver_files: Sequence[Path] = ()) -> str:
-    """For a config whose `[discretization]` is resolved."""
-    data, table, solver = problem_data(config), config.discretization, config.solver
+def fingerprint(
+    config: Config,
+    domain: Domain,
+    problem: BoundaryValueProblem | None = None,
+    rule_matters: bool = True,
+    solver_files: Sequence[Path] = (),
+) -> str:
+    """For a config whose `[discretization]` is resolved. A user's own solver has no `problem`."""
+    data, table, solver = _problem_data(config), config.discretization, config.solver
     data += [table.degree, table.regularity, table.basis, table.subdivisions, table.grading]
     data += [table.quadrature, solver.type, solver.rtol, solver.petsc_options]
-    data += [os.environ.get("PETSC_OPTIONS", ""), [basis.knots for basis in patch.bases]]
-    if table.dirichlet != "projected":
+    knots = [basis.knots for patch in domain.patches for basis in patch.bases]
+    data += [os.environ.get("PETSC_OPTIONS", ""), knots]
+    if table.dirichlet != "projected" and rule_matters:
         data += [table.dirichlet]
     if solver.plugin or solver.command:
         data += [solver.plugin, solver.command, solver.options, config.output.grid]
         data += [functional.name for functional in config.functional]
+    if len(domain.patches) > 1 or any(
+        isinstance(s, str) for b in config.boundary for s in b.sides or ()
+    ):
+        data += [domain.interfaces, domain.boundaries, sorted(domain.subdomains.items())]
+    # The first release gave other numbers for each of these, so its checkpoints must not match.
+    if problem and (domain.interfaces or domain.poles):
+        data += ["joined", domain.interfaces]
+    if problem and any(isinstance(each, Flux) for each in problem.functionals):
+        data += ["conservative", problem.combined]
+    spans = (np.diff(basis.breaks).min() for patch in domain.patches for basis in patch.bases)
+    if problem and solver.type == "direct" and min(spans) < 1e-5:
+        data += ["close knots"]
     digest = hashlib.sha256(to_json(data).encode())
-    digest.update(patch.net.astype("<f8").tobytes())
+    for patch in domain.patches:
+        digest.update(patch.net.astype("<f8").tobytes())
     for path in solver_files:
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:32]
+
+
+def _problem_data(config: Config) -> list:
+    tables = [("problem", config.problem), *(("boundary", b) for b in config.boundary)]
+    tables += [("functional", f) for f in config.functional]
+    data = [getattr(table, key) for name, table in tables for key in _FIRST_KEYS[name]]
+    later: dict[str, Any] = {
+        f"{i}.{key}": getattr(table, key)
+        for i, (name, table) in enumerate(tables)
+        for key in table.__struct_fields__
+        if key not in (*_FIRST_KEYS[name], "name") and is_given(getattr(table, key))
+    }
+    later |= {key: getattr(config, key) for key in ("parameters", "region", "point_source")}
+    later = {key: value for key, value in later.items() if value is not None}
+    return [*data, later] if later else data

@@ -2,21 +2,28 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from sgmpi.blackbox.command import Command
 from sgmpi.blackbox.plugin import Plugin
 from sgmpi.blackbox.solver import BlackBoxSolver
+from sgmpi.config.formulas import Formulas
 from sgmpi.config.loading import beside, to_json
 from sgmpi.config.schema import Config
 from sgmpi.errors import InputError
+from sgmpi.geometry.domain import Domain
+from sgmpi.geometry.part import Facet
 from sgmpi.iga.space import Spaces
 from sgmpi.model.fingerprint import fingerprint
 
 
-def build(config: Config, file: Path | None, spaces: Spaces) -> BlackBoxSolver:
-    table, patch, folder = config.solver, spaces.patch, beside(file, ".")
+def build(
+    config: Config, file: Path | None, spaces: Spaces, formulas: Formulas, components: int
+) -> BlackBoxSolver:
+    table, folder = config.solver, beside(file, ".")
     if table.plugin is not None and table.command is not None:
         raise InputError("solver: give either plugin or command, not both")
     if config.output.coefficients:
@@ -27,17 +34,55 @@ def build(config: Config, file: Path | None, spaces: Spaces) -> BlackBoxSolver:
     else:
         box = Command(tuple(table.command or ()), folder, table.timeout)
     request = {
-        "functionals": config.functional,
+        "functionals": [
+            replace(each, at=each.at and formulas.numbers(f"functional[{i}].at", each.at))
+            for i, each in enumerate(config.functional, 1)
+        ],
         "options": table.options,
         "problem": config.problem,
         "boundary": config.boundary,
         "discretization": config.discretization,
-        "geometry": {
+        "geometry": _geometry(spaces.domain),
+        "parameters": config.parameters,
+        "region": config.region,
+        "point_source": config.point_source,
+    }
+    request = json.loads(to_json(request)) | {"grid": config.output.grid}
+    digest = fingerprint(config, spaces.domain, solver_files=box.files())
+    return BlackBoxSolver(digest, box, request, spaces, components)
+
+
+def _geometry(domain: Domain) -> dict[str, Any]:
+    """Patches, sides and colours count from 1."""
+    patches = [
+        {
             "degree": [basis.degree for basis in patch.bases],
             "knots": [basis.knots for basis in patch.bases],
             "control_points": np.moveaxis(patch.control_points, 0, -1),
             "weights": patch.net[-1],
-        },
+        }
+        for patch in domain.patches
+    ]
+    if len(patches) == 1:
+        return patches[0]
+
+    def pair(facet: Facet) -> list[int]:
+        return [facet.patch + 1, facet.side.number]
+
+    return {
+        "patches": patches,
+        "colours": np.add(domain.colours, 1),
+        "interfaces": [
+            {
+                "sides": [pair(first), pair(second)],
+                "directions": np.add(axes, 1),
+                "flipped": flipped,
+            }
+            for first, second, axes, flipped in domain.interfaces
+        ],
+        "boundaries": [
+            {"number": number, "name": name, "sides": list(map(pair, facets))}
+            for number, name, facets in domain.boundaries
+        ],
+        "subdomains": {str(n): np.add(each, 1) for n, each in domain.subdomains.items()},
     }
-    request = json.loads(to_json(request)) | {"grid": config.output.grid}
-    return BlackBoxSolver(fingerprint(config, patch, box.files()), box, request, spaces.refinements)

@@ -1,22 +1,21 @@
 """The `[scheme]` table, checked, and the combination that a fixed scheme stands for."""
 
-import logging
-
 from msgspec.structs import replace
 
+from sgmpi import notices
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
 from sgmpi.config.schema import SCHEME_OF_KEY, Scheme
 from sgmpi.config.validation import suggestion
 from sgmpi.errors import InputError
-from sgmpi.model.discretization import per_direction
+from sgmpi.geometry.domain import Domain
+from sgmpi.model.discretization import per_colour
 
-_log = logging.getLogger("sgmpi")
 _NEEDS = {"sparse": "level", "full": "level", "adaptive": "tolerance", "explicit": "levels"}
 _MAX_LEVEL = 18
 
 
-def resolve(table: Scheme, dimension: int, names: tuple[str, ...]) -> Scheme:
+def resolve(table: Scheme, domain: Domain, names: tuple[str, ...]) -> Scheme:
     """The table with its defaults filled in."""
     for key, owner in SCHEME_OF_KEY.items():
         if getattr(table, key) is not None and table.type != owner:
@@ -25,12 +24,12 @@ def resolve(table: Scheme, dimension: int, names: tuple[str, ...]) -> Scheme:
     if getattr(table, needed) in (None, []):
         raise InputError(f"scheme.{needed} is missing: the {table.type} scheme needs it")
     if needed != "level" and table.level is not None:
-        _log.warning("scheme.level is ignored by the %s scheme", table.type)
+        notices.warn("scheme.level is ignored by the %s scheme", table.type)
         table = replace(table, level=None)
     if table.weights is not None:
-        per_direction("scheme.weights", table.weights, dimension)
+        per_colour("scheme.weights", table.weights, domain)
     for i, level in enumerate(table.levels or (), 1):
-        per_direction(f"scheme.levels[{i}]", level, dimension)
+        per_colour(f"scheme.levels[{i}]", level, domain)
     if table.type == "full":
         return replace(table, min_level=table.level)
     if table.min_level is None:
@@ -59,12 +58,12 @@ def _goal(goal: str, names: tuple[str, ...]) -> str:
     )
 
 
-def combination(table: Scheme, dimension: int) -> Combination:
+def combination(table: Scheme, colours: int) -> Combination:
     """The components of a resolved scheme that is not adaptive."""
     min_level = table.min_level or 0
     if table.levels:
         return index_sets.coefficients(index_sets.closure(map(tuple, table.levels), min_level))
     assert table.level is not None
     return index_sets.coefficients(
-        index_sets.simplex(dimension, table.level, min_level, table.weights)
+        index_sets.simplex(colours, table.level, min_level, table.weights)
     )

@@ -16,9 +16,14 @@ from sgmpi.arrays import Array
 from sgmpi.splines import Tabulation
 
 LANES = 4
+# The entries of a scalar form in the order of kernels.c, which has a dummy axis 1 in 2D.
+ENTRY_ORDER: dict[int, list] = {
+    2: [(0, 0), None, (1, 1), None, (0, 1), None, (0, 2), None, (1, 2), (2, 2)],
+    3: [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (3, 3)],
+}
 _ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 _SIGNATURES = {
-    "apply": "ppppppp",
+    "apply": "pppppppi",
     "metric": "ppippdiipp",
     "moments": "ppipiip",
     "substitute": "ipip",
@@ -59,6 +64,17 @@ def aligned(shape: Sequence[int], make: Callable[[int], Array] = np.empty) -> Ar
     buffer = make(size + 8)
     start = -buffer.ctypes.data // 8 % 8
     return buffer[start : start + size].reshape(shape)
+
+
+def point_arrays(count: int, shape: tuple[int, ...]) -> list[Array]:
+    """Uninitialized arrays of point values, followed by the zeros that the kernels reach into.
+
+    The gap also keeps arrays of 2^n entries from sharing their cache sets.
+    """
+    size = math.prod(shape)
+    rows = aligned((count, size + -size % 8 + 72))
+    rows[:, size:] = 0
+    return [row[:size].reshape(shape) for row in rows]
 
 
 def vectors(points: int) -> int:

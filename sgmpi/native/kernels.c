@@ -204,7 +204,7 @@ INLINE void apply(const Table *axis0, const Table *axis1, const Lanes *axis2,
 /* ---- The metric ---- */
 
 /* Beside the form's first six entries: the outputs of `metric`. */
-enum { X = 6, MEASURE = 9 };
+enum { X = 6, MEASURE = 9, INVERSE = 10 };
 
 #define PUT(entry, value) (*(vec *)(out[entry] + at) = (value))
 #define DOT(a, b) (a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
@@ -239,12 +239,20 @@ INLINE void metric_plane(int order, const Table *axis, int64_t width, const doub
                 n[k][1] = r[2] * s[0] - r[0] * s[2];
                 n[k][2] = r[0] * s[1] - r[1] * s[0];
             }
-            const vec det = sign * DOT(n[0], t[0]), weight = weight0 * weights1[q] * weights2[v];
+            const vec raw = DOT(n[0], t[0]), weight = weight0 * weights1[q] * weights2[v];
+            const vec det = (vec)((mask)(raw * (sign ? sign : 1)) & (sign ? -1 : INT64_MAX));
             const mask lower = det < low, regular = det > 0;
             low = (vec)(((mask)det & lower) | ((mask)low & ~lower));
             /* Where round-off leaves no determinant, the point has no share in the integrals. */
             const vec scale = (vec)((mask)(weight / det) & regular);
             PUT(MEASURE, (vec)((mask)(weight * det) & regular));
+            if (out[INVERSE]) {
+                const vec reciprocal = (vec)((mask)(1 / raw) & regular);
+                UNROLLED for (int k = 0; k < dimension; k++)
+                    UNROLLED for (int i = 0; i < dimension; i++)
+                        PUT(INVERSE + k * dimension + i, reciprocal * n[flat ? 2 * k : k][i]);
+            }
+            if (!out[G00]) continue;
             PUT(G00, scale * DOT(n[0], n[0])), PUT(G22, scale * DOT(n[2], n[2]));
             if (!flat) PUT(G11, scale * DOT(n[1], n[1]));
             if (out[G02]) PUT(G02, scale * DOT(n[0], n[2]));
@@ -255,7 +263,8 @@ INLINE void metric_plane(int order, const Table *axis, int64_t width, const doub
 }
 
 /* Writes w |det J| J^-1 J^-T, the points and w |det J| for the planes from `begin` to `end`,
- * and returns the least of sign * det J. `layers` is the homogeneous net, contracted along axis 2,
+ * and J^-1 if there is room for it. Returns the least of sign * det J; with sign 0, of |det J|.
+ * `layers` is the homogeneous net, contracted along axis 2,
  * with shape (size0, d + 1, cells, 2). `scratch` holds 12 * cells vectors. */
 INLINE double metric(const Table *axis0, const Table *axis1, int64_t width, vec *layers,
                      const double *const *weights, double sign, int64_t begin, int64_t end,
@@ -334,8 +343,8 @@ INLINE void substitute(int width, const double *factor, int64_t size, double *x)
 /* Each exists for the baseline of the architecture and, on x86-64, for AVX2 with FMA as well. */
 #define EXPORT(suffix, target)                                                                    \
     target void apply_##suffix(const Table *axis0, const Table *axis1, const Lanes *axis2,        \
-                               const double *const *form, const double *x, double *y,             \
-                               vec *scratch) {                                                    \
+                               const double *const *form, vec *scratch, const double *x,          \
+                               double *y, int64_t stride) {                                       \
         apply(axis0, axis1, axis2, form, x, y, scratch);                                          \
     }                                                                                             \
     target double metric_##suffix(const Table *axis0, const Table *axis1, int64_t width,          \

@@ -93,7 +93,7 @@ class Dispatch:
         self._finished = threading.Event()
 
     def run(self, shares: Sequence[Sequence[int]], pool: Sequence[int] = ()) -> None:
-        """Each rank does its share, and then takes tasks from the pool, in order, while any last."""
+        """Each rank does its share, and then takes tasks from the pool, in order."""
         self._pool.extend(pool)
         for rank, share in enumerate(shares):
             if rank and share:

@@ -22,6 +22,8 @@ class Policy:
     """Whether the ranks keep the fields of what they solve, for reductions on a grid."""
     result_bytes: float = 0.0
     """What rank 0 needs to put the result together."""
+    sketch: tuple[int, ...] = ()
+    """The shape (patches, n1, …) of the few points at which each component is sampled, if any."""
 
     def seconds(self, requests: Sequence[Request]) -> list[float]:
         """Levels that were not measured get an estimate, scaled to fit those that were."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from sgmpi import notices
 from sgmpi.arrays import Array
 from sgmpi.component import Component, ComponentSolver, Level
 from sgmpi.errors import RunError, SgmpiError
@@ -63,7 +64,8 @@ def managed(
             return serve(worker, abort)
         ending: Any = RunError("rank 0 was interrupted")
         try:
-            value = program(Manager(worker, seats, progress, abort))
+            with notices.keeping():
+                value = program(Manager(worker, seats, progress, abort))
             ending = for_workers(value)
             return value
         except Exception as error:
@@ -159,7 +161,9 @@ class Manager:
 
         if self._progress:
             self._progress.expect(len(keys), sum(costs))
-        tasks = [Task(Worker.solve, (key, self.policy.hold_fields)) for key in keys]
+        tasks = [
+            Task(Worker.solve, (key, self.policy.hold_fields, self.policy.sketch)) for key in keys
+        ]
         dispatch = Dispatch(self._worker, tasks, done, self._abort)
         if self.policy.dynamic:
             order = schedule.longest_first(costs)
@@ -173,12 +177,13 @@ class Manager:
         self,
         solver: ComponentSolver,
         combination: Mapping[Level, int],
+        patch: int,
         axes: Sequence[Array],
         gradient: bool,
         receive: Callable[[slice, Array], None],
     ) -> None:
-        """Pass the combined solution on a grid to `receive`, a few rows at a time."""
-        arguments = (solver.fingerprint, combination, axes, gradient)
+        """Pass the combined solution on a patch's grid to `receive`, a few rows at a time."""
+        arguments = (solver.fingerprint, combination, patch, axes, gradient)
         for rank in range(1, self.ranks):
             self._worker.comm.send(("together", Task(Worker.reduce, arguments)), rank)
         self._worker.reduce(*arguments, receive)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sgmpi.arrays import Array, slabs
-from sgmpi.component import Component, ComponentSolver, Level, Term
+from sgmpi.component import Component, ComponentSolver, Level, Sampler, Term
 from sgmpi.errors import InputError, RunError, SgmpiError, describe
 from sgmpi.results.checkpoint import Journal
 
@@ -26,6 +26,7 @@ class Worker:
         self._epoch = time.perf_counter()
         self._solvers: dict[str, ComponentSolver] = {}
         self._fields: dict[Key, Array] = {}
+        self._sketchers: dict[str, list[Sampler]] = {}
         self._journal: Journal | None = None
 
     def register(self, solver: ComponentSolver) -> None:
@@ -38,7 +39,7 @@ class Worker:
         if self._journal:
             self._journal.close()
 
-    def solve(self, key: Key, hold_field: bool) -> Component:
+    def solve(self, key: Key, hold_field: bool, sketch: tuple[int, ...]) -> Component:
         fingerprint, level = key
         start = time.perf_counter()
         try:
@@ -46,11 +47,12 @@ class Worker:
                 outcome, field = self._solvers[fingerprint].solve(level)
             if not all(map(math.isfinite, outcome.functionals)):
                 raise RunError("a functional is NaN or infinite")
+            values = self._sketch(key, field, sketch) if sketch and field is not None else None
         except (Exception, SystemExit) as error:
             kind = InputError if isinstance(error, InputError) else RunError
             raise kind(f"component {level} on rank {self.rank}: {describe(error)}") from error
         component = Component(
-            level, outcome, self.rank, start - self._epoch, time.perf_counter() - start
+            level, outcome, self.rank, start - self._epoch, time.perf_counter() - start, values
         )
         if self._journal:
             needed = hold_field or self._journal.keep
@@ -58,6 +60,17 @@ class Worker:
         if hold_field and field is not None:
             self._fields[key] = field
         return component
+
+    def _sketch(self, key: Key, field: Array, shape: tuple[int, ...]) -> Array:
+        fingerprint, level = key
+        if fingerprint not in self._sketchers:
+            axes, solver = [np.linspace(0, 1, n) for n in shape[1:]], self._solvers[fingerprint]
+            self._sketchers[fingerprint] = [solver.sampler(i, axes) for i in range(shape[0])]
+        terms = [Term(1.0, level, field)]
+        return np.array(
+            [each(terms, slice(None), False)[0] for each in self._sketchers[fingerprint]],
+            np.float32,
+        )
 
     def hold(self, key: Key, field: Array) -> None:
         self._fields[key] = field
@@ -72,17 +85,18 @@ class Worker:
         self,
         fingerprint: str,
         combination: Mapping[Level, int],
+        patch: int,
         axes: Sequence[Array],
         gradient: bool,
         receive: Callable[[slice, Array], None] | None = None,
     ) -> None:
-        """Sum the ranks' partial solutions on a grid, onto rank 0, in chunks. Collective."""
+        """Sum the ranks' shares on a patch's grid, onto rank 0, in chunks. Collective."""
         terms = [
             Term(coefficient, level, self._fields[fingerprint, level])
             for level, coefficient in combination.items()
             if (fingerprint, level) in self._fields
         ]
-        sample = self._solvers[fingerprint].sampler(axes)
+        sample = self._solvers[fingerprint].sampler(patch, axes)
         failure: SgmpiError | None = None
         for rows in slabs([len(axis) for axis in axes], _CHUNK_POINTS):
             try:

@@ -81,9 +81,10 @@ class Checkpoints:
         if fingerprint not in self._places:
             self._places[fingerprint] = self._scan(fingerprint) if self._reuse else {}
         for path, offset in self._places[fingerprint].get(level, ()):
-            for _, header, field in _records(path, offset, only_first=True):
+            for _, header, data in _records(path, offset, only_first=True):
+                field, sketch = _arrays(header, data)
                 if field is not None or not need_field:
-                    return _component(header), field
+                    return _component(header, sketch), field
         return None
 
     def remove(self) -> None:
@@ -118,9 +119,11 @@ def _encode(fingerprint: str, component: Component, field: Array | None) -> byte
         "rank": component.rank,
         "seconds": component.seconds,
         "shape": None if field is None else field.shape,
+        "sketch": None if component.sketch is None else component.sketch.shape,
     }
     text = json.dumps(header).encode()
     data = b"" if field is None else field.astype("<f8", copy=False).tobytes()
+    data += b"" if component.sketch is None else component.sketch.astype("<f4").tobytes()
     body = text + data
     return _HEAD.pack(_MAGIC, len(text), len(data), _checksum(len(text), body)) + body
 
@@ -129,16 +132,27 @@ def _checksum(text_bytes: int, body: bytes) -> int:
     return zlib.crc32(body, text_bytes)
 
 
-def _component(header: dict[str, Any]) -> Component:
+def _arrays(header: dict[str, Any], data: bytes) -> tuple[Array | None, Array | None]:
+    """The field and the sketch, where the record has them."""
+    shape, sketch = header["shape"], header.get("sketch")
+    count = math.prod(shape) if shape else 0
+    return (
+        np.frombuffer(data, "<f8", count).reshape(shape) if shape else None,
+        np.frombuffer(data, "<f4", offset=8 * count).reshape(sketch) if sketch else None,
+    )
+
+
+def _component(header: dict[str, Any], sketch: Array | None) -> Component:
     outcome = Outcome(
         tuple(header["functionals"]), header["dofs"], header["iterations"], header["method"]
     )
-    return Component(tuple(header["level"]), outcome, header["rank"], math.nan, header["seconds"])
+    level = tuple(header["level"])
+    return Component(level, outcome, header["rank"], math.nan, header["seconds"], sketch)
 
 
 def _records(
     path: Path, offset: int, only_first: bool = False
-) -> Iterator[tuple[int, dict[str, Any], Array | None]]:
+) -> Iterator[tuple[int, dict[str, Any], bytes]]:
     """The sound records of a file from an offset on. A damaged one hides none of the others."""
     with suppress(OSError), path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
@@ -150,9 +164,7 @@ def _records(
             end = offset + _HEAD.size + text_bytes + data_bytes
             body = file.read(text_bytes + data_bytes) if magic == _MAGIC and end <= size else b""
             if body and _checksum(text_bytes, body) == checksum:
-                header = json.loads(body[:text_bytes])
-                data = np.frombuffer(body[text_bytes:], "<f8")
-                yield offset, header, data.reshape(header["shape"]) if header["shape"] else None
+                yield offset, json.loads(body[:text_bytes]), body[text_bytes:]
                 offset = end
             else:
                 offset = _next_magic(file, offset + 1, size)

@@ -12,7 +12,7 @@ import numpy as np
 from sgmpi.errors import InputError
 from sgmpi.results import atomic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _JSON_ATTRIBUTES = ("config", "versions", "warnings")
 
 
@@ -40,15 +40,18 @@ class _Forgiving:
 
 
 @contextmanager
-def creating(path: Path, kind: str, info: Mapping[str, Any]) -> Iterator[Any]:
-    """A new file, which replaces `path` when it is complete. It takes no locks."""
+def creating(path: Path, kind: str, info: Mapping[str, Any], version: int = 1) -> Iterator[Any]:
+    """A new file, which replaces `path` when it is complete. It takes no locks.
+
+    `version` is the earliest format that has its layout.
+    """
     import h5py
 
     with atomic.replacing(path) as raw:
         guard = _Forgiving(raw)
         try:
             with h5py.File(guard, "w", track_order=True) as file:
-                file.attrs["format_version"], file.attrs["kind"] = FORMAT_VERSION, kind
+                file.attrs["format_version"], file.attrs["kind"] = version, kind
                 for key, value in info.items():
                     file.attrs[key] = json.dumps(value) if key in _JSON_ATTRIBUTES else value
                 yield file

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sgmpi.arrays import Array
 from sgmpi.errors import InputError
 from sgmpi.fields.spline_sum import SplineSum
 from sgmpi.geometry.patch import Patch
@@ -34,30 +35,40 @@ class Result:
     ranks: Columns
     """One row per rank: `predicted` and `measured` seconds of solving."""
     grid: Columns
-    """`points` and `solution` on the reference grid; empty without one."""
+    """`points` and `solution` on any reference grid. Several patches add a first axis."""
     history: Columns
     """One row per step of the adaptive scheme; empty for the others."""
     info: dict[str, Any]
     """The root attributes: `status`, `backend`, `ranks`, `seconds`, `config`, `versions`."""
-    _patch: Patch = field(repr=False)
+    _patches: tuple[Patch, ...] = field(repr=False)
+    _colours: tuple[tuple[int, ...], ...] = field(repr=False)
     _splines: SplineSum | None = field(default=None, repr=False)
     _refinement: Columns = field(default_factory=dict, repr=False)
+    _sketch: Array | None = field(default=None, repr=False)
+    """The solution on a few points of each patch, with the shape (patches, m, n1, …)."""
 
     def evaluate(self, points: ArrayLike) -> NDArray[np.float64]:
-        """The solution at physical points of shape (..., d), as an array of shape (...)."""
+        """The solution at physical points of shape (..., d), as an array of shape (...).
+
+        A vector adds an axis at the end.
+        """
         return self._at(points)[0]
 
     def gradient(self, points: ArrayLike) -> NDArray[np.float64]:
-        """The solution's gradient at physical points of shape (..., d), in the same shape."""
-        return np.moveaxis(self._at(points)[1:], 0, -1)
+        """The solution's gradient at physical points of shape (..., d), in the same shape.
 
-    def _at(self, points: ArrayLike) -> NDArray[np.float64]:
+        For a vector it has the shape (..., component, d).
+        """
+        return self._at(points)[1]
+
+    def _at(self, points: ArrayLike) -> tuple[Array, Array]:
         if self._splines is None:
             raise InputError(
                 "this result holds no spline coefficients: solve with output.coefficients = true"
             )
-        points, d = np.asarray(points, dtype=float), self._patch.dimension
+        points, d = np.asarray(points, dtype=float), self._patches[0].dimension
         if points.shape[-1:] != (d,):
             raise InputError(f"points must have shape (..., {d}), not {points.shape}")
-        fields = self._splines.at(self._patch, points.reshape(-1, d).T)
-        return fields.reshape(d + 1, *points.shape[:-1])
+        value, gradient, _ = self._splines.at(points.reshape(-1, d).T)
+        shape = (*points.shape[:-1], *[len(value)] * (len(value) > 1))
+        return value.T.reshape(shape)[()], np.moveaxis(gradient, -1, 0).reshape(*shape, d)

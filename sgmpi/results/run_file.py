@@ -1,11 +1,14 @@
 """The result file of a run. docs/results.md has its layout."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sgmpi.component import Term
 from sgmpi.errors import InputError
-from sgmpi.fields.spline_sum import SplineSum
+from sgmpi.fields.spline_sum import SplineSum, basis_keys
 from sgmpi.geometry.patch import Patch
 from sgmpi.results import hdf5
 from sgmpi.results.result import Result
@@ -16,18 +19,35 @@ _TABLES = ("components", "ranks", "grid", "history")
 
 
 def write(path: Path, result: Result) -> None:
-    with hdf5.creating(path, "run", result.info) as file:
+    patches, vector = (
+        result._patches,
+        result.info["config"]["problem"].get("equation") == "elasticity",
+    )
+    with hdf5.creating(path, "run", result.info, 2 if len(patches) > 1 or vector else 1) as file:
         for name in _SCALARS:
             if getattr(result, name) or name == "functionals":
                 hdf5.write_scalars(file, name, getattr(result, name))
         for name in _TABLES:
             hdf5.write_table(file, name, getattr(result, name))
         hdf5.write_table(file, "refinement", result._refinement)
-        file["geometry/net"] = result._patch.net
-        for k, basis in enumerate(result._patch.bases, 1):
-            _write_basis(file, f"geometry/knots/{k}", basis)
-        if result._splines:
-            _write_splines(file.create_group("splines"), result._splines)
+        write_basis = _basis_writer(file)
+        for index, patch in enumerate(patches):
+            home = f"geometry{_folder(index, len(patches))}"
+            file[f"{home}/net"] = patch.net
+            for k, basis in enumerate(patch.bases, 1):
+                write_basis(f"{home}/knots/{k}", basis)
+        file["geometry"].attrs["patches"] = len(patches)
+        file["geometry/colours"] = np.add(result._colours, 1)
+        if result._sketch is not None:
+            file["sketch"] = result._sketch
+        if splines := result._splines:
+            file.create_group("splines").attrs["rational"] = splines.rational
+            for (index, k, n), basis in splines.bases.items():
+                write_basis(f"splines{_folder(index, len(patches))}/knots/{k + 1}/{n}", basis)
+            for row, (_, level, field) in enumerate(splines.terms):
+                if len(patches) == 1:
+                    field = splines.block(field, 0, level)[slice(None) if vector else 0]
+                file[f"splines/coefficients/{row}"] = field
 
 
 def read(path: Path, with_fields: bool = True) -> Result:
@@ -37,44 +57,63 @@ def read(path: Path, with_fields: bool = True) -> Result:
         if info.pop("kind") != "run":
             raise InputError(f"{path}: holds a study, not the result of a run")
         del info["format_version"]
-        net = file["geometry/net"][()]
-        bases = tuple(_read_basis(file[f"geometry/knots/{k}"]) for k in range(1, net.ndim))
+        count = int(file["geometry"].attrs.get("patches", 1))
+        patches = tuple(_read_patch(file[f"geometry{_folder(i, count)}"]) for i in range(count))
+        numbers = file["geometry"].get("colours", [range(1, patches[0].dimension + 1)])
+        colours = tuple(map(tuple, np.subtract(numbers, 1).tolist()))
         groups: dict[str, Any] = {name: hdf5.read_scalars(file, name) for name in _SCALARS}
         groups |= {name: hdf5.read_table(file, name) for name in _TABLES if name != "grid"}
         return Result(
             **groups,
             grid=hdf5.read_table(file, "grid") if with_fields else {},
             info=info,
-            _patch=Patch(bases, net),
-            _splines=_read_splines(file["splines"], groups["components"])
+            _patches=patches,
+            _colours=colours,
+            _splines=_read_splines(file["splines"], groups["components"], patches, colours)
             if with_fields and "splines" in file
             else None,
             _refinement=hdf5.read_table(file, "refinement"),
+            _sketch=file["sketch"][()] if with_fields and "sketch" in file else None,
         )
 
 
-def _write_basis(group: Any, name: str, basis: Basis) -> None:
-    group.create_dataset(name, data=basis.knots).attrs["degree"] = basis.degree
+def _folder(patch: int, count: int) -> str:
+    return f"/patches/{patch + 1}" if count > 1 else ""
+
+
+def _basis_writer(file: Any) -> Callable[[str, Basis], None]:
+    """Patches share most of their bases, and a link is much quicker than a dataset."""
+    written: dict[Basis, Any] = {}
+
+    def write_basis(name: str, basis: Basis) -> None:
+        if basis in written:
+            file[name] = written[basis]
+        else:
+            written[basis] = file.create_dataset(name, data=basis.knots)
+            written[basis].attrs["degree"] = int(basis.degree)
+
+    return write_basis
 
 
 def _read_basis(dataset: Any) -> Basis:
     return Basis(dataset[()], int(dataset.attrs["degree"]))
 
 
-def _write_splines(group: Any, splines: SplineSum) -> None:
-    group.attrs["rational"] = splines.rational
-    for (k, level), basis in splines.bases.items():
-        _write_basis(group, f"knots/{k + 1}/{level}", basis)
-    for row, term in enumerate(splines.terms):
-        group[f"coefficients/{row}"] = term.field
+def _read_patch(group: Any) -> Patch:
+    net = group["net"][()]
+    return Patch(tuple(_read_basis(group[f"knots/{k}"]) for k in range(1, net.ndim)), net)
 
 
-def _read_splines(group: Any, components: dict[str, Any]) -> SplineSum:
+def _read_splines(
+    group: Any, components: dict[str, Any], patches: tuple[Patch, ...], colours: tuple
+) -> SplineSum:
     rows = zip(components["coefficient"].tolist(), components["level"].tolist(), strict=True)
     terms = [
-        Term(c, tuple(level), group[f"coefficients/{row}"][()])
+        Term(c, tuple(level), group[f"coefficients/{row}"][()].ravel())
         for row, (c, level) in enumerate(rows)
     ]
-    keys = {key for term in terms for key in enumerate(term.level)}
-    bases = {(k, level): _read_basis(group[f"knots/{k + 1}/{level}"]) for k, level in keys}
-    return SplineSum(terms, bases, bool(group.attrs["rational"]))
+    bases = {
+        (index, k, n): _read_basis(group[f".{_folder(index, len(patches))}/knots/{k + 1}/{n}"])
+        for index, k, n in basis_keys(colours, components["level"].tolist())
+    }
+    return SplineSum(patches, colours, bool(group.attrs["rational"]), bases, terms)

@@ -1,19 +1,53 @@
-"""The reference grid as a VTK structured grid (`.vts`), which ParaView opens directly."""
+"""The reference grid for ParaView: a structured grid (`.vts`), or a multiblock file (`.vtm`)."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
 import numpy as np
 
 from sgmpi.arrays import Array
+from sgmpi.errors import RunError
 from sgmpi.results import atomic
 
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 
-def write(path: Path, grid: Mapping[str, Array], functionals: Mapping[str, float]) -> None:
-    """All arrays of `grid` become point data, and the functionals field data."""
-    shape = grid["solution"].shape
+
+def write(
+    path: Path, grid: Mapping[str, Array], functionals: Mapping[str, float], signs: Sequence[float]
+) -> None:
+    """All arrays of `grid` become point data. `signs` has that of each patch's Jacobian."""
+    if len(signs) == 1:
+        _write_block(path, grid, functionals, signs[0] < 0 and grid["points"].shape[-1] == 3)
+        return
+    folder = blocks_folder(path)
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise RunError(f"cannot write {folder}: {atomic.reason(error)}") from None
+    lines = [_DECLARATION, '<VTKFile type="vtkMultiBlockDataSet" version="1.0">']
+    lines.append("<vtkMultiBlockDataSet>")
+    for i, sign in enumerate(signs):
+        name = f"patch_{i + 1}"
+        own = {key: array[i] for key, array in grid.items()}
+        _write_block(folder / f"{name}.vts", own, functionals, sign < 0)
+        lines.append(
+            f'<DataSet index="{i}" name="{name}" file="{escape(folder.name)}/{name}.vts"/>'
+        )
+    with atomic.replacing(path) as file:
+        file.write("\n".join([*lines, "</vtkMultiBlockDataSet>", "</VTKFile>\n"]).encode())
+
+
+def blocks_folder(path: Path) -> Path:
+    return path.with_name(f"{path.stem}_patches")
+
+
+def _write_block(
+    path: Path, grid: Mapping[str, Array], functionals: Mapping[str, float], mirrored: bool
+) -> None:
+    """A left-handed patch is `mirrored` along ξ1, or its cells would be inside out."""
+    shape = grid["points"].shape[:-1]
     blocks: list[Array] = []
 
     def declare(name: str, array: Array, components: int) -> str:
@@ -26,15 +60,14 @@ def write(path: Path, grid: Mapping[str, Array], functionals: Mapping[str, float
 
     def on_points(name: str) -> str:
         # VTK runs through the first index fastest, and its vectors always have three components.
-        array = grid[name]
-        if array.ndim == len(shape):
-            return declare(name, array.T, 1)
-        padded = np.pad(array, [(0, 0)] * len(shape) + [(0, 3 - len(shape))])
-        return declare(name, np.moveaxis(padded.T, 0, -1), 3)
+        array, d = grid[name][::-1] if mirrored else grid[name], len(shape)
+        array = array.transpose(*reversed(range(d)), *range(d, array.ndim))
+        array = np.pad(array, [(0, 0)] * d + [(0, 3 - n) for n in array.shape[d:]])
+        return declare(name, array, 3 ** (array.ndim - d))
 
     extent = " ".join(f"0 {n - 1}" for n in (*shape, 1)[:3])
     lines = [
-        '<?xml version="1.0" encoding="UTF-8"?>',
+        _DECLARATION,
         '<VTKFile type="StructuredGrid" version="1.0" byte_order="LittleEndian"',
         ' header_type="UInt64">',
         f'<StructuredGrid WholeExtent="{extent}">',

@@ -1,10 +1,10 @@
 """The adaptive scheme's view of a case: solves through the manager, and surpluses in the goal."""
 
-import logging
 import operator
 from collections.abc import Iterable, Sequence
 from functools import partial
 
+from sgmpi import notices
 from sgmpi.adaptivity.features import hidden_levels, reaction_levels
 from sgmpi.adaptivity.growth import AdaptiveScheme, Growth
 from sgmpi.adaptivity.jumps import Jump, find_jumps
@@ -12,15 +12,14 @@ from sgmpi.combination import index_sets
 from sgmpi.component import Level
 from sgmpi.config.schema import Scheme
 from sgmpi.errors import InputError
-from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.geometry.survey import format_point
+from sgmpi.model import accuracy
 from sgmpi.model.case import Case
 from sgmpi.model.discretization import obstacle
 from sgmpi.parallel import schedule
 from sgmpi.parallel.manager import Manager
 from sgmpi.runs.measuring import surplus_norms
 
-_log = logging.getLogger("sgmpi")
 _START_DEPTH = 3
 
 LIMITS = {
@@ -40,19 +39,17 @@ def refine(case: Case, scheme: Scheme, manager: Manager) -> Growth:
     adaptive = AdaptiveScheme(
         _Oracle(case, scheme, manager),
         scheme.tolerance,
-        case.order(scheme.goal),
+        accuracy.order(case, scheme.goal),
         scheme.goal not in case.names,
         scheme.max_unknowns,
-        frozenset(jump.direction for jump in jumps),
+        frozenset(jump.colour for jump in jumps),
     )
-    return adaptive.refine(
-        (scheme.min_level or 0,) * case.patch.dimension, partial(_seeds, case, hidden)
-    )
+    return adaptive.refine((scheme.min_level or 0,) * case.colours, partial(_seeds, case, hidden))
 
 
 def check(case: Case, scheme: Scheme) -> None:
-    case.check_level("scheme.min_level", (scheme.min_level or 0,) * case.patch.dimension)
-    if scheme.goal not in case.names and not case.has_fields:
+    case.check_level("scheme.min_level", (scheme.min_level or 0,) * case.colours)
+    if scheme.goal not in case.names and not case.solver.has_fields:
         raise InputError(
             f"scheme.goal: with a solver of your own, the goal '{scheme.goal}' needs output.grid; "
             "or name a functional"
@@ -61,16 +58,16 @@ def check(case: Case, scheme: Scheme) -> None:
 
 def _survey_data(case: Case) -> tuple[set[Level], list[Jump]]:
     """The levels that the data call for, and their jumps inside elements."""
-    if not isinstance(case.solver, SplineSolver):
+    if not case.problem:
         return set(), []
-    spaces, problem = case.spaces, case.solver.problem
+    spaces, problem = case.spaces, case.problem
     jumps = list(find_jumps(spaces, problem))
     levels = hidden_levels(spaces, problem) | reaction_levels(spaces, problem)
-    axes = range(case.patch.dimension)
-    levels |= {tuple(jump.level * (k == jump.direction) for k in axes) for jump in jumps}
+    axes = range(case.colours)
+    levels |= {tuple(jump.level * (k == jump.colour) for k in axes) for jump in jumps}
     inside = [jump for jump in jumps if not jump.aligned]
     if inside:
-        _log.warning(
+        notices.warn(
             "%s jumps inside the elements, as at %s, so the error falls only at first order; "
             "a knot of the geometry along the jump would cure that",
             inside[0].key,
@@ -81,7 +78,7 @@ def _survey_data(case: Case) -> tuple[set[Level], list[Jump]]:
 
 def _seeds(case: Case, hidden: set[Level], floor: Level) -> set[Level]:
     """A small simplex above the first level that has unknowns, and what the data call for."""
-    d = case.patch.dimension
+    d = case.colours
     base = floor if case.solver.unknowns(floor) else tuple(max(low, 1) for low in floor)
     offsets = index_sets.simplex(d, _START_DEPTH, 0) | {(1,) * d}
     seeds = {tuple(map(operator.add, base, offset)) for offset in offsets}
@@ -102,7 +99,7 @@ class _Oracle:
     def obstacle(self, level: Level) -> str | None:
         if max(level) > (self._scheme.max_level or 0):
             return "max_level"
-        return "mesh" if obstacle(self._case.spaces.refinements, level) else None
+        return "mesh" if obstacle(self._case.spaces, level) else None
 
     def refusal(self, batch: Sequence[Level]) -> str | None:
         solver, manager = self._case.solver, self._manager
@@ -124,4 +121,4 @@ class _Oracle:
         ]
 
     def noise(self, levels: Iterable[Level]) -> float:
-        return self._case.noise([self._solved[level] for level in levels])
+        return accuracy.noise(self._case, [self._solved[level] for level in levels])

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import sgmpi
+from sgmpi import __version__, notices
 from sgmpi.component import Component
 from sgmpi.config.loading import to_json
 from sgmpi.errors import InputError
@@ -20,7 +20,7 @@ from sgmpi.parallel import startup
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import atomic
 from sgmpi.results.checkpoint import Checkpoints
-from sgmpi.solvers.system import RETRIED, backend_name
+from sgmpi.solvers.system import RETRIED, TOO_THIN
 
 _log = logging.getLogger("sgmpi")
 
@@ -45,7 +45,7 @@ def running(
     outputs = [output, *also] if output else also
     check_outputs(case, outputs)
     case.solver.check()
-    if backend_name() == "scipy" and not case.own_solver:
+    if case.solver.backend == "scipy":
         alone = "" if startup.mpi() else ", in one process, as there is no MPI either"
         _log.info("PETSc is not installed: solving with the embedded SciPy solver%s", alone)
     settings = case.config.checkpoint
@@ -53,7 +53,7 @@ def running(
         raise InputError("resuming needs an output file, and checkpoint.enabled = true")
     if not (output and settings.enabled and case.resumable):
         if resume:
-            _log.warning("a problem with Python functions has no checkpoints: starting afresh")
+            notices.warn("a problem with Python functions has no checkpoints: starting afresh")
         yield
     else:
         checkpoints = Checkpoints(output, reuse=resume or settings.keep, keep=settings.keep)
@@ -67,27 +67,32 @@ def running(
 
 def component_row(component: Component) -> dict[str, Any]:
     columns = vars(component) | vars(component.outcome)
-    return {key: value for key, value in columns.items() if key not in ("outcome", "functionals")}
+    return {
+        key: value
+        for key, value in columns.items()
+        if key not in ("outcome", "functionals", "sketch")
+    }
 
 
-def retry_warnings(manager: Manager) -> list[str]:
-    retried = [c.level for c in manager.all_components if c.outcome.method == RETRIED]
-    if not retried:
-        return []
-    return [
-        f"CG did not converge on {len(retried)} component(s), such as {min(retried)}: "
-        "the direct solver took over"
-    ]
+def warn_of_fallbacks(manager: Manager) -> None:
+    messages = {
+        RETRIED: "CG did not converge on {}: the direct solver took over",
+        TOO_THIN: "a direct solver would lose digits in the very thin elements of {}: CG took over",
+    }
+    for method, message in messages.items():
+        if levels := [c.level for c in manager.all_components if c.outcome.method == method]:
+            notices.warn(message.format(f"{len(levels)} component(s), such as {min(levels)}"))
 
 
 def record(case: Case, config: Any, manager: Manager) -> dict[str, Any]:
     """The root attributes of a result file."""
     return {
-        "backend": "external" if case.own_solver else backend_name(),
+        "backend": case.solver.backend,
         "ranks": manager.ranks,
         "seconds": manager.seconds,
         "config": json.loads(to_json(config)),
         "versions": _versions(),
+        "warnings": notices.so_far(),
     }
 
 
@@ -97,7 +102,7 @@ def library_versions() -> dict[str, str]:
     import numpy
     import scipy
 
-    versions = {module.__name__: module.__version__ for module in (sgmpi, numpy, scipy, h5py)}
+    versions = {"sgmpi": __version__} | {m.__name__: m.__version__ for m in (numpy, scipy, h5py)}
     versions |= {"python": platform.python_version(), "hdf5": h5py.version.hdf5_version}
     return versions | {"kernels": kernels.variant()}
 

@@ -14,9 +14,9 @@ from sgmpi.arrays import Array, slabs
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination, Floor
 from sgmpi.component import ComponentSolver, Level, Term
+from sgmpi.equations.problem import Exact
 from sgmpi.fields.norms import SLAB_POINTS, Slab
-from sgmpi.iga.problem import Exact
-from sgmpi.iga.space import Spaces
+from sgmpi.geometry.domain import Domain
 from sgmpi.model.case import Case
 from sgmpi.parallel.manager import Manager
 from sgmpi.splines import Rule
@@ -38,13 +38,21 @@ class Sum(NamedTuple):
 
 
 def distances(
-    manager: Manager, spaces: Spaces, rules: list[Rule], sums: Sequence[Sum], truth: Sum | Exact
+    manager: Manager,
+    domain: Domain,
+    rules: list[list[Rule]],
+    sums: Sequence[Sum],
+    truth: Sum | Exact,
 ) -> Array:
     """The L2 and H1 norms of each sum less `truth`, and in a last row those of `truth` itself."""
     sums = [*sums, Sum(sums[0].solver, [])]
-    chunks = list(slabs([len(rule) for rule in rules], _CHUNK_POINTS))
-    calls = [(spaces, [rules[0].rows(rows), *rules[1:]], sums, truth, True) for rows in chunks]
-    costs = [rows.stop - rows.start for rows in chunks]
+    grids = [
+        (patch, [first.rows(rows), *others])
+        for patch, (first, *others) in enumerate(rules)
+        for rows in slabs([len(first), *map(len, others)], _CHUNK_POINTS)
+    ]
+    calls = [(domain, [grid], sums, truth, True) for grid in grids]
+    costs = [_points([grid]) for grid in grids]
     return np.sqrt(np.sum(manager.map(_squares, calls, costs), axis=0))
 
 
@@ -56,42 +64,46 @@ def surplus_norms(
     fields = manager.fields(case.solver, {level for surplus in surpluses for level in surplus})
     calls = [
         (
-            case.spaces,
-            case.mesh_rules(level),
+            case.domain,
+            list(enumerate(case.mesh_rules(level))),
             [Sum.of(case.solver, surplus, fields)],
             None,
             gradient,
         )
         for level, surplus in zip(levels, surpluses, strict=True)
     ]
-    costs = [math.prod(map(len, call[1])) for call in calls]
+    costs = [_points(call[1]) for call in calls]
     return np.sqrt([squares[0, -1] for squares in manager.map(_squares, calls, costs)])
 
 
+def _points(grids: Sequence[tuple[int, list[Rule]]]) -> int:
+    return sum(math.prod(map(len, rules)) for _, rules in grids)
+
+
 def _squares(
-    spaces: Spaces,
-    rules: list[Rule],
+    domain: Domain,
+    grids: Sequence[tuple[int, list[Rule]]],
     sums: Sequence[Sum],
     truth: Sum | Exact | None,
     gradient: bool,
 ) -> Array:
-    axes = [rule.points for rule in rules]
     solvers = {each.solver for each in [*sums, truth] if isinstance(each, Sum)}
-    samplers = {solver: solver.sampler(axes) for solver in solvers}
     totals = np.zeros((len(sums), 1 + gradient))
-    for chunk in slabs([len(axis) for axis in axes], _CHUNK_POINTS):
-        part = [rules[0].rows(chunk), *rules[1:]]
-        pieces = [
-            (rows, Slab(spaces, part, rows)) for rows in slabs(list(map(len, part)), SLAB_POINTS)
-        ]
-        if isinstance(truth, Exact):
-            target = np.concatenate([slab.pulled_back(truth) for _, slab in pieces], axis=1)
-        elif truth:
-            target = samplers[truth.solver](truth.terms, chunk, gradient)
-        for total, (solver, terms) in zip(totals, sums, strict=True):
-            fields = samplers[solver](terms, chunk, gradient)
-            for rows, slab in pieces:
-                total += slab.squares(
-                    fields[:, rows] - target[:, rows] if truth else fields[:, rows]
-                )
+    for patch, rules in grids:
+        axes = [rule.points for rule in rules]
+        samplers = {solver: solver.sampler(patch, axes) for solver in solvers}
+        for chunk in slabs([len(axis) for axis in axes], _CHUNK_POINTS):
+            part = [rules[0].rows(chunk), *rules[1:]]
+            cuts = slabs(list(map(len, part)), SLAB_POINTS)
+            pieces = [(rows, Slab(domain, patch, part, rows)) for rows in cuts]
+            if isinstance(truth, Exact):
+                target = np.concatenate([slab.pulled_back(truth) for _, slab in pieces], axis=2)
+            elif truth:
+                target = samplers[truth.solver](truth.terms, chunk, gradient)
+            for total, (solver, terms) in zip(totals, sums, strict=True):
+                fields = samplers[solver](terms, chunk, gradient)
+                if truth:
+                    fields -= target[: len(fields)]
+                for rows, slab in pieces:
+                    total += slab.squares(fields[:, :, rows])
     return totals

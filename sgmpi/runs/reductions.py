@@ -1,57 +1,68 @@
 """The combined solution on the reference grid, and its errors."""
 
+from functools import partial
+
 import numpy as np
 
 from sgmpi.arrays import Array, slabs
 from sgmpi.combination.index_sets import Combination, finest
 from sgmpi.fields.norms import SLAB_POINTS, Slab
+from sgmpi.geometry.frame import Frame
 from sgmpi.model.case import Case
 from sgmpi.parallel.manager import Manager
 from sgmpi.results.result import Columns
+from sgmpi.splines import Rule
 
 
 def on_grid(case: Case, manager: Manager, combination: Combination) -> Columns:
     """The points and the solution; for ParaView, also the gradient and any known error."""
-    axes = case.grid
+    axes, patches = case.grid, case.domain.patches
     if axes is None:
         return {}
-    shape, d = tuple(map(len, axes)), len(axes)
-    derived = bool(case.config.output.vtk)
-    grid = {"points": np.empty((*shape, d)), "solution": np.empty(shape)}
-    if derived:
-        grid["gradient"] = np.empty((*shape, d))
-    if derived and case.exact:
-        grid["error"] = np.empty(shape)
+    derived, grid = bool(case.config.output.vtk), dict[str, Array]()
 
-    def receive(chunk: slice, fields: Array) -> None:
-        grid["solution"][chunk] = fields[0]
-        for rows in slabs(fields.shape[1:], SLAB_POINTS):
-            frame = case.patch.on_grid([axes[0][chunk][rows], *axes[1:]], derived)
-            np.moveaxis(grid["points"][chunk][rows], -1, 0)[:] = frame.x
-            if derived:
-                gradient = frame.gradient(list(fields[1:, rows]))
-                np.moveaxis(grid["gradient"][chunk][rows], -1, 0)[:] = gradient
-            if derived and case.exact:
-                # Not checked for NaN: the grid may well hit the point where `exact` is singular.
-                grid["error"][chunk][rows] = fields[0, rows] - case.exact.value.function(*frame.x)
+    def receive(index: int, chunk: slice, fields: Array) -> None:
+        for rows in slabs(fields.shape[2:], SLAB_POINTS):
+            frame = patches[index].on_grid([axes[0][chunk][rows], *axes[1:]], derived)
+            for name, values in _columns(case, index, frame, fields[:, :, rows]).items():
+                extra = values.ndim - len(axes)
+                if name not in grid:
+                    grid[name] = np.empty((len(patches), *map(len, axes), *values.shape[:extra]))
+                last = range(-extra, 0)
+                np.moveaxis(grid[name][index, chunk][rows], last, range(extra))[:] = values
 
-    manager.reduce(case.solver, combination, axes, derived, receive)
-    return grid
+    for index in range(len(patches)):
+        manager.reduce(case.solver, combination, index, axes, derived, partial(receive, index))
+    return {name: array if len(patches) > 1 else array[0] for name, array in grid.items()}
+
+
+def _columns(case: Case, patch: int, frame: Frame, fields: Array) -> dict[str, Array]:
+    """With the grid's axes last. A scalar has no axis for its components."""
+    (value, *slopes), own = fields, slice(None) if len(fields[0]) > 1 else 0
+    columns = {"points": frame.x, "solution": value[own]}
+    if slopes:
+        columns["gradient"] = frame.gradients(slopes)[own]
+    if slopes and case.exact:
+        # Not checked for NaN: the grid may well hit the point where `exact` is singular.
+        errors = [v - u.function(*frame.x) for v, u in zip(value, case.exact.value, strict=True)]
+        columns["error"] = np.array(errors)[own] + case.exact.means.get(patch, 0.0)
+    return columns
 
 
 def errors(case: Case, manager: Manager, combination: Combination) -> dict[str, float]:
     """The L2 and H1 norms of the combined solution less the exact one."""
     exact = case.exact
-    if exact is None or not case.has_fields:
+    if exact is None or not case.solver.has_fields:
         return {}
-    rules = case.norm_rules(finest(combination))
     squares = np.zeros(2)
 
-    def receive(chunk: slice, fields: Array) -> None:
-        for rows in slabs(fields.shape[1:], SLAB_POINTS):
-            slab = Slab(case.spaces, [rules[0].rows(chunk), *rules[1:]], rows)
-            squares[:] += slab.squares(fields[:, rows] - slab.pulled_back(exact))
+    def receive(patch: int, rules: list[Rule], chunk: slice, fields: Array) -> None:
+        for rows in slabs(fields.shape[2:], SLAB_POINTS):
+            slab = Slab(case.domain, patch, [rules[0].rows(chunk), *rules[1:]], rows)
+            squares[:] += slab.squares(fields[:, :, rows] - slab.pulled_back(exact))
 
-    manager.reduce(case.solver, combination, [rule.points for rule in rules], True, receive)
+    for patch, rules in enumerate(case.norm_rules(finest(combination))):
+        axes = [rule.points for rule in rules]
+        manager.reduce(case.solver, combination, patch, axes, True, partial(receive, patch, rules))
     l2, h1 = np.sqrt(squares).tolist()
-    return {"l2": l2} if case.own_solver else {"l2": l2, "h1": h1}  # a black box has no gradient
+    return {"l2": l2} if case.solver.known_on else {"l2": l2, "h1": h1}  # a grid has no gradient

@@ -1,26 +1,26 @@
 """The `Result` of a run whose components are solved."""
 
-import logging
 import math
 
 import numpy as np
 from msgspec.structs import replace
 
+from sgmpi import notices
 from sgmpi.adaptivity.growth import Growth
 from sgmpi.adaptivity.indicator import indicator
+from sgmpi.arrays import Array
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
 from sgmpi.component import Level, Term
 from sgmpi.config.schema import Scheme
 from sgmpi.fields.spline_sum import SplineSum
+from sgmpi.model.accuracy import order
 from sgmpi.model.case import Case
 from sgmpi.model.cautions import cautions
 from sgmpi.parallel.manager import Manager
 from sgmpi.results.result import Columns, Result, from_rows
 from sgmpi.runs import bookkeeping, reductions
 from sgmpi.runs.adaptive import LIMITS
-
-_log = logging.getLogger("sgmpi")
 
 
 def collect(
@@ -32,7 +32,7 @@ def collect(
         for i, name in enumerate(case.names)
     }
     indicators = {
-        name: indicator(combination, each, case.order(name))
+        name: indicator(combination, each, order(case, name))
         for name, each in values.items()
         if scheme.type == "sparse"
     }
@@ -40,7 +40,8 @@ def collect(
     grid = reductions.on_grid(case, manager, combination)
     splines = _spline_sum(case, manager, combination) if case.config.output.coefficients else None
 
-    warnings, history, refinement = bookkeeping.retry_warnings(manager), {}, {}
+    bookkeeping.warn_of_fallbacks(manager)
+    warnings, history, refinement = [], {}, {}
     if grown:
         errors["estimate"] = grown.history[-1].estimate
         history = from_rows([step._asdict() for step in grown.history])
@@ -51,7 +52,7 @@ def collect(
     else:
         warnings += cautions(case, combination)
     for warning in warnings:
-        _log.warning("%s", warning)
+        notices.warn(warning)
     info = bookkeeping.record(case, replace(case.config, scheme=scheme), manager)
     return Result(
         functionals={name: index_sets.combine(combination, each) for name, each in values.items()},
@@ -61,8 +62,10 @@ def collect(
         ranks=_ranks(case, manager),
         grid=grid,
         history=history,
-        info=info | {"status": (grown and grown.limit) or "done", "warnings": warnings},
-        _patch=case.patch,
+        info=info | {"status": (grown and grown.limit) or "done"},
+        _patches=case.domain.patches,
+        _colours=case.domain.colours,
+        _sketch=_sketch(case, manager, combination),
         _splines=splines,
         _refinement=refinement,
     )
@@ -104,9 +107,15 @@ def _ranks(case: Case, manager: Manager) -> Columns:
 
 def _spline_sum(case: Case, manager: Manager, combination: Combination) -> SplineSum:
     fields = manager.fields(case.solver, combination)
-    keys = {key for level in combination for key in enumerate(level)}
-    return SplineSum(
-        [Term(coefficient, level, fields[level]) for level, coefficient in combination.items()],
-        {key: case.spaces.line(*key).basis for key in keys},
-        case.spaces.rational,
+    return SplineSum.of(
+        case.spaces, [Term(c, level, fields[level]) for level, c in combination.items()]
     )
+
+
+def _sketch(case: Case, manager: Manager, combination: Combination) -> Array | None:
+    solved, total = manager.components(case.solver), np.zeros(())
+    for level, coefficient in combination.items():
+        if (sketch := solved[level].sketch) is None:
+            return None
+        total = total + coefficient * sketch.astype(float)
+    return total.astype(np.float32) if manager.policy.sketch else None

@@ -15,9 +15,11 @@ from sgmpi.results import run_file, vtk
 from sgmpi.results.result import Result
 from sgmpi.runs import adaptive, bookkeeping, report
 
+_SKETCH_POINTS = 9000
+
 
 def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Result:
-    scheme = schemes.resolve(case.config.scheme, case.patch.dimension, case.names)
+    scheme = schemes.resolve(case.config.scheme, case.domain, case.names)
     manager.policy = policy(case, scheme)
     vtk_file = vtk_path(case, output)
     with bookkeeping.running(case, manager, output, resume, also=[vtk_file] if vtk_file else []):
@@ -29,34 +31,51 @@ def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Resu
             manager.solve((case.solver, level) for level in combination)
         result = report.collect(case, scheme, manager, combination, grown)
         if vtk_file:
-            vtk.write(vtk_file, result.grid, result.functionals)
+            vtk.write(
+                vtk_file,
+                result.grid,
+                result.functionals,
+                [s.orientation for s in case.domain.surveys],
+            )
         if output:
             run_file.write(output, result)
     return result
 
 
 def fixed_combination(case: Case, scheme: Scheme) -> Combination:
-    combination = schemes.combination(scheme, case.patch.dimension)
+    combination = schemes.combination(scheme, case.colours)
     case.check_level("scheme.level", index_sets.finest(combination))
     return combination
 
 
 def policy(case: Case, scheme: Scheme) -> Policy:
-    output, d = case.config.output, case.patch.dimension
-    points = math.prod(map(len, case.grid)) if case.grid else 0
-    grid_bytes = 8 * points * (d + 1) * (4 if output.vtk else 1)
+    output, d, m = case.config.output, case.domain.dimension, case.equation.components
+    patches = len(case.domain.patches)
+    points = patches * math.prod(map(len, case.grid)) if case.grid else 0
+    grid_bytes = 8 * points * (d + m) * (4 * m if output.vtk else 1)
     by_norm = scheme.type == "adaptive" and scheme.goal not in case.names
-    hold = case.has_fields and bool(case.grid or case.exact or output.coefficients or by_norm)
-    return Policy(case.config.parallel.schedule == "dynamic", _timings(case), hold, grid_bytes)
+    shown = bool(case.grid or output.coefficients)
+    hold = case.solver.has_fields and (shown or bool(case.exact) or by_norm)
+    count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)
+    sketch = () if shown else (patches, *[count] * d)
+    dynamic = case.config.parallel.schedule == "dynamic"
+    return Policy(dynamic, _timings(case), hold, grid_bytes, sketch)
 
 
 def vtk_path(case: Case, output: Path | None) -> Path | None:
     setting = case.config.output.vtk
     if setting is True and output is None:
         raise InputError("output.vtk = true needs an output file to stand beside; or give a path")
+    path = Path(setting) if isinstance(setting, str) else None
     if setting is True and output:
-        return output.parent / f"{output.stem}.vts"
-    return Path(setting) if isinstance(setting, str) else None
+        path = output.parent / f"{output.stem}.vts"
+    if path and path.name and len(case.domain.patches) > 1:
+        path = path.with_suffix(".vtm") if path.suffix.lower() == ".vts" else path
+        if (folder := vtk.blocks_folder(path)).exists() and not folder.is_dir():
+            raise InputError(
+                f"cannot write the output {path}: {folder} is in the way of its blocks"
+            )
+    return path
 
 
 def _timings(case: Case) -> dict[tuple[int, ...], float]:
@@ -64,8 +83,8 @@ def _timings(case: Case) -> dict[tuple[int, ...], float]:
         return {}
     try:
         table = run_file.read(Path(name), with_fields=False).components
-        if table["level"].shape[1] != case.patch.dimension:
-            raise InputError(f"{name}: is the result of a {table['level'].shape[1]}D problem")
+        if (entries := table["level"].shape[1]) != case.colours:
+            raise InputError(f"{name}: its levels have {entries} entries, not {case.colours}")
     except InputError as error:
         raise InputError(f"parallel.timings: {error}") from None
     return dict(zip(map(tuple, table["level"].tolist()), table["seconds"].tolist(), strict=True))

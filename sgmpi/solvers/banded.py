@@ -31,6 +31,21 @@ class BandedCholesky:
         return self._x
 
 
+def solve_banded(band: Array, rhs: Array) -> Array:
+    """One solve with such a band, for any number of columns."""
+    return lapack.dpbtrs(_factorize(band.copy()), rhs, lower=1)[0]
+
+
+def times_band(bands: Array, vectors: Array) -> Array:
+    """Each of the bands (..., n, width) applied to each of the vectors (count, n)."""
+    bands = bands[..., None, :, :]
+    result = bands[..., 0] * vectors
+    for s in range(1, min(bands.shape[-2:])):
+        result[..., :-s] += bands[..., :-s, s] * vectors[:, s:]
+        result[..., s:] += bands[..., :-s, s] * vectors[:, :-s]
+    return result
+
+
 def _factorize(band: Array) -> Array:
     # With no Dirichlet side, a separable model can be singular where the true matrix is not.
     for shift in (1e-13, 1e-9, 1e-5, 0):

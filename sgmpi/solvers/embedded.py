@@ -12,12 +12,12 @@ def check(settings: LinearSolver) -> None:
     """There are no options to get wrong."""
 
 
-def solve(system: LinearSystem, settings: LinearSolver) -> tuple[Array, int, str]:
+def solve(system: LinearSystem, rhs: Array, settings: LinearSolver) -> tuple[Array, int, str]:
     if settings.direct or not system.definite:
-        return solve_plainly_direct(system)
+        return solve_plainly_direct(system, rhs)
     # SciPy's own CG cannot stop on √(r·M⁻¹r), as PETSc's does here.
-    precondition, scale = system.preconditioner(), np.abs(system.rhs).max() or 1.0
-    residual, solution = system.rhs / scale, np.zeros_like(system.rhs)
+    precondition, scale = system.preconditioner, np.abs(rhs).max() or 1.0
+    residual, solution = rhs / scale, np.zeros_like(rhs)
     direction = precondition(residual)
     first = energy = residual @ direction
     for iteration in range(settings.max_iterations + 1):
@@ -35,9 +35,9 @@ def solve(system: LinearSystem, settings: LinearSolver) -> tuple[Array, int, str
     raise NotConvergedError(f"CG did not converge in {iteration} iterations")
 
 
-def solve_plainly_direct(system: LinearSystem) -> tuple[Array, int, str]:
+def solve_plainly_direct(system: LinearSystem, rhs: Array) -> tuple[Array, int, str]:
     try:
-        return factorize(system.matrix(), system.definite).solve(system.rhs), 1, "direct"
+        return factorize(system.matrix(), system.definite).solve(rhs), 1, "direct"
     except RuntimeError as error:
         raise NotConvergedError(f"the factorization failed: {error}") from None
 

@@ -29,7 +29,7 @@ def check(settings: LinearSolver) -> None:
 
 
 def solve(
-    system: LinearSystem, settings: LinearSolver, comm: Any = None, prefix: str = ""
+    system: LinearSystem, rhs: Array, settings: LinearSolver, comm: Any = None, prefix: str = ""
 ) -> tuple[Array, int, str]:
     """Collective over `comm`, which holds one rank: by default, this rank's own communicator."""
     comm = PETSc.COMM_SELF if comm is None else comm
@@ -38,13 +38,13 @@ def solve(
     try:
         with _options(settings.petsc_options), ExitStack() as objects:
             ksp = _configured(objects, settings, system.definite, comm, prefix)
-            return _run(objects, ksp, system, comm)
+            return _run(objects, ksp, system, rhs, comm)
     except PETSc.Error as error:
         raise RunError(f"PETSc: {_cause(error)}") from None
 
 
-def solve_plainly_direct(system: LinearSystem) -> tuple[Array, int, str]:
-    return solve(system, LinearSolver(direct=True), prefix=_PRIVATE)
+def solve_plainly_direct(system: LinearSystem, rhs: Array) -> tuple[Array, int, str]:
+    return solve(system, rhs, LinearSolver(direct=True), prefix=_PRIVATE)
 
 
 @cache
@@ -83,11 +83,13 @@ def _configured(
     return ksp
 
 
-def _run(objects: ExitStack, ksp: Any, system: LinearSystem, comm: Any) -> tuple[Array, int, str]:
-    size, pc = system.rhs.size, _owned(objects, ksp.getPC())
+def _run(
+    objects: ExitStack, ksp: Any, system: LinearSystem, rhs: Array, comm: Any
+) -> tuple[Array, int, str]:
+    size, pc = system.size, _owned(objects, ksp.getPC())
     failures: list[BaseException] = []
     if pc.getType() == "python":
-        pc.setPythonContext(_Shell(system.preconditioner(), failures))
+        pc.setPythonContext(_Shell(system.preconditioner, failures))
         matrix = PETSc.Mat().createPython(size, _Shell(system.apply, failures), comm=comm)
     else:
         csr = system.matrix()
@@ -99,8 +101,8 @@ def _run(objects: ExitStack, ksp: Any, system: LinearSystem, comm: Any) -> tuple
     ksp.setOperators(matrix)
 
     # A unit right-hand side keeps the squares in CG's scalar products within range.
-    scale = np.abs(system.rhs).max() or 1.0
-    rhs, solution = system.rhs / scale, np.zeros(size)
+    scale = np.abs(rhs).max() or 1.0
+    rhs, solution = rhs / scale, np.zeros(size)
     ksp.solve(
         *(_owned(objects, PETSc.Vec().createWithArray(a, comm=comm)) for a in (rhs, solution))
     )

@@ -1,7 +1,7 @@
 """A symmetric linear system, and the policy by which it is solved."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Protocol
@@ -12,12 +12,16 @@ from sgmpi.arrays import Array
 from sgmpi.errors import RunError
 
 RETRIED = "direct after cg stalled"
+TOO_THIN = "cg, as direct would lose digits"
+# The relative error from round-off that an assembled matrix may have.
+_MATRIX_ERROR = 1e-5
 
 
 class LinearSystem(Protocol):
-    """A x = rhs. The matrix and the preconditioner are built only for a solver that asks."""
+    """A symmetric matrix A. Its entries and its preconditioner are built only on request."""
 
-    rhs: Array
+    size: int
+    block_size: int
     definite: bool
 
     def apply(self, unknowns: Array) -> Array: ...
@@ -25,7 +29,15 @@ class LinearSystem(Protocol):
     def matrix(self) -> Any:
         """A, in SciPy's CSR format."""
 
+    @property
+    def matrix_error(self) -> float:
+        """The relative error that rounding the entries may cause, where elements are thin."""
+
+    @property
     def preconditioner(self) -> Callable[[Array], Array]: ...
+
+    def null_space(self) -> Array | None:
+        """For multigrid: rows that A would nearly annihilate, if they are not just constants."""
 
 
 class NotConvergedError(RunError):
@@ -50,16 +62,26 @@ class LinearSolver:
         """Refuse options that the backend would fail on."""
         self._module().check(self)
 
-    def solve(self, system: LinearSystem) -> tuple[Array, int, str]:
+    def solve(self, system: LinearSystem, rhs: Array) -> tuple[Array, int, str]:
         """The solution, the iterations that it took, and the name of the method."""
         backend = self._module()
+        if (
+            self.direct
+            and self.fallback
+            and system.definite
+            and system.matrix_error > _MATRIX_ERROR
+        ):
+            iterative = replace(self, direct=False, fallback=False, petsc_options="")
+            return *iterative.solve(system, rhs)[:2], TOO_THIN
         try:
-            solution, iterations, method = backend.solve(system, self)
+            solution, iterations, method = backend.solve(system, rhs, self)
         except NotConvergedError as stall:
+            if self.direct and system.matrix_error > _MATRIX_ERROR:
+                raise RunError(f"{stall}; the elements are too thin for a direct solver") from None
             if self.direct or not self.fallback:
                 raise
             try:
-                solution, iterations, _ = backend.solve_plainly_direct(system)
+                solution, iterations, _ = backend.solve_plainly_direct(system, rhs)
             except (RunError, MemoryError) as error:
                 raise RunError(f"{stall}, and the direct solver failed too: {error}") from None
             method = RETRIED

@@ -8,6 +8,7 @@ import numpy as np
 
 from sgmpi.combination import index_sets
 from sgmpi.fields.norms import norm_rules
+from sgmpi.model.accuracy import noise
 from sgmpi.parallel.manager import Manager
 from sgmpi.runs.measuring import Sum, distances
 from sgmpi.studies import rates
@@ -32,14 +33,14 @@ def error_rows(design: Design, manager: Manager) -> list[Row]:
     # Members that share their grading are measured in one pass, on one grid.
     groups = defaultdict(list)
     for i, member in enumerate(design.members):
-        groups[tuple(each.grading for each in member.case.spaces.refinements)].append(i)
+        groups[tuple(each.grading for each, _ in member.case.spaces.coloured)].append(i)
     for indices in groups.values():
         members = [design.members[i] for i in indices]
         case = max((member.case for member in members), key=lambda case: labels(case)["degree"])
         finest = index_sets.finest(level for member in members for level in member.combination)
-        rules = norm_rules(case.spaces.refinements, finest)
+        rules = norm_rules(case.spaces, finest)
         measured = [*(sums[i] for i in indices), *references[1:]]
-        *errors, size = distances(manager, case.spaces, rules, measured, truth)
+        *errors, size = distances(manager, case.domain, rules, measured, truth)
         accuracy = errors.pop() if references else np.zeros(2)
         for i, member, error in zip(indices, members, errors, strict=True):
             rows[i] = _row(member, manager, error, accuracy, size)
@@ -65,7 +66,7 @@ def _row(member: Member, manager: Manager, errors: Any, accuracy: Any, size: Any
         "largest_dofs": max(c.outcome.dofs for c in components),
     }
     row |= dict(zip(NORMS, errors.tolist(), strict=True))
-    floor = member.case.noise(components) * size
+    floor = noise(member.case, components) * size
     for k, norm in enumerate(NORMS):
         near_reference = errors[k] < _REFERENCE_MARGIN * accuracy[k]
         near_floor = errors[k] < _FLOOR_MARGIN * floor[k]
@@ -85,14 +86,16 @@ def rate_rows(design: Design, errors: list[Row]) -> list[Row]:
         series[member.case, member.scheme].append(row)
     fits = []
     for (case, scheme), rows in series.items():
-        d, levels = case.patch.dimension, [row["level"] for row in rows]
+        d, levels = case.colours, [row["level"] for row in rows]
         fit = labels(case) | {"scheme": scheme}
         for norm in NORMS:
             values = [row[norm] for row in rows]
             fit[f"{norm}_rate"] = rates.fitted(levels, values, rates.log_power(scheme, d))
             fit[f"{norm}_plain"] = rates.fitted(levels, values)
             sobolev = design.table.sobolev or math.inf
-            fit[f"{norm}_provable"] = rates.provable(scheme, norm, d, fit["degree"], sobolev)
+            fit[f"{norm}_provable"] = rates.provable(
+                scheme, norm, case.domain.dimension, fit["degree"], sobolev
+            )
         fits.append(fit)
     return fits
 

@@ -23,7 +23,7 @@ def solve_and_time(design: Design, manager: Manager) -> list[Row]:
     batches = defaultdict(list)
     for request, indices in users.items():
         batches[tuple(indices)].append(request)
-    manager.register(case.solver for case in design.variants)
+    manager.register(member.case.solver for member in design.members)
     manager.map(_import_sparse, [()] * manager.ranks, [1] * manager.ranks)
     walls = [0.0] * len(design.members)
     for needed_by, requests in batches.items():

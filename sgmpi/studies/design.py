@@ -13,7 +13,7 @@ from sgmpi.component import Level
 from sgmpi.config.schema import Discretization, Study
 from sgmpi.errors import InputError
 from sgmpi.model.case import Case
-from sgmpi.model.discretization import obstacle, per_direction
+from sgmpi.model.discretization import obstacle, per_colour
 from sgmpi.parallel.forecast import Request
 
 _LEVELS_TO_FIT = 3
@@ -60,7 +60,7 @@ class Design:
 def labels(case: Case) -> dict[str, Any]:
     """The columns that tell a study's discretizations apart. Of a list, the least entry."""
     keys = ("degree", "regularity", "grading")
-    return {key: min(getattr(each, key) for each in case.spaces.refinements) for key in keys}
+    return {key: min(getattr(each, key) for each, _ in case.spaces.coloured) for key in keys}
 
 
 def design(case: Case, given: Discretization) -> Design:
@@ -68,23 +68,26 @@ def design(case: Case, given: Discretization) -> Design:
     table = case.config.study
     if table is None:
         raise InputError("the [study] table is missing: it says what to vary and to measure")
-    if case.own_solver:
+    if not case.problem:
         raise InputError(
             "solver: a study varies the discretization, so it needs the built-in solver"
         )
     min_level = case.config.scheme.min_level or 0
-    variants = [case.with_discretization(each) for each in _discretizations(table, given)]
+    tables = _discretizations(table, given)
+    variants = [case.with_discretization(each, combined=True) for each in tables]
     if table.type == "optimal_sets":
         return Design(table, min_level, variants, [], _box(table, variants, min_level), [])
     ranges = _ranges(table, min_level)
     weights = case.config.scheme.weights
-    weights = weights and per_direction("scheme.weights", weights, case.patch.dimension)
-    members = [
-        _member(f"study.{scheme}_levels", variant, scheme, level, min_level, weights)
-        for variant in variants
-        for scheme, levels in ranges.items()
-        for level in levels
-    ]
+    weights = weights and per_colour("scheme.weights", weights, case.domain)
+    members = []
+    for variant, each in zip(variants, tables, strict=True):
+        for scheme, levels in ranges.items():
+            own = case.with_discretization(each, combined=scheme == "sparse")
+            # With zero data and no flux, both schemes have the same components.
+            own = variant if own.solver.fingerprint == variant.solver.fingerprint else own
+            key = f"study.{scheme}_levels"
+            members += [_member(key, own, scheme, level, min_level, weights) for level in levels]
     references = [] if case.exact else _references(table, case, given, members, min_level)
     return Design(table, min_level, variants, members, [], references)
 
@@ -158,7 +161,7 @@ def _member(
     min_level: int,
     weights: list[float] | None = None,
 ) -> Member:
-    d = case.patch.dimension
+    d = case.colours
     case.check_level(key, (level,) * d)
     levels = index_sets.simplex(d, level, min_level if scheme == "sparse" else level, weights)
     return Member(case, scheme, level, index_sets.coefficients(levels))
@@ -167,7 +170,7 @@ def _member(
 def _box(table: Study, variants: list[Case], min_level: int) -> list[Level]:
     if table.box is None:
         raise InputError("study.box is missing: give the highest level to survey")
-    top = tuple(per_direction("study.box", table.box, variants[0].patch.dimension))
+    top = tuple(per_colour("study.box", table.box, variants[0].domain))
     if min(top) < min_level:
         raise InputError(
             f"study.box: the range from scheme.min_level, {min_level}, to {min(top)} is empty"
@@ -181,8 +184,8 @@ def _references(
     table: Study, case: Case, given: Discretization, members: list[Member], min_level: int
 ) -> list[Member]:
     """By default a sparse solution that is finer, graded, and of a degree above all the others."""
-    chosen, d = table.reference, case.patch.dimension
-    refinements = [each for member in members for each in member.case.spaces.refinements]
+    chosen, d = table.reference, case.colours
+    refinements = [each for member in members for each, _ in member.case.spaces.coloured]
     scheme = chosen.type or "sparse"
     # A sparse grid needs more levels to match a full one than to beat another sparse one.
     margin = {"sparse": 2, "full": d + 1} if scheme == "sparse" else {"sparse": 1, "full": 1}
@@ -191,11 +194,11 @@ def _references(
         raise InputError(f"study.reference.level: {level} must exceed scheme.min_level")
     degree = chosen.degree or min(max(each.degree for each in refinements) + 1, limits.DEGREE)
     graded = max(3.0, *(each.grading for each in refinements))
-    given = replace(given, dirichlet="anchored")
+    given = replace(given, dirichlet=None)
     for grading in [chosen.grading] if chosen.grading else [graded, 3.0, 2.0]:
         settings = replace(given, degree=degree, regularity=None, quadrature=None, grading=grading)
-        reference = case.with_discretization(settings)
-        if not obstacle(reference.spaces.refinements, (level,) * d):
+        reference = case.with_discretization(settings, combined=True)
+        if not obstacle(reference.spaces, (level,) * d):
             break
-    floor = max(min_level, min(_REFERENCE_FLOOR[d], level - 1))
+    floor = max(min_level, min(_REFERENCE_FLOOR[case.domain.dimension], level - 1))
     return [_member("study.reference", reference, scheme, n, floor) for n in (level, level - 1)]

@@ -27,7 +27,7 @@ def rows(design: Design, manager: Manager) -> tuple[list[Row], list[Row]]:
         revenues = surplus_norms(manager, case, design.box, design.min_level, False).tolist()
         costs = [case.solver.unknowns(level) for level in design.box]
         profits = [revenue / max(cost, 1) for revenue, cost in zip(revenues, costs, strict=True)]
-        simplex = index_sets.simplex(case.patch.dimension, min(design.box[-1]), design.min_level)
+        simplex = index_sets.simplex(case.colours, min(design.box[-1]), design.min_level)
         budget = design.table.budget or sum(map(case.solver.unknowns, simplex))
         picked = {design.box[item] for item in dantzig(profits, costs, budget)}
         surpluses += [

@@ -1,8 +1,8 @@
 """A study from start to end: the program that rank 0 follows."""
 
-import logging
 from pathlib import Path
 
+from sgmpi import notices
 from sgmpi.config.schema import Discretization
 from sgmpi.model.case import Case
 from sgmpi.model.cautions import cautions
@@ -16,8 +16,6 @@ from sgmpi.studies import convergence, cost, optimal_sets
 from sgmpi.studies.convergence import Row
 from sgmpi.studies.design import Design, design, labels
 
-_log = logging.getLogger("sgmpi")
-
 
 def run_study(
     case: Case, given: Discretization, manager: Manager, output: Path, resume: bool
@@ -30,7 +28,8 @@ def run_study(
         manager.check_memory(plan.requests)
         times = cost.solve_and_time(plan, manager) if plan.table.type == "cost" else []
         manager.solve(plan.requests)
-        warnings = bookkeeping.retry_warnings(manager)
+        bookkeeping.warn_of_fallbacks(manager)
+        warnings = []
         if plan.box:
             tables = optimal_sets.rows(plan, manager)
         else:
@@ -42,12 +41,8 @@ def run_study(
             finest = {(m.case, m.scheme): m for m in plan.members}.values()
             warnings += dict.fromkeys(w for m in finest for w in cautions(m.case, m.combination))
         for warning in warnings:
-            _log.warning("%s", warning)
-        info = (
-            bookkeeping.record(case, case.config, manager)
-            | _description(case, plan)
-            | {"warnings": warnings}
-        )
+            notices.warn(warning)
+        info = bookkeeping.record(case, case.config, manager) | _description(case, plan)
         result = StudyResult(
             dict(zip(names, map(from_rows, tables), strict=True)),
             from_rows(_component_rows(plan, manager)),
@@ -68,11 +63,11 @@ def _description(case: Case, plan: Design) -> dict:
     for reference in plan.references[:1]:
         details = "degree {degree}, grading {grading:g}".format(**labels(reference.case))
         truth = f"a {reference.scheme} solution of level {reference.level}, {details}"
-    return {"study": plan.table.type, "dimension": case.patch.dimension, "reference": truth}
+    return {"study": plan.table.type, "dimension": case.colours, "reference": truth}
 
 
 def _component_rows(plan: Design, manager: Manager) -> list[Row]:
-    cases = [*plan.variants, *(member.case for member in plan.references[:1])]
+    cases = [*plan.variants, *(member.case for member in plan.members + plan.references[:1])]
     return [
         labels(case) | bookkeeping.component_row(component)
         for case in {case.solver.fingerprint: case for case in cases}.values()

@@ -1,18 +1,16 @@
 """Geometry files: tell the format from the content, and name the file in every message."""
 
 import io
-import logging
 import re
 import zlib
 from pathlib import Path
 
-from sgmpi import limits, textfile
+from sgmpi import limits, notices, textfile
 from sgmpi.errors import InputError
 from sgmpi.geometry.formats import geopdes, gotools, matlab, mfem, unread
 from sgmpi.geometry.formats.records import Warn
 from sgmpi.geometry.part import Part
 
-_log = logging.getLogger("sgmpi")
 _MATLAB = (b"MATLAB ", b"# Created by Octave", b"Octave-1-")
 
 
@@ -21,7 +19,7 @@ def read_part(path: Path) -> Part:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
 
     def warn(message: str) -> None:
-        _log.warning("%s: %s", path, message)
+        notices.warn("%s: %s", path, message)
 
     try:
         data = _unpacked(data) if data.startswith(b"\x1f\x8b") else data

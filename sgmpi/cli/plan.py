@@ -1,18 +1,16 @@
-"""The commands for the login node: plan, job and init."""
+"""`sgmpi plan`: a job's time and memory, on the login node."""
 
 import logging
 from argparse import Namespace
 
 import numpy as np
 
-from sgmpi.cli.solving import overrides
+from sgmpi.cli.run import overrides
 from sgmpi.cli.summary import aligned, plural
 from sgmpi.cli.tables import format_table
-from sgmpi.cluster import templates
 from sgmpi.cluster.plan import Plan, make_plan
 from sgmpi.config.loading import load
 from sgmpi.parallel import memory, schedule
-from sgmpi.results import atomic
 
 _log = logging.getLogger("sgmpi")
 
@@ -66,26 +64,3 @@ def _totals(made: Plan, ranks: int) -> str:
             ("times rest on", made.basis),
         ]
     )
-
-
-def job(arguments: Namespace) -> None:
-    made = make_plan(
-        load(arguments.config, overrides(arguments))[0], arguments.config, arguments.result
-    )
-    directives = {key: getattr(arguments, key) for key in ("time", "partition", "account")}
-    ranks = arguments.ranks or made.worthwhile_ranks
-    script = templates.job_script(
-        made, arguments.config, arguments.settings, ranks, arguments.launcher, directives
-    )
-    if arguments.output is None:
-        print(script, end="")
-        return
-    atomic.check_writable(arguments.output, [arguments.config, made.output])
-    with atomic.replacing(arguments.output) as file:
-        file.write(script.encode(errors="surrogateescape"))
-    _log.info("wrote %s; submit it with sbatch", arguments.output)
-
-
-def init(arguments: Namespace) -> None:
-    written = templates.copy_to(arguments.folder)
-    print("\n".join(map(str, written)) or "every example and template is there already")

@@ -1,4 +1,4 @@
-"""The commands that run under MPI."""
+"""`sgmpi run` and `sgmpi study`, the commands that run under MPI."""
 
 import time
 from argparse import Namespace

@@ -28,30 +28,42 @@ class KroneckerSum(NamedTuple):
         parts = (band[:, part] for band, part in zip(self.bands, box, strict=True))
         return KroneckerSum([part * _inside(*part.shape[1:]) for part in parts], self.stiff_axes)
 
+    def diagonal(self) -> Array:
+        *others, last = (band[:, :, 0] for band in self.bands)
+        return (reduce(_kron_rows, others).T @ last).reshape([b.shape[1] for b in self.bands])
+
+
+def dense_inverse(model: KroneckerSum) -> Array:
+    matrix = reduce(kron_matrices, map(_dense, model.bands)).sum(0)
+    scale = 1 / np.sqrt(matrix.diagonal())
+    inverse = np.linalg.inv(scale[:, None] * matrix * scale + 1e-13 * np.eye(len(scale)))
+    return scale[:, None] * (inverse + inverse.T) / 2 * scale
+
 
 class FastDiagonalization:
-    """Approximates the inverse of a matrix from its diagonal and a separable model of it."""
+    """Approximates the inverse of a matrix from a separable model of it, and any true diagonal."""
 
-    def __init__(self, model: KroneckerSum, diagonal: Array) -> None:
-        *others, last = (band[:, :, 0] for band in model.bands)
-        scale = np.sqrt((reduce(_kron_rows, others).T @ last).reshape(diagonal.shape) / diagonal)
-        banded, groups = _plan(model, diagonal.shape, separable=scale.max() < 1.01 * scale.min())
+    def __init__(self, model: KroneckerSum, diagonal: Array | None = None) -> None:
+        own = model.diagonal()
+        scale = np.ones_like(own) if diagonal is None else np.sqrt(own / diagonal)
+        separable = diagonal is not None and scale.max() < 1.01 * scale.min()
+        banded, groups = _plan(model, own.shape, separable)
         self._order = [*(k for group in groups for k in group), banded]
-        self._restore = [self._order.index(k) for k in range(diagonal.ndim)]
+        self._restore = [self._order.index(k) for k in range(own.ndim)]
         self._scale = np.ascontiguousarray(scale.transpose(self._order))
-        self._shape = diagonal.shape
+        self._shape = own.shape
 
         self._modes: list[Array] = []
         spectra = []
         for group in groups:
-            factors = reduce(_kron_matrices, [_dense(model.bands[k]) for k in group])
+            factors = reduce(kron_matrices, [_dense(model.bands[k]) for k in group])
             modes = _eigenvectors(*_pencil(model, factors, group))
             self._modes.append(modes)
             spectra.append(((factors @ modes) * modes).sum(1))
         # The modes' systems, one after the other, are a single banded matrix.
         bands = model.bands[banded]
         stacked = reduce(_kron_rows, spectra).T @ bands.reshape(len(bands), -1)
-        self._solve_modes = BandedCholesky(stacked.reshape(diagonal.size, -1))
+        self._solve_modes = BandedCholesky(stacked.reshape(own.size, -1))
 
     def __call__(self, residual: Array) -> Array:
         x = np.multiply(
@@ -129,7 +141,7 @@ def _kron_rows(left: Array, right: Array) -> Array:
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-def _kron_matrices(left: Array, right: Array) -> Array:
+def kron_matrices(left: Array, right: Array) -> Array:
     size = left.shape[1] * right.shape[1]
     return (left[:, :, None, :, None] * right[:, None, :, None, :]).reshape(-1, size, size)
 

@@ -1,31 +1,47 @@
 """A separable model of the weak form, which the preconditioner inverts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from sgmpi.arrays import Array
+from sgmpi.iga.assembly import moments
 from sgmpi.iga.boundary import Face
-from sgmpi.iga.kernels import Form
 from sgmpi.iga.space import Space
-from sgmpi.solvers.fast_diagonalization import KroneckerSum
+from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
 
 # Thirteen points of a lattice in the unit cube, evenly spread along any two axes.
 _LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
 
 
 def separable_model(
-    space: Space, form: Form, springs: Sequence[tuple[Face, Array]]
-) -> KroneckerSum:
+    space: Space,
+    entry: Callable[[int, Any], Array],
+    diagonal: Array,
+    reactive: bool,
+    springs: Sequence[tuple[Face, Array]],
+    floating: bool,
+) -> tuple[KroneckerSum, Array]:
     """One term for each direction's stiffness, one for the reaction, one for each Robin side.
 
-    `springs` holds the Robin sides, with the density of α on them.
+    `entry(a, at)` is the form's entry [a, a] at some points, and `springs` holds the Robin sides
+    with the density of α on them. Also returns the true `diagonal`, with these sides added.
     """
     d = space.dimension
-    weights = _geometric_fit([form[a, a] for a in range(d)], space)
+    weights = _geometric_fit(entry, space)
     stiff_axes: list[int | None] = list(range(d))
-    masses: list[tuple[Face | None, Array]] = [(None, form[d, d])] if (d, d) in form else []
-    masses += [(face, face.on_splines(density, 2)) for face, density in springs]
+    masses: list[tuple[Face | None, Array]] = [(None, entry(d, slice(None)))] if reactive else []
+    diagonal = diagonal.copy() if springs else diagonal
+    for robin, density in springs:
+        masses.append((robin, density.squeeze(robin.axis)))
+        own = moments([table.squares[0] for table in robin.tables], masses[-1][1])
+        np.moveaxis(diagonal, robin.axis, 0)[-robin.side.end] += np.abs(own)
+    if floating:
+        # A mass that is as soft as the softest direction stands in for the missing boundary.
+        softest = np.prod([weight.sum(1) for weight in weights], axis=0).argmin()
+        weights = [np.vstack([weight, weight[softest]]) for weight in weights]
+        stiff_axes.append(None)
     ends: dict[int, Face] = {}
     for face, density in masses:
         if factors := _arithmetic_fit(density):
@@ -42,10 +58,10 @@ def separable_model(
         bands.append(band.reshape(len(weight), table.size, table.order))
     for term, face in ends.items():
         bands[face.axis][term, -face.side.end, 0] = 1
-    return KroneckerSum(bands, stiff_axes)
+    return KroneckerSum(bands, stiff_axes), diagonal
 
 
-def _geometric_fit(entries: list[Array], space: Space) -> list[Array]:
+def _geometric_fit(entry: Callable[[int, Any], Array], space: Space) -> list[Array]:
     """For each axis, one factor per entry, such that their products fit the entries' logarithms.
 
     A few sample lines are enough: the fit is exact for a separable entry, and rough anyway for
@@ -57,8 +73,10 @@ def _geometric_fit(entries: list[Array], space: Space) -> list[Array]:
     ]
     logs = []
     for k in range(space.dimension):
-        order = (*range(k), *range(k + 1, space.dimension), k)
-        lines = [entry.transpose(order)[(*picks[:k], *picks[k + 1 :])] for entry in entries]
+        at = tuple(
+            np.arange(space.grid[k]) if j == k else pick[:, None] for j, pick in enumerate(picks)
+        )
+        lines = [entry(a, at) for a in range(space.dimension)]
         logs.append(np.log(np.maximum(lines, 1e-300)).sum(1) / len(picks[k]))
     # Each mean holds the overall level, which the product must hold only once.
     level = logs[0][:, picks[0]].sum(1, keepdims=True) * ((1 - 1 / len(logs)) / len(picks[0]))

@@ -1,0 +1,31 @@
+"""`sgmpi plot`: the figure of a result file."""
+
+import logging
+from argparse import Namespace
+from importlib.util import find_spec
+from typing import Any
+
+from sgmpi.errors import RunError
+from sgmpi.results import hdf5, run_file, study_file
+
+_log = logging.getLogger("sgmpi")
+
+
+def plot(arguments: Namespace) -> None:
+    _require_matplotlib()
+    from sgmpi.plots import run, studies, style
+
+    def draw() -> Any:
+        if is_study:
+            return studies.draw(study_file.read(arguments.file))
+        return run.draw(run_file.read(arguments.file))
+
+    is_study = hdf5.kind_of(arguments.file) == "study"
+    path = arguments.output or arguments.file.with_suffix(".png")
+    style.save(draw, path, arguments.file)
+    _log.info("wrote %s", path)
+
+
+def _require_matplotlib() -> None:
+    if not find_spec("matplotlib"):
+        raise RunError("figures need Matplotlib: `pip install matplotlib`, or sgmpi's `plot` extra")

@@ -1,0 +1,39 @@
+"""`sgmpi show`: the summary of a result file."""
+
+import json
+import math
+from argparse import Namespace
+from typing import Any
+
+from sgmpi.cli.summary import summarize
+from sgmpi.cli.tables import format_study
+from sgmpi.config.validation import plain
+from sgmpi.results import hdf5, run_file, study_file
+
+
+def show(arguments: Namespace) -> None:
+    if hdf5.kind_of(arguments.file) == "study":
+        study = study_file.read(arguments.file)
+        info, text, data = study.info, format_study(study), plain(study.tables)
+    else:
+        result = run_file.read(arguments.file, with_fields=False)
+        info, text = result.info, summarize(result)
+        groups = ("functionals", "errors", "indicators", "components", "history")
+        data = plain({name: getattr(result, name) for name in groups})
+        data |= {
+            "unknowns": int(result.components["dofs"].sum()),
+            "rank_seconds": plain(result.ranks),
+        }
+    notes = [f"warning: {warning}" for warning in info["warnings"]]
+    print(
+        json.dumps(_strict(data | info), indent=2) if arguments.json else "\n".join([text, *notes])
+    )
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(_strict, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,139 @@
+"""What an equation −∇·σ(∇u) + c·u = f must tell the rest of sgmpi. It knows nothing of splines.
+
+The unknown u has m components, and a scalar is the case m = 1. Values are indexed [component],
+and gradients and fluxes [component][coordinate].
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+from sgmpi.arrays import Array
+from sgmpi.config import schema
+from sgmpi.config.expression import Expression
+from sgmpi.config.formulas import Formulas
+from sgmpi.equations.data import ZERO, Coordinates, Datum
+
+Entries: TypeAlias = dict[tuple[int, int], Array]
+"""A bilinear form Σ_q entry[a, b](q) ∂_a v ∂_b u, in parametric derivatives.
+
+The index d, one past the last axis, stands for the value in place of a derivative.
+"""
+Direction: TypeAlias = tuple[float, ...]
+"""A unit vector among the m components."""
+Given: TypeAlias = Mapping[str, tuple[str, Any]]
+"""The keys of `[problem]` that hold in one patch: each with its full name, and its value."""
+
+
+class Points(NamedTuple):
+    """A slab of a patch's quadrature points."""
+
+    rows: slice
+    x: list[Array]
+    measure: Array
+    """The quadrature weight times |det J|."""
+    gradients: list[list[Array]]
+    """∂ξk/∂xi as [k][i], for a form that asks."""
+
+
+class Form(Protocol):
+    """D: the weak form at the quadrature points of one patch."""
+
+    metric: Entries
+    """Arrays, for a ≤ b, that are filled with measure·∇ξa·∇ξb just before `fill`."""
+    needs_gradients: bool
+    definite: bool
+    reactive: bool
+    """Whether the reaction is nonzero at any point."""
+
+    def fill(self, points: Points) -> None: ...
+
+    def divide(self, rows: slice, weight: Array, g: Sequence[Array]) -> None:
+        """Turn the form for functions B into that for B/W, given W and g = ∇̂W/W."""
+
+    def entries(self, i: int, j: int, rows: slice) -> Entries:
+        """The coupling of the test function's component i with the solution's component j."""
+
+    def diagonal(self, direction: Direction, a: int, at: Any) -> Array:
+        """Entry [a, a] for functions that point one way, at an index into the points."""
+
+    def kernel(self) -> tuple[str, list[Array | None]]:
+        """The compiled kernel that applies it, and the arrays that this reads."""
+
+
+class Material(Protocol):
+    """The coefficients and the source in one patch."""
+
+    @property
+    def source(self) -> tuple[Datum, ...]: ...
+
+    @property
+    def reaction(self) -> Datum: ...
+
+    @property
+    def coefficients(self) -> tuple[Datum, ...]:
+        """The data that σ depends on."""
+
+    def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
+        """How many numbers its form stores at each point."""
+
+    def form(self, grid: tuple[int, ...], orthogonal: bool, rational: bool) -> Form: ...
+
+    def modulus(self, x: Coordinates) -> Array:
+        """The size of σ for a unit gradient. It checks the coefficients."""
+
+    def flux(self, x: Coordinates, gradient: Sequence[Any]) -> list[list[Any]]:
+        """σ. It also serves on the boundary, where coefficients may reach their bounds."""
+
+    def quantity(self, name: str, x: Coordinates, value: Array, gradient: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Condition:
+    """On a side: u·e = g for each (e, g) of `fixed`; elsewise σn + spring·u = load + flux·n."""
+
+    fixed: tuple[tuple[Direction, Datum], ...] = ()
+    spring: Datum = ZERO
+    load: tuple[Datum, ...] = ()
+    flux: tuple[tuple[Datum, ...], ...] = ()
+
+    @property
+    def natural_data(self) -> list[Datum]:
+        return [self.spring, *self.load, *(datum for row in self.flux for datum in row)]
+
+
+class Equation(Protocol):
+    """Reads its own part of a config."""
+
+    name: str
+    components: int
+    material_keys: tuple[str, ...]
+    boundary_types: tuple[str, ...]
+    resultant: str
+    """The type of functional that integrates σn over sides."""
+    resultants: tuple[str, ...]
+    """The names of its components."""
+    values: tuple[str, ...]
+    """The names of u's components."""
+    quantities: tuple[str, ...]
+    """All that are linear in u; these values first."""
+    exact: tuple[Expression, ...] | None
+
+    def material(self, given: Given) -> Material: ...
+
+    def condition(
+        self,
+        key: str,
+        table: schema.Boundary | None,
+        material: Any,
+        normal: Callable[[], Direction],
+    ) -> Condition:
+        """For an unlisted side, `table` is None. `normal` refuses a side that is not plane."""
+
+
+EquationType: TypeAlias = Callable[[schema.Problem, Formulas], Equation]
+
+
+def divergence(row: Sequence[Expression]) -> Expression:
+    first, *others = (entry.derivative(k) for k, entry in enumerate(row))
+    return sum(others, first)

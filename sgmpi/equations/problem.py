@@ -1,0 +1,130 @@
+"""A boundary value problem on a domain, and what is asked of its solution."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from sgmpi.arrays import Array
+from sgmpi.equations.data import Datum
+from sgmpi.equations.equation import Condition, Direction, Material
+from sgmpi.geometry.cells import Cells
+from sgmpi.geometry.domain import Domain
+from sgmpi.geometry.part import Facet
+from sgmpi.geometry.patch import Side
+
+
+@dataclass(frozen=True)
+class Integral:
+    """∫ weight·quantity over some patches or some sides; with `mean`, divided by ∫ weight."""
+
+    quantity: str
+    weight: Datum
+    mean: bool
+    patches: tuple[int, ...] = ()
+    facets: tuple[Facet, ...] = ()
+
+
+@dataclass(frozen=True)
+class PointValue:
+    quantity: str
+    patch: int
+    parameters: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Flux:
+    """One component of ∫ σn."""
+
+    facets: tuple[Facet, ...]
+    component: int
+
+
+Functional = Integral | PointValue | Flux
+
+
+@dataclass(frozen=True)
+class PointSource:
+    patch: int
+    parameters: tuple[float, ...]
+    strength: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Exact:
+    value: tuple[Datum, ...]
+    gradient: tuple[tuple[Datum, ...], ...]
+    means: Mapping[int, float] = field(default_factory=dict)
+    """What to take off in each patch that floats."""
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryValueProblem:
+    domain: Domain
+    values: tuple[str, ...]
+    """The names of the solution's components."""
+    materials: tuple[Material, ...]
+    """One for each patch."""
+    conditions: dict[Facet, Condition]
+    """For every outer side."""
+    point_sources: tuple[PointSource, ...]
+    functionals: tuple[Functional, ...]
+    anchored: bool = False
+    """Whether Dirichlet data are interpolated at the corners, and projected only between them."""
+    combined: bool = False
+    """Whether its components are to be combined, so that none may follow a rule of its own."""
+    floating: frozenset[int] = frozenset()
+    """The pieces that nothing holds in place, whose solution is to have a mean of zero."""
+
+    @property
+    def components(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.domain)
+
+    @cached_property
+    def fixed(self) -> dict[Direction, dict[Facet, Datum]]:
+        """The Dirichlet data, by the direction of u that they prescribe."""
+        data: dict[Direction, dict[Facet, Datum]] = {}
+        for facet, condition in self.conditions.items():
+            for direction, datum in condition.fixed:
+                data.setdefault(direction, {})[facet] = datum
+        return data
+
+    @cached_property
+    def held(self) -> dict[Facet, Array]:
+        """For each side with Dirichlet data, the projector onto the directions that they fix."""
+        return {
+            facet: np.array([e for e, _ in c.fixed]).T @ np.array([e for e, _ in c.fixed])
+            for facet, c in self.conditions.items()
+            if c.fixed
+        }
+
+    @cached_property
+    def homogeneous(self) -> bool:
+        """Whether all Dirichlet data are zero."""
+        return all(g.constant == 0 for data in self.fixed.values() for g in data.values())
+
+    def weights(self, patch: int) -> list[Datum]:
+        """Those of the integrals over a patch."""
+        integrals = (each for each in self.functionals if isinstance(each, Integral))
+        return [each.weight for each in integrals if patch in each.patches]
+
+    def data(self) -> Iterator[tuple[Datum, int, Side | None]]:
+        """Every datum, with the patch and any side on which it is given."""
+        for patch, material in enumerate(self.materials):
+            inside = [*material.source, *material.coefficients, material.reaction]
+            yield from ((datum, patch, None) for datum in inside + self.weights(patch))
+        for facet, condition in self.conditions.items():
+            data = [datum for _, datum in condition.fixed]
+            data += condition.natural_data if facet not in self.domain.poles else []
+            yield from ((datum, *facet) for datum in data)
+        for each in self.functionals:
+            if isinstance(each, Integral):
+                yield from ((each.weight, *facet) for facet in each.facets)
+
+    def varying_data(self) -> Iterator[tuple[Datum, int, Side | None]]:
+        return (entry for entry in self.data() if entry[0].constant is None)

@@ -1,0 +1,122 @@
+"""∫σn over the sides, such that the fluxes balance the sources.
+
+On a natural side the flux is what the condition says. On a Dirichlet side it is the residual,
+tested with functions that add up to 1: one for the side's interior, and one for each of its edges
+and corners. Where several Dirichlet sides meet, the gradient of the solution tells each one's
+part of the residual there, and they share what that leaves over.
+"""
+
+import itertools
+from collections import defaultdict
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.arrays import Array, contract_all
+from sgmpi.galerkin.system import GalerkinSystem
+from sgmpi.geometry.cells import ALONG, Cell
+from sgmpi.geometry.frame import dot
+from sgmpi.geometry.part import Facet
+from sgmpi.iga.mesh import Line
+
+
+class _Share(NamedTuple):
+    """One side's view of the reaction at one of its cells."""
+
+    facet: Facet
+    residual: Array
+    """Its part of the tested residual, by a plain count of the sides at each node."""
+    estimate: Array
+    stiffness: Array
+    """How much it takes of what the estimates leave over."""
+
+
+class Fluxes:
+    def __init__(self, system: GalerkinSystem, u: Array, residual: Array) -> None:
+        self._system, self._u, self._residual = system, u, residual
+        self._problem, self._numbering = system.problem, system.numbering
+
+    def through(self, facet: Facet) -> Array:
+        reaction = self._reactions[facet] if facet in self._problem.held else 0.0
+        if facet in self._problem.domain.poles:
+            return reaction + np.zeros(self._problem.components)
+        outer = facet in self._problem.conditions
+        density = self._natural(facet) if outer else self._from_gradient(facet)
+        return reaction + density.reshape(len(density), -1).sum(1)
+
+    def _natural(self, facet: Facet) -> Array:
+        face, condition = self._system.face(facet), self._problem.conditions[facet]
+        density = face.given(condition, self._problem.components)
+        if condition.spring.constant != 0:
+            value, _ = face.solution(self._numbering.block(self._u, facet.patch))
+            density -= condition.spring(face.frame.x) * face.measure * value
+        return density
+
+    def _from_gradient(self, facet: Facet) -> Array:
+        face = self._system.face(facet)
+        _, gradient = face.solution(self._numbering.block(self._u, facet.patch))
+        flux = self._problem.materials[facet.patch].flux(face.frame.x, list(gradient))
+        density = np.array([dot(face.normal, row) for row in flux])
+        return np.where(np.isfinite(density), density, 0)  # a coefficient may be singular there
+
+    @cached_property
+    def _reactions(self) -> dict[Facet, Array]:
+        numbering, held = self._numbering, self._problem.held
+        nodal = np.array(
+            [np.bincount(numbering.nodes, r) for r in numbering.scaled(self._residual)]
+        )
+        on_sides = np.concatenate([numbering.layer(numbering.nodes, f).ravel() for f in held])
+        nodal /= -np.bincount(on_sides, minlength=numbering.node_count).clip(1)
+        shares: dict[Cell, list[_Share]] = defaultdict(list)
+        for facet in held:
+            for cell, share in self._shares(facet, nodal):
+                shares[cell].append(share)
+        reactions = {facet: np.zeros(self._problem.components) for facet in held}
+        for group in shares.values():
+            rest = sum(share.residual - share.estimate for share in group)
+            if not any(share.stiffness.any() for share in group):
+                group = [share._replace(stiffness=held[share.facet]) for share in group]
+            total = sum(share.stiffness for share in group)
+            rest = np.linalg.pinv(total, 1e-14, hermitian=True) @ rest
+            for share in group:
+                reactions[share.facet] += share.estimate + share.stiffness @ rest
+        return reactions
+
+    def _shares(self, facet: Facet, nodal: Array) -> list[tuple[Cell, _Share]]:
+        numbering, face, problem = self._numbering, self._system.face(facet), self._problem
+        space, projector = face.space, problem.held[facet]
+        others = [axis for axis in range(space.dimension) if axis != face.axis]
+        tests = [self._tests(space.lines[axis]) for axis in others]
+        residual = contract_all(tests, nodal[:, numbering.layer(numbering.nodes, facet)])
+        estimate, stiffness = np.zeros_like(residual), np.zeros_like(residual[0])
+        if facet not in problem.domain.poles:
+            scale = 1 if numbering.scale is None else numbering.layer(numbering.scale, facet)
+            density = np.tensordot(projector, self._from_gradient(facet) - self._natural(facet), 1)
+            estimate = contract_all(tests, scale * face.load(density))
+            unit = np.eye(problem.components, space.dimension)
+            modulus = problem.materials[facet.patch].flux(face.frame.x, list(unit))[0][0]
+            density = np.nan_to_num(np.abs(modulus), posinf=0) * face.measure
+            stiffness = contract_all(tests, scale * face.load(density))
+        found = []
+        for index in itertools.product((0, 1, ALONG), repeat=len(others)):
+            ends = [*index[: face.axis], facet.side.end, *index[face.axis :]]
+            cell = problem.cells.at(facet.patch, tuple(ends[axis] for axis in space.axes))
+            at: tuple[Any, ...] = (slice(None), *index)
+            found.append(
+                (cell, _Share(facet, residual[at], estimate[at], stiffness[index] * projector))
+            )
+        return found
+
+    def _tests(self, line: Line) -> Array:
+        """The coefficients of functions for end 0, end 1 and the rest, which add up to 1.
+
+        The first and last B-spline give the best flux on one grid. But the errors of a
+        combination cancel only if all its components use the same functions: those of level 0.
+        """
+        basis = line.basis
+        breaks = line.coarsest if self._problem.combined else basis.breaks
+        knots = np.lib.stride_tricks.sliding_window_view(basis.knots[1:-1], basis.degree)
+        first = np.maximum(1 - knots / breaks[1], 0).prod(1)
+        last = np.maximum(1 - (1 - knots) / (1 - breaks[-2]), 0).prod(1)
+        return np.array([first, last, 1 - first - last])

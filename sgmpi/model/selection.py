@@ -1,0 +1,174 @@
+"""The sides, patches and points that a config's tables pick."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sgmpi import notices
+from sgmpi.arrays import Array
+from sgmpi.config.formulas import Formulas
+from sgmpi.config.validation import suggestion
+from sgmpi.equations.data import Datum
+from sgmpi.errors import InputError
+from sgmpi.geometry.domain import Domain
+from sgmpi.geometry.inverse import locate
+from sgmpi.geometry.part import Facet, Part
+from sgmpi.geometry.patch import Patch, Side
+from sgmpi.splines import Rule
+
+_SPLIT = "geometry.split can cut a patch where it should end"
+# A test that reaches a little into a neighbour, as x < 0.01 does, is still meant for one side.
+_OVERLAP = 0.1
+
+
+def listed_facets(part: Part, sides: Iterable[Any]) -> set[Facet]:
+    """The sides of a part that these entries of `sides` name. Wrong ones are refused later."""
+    facets, every = set(), range(1, 2 * part.dimension + 1)
+    for entry in sides:
+        if isinstance(entry, int) and len(part.patches) == 1:
+            entry = [1, entry]
+        if isinstance(entry, list):
+            if len(entry) == 2 and 1 <= entry[0] <= len(part.patches) and entry[1] in every:
+                facets.add(Facet(entry[0] - 1, Side.numbered(entry[1])))
+        else:
+            facets |= {f for each in part.boundaries if entry in each[:2] for f in each.facets}
+    return facets
+
+
+def samples(patch: Patch, counts: Sequence[int], side: Side | None = None) -> Array:
+    """About so many Gauss points along each direction of a patch, or of one of its sides."""
+    axes = [Rule.gauss(np.linspace(0, 1, count // 4 + 1), 4).points for count in counts]
+    if side is not None:
+        axes.insert(side.direction, np.array([float(side.end)]))
+    return patch.on_grid(axes, gradient=False).x
+
+
+class Selection:
+    def __init__(self, domain: Domain, formulas: Formulas) -> None:
+        self._domain, self._formulas = domain, formulas
+        self._count = max(domain.origins) + 1
+
+    def sides(self, key: str, table: Any) -> tuple[Facet, ...]:
+        """Those of a table with `sides` or `where`."""
+        if (table.sides is None) == (table.where is None):
+            fault = " is missing" if table.sides is None else ": clashes with `where`"
+            raise InputError(f"{key}.sides{fault}: give one of sides and where")
+        if table.where is not None:
+            outer = [facet for facet in self._domain.outer if facet not in self._domain.poles]
+            return tuple(
+                Facet(*each) for each in self._where(key, table.where, outer, "outer side")
+            )
+        if not table.sides:
+            raise InputError(f"{key}.sides: the list is empty")
+        facets: dict[Facet, None] = {}
+        for entry in table.sides:
+            for facet in self._entry(f"{key}.sides", entry):
+                if facet in facets:
+                    raise InputError(f"{key}.sides: {self.name(facet)} is given twice")
+                facets[facet] = None
+        return tuple(facets)
+
+    def patches(self, key: str, table: Any) -> tuple[int, ...]:
+        """Those of a table with `subdomains`, `patches` or `where`."""
+        domain = self._domain
+        given = [k for k in ("subdomains", "patches", "where") if getattr(table, k) is not None]
+        if len(given) != 1:
+            raise InputError(f"{key}: give exactly one of subdomains, patches and where")
+        if table.where is not None:
+            return tuple(patch for patch, _ in self._where(key, table.where, self._all, "patch"))
+        groups = {n: pieces for n, pieces in domain.subdomains.items() if pieces}
+        if table.patches is not None:
+            groups = {n + 1: () for n in range(self._count)}
+            for patch, origin in enumerate(domain.origins):
+                groups[origin + 1] += (patch,)
+        if not (numbers := getattr(table, given[0])):
+            raise InputError(f"{key}.{given[0]}: the list is empty")
+        for number in numbers:
+            if number not in groups:
+                known = f"they are {_span(list(groups))}" if groups else "the geometry has none"
+                raise InputError(f"{key}.{given[0]}: there is no number {number}; {known}")
+        return tuple(sorted({patch for number in numbers for patch in groups[number]}))
+
+    def holds_on_a_patch(self, key: str, where: Any) -> bool:
+        return max(self._shares(key, where, self._all)) == 1
+
+    def point(self, key: str, at: list) -> tuple[int, tuple[float, ...]]:
+        """A patch that has the point, and its parameters there."""
+        x, d = np.array(self._formulas.numbers(key, at)), self._domain.dimension
+        try:
+            if len(x) != d:
+                hint = " (a decimal comma?)" if len(x) > d else ""
+                raise InputError(f"expected {d} coordinates, got {len(x)}{hint}")
+            patches, parameters = locate(self._domain.patches, x[:, None])
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        return int(patches[0]), tuple(parameters[:, 0].tolist())
+
+    def name(self, facet: Facet) -> str:
+        """A side as the user numbers it, before any split."""
+        if self._count == 1:
+            return f"side {facet.side.number}"
+        return str(Facet(self._domain.origins[facet.patch], facet.side))
+
+    @property
+    def _all(self) -> list[tuple[int, None]]:
+        return [(patch, None) for patch in range(len(self._domain.patches))]
+
+    def _entry(self, key: str, entry: Any) -> tuple[Facet, ...]:
+        domain, sides = self._domain, 2 * self._domain.dimension
+        if isinstance(entry, list):
+            if len(entry) != 2 or not (1 <= entry[0] <= self._count and 1 <= entry[1] <= sides):
+                raise InputError(
+                    f"{key}: {entry} is no pair of a patch, 1 to {self._count}, "
+                    f"and its side, 1 to {sides}"
+                )
+            return domain.facets(Facet(entry[0] - 1, Side.numbered(entry[1])))
+        labels = [label for label in domain.boundaries if entry in label[:2]]
+        if not labels and isinstance(entry, int):
+            known = _span([label.number for label in domain.boundaries])
+            raise InputError(f"{key}: side {entry} is out of range; the sides are {known}")
+        if not labels:
+            names = [label.name for label in domain.boundaries if label.name]
+            hint = suggestion(entry[:40], names[:20]) if names else "this geometry has no names"
+            raise InputError(f"{key}: there is no boundary '{entry[:40]}'; {hint}")
+        if not (facets := tuple(dict.fromkeys(f for label in labels for f in label.facets))):
+            raise InputError(f"{key}: boundary {entry!r} is empty: it has no outer side")
+        return facets
+
+    def _shares(self, key: str, where: Any, places: Sequence[tuple[int, Any]]) -> list[float]:
+        """On how much of each patch or side the test holds."""
+        test = Datum(f"{key}.where", self._formulas.expression(f"{key}.where", where))
+        shares = []
+        for patch, side in places:
+            d = self._domain.dimension - (side is not None)
+            x = samples(self._domain.patches[patch], [(64, 24, 12)[d - 1]] * d, side)
+            shares.append(float(np.mean(test(x) != 0)))
+        return shares
+
+    def _where(self, key: str, where: Any, places: Sequence[Any], kind: str) -> list[Any]:
+        shares = self._shares(key, where, places)
+        if max(shares, default=0) < 1:
+            hint = f", only on a part of one; {_SPLIT}" * any(shares)
+            raise InputError(
+                f"{key}.where: picks nothing: it holds on the whole of no {kind}{hint}"
+            )
+        for (patch, side), share in zip(places, shares, strict=True):
+            if _OVERLAP < share < 1:
+                name = (
+                    self.name(Facet(patch, side))
+                    if side
+                    else f"patch {self._domain.origins[patch] + 1}"
+                )
+                notices.warn(
+                    f"{key}.where holds on only a part of {name}, which is left out; {_SPLIT}"
+                )
+                break
+        return [each for each, share in zip(places, shares, strict=True) if share == 1]
+
+
+def _span(numbers: list[int]) -> str:
+    numbers = sorted(numbers)
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"{numbers[0]} to {numbers[-1]}"
+    return ", ".join(map(str, numbers[:30])) + ", ..." * (len(numbers) > 30)

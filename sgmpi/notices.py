@@ -1,0 +1,30 @@
+"""Warnings: each is logged once, and kept for the result file."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_kept: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+def warn(message: str, *arguments: object) -> None:
+    """With arguments, the message is a %-format."""
+    text, kept = message % arguments if arguments else message, _kept.get()
+    if kept is None or text not in kept:
+        logging.getLogger("sgmpi").warning("%s", text)
+        if kept is not None:
+            kept.append(text)
+
+
+@contextmanager
+def keeping() -> Iterator[None]:
+    token = _kept.set([])
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+
+
+def so_far() -> list[str]:
+    return list(_kept.get() or ())

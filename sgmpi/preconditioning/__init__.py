@@ -1,0 +1,1 @@
+"""The matrix-free preconditioner: fast diagonalization in the patches, and where they meet."""
