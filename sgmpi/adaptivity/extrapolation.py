@@ -30,13 +30,14 @@ class Prediction(NamedTuple):
 
 
 def margin(
-    sizes: Mapping[Level, float], order: float, raised: bool, rough: Container[int]
+    sizes: Mapping[Level, float], order: float, raised: bool, rough: Container[int], singular: float
 ) -> dict[Level, Prediction]:
     """Predictions for the levels next to a downward-closed set with these surplus sizes.
 
     `order` is the best rate that the method can have: no surplus is expected to fall faster than
     by 2^−order for each level. `raised` tells that thinner grids have been given up already.
     Along the `rough` directions, an error of first order can hide behind vanishing surpluses.
+    A corner's surpluses form a ridge along the diagonals, which falls at the `singular` rate.
     """
     floor = min(sizes)
     # On a raised floor lies a whole solution, which says nothing of the differences above it.
@@ -50,7 +51,8 @@ def margin(
         if target not in sizes:
             ray = [tuple(b - n * e for b, e in zip(level, step, strict=True)) for n in range(3)]
             history = [sizes[level], *map(differences.get, ray[1:])]
-            prediction = _along(history, 2.0 ** (-order * sum(step)))
+            rate = order * sum(step)
+            prediction = _along(history, 2.0 ** -(min(rate, singular) if sum(step) > 1 else rate))
             along = step.index(1)
             if sum(step) == 1 and along in rough:
                 prediction = max(prediction, _first_order(sizes, level, along))

@@ -8,6 +8,7 @@ a resolved function fall with the level, and those of a hidden feature rise.
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,46 +32,90 @@ _LAYER_WIDTHS = 8
 _RADIANS = 4
 
 
-def hidden_levels(spaces: Spaces, problem: BoundaryValueProblem) -> set[Level]:
+class Need(NamedTuple):
+    """A level without which something goes unseen."""
+
+    level: Level
+    key: str
+    what: str
+
+
+def hidden_levels(spaces: Spaces, problem: BoundaryValueProblem, quick: bool = False) -> set[Need]:
     """Levels whose meshes see the features that no coarser mesh gives a hint of."""
-    levels = set()
+    needs = set()
     for datum, patch, side in problem.varying_data():
         own = spaces.refinements[patch]
         directions = [k for k in range(len(own)) if side is None or k != side.direction]
-        for depths in _rises(_surplus_sizes(_sampled(spaces, datum, patch, side))):
+        _, values, noise = sampled(spaces, datum, patch, side, quick)
+        for depths in _rises(_surplus_sizes(values), noise):
             # An element has at least two Gauss points, so half as many as samples will do.
             wanted = {
                 k: 2 ** (n - 1) * (n > _COARSEST) for k, n in zip(directions, depths, strict=True)
             }
             local = [each.level_with(wanted.get(k, 0)) for k, each in enumerate(own)]
-            levels.add(spaces.level_for(patch, local))
-    return levels
+            needs.add(Need(spaces.level_for(patch, local), datum.key, "has fine detail"))
+    return needs
 
 
-def reaction_levels(spaces: Spaces, problem: BoundaryValueProblem) -> set[Level]:
-    """Levels that see the length √(a/|c|): of boundary layers if c > 0, and of waves if c < 0."""
-    d, levels = problem.domain.dimension, set()
-    for patch, material in enumerate(problem.materials):
-        if material.reaction.constant == 0:
-            continue
-        frame = spaces.patches[patch].on_grid([(np.arange(24) + 0.5) / 24] * d)
-        ratio = material.reaction(frame.x) / material.modulus(frame.x)
-        speeds = [np.sqrt(dot(tangent, tangent)) for tangent in frame.tangents]
-        waves = []
-        for k, (speed, each) in enumerate(zip(speeds, spaces.refinements[patch], strict=True)):
-            widths = [each.narrowest(n) for n in range(limits.LEVEL)]
-            steepness = (speed * np.sqrt(np.maximum(ratio, 0))).max()
-            layer = sum(width * steepness > _LAYER_WIDTHS for width in widths)
-            levels.add(spaces.level_for(patch, [layer * (j == k) for j in range(d)]))
-            phase = (speed * np.sqrt(np.maximum(-ratio, 0))).max() * each.grading
-            waves.append(each.level_with(phase / _RADIANS))
-        levels.add(spaces.level_for(patch, waves))
-    return levels
+class Lengths(NamedTuple):
+    """The lengths on which a solution can vary in a patch, as parts of each of its directions."""
+
+    end_effects: Array
+    """How far the ends of a slender patch are felt."""
+    layers: Array
+    """√(a/c), where the reaction is positive."""
+    waves: Array
+    """√(a/−c), where it is negative."""
 
 
-def _sampled(spaces: Spaces, datum: Datum, index: int, side: Side | None) -> Array:
+def lengths(problem: BoundaryValueProblem, patch: int) -> Lengths:
+    d, material = problem.domain.dimension, problem.materials[patch]
+    count = 24 if material.reaction.constant is None else 6
+    frame = problem.domain.patches[patch].on_grid([(np.arange(count) + 0.5) / count] * d)
+    speeds = np.sqrt([dot(tangent, tangent) for tangent in frame.tangents]).reshape(d, -1)
+    # In the metric of an anisotropic material, a square can be slender.
+    slowness = []
+    for normal in frame.normals:
+        flux = material.flux(frame.x, [normal] * problem.components)[0]
+        stiffness = dot(normal, flux if problem.components == 1 else normal)
+        slowness.append(np.abs(frame.determinant).ravel() / np.sqrt(stiffness).ravel())
+    ratios = np.median(np.min(slowness, axis=0) / slowness, axis=1)
+    reaction = np.broadcast_to(
+        material.reaction(frame.x) / material.modulus(frame.x), frame.x[0].shape
+    )
+    steepness = [(speeds * np.sqrt(np.maximum(s * reaction.ravel(), 0))).max(1) for s in (1, -1)]
+    return Lengths(ratios, *(1 / np.maximum(each, 1e-300) for each in steepness))
+
+
+def layer_levels(spaces: Spaces, problem: BoundaryValueProblem) -> set[Need]:
+    """Levels that see the lengths of the geometry and of the reaction."""
+    d, needs = problem.domain.dimension, set()
+    for patch, own in enumerate(spaces.refinements):
+        found, key = lengths(problem, patch), problem.materials[patch].reaction.key
+        reasons = [
+            (found.end_effects, "the geometry", "is slender, with short zones at its ends"),
+            (found.layers, key, "makes thin boundary layers"),
+        ]
+        for (widths, *reason), (k, each) in itertools.product(reasons, enumerate(own)):
+            wide = (
+                n for n in range(limits.LEVEL) if each.narrowest(n) <= _LAYER_WIDTHS * widths[k]
+            )
+            if level := next(wide, limits.LEVEL):
+                needs.add(
+                    Need(spaces.level_for(patch, [level * (j == k) for j in range(d)]), *reason)
+                )
+        pairs = zip(own, found.waves, strict=True)
+        if any(waves := [each.level_with(each.grading / w / _RADIANS) for each, w in pairs]):
+            needs.add(Need(spaces.level_for(patch, waves), key, "makes short waves"))
+    return needs
+
+
+def sampled(
+    spaces: Spaces, datum: Datum, index: int, side: Side | None, quick: bool = False
+) -> tuple[list[Array], Array, float]:
+    """Dense samples: their parameters, the values, and the part of their size that is round-off."""
     patch = spaces.patches[index]
-    thinning = int(math.log2(len(spaces.patches)) / patch.dimension + 0.3)
+    thinning = quick + int(math.log2(len(spaces.patches)) / patch.dimension + 0.3)
     count = 2 ** max(_DEPTH[patch.dimension - (side is not None)] - thinning, 4) + 1
     # Just inside the domain, as data may be singular on its boundary.
     t = np.linspace(0.3 / count, 1 - 0.4 / count, count)
@@ -79,8 +124,11 @@ def _sampled(spaces: Spaces, datum: Datum, index: int, side: Side | None) -> Arr
         axes[side.direction] = np.array([float(side.end)])
     values = np.empty([len(axis) for axis in axes])
     for rows in slabs(values.shape, 2**15):
-        values[rows] = datum(patch.on_grid([axes[0][rows], *axes[1:]], gradient=False).x)
-    return values.squeeze()
+        values[rows] = datum.unchecked(patch.on_grid([axes[0][rows], *axes[1:]], gradient=False).x)
+    # A source that is derived from a harmonic function is nothing but round-off.
+    x = patch.on_grid([axis[:: max(1, len(axis) // 12)] for axis in axes], gradient=False).x
+    noise = np.quantile(np.abs(datum.unchecked(x * (1 + 1e-15)) - datum.unchecked(x)), 0.9)
+    return axes, values.squeeze(), float(1e4 * noise / (np.abs(values).max() or 1))
 
 
 def _surplus_sizes(values: Array) -> Array:
@@ -100,9 +148,9 @@ def _surplus_sizes(values: Array) -> Array:
     return np.reshape(sizes, [len(parts)] * values.ndim) / scale
 
 
-def _rises(sizes: Array) -> Iterator[tuple[int, ...]]:
+def _rises(sizes: Array, noise: float) -> Iterator[tuple[int, ...]]:
     """The depths at which the surplus exceeds all those just below it."""
     for index in np.ndindex(sizes.shape):
         below = sizes[tuple(slice(max(i - 1, 0), i + 1) for i in index)].ravel()[:-1]
-        if any(index) and sizes[index] > max(_NEGLIGIBLE, _RISE * below.max()):
+        if any(index) and sizes[index] > max(_NEGLIGIBLE, noise, _RISE * below.max()):
             yield tuple(i + _COARSEST for i in index)

@@ -17,6 +17,7 @@ _SAFETY = 3.0
 # overshoot by much. It does not depend on the ranks, so neither does the set.
 _BATCH_SHARE = 0.3
 _FIRST_STAGE = 50_000
+_ONE_DIGIT = 0.3
 
 
 class Oracle(Protocol):
@@ -68,12 +69,15 @@ class AdaptiveScheme:
     max_unknowns: int
     rough: frozenset[int] = frozenset()
     """The directions along which the data jump inside elements."""
+    singular: float = math.inf
+    """The rate to which a corner may slow the goal down."""
 
     def refine(self, floor: Level, seeds: Callable[[Level], set[Level]]) -> Growth:
         """No estimate is believed before all levels up to `seeds(floor)` are solved."""
         state = Growth(floor)
         start, barred = self._start(state, index_sets.closure(seeds(floor), floor))
         batch, *stages = self._in_stages(start)
+        seen: float | None = None
         while True:
             sizes = self.oracle.surpluses(batch, state.floor)
             state.sizes.update(zip(batch, sizes, strict=True))
@@ -88,6 +92,11 @@ class AdaptiveScheme:
             if state.history and state.history[-1].components == len(state.steps):
                 state.history.pop()  # nothing new was solved, so it is still the same step
             state.history.append(Step(len(state.steps), self._spent(state), estimate))
+            if estimate <= self.tolerance and not barred and self._is_blind(state, estimate, seen):
+                seen = math.fsum(state.sizes.values())
+                batch = sorted(index_sets.closure(predictions, state.floor) - state.sizes.keys())
+                if not (barred := self._limit(state, batch)):
+                    continue
             if estimate <= self.tolerance:
                 state.limit = barred
                 return state
@@ -101,6 +110,22 @@ class AdaptiveScheme:
             state.limit = state.limit or self.oracle.refusal(batch)
             if state.limit:
                 return state
+
+    def _is_blind(self, state: Growth, estimate: float, before: float | None) -> bool:
+        """Whether the estimate may be small only because the grids have seen next to nothing.
+
+        Then not one digit is certain. The set must grow all round for as long as that shows more.
+        """
+        seen = math.fsum(state.sizes.values())
+        if estimate < _ONE_DIGIT * seen:
+            return False
+        return before is None or seen > max(1.2 * before, 1e-9 * self.tolerance)
+
+    def _limit(self, state: Growth, levels: Sequence[Level]) -> str | None:
+        """What keeps these levels from being solved, if anything does."""
+        new = [level for level in levels if level not in state.steps]
+        over = "max_unknowns" if self._spent(state, new) > self.max_unknowns else None
+        return next(filter(None, map(self.oracle.obstacle, new)), over) or self.oracle.refusal(new)
 
     def _total(self, predictions: Iterable[Prediction]) -> float:
         tails = [prediction.with_tail for prediction in predictions]
@@ -138,7 +163,7 @@ class AdaptiveScheme:
             signal[level] = size if size > noise else 0.0
         noise = scale * self.oracle.noise(index_sets.coefficients(state.sizes))
         raised = state.floor != min(state.steps)
-        return extrapolation.margin(signal, self.order, raised, self.rough), noise
+        return extrapolation.margin(signal, self.order, raised, self.rough, self.singular), noise
 
     def _raised_floor(
         self,
@@ -159,9 +184,7 @@ class AdaptiveScheme:
         if floor == state.floor:
             return None
         levels = sorted(index_sets.closure(seeds(floor), floor))
-        new = [level for level in levels if level not in state.steps]
-        blocked = any(map(self.oracle.obstacle, new)) or self._spent(state, new) > self.max_unknowns
-        return None if blocked or self.oracle.refusal(new) else (floor, levels)
+        return None if self._limit(state, levels) else (floor, levels)
 
     def _next_batch(
         self, state: Growth, predictions: dict[Level, Prediction], noise: float

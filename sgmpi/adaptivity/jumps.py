@@ -64,7 +64,7 @@ def _suspects(
     axes[k] = np.linspace(1e-6, 1 - 2e-6, samples)
     if side:
         axes[side.direction] = np.array([float(side.end)])
-    values = _values(datum, patch.on_grid(axes, gradient=False).x)
+    values = datum.unchecked(patch.on_grid(axes, gradient=False).x)
     least = _NEGLIGIBLE * np.abs(values).max()
     steps = np.diff(values, axis=k)
     oddness = np.abs(np.diff(steps, 2, axis=k, prepend=0, append=0)).ravel()
@@ -80,7 +80,9 @@ def _confirmed(patch: Patch, datum: Datum, k: int, low: Array, high: Array, leas
     """The parametric points at which a difference outlasts bisection."""
 
     def at(*parameters: Array) -> Array:
-        return _values(datum, patch.at_points(np.hstack(parameters)).x).reshape(len(parameters), -1)
+        return datum.unchecked(patch.at_points(np.hstack(parameters)).x).reshape(
+            len(parameters), -1
+        )
 
     while low.size and (high - low).max() > 1e-11:
         middle = (low + high) / 2
@@ -93,11 +95,6 @@ def _confirmed(patch: Patch, datum: Datum, k: int, low: Array, high: Array, leas
     offsets = np.geomspace(1e-10, 5e-7, 16)[:, None, None] * np.eye(len(low))[:, [k]]
     below, above = at(*(low - offsets)), at(*(high + offsets))
     return low[:, np.ptp(below, 0) + np.ptp(above, 0) < 0.1 * np.abs(above[0] - below[0])]
-
-
-def _values(datum: Datum, x: Array) -> Array:
-    """Unchecked, as bisection homes in on a singularity that no Gauss point need ever meet."""
-    return np.broadcast_to(np.nan_to_num(datum.function(*x), posinf=0, neginf=0), x[0].shape)
 
 
 def _places(refinement: Refinement, parameters: Array, k: int) -> Iterator[tuple[bool, int]]:

@@ -12,6 +12,8 @@ from sgmpi.solvers.system import RETRIED
 
 def summarize(result: Result) -> str:
     rows = [(name, _value(result, name)) for name in result.functionals]
+    if doubt := result.info.get("doubt"):
+        rows.append(("error indicators", f"cannot be trusted: {doubt}"))
     names = {"l2": "L2 error", "h1": "H1 error", "estimate": "error estimate"}
     rows += [(names[key], f"{value:.4e}") for key, value in result.errors.items()]
     return aligned([*rows, *_refinement(result), *_work(result)])

@@ -7,6 +7,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from sgmpi.adaptivity import adaptive
+from sgmpi.adaptivity.cautions import cautions
 from sgmpi.cluster import pilot
 from sgmpi.combination import index_sets
 from sgmpi.config.schema import Config, Scheme
@@ -14,11 +16,10 @@ from sgmpi.errors import InputError, RunError
 from sgmpi.model import case as cases
 from sgmpi.model import scheme as schemes
 from sgmpi.model.case import Case
-from sgmpi.model.cautions import cautions
 from sgmpi.model.discretization import obstacle
 from sgmpi.parallel import schedule, startup
 from sgmpi.parallel.forecast import Policy, Request
-from sgmpi.runs import adaptive, bookkeeping, run
+from sgmpi.runs import bookkeeping, run
 from sgmpi.studies import study
 from sgmpi.studies.design import design
 

@@ -36,6 +36,11 @@ class Datum:
             raise self._refusal(x, values, (values <= low) | (values >= high), f"must {bounds}")
         return values
 
+    def unchecked(self, x: Coordinates) -> Array:
+        """With 0 where it is not finite: a probe may hit a singularity that no Gauss point does."""
+        values = np.asarray(self.function(*x))
+        return np.broadcast_to(np.where(np.isfinite(values), values, 0), np.shape(x[0]))
+
     def _refusal(self, x: Coordinates, values: Array, bad: np.ndarray, reason: str) -> InputError:
         value = str(_first(values, bad, x)).replace("nan", "NaN").replace("inf", "infinity")
         return InputError(f"{self.key} {reason}: it evaluates to {value} at {place(x, bad)}")

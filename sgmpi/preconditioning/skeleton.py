@@ -33,7 +33,6 @@ from sgmpi.solvers.embedded import factorize
 # Up to this size a star is inverted outright, and all such are applied in one product.
 _SMALL = 96
 _ONES = 2
-WEIGHTS = [1.0, 1.0, 1.0, 1.0]
 
 
 class _Extension:
@@ -118,12 +117,10 @@ class Skeleton:
         self._size, self._sources, self._targets = 0, [], []  # type: ignore[var-annotated]
         self._solvers: list[tuple[slice, Callable[[Array], Array]]] = []
 
-        stars = [(star, *found) for star in plan.stars if (found := self._star(star))]
+        stars = [found for star in plan.stars if (found := self._star(star))]
         inverses = []
-        for star, model, places in sorted(stars, key=lambda each: len(each[2][0])):
+        for model, places in sorted(stars, key=lambda each: len(each[1][0])):
             block = self._append(places)
-            w = WEIGHTS[len(star.box)]
-            model.bands[0][:] /= w
             if block.stop - block.start <= _SMALL:
                 inverses.append(dense_inverse(model))
             else:
@@ -219,7 +216,7 @@ class Skeleton:
         matrix = coo_array((np.array(local)[both], (rows[both], columns[both])), (count, count))
         self._sources.append(np.array(places)[free])
         self._targets.append(self._size + plan.vertices[free])
-        solve = factorize((matrix + diags_array(1e-14 * matrix.diagonal())) / WEIGHTS[3]).solve
+        solve = factorize(matrix + diags_array(1e-14 * matrix.diagonal())).solve
         self._solvers.append((slice(self._size, self._size + count), solve))
         self._size += count
 

@@ -6,6 +6,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from sgmpi import notices
+from sgmpi.adaptivity.accuracy import order
+from sgmpi.adaptivity.adaptive import LIMITS
+from sgmpi.adaptivity.cautions import cautions, doubt
 from sgmpi.adaptivity.growth import Growth
 from sgmpi.adaptivity.indicator import indicator
 from sgmpi.arrays import Array
@@ -14,13 +17,10 @@ from sgmpi.combination.index_sets import Combination
 from sgmpi.component import Level, Term
 from sgmpi.config.schema import Scheme
 from sgmpi.fields.spline_sum import SplineSum
-from sgmpi.model.accuracy import order
 from sgmpi.model.case import Case
-from sgmpi.model.cautions import cautions
 from sgmpi.parallel.manager import Manager
 from sgmpi.results.result import Columns, Result, from_rows
 from sgmpi.runs import bookkeeping, reductions
-from sgmpi.runs.adaptive import LIMITS
 
 
 def collect(
@@ -51,18 +51,22 @@ def collect(
         warnings += [_shortfall(scheme, grown)] if grown.limit else []
     else:
         warnings += cautions(case, combination)
+    indicators = {name: value for name, value in indicators.items() if value is not None}
+    reason = doubt(case, bool(warnings)) if indicators else ""
     for warning in warnings:
         notices.warn(warning)
     info = bookkeeping.record(case, replace(case.config, scheme=scheme), manager)
     return Result(
         functionals={name: index_sets.combine(combination, each) for name, each in values.items()},
         errors=errors,
-        indicators={name: value for name, value in indicators.items() if value is not None},
+        indicators=indicators,  # type: ignore[arg-type]
         components=_table(case, manager, {"coefficient": combination}),
         ranks=_ranks(case, manager),
         grid=grid,
         history=history,
-        info=info | {"status": (grown and grown.limit) or "done"},
+        info=info
+        | {"status": (grown and grown.limit) or "done"}
+        | ({"doubt": reason} if reason else {}),
         _patches=case.domain.patches,
         _colours=case.domain.colours,
         _sketch=_sketch(case, manager, combination),

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from sgmpi.adaptivity import adaptive
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
 from sgmpi.config.schema import Scheme
@@ -13,7 +14,7 @@ from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import run_file, vtk
 from sgmpi.results.result import Result
-from sgmpi.runs import adaptive, bookkeeping, report
+from sgmpi.runs import bookkeeping, report
 
 _SKETCH_POINTS = 9000
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sgmpi.adaptivity.accuracy import noise
 from sgmpi.combination import index_sets
 from sgmpi.fields.norms import norm_rules
-from sgmpi.model.accuracy import noise
 from sgmpi.parallel.manager import Manager
-from sgmpi.runs.measuring import Sum, distances
+from sgmpi.parallel.measuring import Sum, distances
 from sgmpi.studies import rates
 from sgmpi.studies.design import Design, Member, labels
 

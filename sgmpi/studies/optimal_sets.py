@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sgmpi.combination import index_sets
 from sgmpi.parallel.manager import Manager
-from sgmpi.runs.measuring import surplus_norms
+from sgmpi.parallel.measuring import surplus_norms
 from sgmpi.studies.convergence import Row
 from sgmpi.studies.design import Design, labels
 
@@ -24,7 +24,9 @@ def rows(design: Design, manager: Manager) -> tuple[list[Row], list[Row]]:
     """One row for each surplus, and one for each discretization's set."""
     surpluses, sets = [], []
     for case in design.variants:
-        revenues = surplus_norms(manager, case, design.box, design.min_level, False).tolist()
+        revenues = surplus_norms(
+            manager, case.solver, case.domain, case.mesh_rules, design.box, design.min_level, False
+        ).tolist()
         costs = [case.solver.unknowns(level) for level in design.box]
         profits = [revenue / max(cost, 1) for revenue, cost in zip(revenues, costs, strict=True)]
         simplex = index_sets.simplex(case.colours, min(design.box[-1]), design.min_level)

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from sgmpi import notices
+from sgmpi.adaptivity.cautions import cautions
 from sgmpi.config.schema import Discretization
 from sgmpi.model.case import Case
-from sgmpi.model.cautions import cautions
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import study_file

@@ -5,7 +5,7 @@ order. The norms therefore do not depend on the number of ranks.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,6 @@ from sgmpi.component import ComponentSolver, Level, Term
 from sgmpi.equations.problem import Exact
 from sgmpi.fields.norms import SLAB_POINTS, Slab
 from sgmpi.geometry.domain import Domain
-from sgmpi.model.case import Case
 from sgmpi.parallel.manager import Manager
 from sgmpi.splines import Rule
 
@@ -57,16 +56,22 @@ def distances(
 
 
 def surplus_norms(
-    manager: Manager, case: Case, levels: Sequence[Level], min_level: Floor, gradient: bool
+    manager: Manager,
+    solver: ComponentSolver,
+    domain: Domain,
+    rules: Callable[[Level], list[list[Rule]]],
+    levels: Sequence[Level],
+    min_level: Floor,
+    gradient: bool,
 ) -> Array:
     """‖Δ_β‖ for each level β, on its own mesh: in H1 with `gradient`, and else in L2."""
     surpluses = [index_sets.surplus(level, min_level) for level in levels]
-    fields = manager.fields(case.solver, {level for surplus in surpluses for level in surplus})
+    fields = manager.fields(solver, {level for surplus in surpluses for level in surplus})
     calls = [
         (
-            case.domain,
-            list(enumerate(case.mesh_rules(level))),
-            [Sum.of(case.solver, surplus, fields)],
+            domain,
+            list(enumerate(rules(level))),
+            [Sum.of(solver, surplus, fields)],
             None,
             gradient,
         )

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from sgmpi import notices
-from sgmpi.adaptivity.features import hidden_levels, reaction_levels
+from sgmpi.adaptivity import accuracy
+from sgmpi.adaptivity.features import hidden_levels, layer_levels
 from sgmpi.adaptivity.growth import AdaptiveScheme, Growth
 from sgmpi.adaptivity.jumps import Jump, find_jumps
 from sgmpi.combination import index_sets
@@ -13,12 +14,11 @@ from sgmpi.component import Level
 from sgmpi.config.schema import Scheme
 from sgmpi.errors import InputError
 from sgmpi.geometry.survey import format_point
-from sgmpi.model import accuracy
 from sgmpi.model.case import Case
 from sgmpi.model.discretization import obstacle
 from sgmpi.parallel import schedule
 from sgmpi.parallel.manager import Manager
-from sgmpi.runs.measuring import surplus_norms
+from sgmpi.parallel.measuring import surplus_norms
 
 _START_DEPTH = 3
 
@@ -43,6 +43,7 @@ def refine(case: Case, scheme: Scheme, manager: Manager) -> Growth:
         scheme.goal not in case.names,
         scheme.max_unknowns,
         frozenset(jump.colour for jump in jumps),
+        accuracy.singular_order(case, scheme.goal),
     )
     return adaptive.refine((scheme.min_level or 0,) * case.colours, partial(_seeds, case, hidden))
 
@@ -62,14 +63,14 @@ def _survey_data(case: Case) -> tuple[set[Level], list[Jump]]:
         return set(), []
     spaces, problem = case.spaces, case.problem
     jumps = list(find_jumps(spaces, problem))
-    levels = hidden_levels(spaces, problem) | reaction_levels(spaces, problem)
+    levels = {need.level for need in hidden_levels(spaces, problem) | layer_levels(spaces, problem)}
     axes = range(case.colours)
     levels |= {tuple(jump.level * (k == jump.colour) for k in axes) for jump in jumps}
     inside = [jump for jump in jumps if not jump.aligned]
     if inside:
         notices.warn(
             "%s jumps inside the elements, as at %s, so the error falls only at first order; "
-            "a knot of the geometry along the jump would cure that",
+            "geometry.split along the jump would cure that",
             inside[0].key,
             format_point(inside[0].point),
         )
@@ -114,7 +115,9 @@ class _Oracle:
         self._manager.solve((case.solver, level) for level in batch)
         self._solved = self._manager.components(case.solver)
         if goal not in case.names:
-            return surplus_norms(self._manager, case, batch, floor, goal == "h1").tolist()
+            return surplus_norms(
+                self._manager, case.solver, case.domain, case.mesh_rules, batch, floor, goal == "h1"
+            ).tolist()
         values = {k: c.outcome.functionals[case.names.index(goal)] for k, c in self._solved.items()}
         return [
             abs(index_sets.combine(index_sets.surplus(level, floor), values)) for level in batch

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from sgmpi.adaptivity.corners import find_corners
 from sgmpi.component import Component
 from sgmpi.model.case import Case
 
@@ -18,6 +19,19 @@ def order(case: Case, goal: str) -> float:
         return p + (not derivative)
     on_sides = table.sides is not None or table.where is not None
     return p if table.type == case.equation.resultant or (derivative and on_sides) else 2 * p
+
+
+def singular_order(case: Case, goal: str) -> float:
+    """The rate to which the worst corner, or a point source, can slow a goal down."""
+    if not case.problem:
+        return math.inf
+    exponents = [c.exponent for c in find_corners(case.problem) if c.exponent < 0.99]
+    if not (exponents or case.problem.point_sources):
+        return math.inf
+    # Where the energy is infinite, the goals that have a value converge at first order.
+    exponent = min(each or 0.5 for each in exponents or [0.5])
+    kind = next((table.type for table in case.config.functional if table.name == goal), goal)
+    return exponent if kind in ("h1", "point", case.equation.resultant) else 2 * exponent
 
 
 def noise(case: Case, components: Sequence[Component]) -> float:
