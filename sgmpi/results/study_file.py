@@ -1,13 +1,12 @@
 """The files of a study: one HDF5 file, and a CSV file for each of its tables."""
 
-import csv
-import io
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sgmpi.results import atomic, hdf5
+from sgmpi.results.csv_text import as_csv
 from sgmpi.results.result import Columns
 
 
@@ -31,7 +30,7 @@ def write(path: Path, result: StudyResult) -> None:
             hdf5.write_table(file, name, table)
     for csv_path, table in zip(csv_paths(path, result.tables), result.tables.values(), strict=True):
         with atomic.replacing(csv_path) as file:
-            file.write(_as_csv(table).encode())
+            file.write(as_csv(_flat(table)).encode())
 
 
 def read(path: Path) -> StudyResult:
@@ -41,8 +40,8 @@ def read(path: Path) -> StudyResult:
         return StudyResult(tables, components, hdf5.read_info(file))
 
 
-def _as_csv(table: Columns) -> str:
-    """Users' names appear only after the word "functional", so no cell can start a formula."""
+def _flat(table: Columns) -> dict[str, list]:
+    """A column for each entry of a level."""
     columns: dict[str, list] = {}
     for name, column in table.items():
         parts = (
@@ -51,6 +50,4 @@ def _as_csv(table: Columns) -> str:
             else {f"{name}_{k}": c for k, c in enumerate(column.T, 1)}
         )
         columns |= {key: part.tolist() for key, part in parts.items()}
-    text = io.StringIO()
-    csv.writer(text).writerows([list(columns), *zip(*columns.values(), strict=True)])
-    return text.getvalue()
+    return columns
