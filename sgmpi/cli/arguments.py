@@ -1,5 +1,6 @@
 """The commands and their arguments. Each names its handler, as module:function in this package."""
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
@@ -39,6 +40,21 @@ def parser() -> ArgumentParser:
     sub = command("plot:plot", "draw a run or a study, with no new solve")
     sub.add_argument("file", type=Path, metavar="FILE.h5")
     sub.add_argument("-o", "--output", type=Path, help="a .png, .pdf or .svg (default: FILE.png)")
+    sub.add_argument("--solution", action="store_true", help="draw the solution alone")
+    sub.add_argument("--cut", metavar="PLANE", help="cut a solid open, as in x=0.5 or x+y=1")
+    _takes_minus(sub, r"-[.\dxyz]")
+
+    sub = command("probe:probe", "print the solution and its gradient at points, as CSV")
+    sub.add_argument("file", type=Path, metavar="RESULT.h5")
+    where = sub.add_mutually_exclusive_group(required=True)
+    where.add_argument(
+        "--at", action="append", nargs="+", metavar="X,Y[,Z]", help="a point; can be repeated"
+    )
+    where.add_argument("--points", type=Path, metavar="FILE.csv", help="a file of points")
+    where.add_argument("--line", nargs="+", metavar="X,Y[,Z]", help="the two ends of a line")
+    sub.add_argument("--count", type=int, metavar="N", help="points on the line (default: 101)")
+    sub.add_argument("-o", "--output", type=Path, help="a file (default: standard output)")
+    _takes_minus(sub, r"-\.?\d")
 
     sub = command("geometry:geometry", "describe a domain, and say where its boundaries are")
     sub.add_argument("file", type=Path, metavar="FILE", help="a geometry, config or built-in name")
@@ -62,6 +78,11 @@ def parser() -> ArgumentParser:
 
     command("doctor:doctor", "report the MPI, PETSc, BLAS and HDF5 in use, and their faults")
     return top
+
+
+def _takes_minus(sub: ArgumentParser, start: str) -> None:
+    """argparse takes `-1,2` and `-1e-3` for options, and has no public way to say otherwise."""
+    sub._negative_number_matcher = re.compile(start)
 
 
 def _takes_config(sub: ArgumentParser, output: str, meaning: str) -> None:

@@ -4,13 +4,12 @@ import json
 import logging
 from argparse import Namespace
 from collections.abc import Iterable
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
+from sgmpi.cli.plot import require_matplotlib
 from sgmpi.cli.summary import aligned
-from sgmpi.errors import RunError
 from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.part import Label
 from sgmpi.geometry.survey import format_point, side_centre
@@ -22,8 +21,8 @@ _MOST_PAIRS = 4
 
 
 def geometry(arguments: Namespace) -> None:
-    if arguments.plot and not find_spec("matplotlib"):
-        raise RunError("figures need Matplotlib: `pip install matplotlib`, or sgmpi's `plot` extra")
+    if arguments.plot:
+        require_matplotlib()
     domain = from_argument(arguments.file)
     print(json.dumps(facts(domain), indent=2) if arguments.json else describe(domain))
     if arguments.plot:

@@ -5,27 +5,29 @@ from argparse import Namespace
 from importlib.util import find_spec
 from typing import Any
 
-from sgmpi.errors import RunError
+from sgmpi.errors import InputError, RunError
 from sgmpi.results import hdf5, run_file, study_file
 
 _log = logging.getLogger("sgmpi")
 
 
 def plot(arguments: Namespace) -> None:
-    _require_matplotlib()
+    require_matplotlib()
     from sgmpi.plots import run, studies, style
 
     def draw() -> Any:
         if is_study:
             return studies.draw(study_file.read(arguments.file))
-        return run.draw(run_file.read(arguments.file))
+        return run.draw(run_file.read(arguments.file), arguments.solution, arguments.cut)
 
     is_study = hdf5.kind_of(arguments.file) == "study"
+    if is_study and (arguments.solution or arguments.cut is not None):
+        raise InputError(f"{arguments.file}: holds a study; --solution and --cut are for a run")
     path = arguments.output or arguments.file.with_suffix(".png")
     style.save(draw, path, arguments.file)
     _log.info("wrote %s", path)
 
 
-def _require_matplotlib() -> None:
+def require_matplotlib() -> None:
     if not find_spec("matplotlib"):
         raise RunError("figures need Matplotlib: `pip install matplotlib`, or sgmpi's `plot` extra")

@@ -32,6 +32,28 @@ def locate(patches: Sequence[Patch], points: Array) -> tuple[Indices, Array]:
     In a bent patch the nearest sample may lie across a gap, so more starts are tried until
     one leads to the point.
     """
+    search, seeds, tolerance = _searched(patches, points)
+    for lost in np.flatnonzero(search.distance > tolerance)[:1]:
+        # Only for the message: the nearest patch need not have the point in its box.
+        bounds = np.array([own.outside(points[:, [lost]])[0] for own in seeds])
+        for p in np.argsort(bounds).tolist():
+            if tolerance < bounds[p] < search.distance[lost]:
+                search.try_all({p: np.array([lost])})
+        raise InputError(
+            f"the point {format_point(points[:, lost])} lies outside the domain, "
+            f"by {search.distance[lost]:.3g}"
+        )
+    return search.owners, search.parameters
+
+
+def contains(patches: Sequence[Patch], points: Array) -> np.ndarray:
+    """Which of the points, of shape (d, count), `locate` would find."""
+    search, _, tolerance = _searched(patches, points)
+    return search.distance <= tolerance
+
+
+def _searched(patches: Sequence[Patch], points: Array) -> tuple["_Search", list["_Seeds"], float]:
+    """The finished search, its seeds, and the distance up to which a point counts as inside."""
     if not (np.abs(points) < 1e100).all():
         raise InputError("a point has a coordinate that is not finite")
     size = diameter(patches)
@@ -44,17 +66,7 @@ def locate(patches: Sequence[Patch], points: Array) -> tuple[Indices, Array]:
     if len(candidates) > 1:
         search.try_likeliest(candidates)
     search.try_all(candidates)
-    for lost in np.flatnonzero(search.distance > tolerance)[:1]:
-        # Only for the message: the nearest patch need not have the point in its box.
-        bounds = np.array([own.outside(points[:, [lost]])[0] for own in seeds])
-        for p in np.argsort(bounds).tolist():
-            if tolerance < bounds[p] < search.distance[lost]:
-                search.try_all({p: np.array([lost])})
-        raise InputError(
-            f"the point {format_point(points[:, lost])} lies outside the domain, "
-            f"by {search.distance[lost]:.3g}"
-        )
-    return search.owners, search.parameters
+    return search, seeds, tolerance
 
 
 class _Seeds:

@@ -15,16 +15,14 @@ from sgmpi.arrays import Array, Indices
 from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.part import Facet, Label
 from sgmpi.geometry.sides import trace
-from sgmpi.plots import style
-from sgmpi.plots.raster import rasterize
+from sgmpi.plots import style, view
 
 # Grey is left out, as it stands for interfaces.
 _PALETTE = colormaps["tab10"]([0, 1, 2, 3, 4, 5, 6, 8, 9])[:, :3]
 _MOST_LISTED = 48
 _LEGEND_ROWS = 25
 _SLENDEREST = 12  # a thinner domain is stretched, or its ends could not be seen
-_PIXELS = 900
-_VIEW = np.array([-0.52, -0.72, 0.46])
+_PIXELS = 830
 _TAG: dict[str, Any] = {"ha": "center", "va": "center", "size": 7, "zorder": 5}
 
 
@@ -59,15 +57,6 @@ def _points(domain: Domain, facet: Facet) -> Array:
     return np.moveaxis(side.on_grid(axes, gradient=False).x, 0, -1)
 
 
-def _stretch(points: Array) -> tuple[Array, str]:
-    """The factor for each coordinate, and a note if one is not 1."""
-    extent = np.ptp(points, axis=0)
-    slender = extent < extent.max() / (2 * _SLENDEREST)
-    factors = np.where(slender, extent.max() / _SLENDEREST / extent, 1)
-    notes = [f"{x} stretched {f:.3g} times" for x, f in zip("xyz", factors, strict=False) if f > 1]
-    return factors, ", ".join(notes)
-
-
 def _tag(axes: Any, place: Any, domain: Domain, index: int, taken: list[Array]) -> None:
     """A boundary's number, unless it would hide another."""
     spot = axes.transData.transform(place) * 72 / axes.figure.dpi
@@ -92,7 +81,7 @@ def _draw_plane(
     axes.add_collection(LineCollection(list(shapes.values()), colors=colours, linewidths=2.5))
     for facet in domain.poles:
         axes.plot(*shapes[facet][0], "o", color=_colour(owners[facet]), markersize=7)
-    factors, note = _stretch(np.vstack(outlines))
+    factors, note = view.stretch(np.vstack(outlines), _SLENDEREST)
     axes.set(aspect=factors[1] / factors[0], title=note)
     extent = np.ptp(np.vstack(outlines), axis=0) * factors
     axes.margins(*(0.04 * extent.max() / extent))
@@ -119,10 +108,10 @@ def _draw_solid(
     figure: Figure, domain: Domain, shapes: dict[Facet, Array], owners: dict[Facet, int]
 ) -> None:
     facets = [facet for facet in shapes if facet not in domain.poles]
-    meshes = [_triangles(shapes[facet]) for facet in facets]
+    meshes = [view.triangles(shapes[facet]) for facet in facets]
     facet_of = np.repeat(np.arange(len(facets)), [len(mesh) for mesh in meshes])
     triangles = np.concatenate(meshes)
-    factors, note = _stretch(triangles.reshape(-1, 3))
+    factors, note = view.stretch(triangles.reshape(-1, 3), _SLENDEREST)
     triangles = triangles * factors
     colours = np.array([_colour(n) for n in range(len(domain.boundaries))])
     # A last entry for the background, which has the index −1.
@@ -131,15 +120,16 @@ def _draw_solid(
     for n, (sign, title) in enumerate(
         [(1.0, "from above"), (-1.0, "from the opposite side, below")]
     ):
-        axes, camera = figure.add_subplot(1, 2, n + 1), _camera(sign * _VIEW)
-        seen, light, jumps = _render(triangles @ camera.T)
+        axes, camera = figure.add_subplot(1, 2, n + 1), view.camera(sign * view.TOWARDS)
+        seen, _, light, jumps, _ = view.render(triangles, camera, _PIXELS)
         shown = np.where(seen < 0, -1, facet_of[seen])
         boundary = boundary_of[shown]
         image = colours[boundary] * light[..., None]
         image[seen < 0] = 1
-        image[_edges(shown)] *= 0.6
-        image[ndimage.binary_dilation(_edges(boundary) | jumps, np.ones((2, 2)))] = 0.15
+        image[view.edges(shown)] *= 0.6
+        image[ndimage.binary_dilation(view.edges(boundary) | jumps, np.ones((2, 2)))] = 0.15
         axes.imshow(image, origin="lower")
+        axes.set_ylim(bottom=-0.12 * _PIXELS)  # room for the directions
         axes.set_axis_off()
         axes.set_title(", ".join(filter(None, [title, note])))
         axes.apply_aspect()
@@ -147,56 +137,19 @@ def _draw_solid(
         for index, place in _roomiest(boundary, jumps, 3):
             _tag(axes, place, domain, index, taken)
         if len(domain.patches) > 1:
-            for p, place in _roomiest(patch_of[shown], jumps | _edges(shown), 36):
+            for p, place in _roomiest(patch_of[shown], jumps | view.edges(shown), 36):
                 look = {"style": "italic", "textcoords": "offset points", **_TAG}
                 axes.annotate(str(domain.origins[p] + 1), place, (0, -10), **look)
-        _draw_directions(axes, camera)
-
-
-def _triangles(grid: Array) -> Array:
-    a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
-    return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, 3)
-
-
-def _camera(towards: Array) -> Array:
-    """The rows point to the right, upwards, and to the viewer."""
-    right = np.cross([0, 0, 1], towards)
-    rows = np.array([right, np.cross(towards, right), towards])
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
-
-
-def _render(triangles: Array) -> tuple[Indices, Array, np.ndarray]:
-    """For each pixel: the triangle, its brightness, and whether it is on a silhouette."""
-    low, high = triangles.min((0, 1)), triangles.max((0, 1))
-    pixels = (triangles - (low + high) / 2) * (0.92 * _PIXELS / (high - low)[:2].max())
-    seen, height = rasterize(pixels + _PIXELS / 2, (_PIXELS, _PIXELS))
-    normals = np.cross(pixels[:, 1] - pixels[:, 0], pixels[:, 2] - pixels[:, 0])
-    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    light = 0.68 + 0.32 * np.abs(normals @ [-0.3, 0.4, 0.866])
-    height[seen < 0] = 0
-    jumps = np.hypot(*(np.diff(height, 2, k, 0, 0) for k in (0, 1))) > 12
-    return seen, light[seen], jumps
-
-
-def _edges(regions: Indices) -> np.ndarray:
-    return (regions != np.roll(regions, 1, 0)) | (regions != np.roll(regions, 1, 1))
+        view.draw_directions(axes, camera)
 
 
 def _roomiest(regions: Indices, lines: np.ndarray, least: int) -> list[tuple[int, tuple]]:
     """For each region that has `least` pixels of room somewhere, the place with the most."""
-    room = ndimage.distance_transform_edt(~(_edges(regions) | lines))
+    room = ndimage.distance_transform_edt(~(view.edges(regions) | lines))
     rows, columns = np.nonzero((room >= least) & (regions >= 0))
     order = np.argsort(-room[rows, columns], kind="stable")
     numbers, first = np.unique(regions[rows, columns][order], return_index=True)
     return [(int(n), (columns[i], rows[i])) for n, i in zip(numbers, order[first], strict=True)]
-
-
-def _draw_directions(axes: Any, camera: Array) -> None:
-    origin = np.array([0.07, 0.0])
-    look = {"transform": axes.transAxes, "color": "0.3", "clip_on": False}
-    for name, direction in zip("xyz", camera[:2].T, strict=True):
-        axes.plot(*np.array([origin, origin + 0.06 * direction]).T, linewidth=0.8, **look)
-        axes.text(*(origin + 0.085 * direction), f"${name}$", **look, **_TAG)
 
 
 def _legend(figure: Figure, domain: Domain) -> None:

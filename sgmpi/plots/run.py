@@ -1,63 +1,45 @@
-"""The figure of a single run: solution, timeline, component meshes, and any refinement."""
+"""The figure of a single run: solution, component meshes, timeline, and any refinement."""
 
-import math
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from sgmpi import splines
 from sgmpi.arrays import Array
 from sgmpi.iga.mesh import graded_breaks
-from sgmpi.plots import domain, style
+from sgmpi.plots import style
+from sgmpi.plots.cutting import Plane
+from sgmpi.plots.meshes import MeshView
+from sgmpi.plots.samples import sample
+from sgmpi.plots.scene import Scene
+from sgmpi.plots.solution import SolutionPanel
 from sgmpi.plots.studies import label_levels
 from sgmpi.results.result import Result
 
-_MESHES = 12
-_LINES = 64
-_SAMPLES = {2: 257, 3: 65}
+_WIDTH = 9.5
+_MESHES = 6
+_LINES = 48
 
 
-def draw(result: Result) -> Figure:
-    meshes = min(len(result.components["level"]), _MESHES)
-    heights = [3.8, 0.4 + 1.6 * math.ceil(meshes / 6), *[3.4] * bool(result.history)]
-    figure = Figure((9.5, sum(heights)), layout="constrained")
-    rows: Any = figure.subfigures(len(heights), height_ratios=heights)
-    _solution(rows[0], result)
-    _timeline(rows[0].add_subplot(1, 2, 2), result)
-    _meshes(rows[1], result, meshes)
-    if result.history:
-        _refinement(rows[2], result)
+def draw(result: Result, alone: bool = False, cut: str | None = None) -> Figure:
+    """With `alone`, only the solution. `cut` is the equation of a plane."""
+    plane = None if cut is None else Plane.parse(cut)
+    scene = Scene.of(sample(result))
+    solution = SolutionPanel(scene, plane)
+    heights = [1.1 + min(6, 7.4 * solution.aspect)]
+    if not alone:
+        meshes = MeshView(scene, 330)
+        heights += [0.6 + 1.5 * min(1, meshes.aspect), 1.4, *[3.0] * bool(result.history)]
+    figure = Figure((_WIDTH, sum(heights)), layout="constrained")
+    rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    solution.draw(rows[0])
+    if not alone:
+        _meshes(rows[1], result, meshes)
+        _timeline(rows[2].add_subplot(), result)
+        if result.history:
+            _index_set(rows[3], result)
+            _history(rows[3].add_subplot(1, 2, 2), result)
     return figure
-
-
-def _solution(figure: Any, result: Result) -> None:
-    axes = domain.domain_axes(figure, result._patch, 1, 2, 1)
-    domain.draw_outline(axes, result._patch)
-    if field := _field(result):
-        figure.colorbar(domain.draw_field(axes, *field), ax=axes, label="$u$", shrink=0.8)
-    axes.set_title("solution" if field else "domain (set output.grid to see the solution)")
-
-
-def _field(result: Result) -> tuple[Array, Array] | None:
-    d = result._patch.dimension
-    if result.grid:
-        shape = result.grid["solution"].shape
-        some = np.ix_(
-            *(np.linspace(0, n - 1, min(n, _SAMPLES[d])).round().astype(int) for n in shape)
-        )
-        return result.grid["points"][some], result.grid["solution"][some]
-    if stored := result._splines:
-        axis = np.linspace(0, 1, _SAMPLES[d])
-        frame = result._patch.on_grid([axis] * d, gradient=False)
-        tables = {key: basis.tabulate(axis) for key, basis in stored.bases.items()}
-        values = np.zeros(frame.weight.shape)
-        for coefficient, level, field in stored.terms:
-            values += (
-                coefficient * splines.on_grid([tables[key] for key in enumerate(level)], field)[0]
-            )
-        return np.moveaxis(frame.x, 0, -1), values / frame.weight if stored.rational else values
-    return None
 
 
 def _timeline(axes: Any, result: Result) -> None:
@@ -80,43 +62,63 @@ def _colour(result: Result) -> str:
     return style.COLOURS.get(result.info["config"]["scheme"]["type"], style.COLOURS["sparse"])
 
 
-def _meshes(figure: Any, result: Result, count: int) -> None:
-    patch, table = result._patch, result.components
-    settings = result.info["config"]["discretization"]
-    figure.suptitle(
-        f"{count} of {len(table['level'])} component meshes: level and coefficient "
-        f"(at most {_LINES} lines drawn per direction)",
-        size=9,
-    )
-    for place, row in enumerate(
-        np.linspace(0, len(table["level"]) - 1, count).round().astype(int), 1
-    ):
-        level, breaks = tuple(table["level"][row].tolist()), []
-        for k, basis in enumerate(patch.bases):
-            most = max(1, _LINES // (len(basis.breaks) - 1))
-            cuts = min(settings["subdivisions"][k] * 2 ** level[k], most)
-            breaks.append(
-                graded_breaks(basis.breaks, np.arange(cuts) / cuts, settings["grading"][k])
-            )
-        axes = domain.domain_axes(
-            figure, patch, math.ceil(count / 6), min(count, 6), place, bare=True
-        )
-        domain.draw_mesh(axes, patch, breaks, colors=_colour(result), linewidths=0.3)
-        axes.set_title(f"{level}  {table['coefficient'][row]:+d}", size=8)
+def _meshes(figure: Any, result: Result, meshes: MeshView) -> None:
+    table = result.components
+    count, thinned = min(len(table["level"]), _MESHES), False
+    for place, row in enumerate(np.linspace(0, len(table["level"]) - 1, count).round(), 1):
+        level = table["level"][int(row)].tolist()
+        breaks, fewer = _breaks(result, level)
+        thinned |= fewer
+        axes = figure.add_subplot(1, count, place)
+        meshes.draw(axes, breaks, _colour(result))
+        text = ", ".join(map(str, level))
+        axes.set_title(f"({text})  {table['coefficient'][int(row)]:+d}", size=8)
+    title = f"{count} of {len(table['level'])} component meshes: level and coefficient"
+    figure.suptitle(title + " (the finest are drawn coarser)" * thinned, size=9)
 
 
-def _refinement(figure: Any, result: Result) -> None:
-    table, history, d = result._refinement, result.history, result._patch.dimension
-    scheme = result.info["config"]["scheme"]
-    axes = figure.add_subplot(1, 2, 1, projection="3d" if d == 3 else None)
-    dots = axes.scatter(*table["level"].T, c=table["step"], marker="s", s=60 if d == 2 else 25)
-    style.whole_ticks(
-        figure.colorbar(dots, ax=axes, label="step", pad=0.03 if d == 2 else 0.15).ax.yaxis
+def _breaks(result: Result, level: list[int]) -> tuple[list[list[Array]], bool]:
+    """The mesh by patch and direction, and whether it has more lines than a picture can take."""
+    settings, patches = result.info["config"]["discretization"], result._patches
+    subdivisions, grading = (
+        np.broadcast_to(settings[key], len(level)).tolist() for key in ("subdivisions", "grading")
     )
-    label_levels(axes, d)
+    lines = _LINES / len(patches) ** (1 / patches[0].dimension)
+    breaks: list[list[Array]] = [[] for _ in patches]
+    thinned = False
+    for own, patch, colours in zip(breaks, patches, result._colours, strict=True):
+        for basis, c in zip(patch.bases, colours, strict=True):
+            cuts = subdivisions[c] * 2 ** level[c]
+            while cuts > max(2, lines / (len(basis.breaks) - 1)):
+                cuts, thinned = cuts // 2, True
+            own.append(graded_breaks(basis.breaks, np.arange(cuts) / cuts, grading[c]))
+    return breaks, thinned
+
+
+def _index_set(figure: Any, result: Result) -> None:
+    levels, steps = result._refinement["level"], result._refinement["step"]
+    count = levels.shape[1]
+    axes = figure.add_subplot(1, 2, 1, projection="3d" if count == 3 else None)
     axes.set_title("the index set as it grew")
+    if count in (2, 3):
+        dots = axes.scatter(*levels.T, c=steps, marker="s", s=60 if count == 2 else 25)
+        bar = figure.colorbar(dots, ax=axes, label="step", pad=0.03 if count == 2 else 0.15)
+        style.whole_ticks(bar.ax.yaxis)
+        label_levels(axes, count)
+        return
+    # No picture holds more directions, so each colour gets a row.
+    span = np.arange(steps.min(), steps.max() + 1)
+    highest = np.array([levels[steps <= step].max(0) for step in span])
+    cells = axes.pcolormesh(
+        np.append(span, span[-1] + 1) - 0.5, np.arange(count + 1) + 0.5, highest.T
+    )
+    bar = figure.colorbar(cells, ax=axes, label="highest level", pad=0.03)
+    axes.set(xlabel="step", ylabel="colour")
+    style.whole_ticks(axes.xaxis, axes.yaxis, bar.ax.yaxis)
 
-    axes = figure.add_subplot(1, 2, 2)
+
+def _history(axes: Any, result: Result) -> None:
+    history, scheme = result.history, result.info["config"]["scheme"]
     known = np.isfinite(history["estimate"]) & (history["estimate"] > 0)
     axes.loglog(
         history["unknowns"][known],

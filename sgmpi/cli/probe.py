@@ -1,0 +1,69 @@
+"""`sgmpi probe`: the solution and its gradient at points, as CSV."""
+
+import logging
+import sys
+from argparse import Namespace
+
+import numpy as np
+
+from sgmpi.arrays import Array
+from sgmpi.cli import points as given
+from sgmpi.errors import InputError
+from sgmpi.geometry.inverse import contains
+from sgmpi.results import atomic, run_file
+from sgmpi.results.csv_text import as_csv
+from sgmpi.results.result import Result
+
+_log = logging.getLogger("sgmpi")
+
+_COUNT = 101
+_MOST = 10**6
+
+
+def probe(arguments: Namespace) -> None:
+    if arguments.count is not None and not (arguments.line and 2 <= arguments.count <= _MOST):
+        raise InputError(f"--count: goes with --line, and must be from 2 to {_MOST}")
+    if arguments.output:
+        atomic.check_writable(arguments.output, filter(None, [arguments.file, arguments.points]))
+    result = run_file.read(arguments.file)
+    if result._splines is None:
+        raise InputError(
+            f"{arguments.file}: holds no spline coefficients: solve with output.coefficients = true"
+        )
+    text = as_csv(_table(result, arguments))
+    if arguments.output:
+        with atomic.replacing(arguments.output) as file:
+            file.write(text.encode())
+        _log.info("wrote %s", arguments.output)
+    else:
+        sys.stdout.write(text)
+
+
+def _table(result: Result, arguments: Namespace) -> dict[str, list]:
+    d, table = result._patches[0].dimension, {}
+    if arguments.line:
+        start, end = given.from_words("--line", arguments.line, 2, d)
+        points = np.linspace(start, end, arguments.count or _COUNT)
+        table["s"] = np.linspace(0, np.linalg.norm(end - start), len(points)).tolist()
+        inside = contains(result._patches, points.T)
+        if not inside.any():
+            raise InputError("--line: all of its points lie outside the domain")
+    else:
+        points = (
+            given.from_file(arguments.points, d)
+            if arguments.points
+            else np.vstack([given.from_words("--at", words, 1, d) for words in arguments.at])
+        )
+        inside = np.ones(len(points), bool)
+    table |= dict(zip("xyz", points.T.tolist(), strict=False))
+    for name, values in _columns(result, points[inside]).items():
+        cells = np.full(len(points), None)
+        cells[inside] = values
+        table[name] = cells.tolist()
+    return table
+
+
+def _columns(result: Result, points: Array) -> dict[str, Array]:
+    """What is reported at points of shape (count, d)."""
+    value, gradient = result._at(points)
+    return {"u": value} | {f"du_d{x}": slope for x, slope in zip("xyz", gradient.T, strict=False)}

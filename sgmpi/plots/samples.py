@@ -1,0 +1,107 @@
+"""A result on a grid of each patch, from the best source that it holds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.spatial import KDTree
+
+from sgmpi.arrays import Array
+from sgmpi.results.result import Result
+from sgmpi.splines import Basis
+
+_POINTS = {2: 100_000, 3: 400_000}
+
+
+class Samples(NamedTuple):
+    """By patch: a grid whose last axis holds d coordinates, d parameters, and the value."""
+
+    grids: list[Array]
+    label: str | None
+    """What the value is, or None if the result holds no field."""
+
+    @property
+    def dimension(self) -> int:
+        return self.grids[0].ndim - 1
+
+    @property
+    def rows(self) -> Array:
+        return np.concatenate([grid.reshape(-1, grid.shape[-1]) for grid in self.grids])
+
+
+def sample(result: Result) -> Samples:
+    d = result._patches[0].dimension
+    count = max(4, round((_POINTS[d] / len(result._patches)) ** (1 / d)))
+    grids, label = [], None
+    for p, patch in enumerate(result._patches):
+        axes = [_axis(basis, count) for basis in patch.bases]
+        x = patch.on_grid(axes, gradient=False).x
+        value = np.zeros(x.shape[1:])
+        if (field := _field(result, p, axes)) is not None:
+            x, value, label = _shown(x, field)
+        grids.append(np.stack([*x, *np.meshgrid(*axes, indexing="ij"), value], axis=-1))
+    return Samples(grids, label)
+
+
+def _shown(x: Array, field: Array) -> tuple[Array, Array, str]:
+    """Where the points are drawn, the value that colours them, and its name."""
+    return (x, field[0], "$u$") if len(field) == 1 else (x, np.linalg.norm(field, axis=0), "$|u|$")
+
+
+def _axis(basis: Basis, count: int) -> Array:
+    """About `count` steps. They include the knots, and so the creases, unless those are many."""
+    spans = len(basis.breaks) - 1
+    if spans > 2 * count:
+        return np.interp(np.linspace(0, spans, 2 * count + 1), np.arange(spans + 1), basis.breaks)
+    steps = np.maximum(np.diff(basis.breaks) * count, count / spans / 2).round().clip(1)
+    ends = np.append(0, np.cumsum(steps))
+    return np.interp(np.arange(ends[-1] + 1), ends, basis.breaks)
+
+
+def _field(result: Result, patch: int, axes: list[Array]) -> Array | None:
+    """The solution, with the shape (m, n1, …)."""
+    if result._splines:
+        return result._splines.on_grid(patch, axes)[0]
+    if result.grid:
+        values = result.grid["solution"]
+        values = values[patch] if len(result._patches) > 1 else values
+        values = np.moveaxis(values, -1, 0) if values.ndim > len(axes) else values[None]
+        return _resampled(values, axes)
+    if result._sketch is not None:
+        return _resampled(result._sketch[patch], axes)
+    return None
+
+
+def _resampled(values: Array, axes: list[Array]) -> Array:
+    """From evenly spaced parameters to `axes`."""
+    for k, axis in enumerate(axes, 1):
+        n = values.shape[k]
+        degree = 1 if n > len(axis) else min(3, n - 1)
+        spline = make_interp_spline(np.linspace(0, 1, n), values, degree, axis=k)
+        values = spline(axis)
+    return values
+
+
+def outer_sides(samples: Samples) -> list[tuple[int, Array]]:
+    """The patch and the grid of each side that no other side covers.
+
+    A result does not store its interfaces. One that is missed here is hidden in 3D, and a line
+    in 2D, so it is enough to compare the sides' corners and bounding boxes.
+    """
+    d = samples.dimension
+    sides: list[tuple[int, Array]] = [
+        (p, np.moveaxis(grid, k, 0)[end])
+        for p, grid in enumerate(samples.grids)
+        for k in range(d)
+        for end in (0, -1)
+    ]
+    marks = []
+    for _, side in sides:
+        x = side[..., :d]
+        corners = x[np.ix_(*[[0, -1]] * (d - 1))].reshape(-1, d)
+        points = x.reshape(-1, d)
+        marks.append(np.concatenate([corners.mean(0), points.min(0), points.max(0)]))
+    # In units of the domain's extent, or the two faces of a thin fin would count as one.
+    scaled = np.array(marks) / np.tile(np.ptp(np.reshape(marks, (-1, d)), axis=0), 3)
+    gaps = KDTree(scaled).query(scaled, [2])[0][:, 0]
+    return [side for side, gap in zip(sides, gaps, strict=True) if gap > 1e-6]

@@ -1,0 +1,91 @@
+"""The panel that shows a field on its domain."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from scipy import ndimage
+
+from sgmpi.arrays import Array
+from sgmpi.errors import InputError
+from sgmpi.plots import view
+from sgmpi.plots.cutting import Plane
+from sgmpi.plots.scene import Scene
+
+_PIXELS = 1100
+_NO_FIELD = "domain: this file holds no solution to draw; solve again to see it"
+
+
+class SolutionPanel:
+    """It is rendered first, so that the figure can take its shape."""
+
+    def __init__(self, scene: Scene, plane: Plane | None) -> None:
+        self._scene, self._solid = scene, scene.samples.dimension == 3
+        self._title = "solution" if scene.samples.label else _NO_FIELD
+        if plane and not self._solid:
+            raise InputError("--cut: only a solid can be cut, and this domain is 2D")
+        if plane:
+            self._title += f", cut at {plane.text}"
+        elif self._solid and (plane := scene.revealing_plane()):
+            self._title += f", cut at {plane.text}, as it is constant on the surface in view"
+        self._plane = plane
+        self._picture, self._faces = (
+            scene.cut(plane, _PIXELS) if plane else scene.whole(_PIXELS)[:2]
+        )
+
+    @property
+    def aspect(self) -> float:
+        """Height over width."""
+        return self._faces.shape[0] / self._faces.shape[1]
+
+    def draw(self, figure: Any) -> None:
+        scene, picture = self._scene, self._picture
+        # The layout underestimates the colour bar, so an empty column gives it room.
+        axes = figure.add_subplot(figure.add_gridspec(1, 2, width_ratios=[30, 1])[0])
+        image = np.full((*picture.seen.shape, 4), (0.85, 0.85, 0.85, 1))
+        if scene.samples.label:
+            values = picture.data[..., -1]
+            # Pixels miss the rim of a region, where the extremes often lie.
+            known = values if self._solid else scene.samples.rows[:, -1]
+            colours = ScalarMappable(_scale(known), "viridis")
+            image = colours.to_rgba(values)
+            place = axes.inset_axes([1.04, 0, 0.03 * max(1, self.aspect), 1])
+            figure.colorbar(colours, cax=place, label=scene.samples.label)
+        image[picture.seen < 0] = 1
+        (self._draw_solid if self._solid else self._draw_region)(axes, image)
+        axes.set_title("\n".join(filter(None, [self._title, scene.stretched])), size=10, pad=10)
+        axes.grid(False)
+
+    def _draw_region(self, axes: Any, image: Array) -> None:
+        factors = self._scene.factors
+        extent = self._picture.extent / np.repeat(factors, 2)
+        axes.imshow(image, origin="lower", extent=extent, aspect=factors[1] / factors[0])
+        outline = [side[:, :2] for _, side in self._scene.sides]
+        axes.add_collection(LineCollection(outline, colors="0.1", linewidths=0.8))
+        axes.set(xlabel="$x$", ylabel="$y$")
+        axes.use_sticky_edges = False
+        axes.margins(0.02)
+
+    def _draw_solid(self, axes: Any, image: Array) -> None:
+        picture, faces = self._picture, self._faces
+        # The cut is not shaded, so that its colours can be read off the bar.
+        surface = faces >= 0
+        light = (picture.light[surface, None] - 0.68) / 0.32
+        # Dimming alone would not show on the dark end of the colours.
+        image[surface, :3] = image[surface, :3] * (0.62 + 0.26 * light) + 0.16 * light**3
+        image[view.edges(faces), :3] *= 0.55
+        outline = picture.jumps | view.edges(np.minimum(faces, 0))
+        image[ndimage.binary_dilation(outline, np.ones((2, 2))), :3] = 0.1
+        axes.imshow(image, origin="lower")
+        axes.set_axis_off()
+        view.draw_directions(axes, self._scene.camera(self._plane))
+
+
+def _scale(values: Array) -> Normalize:
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    size = max(abs(low), abs(high))
+    # Round-off on a constant must not look like a pattern.
+    room = (0.1 * size or 1) if high - low <= 1e-6 * size else 0
+    return Normalize(low - room, high + room)

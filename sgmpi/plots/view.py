@@ -1,0 +1,96 @@
+"""How a domain is looked at: stretched if slender, and in 3D through a camera, with a light."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.arrays import Array, Indices
+from sgmpi.plots.raster import rasterize
+
+TOWARDS = np.array([-0.52, -0.72, 0.46])
+"""The usual direction from a solid to its viewer."""
+_MARGIN = 4
+
+
+class Picture(NamedTuple):
+    """What is seen in each pixel. The first row is the lowest."""
+
+    seen: Indices
+    """The triangle, or −1."""
+    data: Array
+    """What the corners carry beside their coordinates, as a last axis; NaN in the background."""
+    light: Array
+    jumps: np.ndarray
+    """Whether the pixel is on a silhouette."""
+    extent: Array
+    """Left, right, bottom and top, in the camera's coordinates."""
+
+
+def stretch(points: Array, slenderest: float) -> tuple[Array, str]:
+    """The factor for each coordinate, and a note if one is not 1."""
+    extent = np.ptp(points, axis=0)
+    slender = extent < extent.max() / (2 * slenderest)
+    factors = np.where(slender, extent.max() / slenderest / extent, 1)
+    notes = [
+        f"{x} stretched {float(f'{f:.3g}'):g} times"
+        for x, f in zip("xyz", factors, strict=False)
+        if f > 1
+    ]
+    return factors, ", ".join(notes)
+
+
+def triangles(grid: Array) -> Array:
+    """Two for each cell of a grid whose last axis holds the data of a point."""
+    a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
+    return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, grid.shape[-1])
+
+
+def camera(towards: Array) -> Array:
+    """The rows point to the right, upwards, and to the viewer."""
+    right = np.cross([0, 0, 1], towards)
+    rows = np.array([right, np.cross(towards, right), towards])
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def render(corners: Array, matrix: Array, size: int) -> Picture:
+    """Triangles of shape (count, 3, d + data), mapped by a 3 × d matrix onto `size` pixels."""
+    d = matrix.shape[1]
+    places = corners[..., :d] @ matrix.T
+    low, high = places.min((0, 1)), places.max((0, 1))
+    step = (high - low)[:2].max() / size
+    pixels = (places - low) / step + _MARGIN - 0.5
+    columns, rows = (np.ceil((high - low)[:2] / step).astype(int) + 2 * _MARGIN).tolist()
+    seen, height = rasterize(pixels, (rows, columns))
+    normals = np.cross(pixels[:, 1] - pixels[:, 0], pixels[:, 2] - pixels[:, 0])
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    light = 0.68 + 0.32 * np.abs(normals @ [-0.3, 0.4, 0.866])
+    height[seen < 0] = 0
+    jumps = np.hypot(*(np.diff(height, 2, k, 0, 0) for k in (0, 1))) > 12
+    extent = low[:2, None] + step * (np.array([[0, columns], [0, rows]]) - _MARGIN)
+    data = _interpolated(pixels, corners[..., d:], seen)
+    return Picture(seen, data, light[seen], jumps, extent.ravel())
+
+
+def _interpolated(pixels: Array, data: Array, seen: Indices) -> Array:
+    row, column = np.nonzero(seen >= 0)
+    own = seen[row, column]
+    x, y = pixels[own, :, 0] - column[:, None], pixels[own, :, 1] - row[:, None]
+    # A corner weighs as much as the triangle between the pixel and the other two corners.
+    weights = np.abs(np.cross(x, y)) + 1e-300
+    weights /= weights.sum(1, keepdims=True)
+    image = np.full((*seen.shape, data.shape[-1]), np.nan)
+    image[row, column] = np.einsum("pc,pcv->pv", weights, data[own])
+    return image
+
+
+def edges(regions: Indices) -> np.ndarray:
+    return (regions != np.roll(regions, 1, 0)) | (regions != np.roll(regions, 1, 1))
+
+
+def draw_directions(axes: Any, matrix: Array) -> None:
+    """A small tripod of the coordinate directions, at the lower left corner."""
+    look = {"xycoords": "axes fraction", "textcoords": "offset points", "color": "0.3", "size": 8}
+    line = {"arrowstyle": "-", "color": "0.3", "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
+    for name, direction in zip("xyz", matrix[:2].T, strict=True):
+        tip = direction * (20 + 6 / max(np.hypot(*direction), 0.01))
+        axes.annotate(f"${name}$", (0, 0), tip, ha="center", va="center", arrowprops=line, **look)

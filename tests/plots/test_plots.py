@@ -1,0 +1,175 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from launching import ROOT, message
+from launching import sgmpi as run
+from matplotlib import colormaps
+from matplotlib.image import imread
+from problems import config, write
+
+import sgmpi
+from sgmpi import api
+from sgmpi.errors import InputError
+from sgmpi.parallel.manager import Supervision
+from sgmpi.plots import run as run_plots
+from sgmpi.plots import studies, style, view
+from sgmpi.plots.cutting import Plane, section
+from sgmpi.plots.samples import sample
+from sgmpi.plots.scene import Scene
+from sgmpi.results import run_file
+
+LEVELS = {"sparse_levels": [1, 3], "full_levels": [1, 3], "reference": {"level": 4}}
+
+
+def drawn(figure):
+    style.save(lambda: figure, Path("figure.png"), Path("none"))
+    assert imread("figure.png")[..., :3].std() > 0.03
+    return figure
+
+
+@pytest.mark.parametrize(
+    ("shape", "table"),
+    [
+        ("square", LEVELS | {"degrees": [1, 2]}),
+        ("square", LEVELS | {"type": "cost"}),
+        ("square", LEVELS | {"type": "grading", "gradings": [1, 2]}),
+        ("square", {"type": "optimal_sets", "box": [3, 2]}),
+        ("cube", {"type": "optimal_sets", "box": 1}),
+    ],
+)
+def test_studies_have_labelled_axes(shape, table):
+    result = api.study_with(Supervision(None), write(config(shape, study=table)), None, {}, False)
+    figure = drawn(studies.draw(result))
+    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes if axes.get_title())
+    assert figure.legends
+
+
+def solved(shape, exact, level=1, **tables):
+    return sgmpi.solve(config(shape, level, problem={"exact": exact}, **tables))
+
+
+def panel(result, cut=None):
+    return drawn(run_plots.draw(result, True, cut)).axes[0]
+
+
+def read_off(axes, place):
+    """The value whose colour the saved figure has at a place in the axes' coordinates."""
+    image, figure = imread("figure.png")[..., :3], axes.get_figure().figure
+    column, row = axes.transData.transform(place) * image.shape[1] / figure.bbox.width
+    misfits = np.abs(colormaps["viridis"](np.arange(256))[:, :3] - image[-int(row), int(column)])
+    if misfits.sum(1).min() > 0.03:
+        return None
+    return np.interp(misfits.sum(1).argmin(), [0, 255], axes.child_axes[0].get_ylim())
+
+
+@pytest.mark.parametrize("output", [{}, {"grid": 17}, {"coefficients": True}])
+@pytest.mark.parametrize(
+    ("shape", "inside", "hole"),
+    [("quarter_annulus", (1.5, 0.4), (0.3, 0.3)), ("disk", (-0.7, 0.3), (0.9, 0.9))],
+)
+def test_colours_are_the_solution_from_each_source(shape, inside, hole, output):
+    axes = panel(solved(shape, "x + 2*y", 3, output=output))
+    assert read_off(axes, inside) == pytest.approx(inside[0] + 2 * inside[1], abs=0.05)
+    assert read_off(axes, hole) is None
+
+
+def test_only_the_outer_sides_are_outlined():
+    axes = panel(solved("disk", "x"))
+    radii = np.linalg.norm(np.vstack(axes.collections[0].get_segments()), axis=1)
+    assert radii == pytest.approx(1)
+
+
+def test_near_faces_hide_far_ones():
+    picture, *_ = Scene.of(sample(solved("cube", "x + 2*y + 4*z"))).whole(100)
+    x, y, z, u = picture.data[picture.seen >= 0].T
+    assert np.minimum.reduce([x, y, 1 - z]) == pytest.approx(0, abs=1e-9)
+    assert u == pytest.approx(x + 2 * y + 4 * z, abs=1e-4)
+
+
+@pytest.mark.parametrize(("cut", "area"), [("x=0.5", 1), ("x + y = 1", 2**0.5), ("-2z=-.6", 1)])
+def test_a_cut_shows_the_field_on_its_plane(cut, area):
+    samples, plane = sample(solved("cube", "x + 2*y + 4*z")), Plane.parse(cut)
+    a, b, c = np.moveaxis(section(samples.grids, plane)[..., :3], 1, 0)
+    assert np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2 == pytest.approx(area)
+    picture, faces = Scene.of(samples).cut(plane, 100)
+    on_cut = picture.data[faces == -2]
+    assert len(on_cut) > 2000
+    assert plane.height(on_cut) == pytest.approx(0, abs=1e-6)
+    assert on_cut[:, 3] == pytest.approx(on_cut[:, :3] @ [1, 2, 4], abs=1e-4)
+
+
+def test_a_constant_surface_is_cut_open():
+    axes = panel(sgmpi.solve(config("ball", 1)))
+    assert "cut at y = 0, as it is constant" in axes.get_title()
+    assert axes.child_axes[0].get_ylim() == pytest.approx((0, 1 / 6), abs=0.005)
+    assert panel(solved("cube", "x")).get_title() == "solution"
+    assert panel(solved("cube", "3")).get_title() == "solution"
+
+
+@pytest.mark.parametrize(
+    ("shape", "cut", "words"),
+    [
+        *(("cube", cut, "expected a plane") for cut in ["", "x", "w=1", "x-x=0", "x=nan", "xy=1"]),
+        *(("cube", cut, "x runs from 0 to 1") for cut in ["x=2", "x=0", "x=1", "x=1e999"]),
+        ("square", "x=0.5", "2D"),
+    ],
+)
+def test_bad_cuts(shape, cut, words):
+    with pytest.raises(InputError, match=words):
+        run_plots.draw(solved(shape, "x"), cut=cut)
+
+
+def test_a_fin_is_stretched():
+    axes = panel(solved("square", "x", geometry={"name": "square", "size": [1, 0.001]}))
+    assert "y stretched 167 times" in axes.get_title()
+    assert axes.bbox.height > axes.bbox.width / 8
+    assert read_off(axes, (0.3, 0.0005)) == pytest.approx(0.3, abs=0.01)
+    assert view.stretch(np.array([[0, 0], [1, 0.2]]), 6)[1] == ""
+
+
+def test_a_file_without_a_field_shows_the_domain():
+    result = run_file.read(ROOT / "tests/fixtures/format_1/run.h5", with_fields=False)
+    axes = drawn(run_plots.draw(result)).axes[0]
+    assert "holds no solution" in axes.get_title()
+    assert not axes.child_axes
+
+
+def test_meshes_follow_the_colours():
+    result = sgmpi.solve(config("disk", 2))
+    breaks, thinned = run_plots._breaks(result, [0, 1, 2])
+    assert [[len(b) - 1 for b in own] for own in breaks] == [
+        [2**c for c in own] for own in result._colours
+    ]
+    assert not thinned
+
+
+@pytest.mark.parametrize(
+    ("shape", "label"), [("square", "beta_2"), ("disk", "beta_2"), ("ball", "colour")]
+)
+def test_the_index_set_for_any_number_of_colours(shape, label):
+    scheme = {"type": "adaptive", "goal": "total", "tolerance": 0.1, "max_level": 2}
+    result = sgmpi.solve(config(shape, scheme=scheme, discretization={"degree": 2}))
+    panels = {axes.get_title(): axes for axes in drawn(run_plots.draw(result)).axes}
+    assert label in panels["the index set as it grew"].get_ylabel()
+    assert len(panels["timeline: one bar for each component"].patches) == len(
+        result._refinement["level"]
+    )
+
+
+def test_the_command_needs_no_display_and_no_mpi():
+    sgmpi.solve(config(output={"grid": 9}), output="r.h5")
+    finished = run(
+        "plot",
+        "r.h5",
+        "-o",
+        "r.pdf",
+        "--solution",
+        env={"DISPLAY": ""},
+        program=("-X", "importtime", "-m", "sgmpi"),
+    )
+    assert "mpi4py" not in finished.stderr
+    assert Path("r.pdf").read_bytes().startswith(b"%PDF")
+    assert ".png" in message(run("plot", "r.h5", "-o", "r.doc", status=2))
+    assert "2D" in message(run("plot", "r.h5", "--cut", "-x=1", status=2))
+    assert "r.pdf" in message(run("plot", "r.pdf", status=2))
