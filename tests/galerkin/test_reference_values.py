@@ -13,7 +13,7 @@ import sgmpi
 from sgmpi.fields import norms
 from sgmpi.model import case
 
-CASES = tomllib.loads((Path(__file__).parent / "fixtures" / "geopdes_values.toml").read_text())
+CASES = tomllib.loads((Path(__file__).parents[1] / "fixtures" / "geopdes_values.toml").read_text())
 
 
 def assert_agrees(result, expected):

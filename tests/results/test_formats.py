@@ -12,7 +12,7 @@ from launching import sgmpi as run
 import sgmpi
 from sgmpi.results import study_file
 
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format_1"
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
 
 
 def test_a_result_of_format_1():
