@@ -3,6 +3,7 @@
 import numpy as np
 
 from sgmpi.geometry.insertion import cut, with_basis, with_knots
+from sgmpi.geometry.inverse import locate
 from sgmpi.geometry.patch import Patch
 
 
@@ -33,6 +34,20 @@ def shuffled_pieces(patch, cuts, rng):
     for k, places in enumerate(cuts):
         pieces = [new for piece in pieces for new in cut(piece, k, sorted(places))]
     return [turned(pieces[n], rng) for n in rng.permutation(len(pieces))]
+
+
+def sides_of_pieces(patch, pieces):
+    """For each side of the patch, by number, the pairs of a piece and its side that lie in it."""
+    pairs = {side.number: [] for side in patch.sides}
+    for n, piece in enumerate(pieces, 1):
+        for side in piece.sides:
+            axes = [np.array([0.5])] * patch.dimension
+            axes[side.direction] = np.array([float(side.end)])
+            _, parameters = locate([patch], np.reshape(piece.on_grid(axes, False).x, (-1, 1)))
+            for whole in patch.sides:
+                if abs(parameters[whole.direction, 0] - whole.end) < 1e-6:
+                    pairs[whole.number].append([n, side.number])
+    return pairs
 
 
 def multilinear(points):

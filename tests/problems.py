@@ -31,6 +31,22 @@ def config(name="quarter_annulus", level=3, **tables):
     } | tables
 
 
+def full(level):
+    return {"type": "full", "level": level}
+
+
+def insulated(*sides):
+    return {"sides": list(sides), "type": "neumann", "value": 0}
+
+
+def flux(name, *sides):
+    return {"name": name, "type": "flux", "sides": list(sides)}
+
+
+def point(name, *at, **keys):
+    return {"name": name, "type": "point", "at": list(at), **keys}
+
+
 def write(tables, name="case.toml"):
     def toml(value):
         if isinstance(value, dict):
@@ -50,6 +66,10 @@ def table(patch):
         "control_points": np.moveaxis(patch.control_points, 0, -1).tolist(),
         "weights": patch.net[-1].tolist(),
     }
+
+
+def several(*patches):
+    return {"patches": list(map(table, patches))}
 
 
 def wobbly(dimension, seed=0):

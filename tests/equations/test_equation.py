@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from problems import REFERENCE, TOTAL, config, disk, needs_reference, sector, table, wobbly
+from problems import REFERENCE, TOTAL, config, disk, full, needs_reference, sector, table, wobbly
 
 import sgmpi
 from sgmpi.geometry.shapes import SHAPES
@@ -12,10 +12,6 @@ MIXED = [
     {"sides": [1], "type": "neumann"},
     {"sides": [2, 3], "type": "robin", "coefficient": "2 + x"},
 ]
-
-
-def full(level):
-    return {"type": "full", "level": level}
 
 
 def flux(*sides):
@@ -109,16 +105,15 @@ def test_the_disk_converges_to_its_integral_and_its_flux(geometry):
         sgmpi.solve(tables | {"scheme": {"level": n, "min_level": 1}}).functionals for n in (5, 8)
     ]
     assert results[1]["total"] == pytest.approx(math.pi / 8, rel=1e-10)
-    assert abs(results[1]["flux"] + math.pi) < min(1e-5, abs(results[0]["flux"] + math.pi) / 10)
+    assert [each["flux"] for each in results] == pytest.approx([-math.pi] * 2, abs=1e-9)
 
 
 @pytest.mark.parametrize("directions", [(0, 1, 2), (0, 2, 1)])
 def test_the_flux_points_outwards_whatever_the_orientation(directions):
     geometry = table(SHAPES["thick_quarter_annulus"]().transposed(directions))
     tables = config(geometry=geometry, level=7, problem={"exact": "log(x*x + y*y)", "diffusion": 2})
-    for side, expected in ((1, -2 * math.pi), (2, 2 * math.pi)):
-        result = sgmpi.solve(tables | {"functional": [flux(side)]})
-        assert result.functionals["flux"] == pytest.approx(expected, rel=1e-4)
+    result = sgmpi.solve(tables | {"functional": [flux(n) | {"name": str(n)} for n in (1, 2)]})
+    assert result.functionals == pytest.approx({"1": -2 * math.pi, "2": 2 * math.pi}, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -157,11 +152,7 @@ def test_refusals(tables, cause):
         sgmpi.solve(config(**tables))
 
 
-REFUSED = {
-    "fichera.xml": "multipatch",
-    "geo_Lshaped_mp.txt": "multipatch",
-    "geo_roof.txt": "surface in 3D",
-}
+REFUSED = {"geo_roof.txt": "surface in 3D"}
 
 
 @needs_reference
@@ -178,7 +169,7 @@ def test_every_published_geometry_solves_or_is_refused_by_name(caplog):
                 sgmpi.solve(tables)
         else:  # the NURBS space holds linear functions, so only the quadrature errs
             assert sgmpi.solve(tables).errors["l2"] < 1e-6, path.name
-    assert caplog.text.count("seam counts as boundary") == 1
+    assert "seam" not in caplog.text
 
 
 ANCHORED = {"dirichlet": "anchored"}
@@ -188,7 +179,7 @@ ANCHORED = {"dirichlet": "anchored"}
 def test_anchored_data_let_the_flux_converge_where_projected_ones_get_a_warning(basis):
     """xy is harmonic, so that no net flux leaves."""
     tables = config(level=8, problem={"exact": "x*y"}, functional=[flux(1, 2, 3, 4)])
-    projected = sgmpi.solve(tables | {"discretization": {"basis": basis}})
+    projected = sgmpi.solve(tables | {"discretization": {"basis": basis, "dirichlet": "projected"}})
     assert "anchored" in projected.info["warnings"][0]
     anchored = sgmpi.solve(tables | {"discretization": {"basis": basis} | ANCHORED})
     assert anchored.info["warnings"] == []
@@ -197,7 +188,7 @@ def test_anchored_data_let_the_flux_converge_where_projected_ones_get_a_warning(
 
 
 @pytest.mark.parametrize("d", [2, 3])
-@pytest.mark.parametrize("discretization", [{}, ANCHORED])
+@pytest.mark.parametrize("discretization", [{"dirichlet": "projected"}, ANCHORED])
 def test_data_in_the_space_are_reproduced_without_a_warning(d, discretization):
     result = sgmpi.solve(
         config(

@@ -8,8 +8,7 @@ from problems import TOTAL, table, wobbly
 from scipy.interpolate import BSpline
 
 from sgmpi.config.loading import load
-from sgmpi.iga import kernels, volume
-from sgmpi.iga.assembly import assemble
+from sgmpi.iga import assembly, kernels, volume
 from sgmpi.model import case
 
 
@@ -56,7 +55,7 @@ def slow_system(space, with_reaction):
 @pytest.mark.parametrize("seed", range(24))
 def test_operator_matrix_and_load(seed, variant, monkeypatch):
     monkeypatch.setenv("SGMPI_KERNELS", variant)
-    monkeypatch.setattr(volume, "_SLAB_POINTS", 50)
+    monkeypatch.setattr(volume, "SLAB_POINTS", 50)
     rng = np.random.default_rng(seed)
     d, rational, with_reaction = 2 + seed % 2, seed % 3 == 0, seed % 4 < 2
     degrees = rng.integers(1 + rational, (9, 5)[d - 2], d)
@@ -78,16 +77,16 @@ def test_operator_matrix_and_load(seed, variant, monkeypatch):
         "functional": [TOTAL],
     }
     solver = case.build(*load(tables)).solver
-    space = solver.spaces.at(tuple(rng.permutation([2, 0, 1][:d]).tolist()))
+    system = solver.system(tuple(rng.permutation([2, 0, 1][:d]).tolist()))
+    (space,), (integrals,) = system.spaces, system.volumes
     matrix, rhs = slow_system(space, with_reaction)
     tolerance = 1e-12 * np.abs(matrix).max()
 
-    integrals = volume.integrate(space, solver.problem)
-    assert integrals.moments[solver.problem.source].ravel() == pytest.approx(rhs, abs=1e-13)
-    assert np.abs(assemble(space.tables, integrals.form).toarray() - matrix).max() < tolerance
-    operator = kernels.Operator(space, integrals.form)
-    for u in rng.normal(size=(2, *space.shape)):
-        assert np.abs(operator(u).ravel() - matrix @ u.ravel()).max() < tolerance
+    assert system.load.ravel() == pytest.approx(rhs, abs=1e-13)
+    assembled = assembly.blocks(space.tables, integrals.form, 1)[0, 0]
+    assert np.abs(assembled.toarray() - matrix).max() < tolerance
+    for u in rng.normal(size=(2, 1, len(rhs))):
+        assert np.abs(system.act(u).ravel() - matrix @ u.ravel()).max() < tolerance
 
 
 def test_a_checkout_has_its_kernels_compiled():

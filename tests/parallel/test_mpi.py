@@ -51,7 +51,7 @@ from mpi4py import MPI
 method, failing, others = sys.argv[1:4]
 sound = getattr(SplineSolver, method)
 
-def planted(self, argument):
+def planted(self, *arguments):
     if str(MPI.COMM_WORLD.rank) in failing:
         def fail(*_):
             raise ZeroDivisionError("planted")
@@ -60,7 +60,7 @@ def planted(self, argument):
         time.sleep(600)
     if others == "deaf":  # holds the interpreter, as a factorization does
         ctypes.PyDLL(None).sleep(600)
-    return sound(self, argument)
+    return sound(self, *arguments)
 
 setattr(SplineSolver, method, planted)
 sys.exit(main(sys.argv[4:]))

@@ -133,7 +133,10 @@ def test_sigkill_at_twenty_moments():
             kill(process)
         if Path("case.h5").exists():
             check()
-        run("run", "case.toml", "--resume", ranks=(1, 3)[moment % 2])
+        if moment % 4 < 2:
+            run("run", "case.toml", "--resume", ranks=(1, 3)[moment % 2])
+        else:  # spares the start of a process
+            sgmpi.solve("case.toml", output="case.h5", resume=True)
         reused.append(resumed(check()))
         assert not Path("case.h5.checkpoints").exists()
     assert len(set(reused)) > 3, "the kills did not land in the middle of the work"

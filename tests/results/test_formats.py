@@ -1,6 +1,7 @@
 """Files that a release wrote must open, whole, in every later one."""
 
 import shutil
+import tomllib
 from pathlib import Path
 
 import h5py
@@ -8,11 +9,13 @@ import numpy as np
 import pytest
 from launching import message
 from launching import sgmpi as run
+from problems import config
 
 import sgmpi
 from sgmpi.results import study_file
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
+REUSE = tomllib.loads((FORMAT_1 / "reuse" / "cases.toml").read_text("utf-8"))
 
 
 def test_a_result_of_format_1():
@@ -45,6 +48,15 @@ def test_checkpoints_of_format_1():
     result = sgmpi.solve(FORMAT_1 / "case.toml", output="run.h5", resume=True)
     assert np.isnan(result.components["start"]).all()
     assert result.functionals == sgmpi.load_result(FORMAT_1 / "run.h5").functionals
+
+
+@pytest.mark.parametrize(("kind", "name"), [(k, name) for k in REUSE for name in REUSE[k]])
+def test_old_checkpoints_are_reused_only_where_the_numbers_are_the_same(kind, name):
+    shutil.copytree(FORMAT_1 / "reuse" / f"{name}.h5.checkpoints", "r.h5.checkpoints")
+    tables = config(level=1) | REUSE[kind][name]
+    result = sgmpi.solve(tables, output="r.h5", resume=True)
+    assert set(np.isnan(result.components["start"])) == {kind == "same"}
+    assert result.functionals == pytest.approx(sgmpi.solve(tables).functionals, rel=1e-9)
 
 
 def test_newer_and_damaged_files_are_refused_by_name():
