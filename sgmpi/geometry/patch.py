@@ -15,6 +15,9 @@ from sgmpi.geometry.frame import Frame
 from sgmpi.geometry.knots import clamped
 from sgmpi.splines import Basis, Rule
 
+# Beyond it, nearly all of a patch is squeezed in between the points of any quadrature.
+_WEIGHT_RATIO = 1e8
+
 
 class Side(NamedTuple):
     """The side ξ_direction = end, with the direction counted from 0."""
@@ -52,6 +55,11 @@ class Patch:
             raise InputError("a control point or weight is not a finite number below 1e30")
         if (net[-1] < 1e-30).any():
             raise InputError(f"weights must be positive, but one is {net[-1].min():g}")
+        if net[-1].max(initial=0) > _WEIGHT_RATIO * net[-1].min(initial=np.inf):
+            raise InputError(
+                f"the weights range from {net[-1].min():g} to {net[-1].max():g}, but may differ "
+                f"by a factor of at most {_WEIGHT_RATIO:g}"
+            )
         bases = []
         for k, (degree, vector, _) in enumerate(zip(degrees, knots, net.shape[1:], strict=True), 1):
             try:

@@ -54,6 +54,7 @@ def test_every_way_to_pick_a_side(pick):
         ({"functional": [point("u", 4, 0)]}, "outside"),
         ({"functional": [point("u", 1, 0, quantity="du_dz")]}, "du_dz"),
         ({"functional": [flux("q", 1) | {"weight": "x"}]}, "does not apply"),
+        ({"geometry": TWO["patches"][0] | {"weights": [1, 1, 1, 1e14]}}, "weights range"),
         ({"geometry": TWO | {"size": 2}}, "built-in"),
         ({"geometry": TWO | {"scale": 0}}, "scale"),
         ({"geometry": TWO | {"gap": -1}}, "gap"),
