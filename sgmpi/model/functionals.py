@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from sgmpi.config import schema
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.validation import suggestion
@@ -48,7 +50,14 @@ def functional(
     if table.type == "point":
         if table.at is None:
             raise InputError(f"{key}.at is missing: the type 'point' needs it")
-        return PointValue(quantity, *select.point(f"{key}.at ('{table.name}')", table.at))
+        key = f"{key}.at ('{table.name}')"
+        patch, parameters = select.point(key, table.at)
+        if quantity not in equation.values and _is_singular(domain, patch, parameters):
+            raise InputError(
+                f"{key}: the geometry's Jacobian vanishes there, as at a collapsed side, so that "
+                f"the splines have no {quantity}; take a point nearby, or a mean"
+            )
+        return PointValue(quantity, patch, parameters)
 
     weight, mean = ONE, table.type == "mean"
     if table.weight is not None:
@@ -59,8 +68,16 @@ def functional(
     if not given:
         return Integral(quantity, weight, mean, patches=tuple(range(len(domain.patches))))
     if given == ["sides"] or (given == ["where"] and not select.holds_on_a_patch(key, table.where)):
-        return Integral(quantity, weight, mean, facets=select.sides(key, table))
+        facets = select.sides(key, table)
+        if mean and all(facet in domain.poles for facet in facets):
+            raise InputError(f"{key}.sides: a collapsed side has no mean; take a point on it")
+        return Integral(quantity, weight, mean, facets=facets)
     return Integral(quantity, weight, mean, patches=select.patches(key, table))
+
+
+def _is_singular(domain: Domain, patch: int, parameters: tuple[float, ...]) -> bool:
+    determinant = domain.patches[patch].on_grid(list(np.array(parameters)[:, None])).determinant
+    return abs(determinant.item()) < 1e-6 * max(map(abs, domain.surveys[patch].jacobian))
 
 
 def _quantity(key: str, table: schema.Functional, choices: tuple[str, ...], components: int) -> str:

@@ -3,8 +3,8 @@
 import math
 
 import pytest
-from pieces import box
-from problems import TOTAL, config, flux, full, insulated, point, several
+from pieces import box, extruded
+from problems import TOTAL, config, disk, flux, full, insulated, point, sector, several, table
 
 import sgmpi
 
@@ -158,3 +158,27 @@ def test_functionals_of_a_polynomial(functional, value, basis):
         functional=[functional | {"name": "f"}],
     )
     assert sgmpi.solve(tables).functionals["f"] == pytest.approx(value, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("patch", "functional", "cause"),
+    [
+        (sector(), point("f", 0, 0, quantity="du_dx"), "Jacobian vanishes"),
+        (extruded(sector()), point("f", 0, 0, 0.5, quantity="du_dy"), "Jacobian vanishes"),
+        (disk(), point("f", 0.5**0.5, 0.5**0.5, quantity="du_dx"), "Jacobian vanishes"),
+        (sector(), {"name": "f", "type": "mean", "sides": [1]}, "collapsed side has no mean"),
+    ],
+)
+def test_functionals_that_a_singular_map_does_not_have(patch, functional, cause):
+    with pytest.raises(sgmpi.InputError, match=cause):
+        sgmpi.solve(config(geometry=table(patch), functional=[functional]))
+
+
+def test_a_derivative_near_a_pole():
+    tables = config(
+        geometry=table(sector()),
+        problem={"exact": "x + 2*y + x*y"},
+        scheme=full(4),
+        functional=[point("f", 0.001, 0.001, quantity="du_dx")],
+    )
+    assert sgmpi.solve(tables).functionals["f"] == pytest.approx(1.001, abs=1e-4)
