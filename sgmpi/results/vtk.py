@@ -18,7 +18,9 @@ def write(
     path: Path, grid: Mapping[str, Array], functionals: Mapping[str, float], signs: Sequence[float]
 ) -> None:
     """All arrays of `grid` become point data. `signs` has that of each patch's Jacobian."""
-    if len(signs) == 1:
+    if len(signs) == 1 and path.suffix.lower() == ".vtm":  # readers go by the suffix
+        grid = {key: array[None] for key, array in grid.items()}
+    elif len(signs) == 1:
         _write_block(path, grid, functionals, signs[0] < 0 and grid["points"].shape[-1] == 3)
         return
     folder = blocks_folder(path)

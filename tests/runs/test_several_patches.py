@@ -197,3 +197,13 @@ def test_a_list_of_patches_and_a_splinepy_multipatch():
             config(geometry=geometry, problem={"source": "2*x*(2 - x) + 2*y*(1 - y)"})
         )
         assert result.functionals["total"] == pytest.approx(2 / 9)
+
+
+def test_one_patch_can_be_a_multiblock_file_too():
+    from vtkmodules.vtkIOXML import vtkXMLMultiBlockDataReader
+
+    sgmpi.solve(config(level=1, output={"grid": 3, "vtk": "one.vtm"}), output="r.h5")
+    reader = vtkXMLMultiBlockDataReader()
+    reader.SetFileName("one.vtm")
+    reader.Update()
+    assert reader.GetOutput().GetNumberOfPoints() == 9
