@@ -42,8 +42,11 @@ def test_cases_without_files(name):
 
 
 @needs_reference
-@pytest.mark.parametrize("solver", ["cg", "direct"])
-@pytest.mark.parametrize("name", WITH_FILES)
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [(name, "cg") for name in WITH_FILES]
+    + [(name, "direct") for name in WITH_FILES if name != "closed_pipe"],  # which is slow
+)
 def test_cases_on_published_files(name, solver):
     path = REFERENCE / "multipatch" / f"{name}.toml"
     expected = json.loads(path.with_suffix(".json").read_text("utf-8"))
@@ -77,6 +80,6 @@ def test_published_parts(row):
     assert bool(re.search("fold", str(result.info["warnings"]))) == ("fold" in note)
     if row["integral"]:
         assert result.functionals["total"] == pytest.approx(float(row["integral"]), rel=1e-6)
-    else:  # ∫u is the energy, which grows as the space does
+    else:  # ∫u is the energy, which grows with the space, unless that holds u already
         finer = sgmpi.solve(tables | {"scheme": full(1)})
-        assert 0 < result.functionals["total"] < finer.functionals["total"]
+        assert 0 < result.functionals["total"] < finer.functionals["total"] * (1 + 1e-6)

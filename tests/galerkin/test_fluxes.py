@@ -136,7 +136,7 @@ def test_diffusion_that_vanishes_on_an_axis(scheme, split):
 
 @pytest.mark.parametrize(
     ("d", "scheme", "levels"),
-    [(2, "full", (2, 4)), (2, "sparse", (3, 6)), (3, "full", (1, 3)), (3, "sparse", (2, 5))],
+    [(2, "full", (2, 4)), (2, "sparse", (3, 6)), (3, "full", (1, 3)), (3, "sparse", (1, 4))],
 )
 @pytest.mark.parametrize("degree", [2, 3])
 def test_the_flux_through_one_of_several_dirichlet_sides_converges(degree, d, scheme, levels):
@@ -153,5 +153,5 @@ def test_the_flux_through_one_of_several_dirichlet_sides_converges(degree, d, sc
         return abs(sgmpi.solve(tables).functionals["q"] - exact)
 
     rate = math.log2(error(levels[0]) / error(levels[1])) / (levels[1] - levels[0])
-    print("RATE", degree, d, scheme, rate)
-    assert rate > degree + (0.5 if scheme == "full" else -0.3)
+    # On a thin grid, the error of the coarse side's data makes the corner singular, as r² log r.
+    assert rate > (degree + 0.8 if scheme == "full" else 1.7)

@@ -85,10 +85,13 @@ def test_a_seam_is_closed(name, basis):
     assert sgmpi.solve(tables).functionals["u"] == pytest.approx(1.25 * 1.75 * 1.5, rel=1e-4)
 
 
-def test_a_condition_keeps_a_seam_open():
+@pytest.mark.parametrize(
+    "split", [[], [{"direction": 1, "at": 0.3}], [{"direction": 2, "at": 0.3}]]
+)
+def test_a_condition_keeps_a_seam_open(split):
     """u is the angle."""
     tables = config(
-        geometry=table(ring()),
+        geometry=table(ring()) | {"split": split},
         problem={"source": 0},
         boundary=[insulated(1, 2), {"sides": [3], "value": 0}, {"sides": [4], "value": "2*pi"}],
         scheme=full(4),

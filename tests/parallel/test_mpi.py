@@ -86,7 +86,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(method, failing,
         failing,
         others,
         "run",
-        write(RING),
+        write(RING | {"output": {"grid": 3}}),  # with no sketch, only the reduction samples
         program=("-c", FAULTY),
         ranks=3,
         status=1,

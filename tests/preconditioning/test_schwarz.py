@@ -24,14 +24,12 @@ def board(n):
 )
 def test_three_levels_up(name, level):
     coarse, fine = (iterations(n, name=name) for n in (level, level + 3))
-    print("RATE its", name, coarse, fine)
     assert coarse <= 80
     assert fine <= 2 * coarse
 
 
 def test_many_patches():
     few, many = (iterations(2, geometry=board(n)) for n in (5, 10))
-    print("RATE its patches", few, many)
     assert many <= 1.5 * few
 
 
@@ -42,5 +40,4 @@ def test_a_chequerboard_of_coefficients(jump):
     plain, jumping = (
         iterations(3, region=[{"patches": dark, "diffusion": a}], **tables) for a in (1, jump)
     )
-    print("RATE its jump", plain, jumping)
     assert jumping <= 2 * plain

@@ -175,11 +175,8 @@ def test_the_embedded_solver_and_the_numpy_kernels(d, kernels, direct, monkeypat
 @pytest.mark.mpi
 def test_three_ranks_give_the_same_bits_as_one():
     path = write(DISK | {"output": {"grid": 7}, "region": [{"patches": [1], "reaction": "2 + x"}]})
-    results = []
-    for ranks in (1, 3):
-        run("run", path, ranks=ranks)
-        results.append(sgmpi.load_result("case.h5"))
-    alone, three = results
+    run("run", path, ranks=3)
+    alone, three = sgmpi.solve(path), sgmpi.load_result("case.h5")
     assert set(three.components["rank"]) == {0, 1, 2}
     assert three.functionals == alone.functionals
     assert three.errors == pytest.approx(alone.errors, rel=1e-9)
