@@ -139,8 +139,8 @@ class Formulation:
 
     def _normal(self, key: str, facet: Facet) -> Direction:
         (direction, end), d = facet.side, self._domain.dimension
-        points = self._domain.patches[facet.patch].control_points.take(-end, direction + 1)
-        points = points.reshape(d, -1).T
+        layer = self._domain.patches[facet.patch].control_points.take(-end, direction + 1)
+        points = layer.reshape(d, -1).T
         _, spread, axes = np.linalg.svd(points - points.mean(0), full_matrices=False)
         if spread[-1] > 1e-5 * spread[0]:
             raise InputError(
