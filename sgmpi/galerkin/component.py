@@ -36,28 +36,31 @@ def solve(system: GalerkinSystem, solver: LinearSolver) -> tuple[Outcome, Array]
 def _solve(system: GalerkinSystem, solver: LinearSolver) -> _Solution:
     """Solve, and correct the solution where a high contrast has cost it digits.
 
-    The residual is updated with each correction and never formed anew. So it keeps the digits of
-    a flux through a good conductor, although u there differs from a constant by mere round-off.
+    The residual is updated with the last correction, not formed anew. So it keeps the digits of a
+    flux through a good conductor, although u there differs from a constant by mere round-off.
+    After the first step it is formed anew, to drop the round-off of the lifting's steep slope.
     """
     numbering, problem = system.numbering, system.problem
     u = lifting(numbering, problem)
     residual = system.load - system.act(u) if u.any() else system.load
     needs_flux = any(isinstance(each, Flux) for each in problem.functionals)
     iterations, method, rtol = 0, "none", solver.rtol
-    for _ in range(1 + _CORRECTIONS if numbering.dofs else 0):
+    for turn in range(1 + _CORRECTIONS if numbering.dofs else 0):
         rhs = numbering.restrict(residual)
         step, count, name = replace(solver, rtol=rtol).solve(system, rhs)
         iterations, method = iterations + count, name if method == "none" else method
         correction = numbering.extend(step)
         u = u + correction
-        if not needs_flux and problem.homogeneous:
+        if not needs_flux and problem.homogeneous and not solver.direct:
             break
-        residual = residual - system.act(correction)
+        residual = residual - system.act(correction) if turn else system.load - system.act(u)
         # The tolerance was relative to the step, and a lifting can have far more energy than u.
         energy = abs(np.vdot(u, system.load - residual))
         excess = 1e-3 * rtol / solver.rtol * math.sqrt(abs(step @ rhs) / energy) if energy else 0
         if needs_flux:
             excess = max(excess, _imbalance(system, residual) / max(10 * solver.rtol, 1e-12))
+        elif solver.direct:  # an assembled matrix lets a good conductor leak
+            excess = max(excess, _imbalance(system, residual) / 1e-8)
         if excess <= 1 or not rhs.any():
             break
         rtol = min(max(1e-2 / excess, solver.rtol), 1e-2)
