@@ -82,10 +82,9 @@ def study_with(
     from sgmpi.studies.study import run_study
 
     def program(manager: Manager) -> StudyResult:
-        tables, file = load(config, overrides)
-        built = case.build(tables, file)
+        built = case.build(*load(config, overrides))
         path = bookkeeping.output_path(built, output, by_default=True)
         assert path is not None
-        return run_study(built, tables.discretization, manager, path, resume)
+        return run_study(built, manager, path, resume)
 
     return managed(supervision, program)

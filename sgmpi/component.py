@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from sgmpi.arrays import Array
 
@@ -17,6 +17,8 @@ class Outcome:
     dofs: int
     iterations: int
     method: str
+    steering: dict[str, Any] | None = None
+    """For the auto scheme: where the errors come from, as plain JSON data."""
 
 
 class Term(NamedTuple):

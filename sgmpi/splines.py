@@ -1,6 +1,6 @@
 """B-splines in one variable, and their tensor products on grids and at scattered points."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, TypeAlias
@@ -115,16 +115,17 @@ class Basis:
     @property
     def greville(self) -> Array:
         """The knot averages: where each function's coefficient is best thought to sit."""
-        return np.convolve(self.knots[1:-1], np.full(self.degree, 1 / self.degree), "valid")
+        return np.convolve(self.knots[1:-1], np.ones(self.degree), "valid") / self.degree
 
-    def interpolate(self, function: Callable[[Array], Array]) -> Array:
-        """The coefficients that match a function, with one row a point, at the Greville points."""
+    def interpolate(self, values: Array) -> Array:
+        """The coefficients for these values at the Greville points, along the first axis."""
         from scipy.linalg import solve_banded
 
-        p, points = self.degree, self.greville.clip(0, 1)
-        table, band = self.tabulate(points), np.zeros((2 * p + 1, self.size))
+        p = self.degree
+        table, band = self.tabulate(self.greville), np.zeros((2 * p + 1, self.size))
         band[p + np.arange(self.size)[:, None] - table.columns, table.columns] = table.values[0]
-        return solve_banded((p, p), band, function(points), check_finite=False)
+        columns = values.reshape(self.size, -1)
+        return solve_banded((p, p), band, columns, check_finite=False).reshape(values.shape)
 
     def tabulate(self, points: Array, offsets: Array | float = 0.0) -> Tabulation:
         """Values and first derivatives at `points + offsets`, by the Cox–de Boor recursion.

@@ -16,7 +16,6 @@ from sgmpi.errors import InputError
 from sgmpi.geometry.survey import format_point
 from sgmpi.model.case import Case
 from sgmpi.model.discretization import obstacle
-from sgmpi.parallel import schedule
 from sgmpi.parallel.manager import Manager
 from sgmpi.parallel.measuring import surplus_norms
 
@@ -29,11 +28,12 @@ LIMITS = {
     "mesh": "the finest mesh that double precision allows",
     "memory": "the memory",
     "round-off": "the round-off floor",
+    "no progress": "an error that has stopped falling",
 }
 
 
 def refine(case: Case, scheme: Scheme, manager: Manager) -> Growth:
-    assert scheme.tolerance is not None
+    assert scheme.tolerance is not None and isinstance(scheme.goal, str)
     check(case, scheme)
     hidden, jumps = _survey_data(case)
     adaptive = AdaptiveScheme(
@@ -46,6 +46,16 @@ def refine(case: Case, scheme: Scheme, manager: Manager) -> Growth:
         accuracy.singular_order(case, scheme.goal),
     )
     return adaptive.refine((scheme.min_level or 0,) * case.colours, partial(_seeds, case, hidden))
+
+
+def shortfall(scheme: Scheme, grown: Growth) -> str:
+    assert scheme.tolerance and grown.limit
+    estimate = grown.history[-1].estimate
+    doubt = ", but the set is too small for it to be believed" * (estimate <= scheme.tolerance)
+    return (
+        f"the tolerance {scheme.tolerance:g} was not reached: stopped by {LIMITS[grown.limit]}; "
+        f"the estimate of the error in {scheme.goal} is {estimate:.2e}{doubt}"
+    )
 
 
 def check(case: Case, scheme: Scheme) -> None:
@@ -107,11 +117,11 @@ class _Oracle:
         if not manager.fits([(solver, level) for level in batch]):
             return "memory"
         pace = sum(c.seconds for c in self._solved.values()) / sum(map(solver.cost, self._solved))
-        seconds = pace * schedule.makespan(list(map(solver.cost, batch)), manager.ranks)
+        seconds = pace * manager.makespan([(solver, level) for level in batch])
         return "max_seconds" if manager.seconds + seconds > self._scheme.max_seconds else None
 
     def surpluses(self, batch: Sequence[Level], floor: Level) -> list[float]:
-        case, goal = self._case, self._scheme.goal
+        case, goal = self._case, str(self._scheme.goal)
         self._manager.solve((case.solver, level) for level in batch)
         self._solved = self._manager.components(case.solver)
         if goal not in case.names:

@@ -27,6 +27,7 @@ _DEPTH = {1: 14, 2: 10, 3: 7}
 _COARSEST = 2
 _NEGLIGIBLE = 1e-7
 _RISE = 1.5
+_FAINT = 1e-3
 # What one element may span, at the level below the one that is solved.
 _LAYER_WIDTHS = 8
 _RADIANS = 4
@@ -46,7 +47,7 @@ def hidden_levels(spaces: Spaces, problem: BoundaryValueProblem, quick: bool = F
     for datum, patch, side in problem.varying_data():
         own = spaces.refinements[patch]
         directions = [k for k in range(len(own)) if side is None or k != side.direction]
-        _, values, noise = sampled(spaces, datum, patch, side, quick)
+        values, noise = sampled(spaces, datum, patch, side, quick)
         for depths in _rises(_surplus_sizes(values), noise):
             # An element has at least two Gauss points, so half as many as samples will do.
             wanted = {
@@ -112,8 +113,8 @@ def layer_levels(spaces: Spaces, problem: BoundaryValueProblem) -> set[Need]:
 
 def sampled(
     spaces: Spaces, datum: Datum, index: int, side: Side | None, quick: bool = False
-) -> tuple[list[Array], Array, float]:
-    """Dense samples: their parameters, the values, and the part of their size that is round-off."""
+) -> tuple[Array, float]:
+    """Dense samples: the values, and the part of their size that is round-off."""
     patch = spaces.patches[index]
     thinning = quick + int(math.log2(len(spaces.patches)) / patch.dimension + 0.3)
     count = 2 ** max(_DEPTH[patch.dimension - (side is not None)] - thinning, 4) + 1
@@ -128,21 +129,54 @@ def sampled(
     # A source that is derived from a harmonic function is nothing but round-off.
     x = patch.on_grid([axis[:: max(1, len(axis) // 12)] for axis in axes], gradient=False).x
     noise = np.quantile(np.abs(datum.unchecked(x * (1 + 1e-15)) - datum.unchecked(x)), 0.9)
-    return axes, values.squeeze(), float(1e4 * noise / (np.abs(values).max() or 1))
+    return values.squeeze(), float(1e4 * noise / (np.abs(values).max() or 1))
+
+
+def feature_knots(values: Array, noise: float, axis: int) -> Array:
+    """Dyadic knots along one axis of some samples, which close in on their hidden features."""
+    values, depth = values / (np.abs(values).max() or 1.0), len(values).bit_length() - 1
+    _to_surpluses(values, axis)
+    sizes = np.abs(np.moveaxis(values, axis, 0)).reshape(len(values), -1).max(1)
+    knots = [np.zeros(0)]
+    for n in range(_COARSEST + 2, depth + 1):
+        stride = 2 ** (depth - n)
+        own, coarser = (
+            sizes[stride :: 2 * stride],
+            np.pad(sizes[2 * stride :: 4 * stride], 1, "edge"),
+        )
+        nearby = np.maximum.reduce([coarser[:-2], coarser[1:-1], coarser[2:]]).repeat(2)
+        (rising,) = np.nonzero(
+            own > np.maximum(_RISE * nearby, max(noise, _FAINT * own.max(), _NEGLIGIBLE))
+        )
+        # Each coarser depth gets its knots around the feature too, so that the widths vary gently.
+        for coarse in range(n + 1) if rising.size else ():
+            nearest = np.round((2 * rising + 1) / 2 ** (n - coarse))
+            knots.append(np.add.outer(nearest, [-1, 0, 1]).ravel() / 2**coarse)
+    found = np.unique(np.concatenate(knots))
+    return found[(found > 0) & (found < 1)]
+
+
+def _strides(values: Array) -> list[int]:
+    depth = len(values).bit_length() - 1
+    return [2 ** (depth - n) for n in range(_COARSEST, depth + 1)]
+
+
+def _to_surpluses(values: Array, axis: int) -> None:
+    """Take from each value, in place, what cubic interpolation predicts from the coarser ones."""
+    for stride in _strides(values)[:0:-1]:
+        line = np.moveaxis(values, axis, 0)[::stride]
+        old = line[::2]
+        # One more value at each end, from the cubic through the last four.
+        ends = [4 * (a + c) - 6 * b - d for a, b, c, d in (old[:4], old[:-5:-1])]
+        old = np.concatenate([ends[0][None], old, ends[1][None]])
+        line[1::2] -= (9 * (old[1:-2] + old[2:-1]) - old[:-3] - old[3:]) / 16
 
 
 def _surplus_sizes(values: Array) -> Array:
-    """The largest mixed surplus of cubic interpolation at each depth, relative to the values."""
-    scale, depth = np.abs(values).max() or 1.0, len(values).bit_length() - 1
-    strides = [2 ** (depth - n) for n in range(_COARSEST, depth + 1)]
+    """The largest mixed surplus at each depth, relative to the values."""
+    scale, strides = np.abs(values).max() or 1.0, _strides(values)
     for axis in range(values.ndim):
-        for stride in strides[:0:-1]:
-            line = np.moveaxis(values, axis, 0)[::stride]
-            old = line[::2]
-            # One more value at each end, from the cubic through the last four.
-            ends = [4 * (a + c) - 6 * b - d for a, b, c, d in (old[:4], old[:-5:-1])]
-            old = np.concatenate([ends[0][None], old, ends[1][None]])
-            line[1::2] -= (9 * (old[1:-2] + old[2:-1]) - old[:-3] - old[3:]) / 16
+        _to_surpluses(values, axis)
     parts = [slice(None, None, strides[0]), *(slice(s, None, 2 * s) for s in strides[1:])]
     sizes = [np.abs(values[part]).max() for part in itertools.product(parts, repeat=values.ndim)]
     return np.reshape(sizes, [len(parts)] * values.ndim) / scale

@@ -5,6 +5,7 @@ That place can stay the same for many levels, so that the surpluses vanish while
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ class Jump(NamedTuple):
     patch: int
     direction: int
     parameter: float
+    side: Side | None
     colour: int
     point: Array
     aligned: bool
@@ -37,11 +39,14 @@ class Jump(NamedTuple):
     """The first level that has it on a mesh line, or else parts it from the next jump."""
 
 
-def find_jumps(spaces: Spaces, problem: BoundaryValueProblem) -> Iterator[Jump]:
+def find_jumps(
+    spaces: Spaces, problem: BoundaryValueProblem, kinks: bool = False
+) -> Iterator[Jump]:
+    """With `kinks`, those of the data's derivatives instead."""
     d = problem.domain.dimension
     thinning = len(spaces.patches) ** (1 / d)
     for (datum, index, side), k, (samples, lines) in itertools.product(
-        problem.varying_data(), range(d), _SCANS[d]
+        _slopes(problem) if kinks else problem.varying_data(), range(d), _SCANS[d]
     ):
         if (side and side.direction == k) or not datum.function.may_jump:
             continue
@@ -53,7 +58,20 @@ def find_jumps(spaces: Spaces, problem: BoundaryValueProblem) -> Iterator[Jump]:
         if found.size:
             places = _places(spaces.refinements[index][k], found, k)
             for at, point, place in zip(found[k], patch.at_points(found).x.T, places, strict=True):
-                yield Jump(datum.key, index, k, float(at), spaces.colours[index][k], point, *place)
+                yield Jump(
+                    datum.key, index, k, float(at), side, spaces.colours[index][k], point, *place
+                )
+
+
+def _slopes(problem: BoundaryValueProblem) -> Iterator[tuple[Datum, int, Side | None]]:
+    for datum, patch, side in problem.varying_data():
+        if any(node.operation in ("abs", "min", "max", "where") for node in datum.function.nodes()):
+            # Along a direction that no kink is likely to run in.
+            slopes = [
+                datum.function.derivative(k) * math.sqrt(2 + k)
+                for k in range(problem.domain.dimension)
+            ]
+            yield Datum(datum.key, sum(slopes[1:], slopes[0])), patch, side
 
 
 def _suspects(
@@ -84,7 +102,7 @@ def _confirmed(patch: Patch, datum: Datum, k: int, low: Array, high: Array, leas
             len(parameters), -1
         )
 
-    while low.size and (high - low).max() > 1e-11:
+    while low.size and (high - low).max() > 1e-15:
         middle = (low + high) / 2
         left, right = np.abs(np.diff(at(low, middle, high), axis=0))
         low, high = np.where(left > right, low, middle), np.where(left > right, middle, high)

@@ -36,6 +36,7 @@ def parser() -> ArgumentParser:
     sub = command("show:show", "print the summary of a result file")
     sub.add_argument("file", type=Path, metavar="RESULT.h5")
     sub.add_argument("--json", action="store_true", help="print JSON instead of text")
+    sub.add_argument("--replay", action="store_true", help="print the keys that repeat its choice")
 
     sub = command("plot:plot", "draw a run or a study, with no new solve")
     sub.add_argument("file", type=Path, metavar="FILE.h5")

@@ -5,20 +5,30 @@ import math
 from argparse import Namespace
 from typing import Any
 
+from sgmpi.cli import replay
 from sgmpi.cli.summary import summarize
 from sgmpi.cli.tables import format_study
 from sgmpi.config.validation import plain
+from sgmpi.errors import InputError
 from sgmpi.results import hdf5, run_file, study_file
 
 
 def show(arguments: Namespace) -> None:
+    if arguments.replay:
+        result = run_file.read(arguments.file, with_fields=False)
+        if not result.history:
+            raise InputError(
+                f"--replay: {arguments.file} is not the result of a run to a tolerance"
+            )
+        print("\n".join(replay.tables(result)))
+        return
     if hdf5.kind_of(arguments.file) == "study":
         study = study_file.read(arguments.file)
         info, text, data = study.info, format_study(study), plain(study.tables)
     else:
         result = run_file.read(arguments.file, with_fields=False)
         info, text = result.info, summarize(result)
-        groups = ("functionals", "errors", "indicators", "components", "history")
+        groups = ("functionals", "errors", "indicators", "estimates", "components", "history")
         data = plain({name: getattr(result, name) for name in groups})
         data |= {
             "unknowns": int(result.components["dofs"].sum()),

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.combination.index_sets import outermost
+from sgmpi.cli import replay
 from sgmpi.results.result import Result
 from sgmpi.solvers.system import RETRIED
+
+_LONGEST_REPLAY = 1500
 
 
 def summarize(result: Result) -> str:
@@ -25,8 +27,9 @@ def aligned(rows: Sequence[tuple[str, str]]) -> str:
 
 
 def _value(result: Result, name: str) -> str:
-    indicator = result.indicators.get(name)
-    note = "" if indicator is None else f"  (error indicator {indicator:.1e})"
+    note = ""
+    for label, sizes in (("indicator", result.indicators), ("estimate", result.estimates)):
+        note += f"  (error {label} {sizes[name]:.1e})" if name in sizes else ""
     return f"{result.functionals[name]:.15g}{note}"
 
 
@@ -35,19 +38,29 @@ def _refinement(result: Result) -> list[tuple[str, str]]:
         return []
     scheme, history, status = result.info["config"]["scheme"], result.history, result.info["status"]
     verdict = "reached" if status == "done" else f"NOT reached (limit: {status})"
-    levels = outermost(map(tuple, result.components["level"].tolist()))
-    return [
-        ("tolerance", f"{scheme['tolerance']:g} in {scheme['goal']}: {verdict}"),
+    asked = [f"{scheme['tolerance']:g}"] if "tolerance" in scheme else []
+    asked += (
+        [f"{scheme['relative_tolerance']:g} relative"] if "relative_tolerance" in scheme else []
+    )
+    goals = scheme["goal"] if isinstance(scheme["goal"], str) else ", ".join(scheme["goal"])
+    rows = [
+        ("tolerance", f"{' or '.join(asked)} in {goals}: {verdict}"),
         (
             "refinement",
-            f"{plural(len(history['estimate']), 'step')}, which solved {history['components'][-1]} "
-            f"components with {history['unknowns'][-1]:,} unknowns",
+            f"{plural(len(history['estimate']), 'step')}, which solved "
+            f"{plural(history['components'][-1], 'component')} with {history['unknowns'][-1]:,} unknowns",
         ),
-        (
-            "to replay",
-            f'type = "explicit", min_level = {scheme["min_level"]}, '
-            f"levels = {str(list(map(list, levels))).replace(' ', '')}",
-        ),
+    ]
+    if "chosen" not in result.info:
+        return [*rows, ("to replay", ", ".join(replay.scheme_keys(result)))]
+    lines = replay.tables(result)
+    if sum(map(len, lines)) > _LONGEST_REPLAY:
+        lines = ["`sgmpi show --replay` prints the keys"]
+    return [
+        *rows,
+        ("chosen", result.info["chosen"]),
+        ("to replay", lines[0]),
+        *(("", line) for line in lines[1:]),
     ]
 
 

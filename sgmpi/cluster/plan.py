@@ -20,6 +20,7 @@ from sgmpi.model.discretization import obstacle
 from sgmpi.parallel import schedule, startup
 from sgmpi.parallel.forecast import Policy, Request
 from sgmpi.runs import bookkeeping, run
+from sgmpi.runs.schemes import fixed_combination
 from sgmpi.studies import study
 from sgmpi.studies.design import design
 
@@ -76,7 +77,7 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
     assert path is not None
     serial, note = _START_SECONDS, ""
     if config.study:
-        designed = design(case, config.discretization)
+        designed = design(case)
         requests, policy, others = designed.requests, study.policy(case, designed), []
         serial += _NORM_SECONDS * len(designed.members) / 4
     else:
@@ -89,7 +90,7 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
                 "; an adaptive set is not known beforehand, so this is one that uses up its budget"
             )
         else:
-            combination = run.fixed_combination(case, scheme)
+            combination = fixed_combination(case, scheme)
             levels = list(combination)
             for caution in cautions(case, combination):
                 _log.warning("%s", caution)

@@ -31,6 +31,11 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[Co
         table = document.get(name)
         if isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = str(beside(path, table[key]))
+    if isinstance(scheme := document.get("scheme"), dict) and "type" not in scheme:
+        own = document.get("solver")
+        is_own = isinstance(own, dict) and ("plugin" in own or "command" in own)
+        kind = tomlfile.scheme_type(scheme)
+        scheme["type"] = "adaptive" if kind == "auto" and is_own else kind
     return validate(document), path
 
 

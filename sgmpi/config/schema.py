@@ -17,6 +17,8 @@ _Grading = Annotated[float, Meta(ge=1, le=limits.GRADING)]
 _Level = Annotated[int, Meta(ge=0, le=limits.LEVEL)]
 _GridPoints = Annotated[int, Meta(ge=2)]
 _Positive = Annotated[float, Meta(gt=0)]
+_Inside = Annotated[float, Meta(gt=0, lt=1)]
+_Parameter = Annotated[float, Meta(ge=0, le=1)]
 _Number = float | str
 """A number, or a formula in the parameters."""
 _Sides = list[int | str | list[int]]
@@ -128,42 +130,69 @@ class Boundary(Table, kw_only=True, frozen=True):
     ambient: Formula = None
 
 
-class Discretization(Table, kw_only=True, frozen=True):
-    """`[discretization]`: the splines and the meshes. A list has one entry per direction."""
+class Knots(Table, kw_only=True, frozen=True):
+    """An entry of `discretization.knots`."""
 
-    degree: _Degree | list[_Degree] = 3
+    patch: int | None = None
+    direction: int | None = None
+    at: _Inside | list[_Inside]
+    continuity: _Regularity | None = None
+
+
+class Layers(Table, kw_only=True, frozen=True):
+    """An entry of `discretization.layers`."""
+
+    patch: int | None = None
+    direction: int | None = None
+    at: _Parameter | list[_Parameter] | None = None
+    count: Annotated[int, Meta(ge=0, le=1000)]
+    ratio: _Inside = 0.35
+
+
+class Discretization(Table, kw_only=True, frozen=True):
+    """`[discretization]`: the splines and the meshes. A list has one entry per colour."""
+
+    degree: _Degree | list[_Degree] = _DefaultInt(3)
     regularity: _Regularity | list[_Regularity] | None = None
     basis: Literal["bspline", "nurbs"] = "bspline"
     subdivisions: _Count | list[_Count] = 1
     grading: _Grading | list[_Grading] = 1.0
     quadrature: _GaussPoints | list[_GaussPoints] | None = None
     dirichlet: Literal["projected", "anchored"] | None = None
+    knots: list[Knots] | None = None
+    layers: list[Layers] | None = None
 
 
 class Scheme(Table, kw_only=True, frozen=True):
     """`[scheme]`: which components are combined."""
 
-    type: Literal["sparse", "full", "adaptive", "explicit"] = "sparse"
+    type: Literal["sparse", "full", "adaptive", "explicit", "auto"] = _DefaultText("sparse")  # type: ignore[assignment]
     level: _Level | None = None
     min_level: _Level | None = None
     weights: list[_Positive] | None = None
     levels: list[list[_Level]] | None = None
     tolerance: _Positive | None = None
-    goal: str = "l2"
+    relative_tolerance: _Positive | None = None
+    goal: str | list[str] = "l2"
     max_level: _Level | None = None
     max_unknowns: Annotated[int, Meta(ge=1)] = 20_000_000
     max_seconds: _Positive = 3600.0
 
 
-SCHEME_OF_KEY = {"weights": "sparse", "levels": "explicit", "tolerance": "adaptive"}
-"""The keys of `[scheme]` that only one type takes."""
+SCHEMES_OF_KEY = {
+    "weights": ("sparse",),
+    "levels": ("explicit",),
+    "tolerance": ("auto", "adaptive"),
+    "relative_tolerance": ("auto",),
+}
+"""The keys of `[scheme]` that only some types take."""
 
 
 class Solver(Table, kw_only=True, frozen=True):
     """`[solver]`: how one component is solved."""
 
     type: Literal["cg", "direct"] = "cg"
-    rtol: Annotated[float, Meta(gt=0, lt=1)] = 1e-10
+    rtol: Annotated[float, Meta(gt=0, lt=1)] = _DefaultFloat(1e-10)
     max_iterations: Annotated[int, Meta(ge=1, le=10**9)] = 2000
     fallback: bool = True
     petsc_options: str = ""
@@ -193,7 +222,7 @@ class Output(Table, kw_only=True, frozen=True):
     file: str | None = None
     grid: _GridPoints | list[_GridPoints] | None = None
     vtk: bool | str = False
-    coefficients: bool = False
+    coefficients: bool = _DefaultInt(False)  # type: ignore[assignment]
 
 
 class Parallel(Table, kw_only=True, frozen=True):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi import limits, notices, textfile
-from sgmpi.config.schema import LISTS_OF_TABLES, SCHEME_OF_KEY
+from sgmpi.config.schema import LISTS_OF_TABLES, SCHEMES_OF_KEY
 from sgmpi.config.validation import suggestion
 from sgmpi.errors import InputError
 
@@ -76,6 +76,12 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key.strip(), value
 
 
+def scheme_type(table: dict[str, Any]) -> str:
+    """That of a `[scheme]` table, which is "auto" by default where a tolerance is given."""
+    has_tolerance = "tolerance" in table or "relative_tolerance" in table
+    return str(table.get("type", "auto" if has_tolerance else "sparse")).lower()
+
+
 def override(document: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key. In a list of tables, a number picks an entry, counted from 1."""
     *parents, last = key.split(".")
@@ -105,7 +111,7 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
             f"{key} is set, but the config has no such parameter; {suggestion(last, table)}"
         )
     if key == "scheme.type":
-        for other, owner in SCHEME_OF_KEY.items():
-            if owner == str(table.get("type", "sparse")).lower() != str(value).lower():
+        for other, owners in SCHEMES_OF_KEY.items():
+            if scheme_type(table) in owners and str(value).lower() not in owners:
                 table.pop(other, None)
     table[last] = value

@@ -76,7 +76,12 @@ def _tidy(value: Any, kind: Any, key: str) -> Any:
         if (unknown := next((name for name in value if name not in fields), None)) is not None:
             raise InputError(f"unknown key '{prefix}{unknown}'; {_where(str(unknown), fields)}")
         return {name: _tidy(entry, fields[name], prefix + name) for name, entry in value.items()}
-    if isinstance(value, dict) and key in (*LISTS_OF_TABLES, "geometry.split"):
+    if isinstance(value, dict) and key in (
+        *LISTS_OF_TABLES,
+        "geometry.split",
+        "discretization.knots",
+        "discretization.layers",
+    ):
         value = [value]
     if isinstance(value, list) and inspect.ListType in kinds:
         item = kinds[inspect.ListType].item_type

@@ -42,7 +42,7 @@ def _patch_rules(refinements: Sequence[Refinement], finest: Level, budget: float
         share = (budget / math.prod(map(len, rules.values()))) ** (1 / (len(sizes) - len(rules)))
         cells = share / counts[k] / refinements[k].spans
         fractions = _fractions(refinements[k].cuts(finest[k]), cells)
-        breaks = graded_breaks(refinements[k].geometry.breaks, fractions, refinements[k].grading)
+        breaks = graded_breaks(refinements[k].knots, fractions, refinements[k].grading)
         rules[k] = Rule.gauss(breaks, counts[k])
     return [rules[k] for k in range(len(sizes))]
 

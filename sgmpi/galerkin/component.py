@@ -17,60 +17,78 @@ from sgmpi.solvers.system import LinearSolver
 _CORRECTIONS = 3
 
 
-class _Solution(NamedTuple):
+class Solution(NamedTuple):
     coefficients: Array
     residual: Array
-    """load − A·u, on broken coefficients. It is up to date only where a flux is asked for."""
+    """load − A·u, on broken coefficients; just zero if u vanishes wherever that does not."""
     iterations: int
     method: str
 
+    def energy(self, load: Array) -> float:
+        return abs(float(np.vdot(self.coefficients, load - self.residual)))
 
-def solve(system: GalerkinSystem, solver: LinearSolver) -> tuple[Outcome, Array]:
+
+def solve(system: GalerkinSystem, solver: LinearSolver, guess: Array | None = None) -> Solution:
+    numbering, problem = system.numbering, system.problem
+    needs_flux = any(isinstance(each, Flux) for each in problem.functionals)
+    start = lifting(numbering, problem)
+    if guess is not None:
+        start = start + numbering.extend(numbering.unknowns(guess - start))
+    return iterate(system, solver, system.load, start, needs_flux, warm=guess is not None)
+
+
+def finished(system: GalerkinSystem, solution: Solution) -> tuple[Outcome, Array]:
     """The outcome, and the field of spline coefficients."""
-    coefficients, residual, iterations, method = _solve(system, solver)
-    coefficients, numbering = system.centred(coefficients), system.numbering
-    values = evaluate(system, coefficients, residual)
-    return Outcome(values, numbering.dofs, iterations, method), numbering.field(coefficients)
+    u, numbering = system.centred(solution.coefficients), system.numbering
+    values = evaluate(system, u, solution.residual)
+    return Outcome(values, numbering.dofs, solution.iterations, solution.method), numbering.field(u)
 
 
-def _solve(system: GalerkinSystem, solver: LinearSolver) -> _Solution:
-    """Solve, and correct the solution where a high contrast has cost it digits.
+def iterate(
+    system: GalerkinSystem,
+    solver: LinearSolver,
+    load: Array,
+    u: Array,
+    needs_balance: bool,
+    warm: bool = False,
+) -> Solution:
+    """Solve from `u`, which has the Dirichlet data; correct where a high contrast has cost digits.
 
     The residual is updated with the last correction, not formed anew. So it keeps the digits of a
     flux through a good conductor, although u there differs from a constant by mere round-off.
     After the first step it is formed anew, to drop the round-off of the lifting's steep slope.
     """
-    numbering, problem = system.numbering, system.problem
-    u = lifting(numbering, problem)
-    residual = system.load - system.act(u) if u.any() else system.load
-    needs_flux = any(isinstance(each, Flux) for each in problem.functionals)
-    iterations, method, rtol = 0, "none", solver.rtol
+    numbering, lifted = system.numbering, bool(u.any())
+    state = Solution(u, load - system.act(u) if lifted else load, 0, "none")
+    rtol = solver.rtol
     for turn in range(1 + _CORRECTIONS if numbering.dofs else 0):
-        rhs = numbering.restrict(residual)
+        rhs = numbering.restrict(state.residual)
+        if warm and not turn and system.definite:  # the tolerance is for u, not for the step
+            error = math.sqrt(abs(rhs @ system.preconditioner(rhs))) or 1.0
+            rtol = min(max(rtol * math.sqrt(state.energy(load)) / error, rtol), 0.1)
         step, count, name = replace(solver, rtol=rtol).solve(system, rhs)
-        iterations, method = iterations + count, name if method == "none" else method
         correction = numbering.extend(step)
-        u = u + correction
-        if not needs_flux and problem.homogeneous and not solver.direct:
-            break
-        residual = residual - system.act(correction) if turn else system.load - system.act(u)
+        u, method = state.coefficients + correction, state.method if turn else name
+        if not (needs_balance or lifted or solver.direct):
+            return Solution(u, numbering.zeros(), count, method)
+        residual = state.residual - system.act(correction) if turn else load - system.act(u)
+        state = Solution(u, residual, state.iterations + count, method)
         # The tolerance was relative to the step, and a lifting can have far more energy than u.
-        energy = abs(np.vdot(u, system.load - residual))
+        energy = state.energy(load)
         excess = 1e-3 * rtol / solver.rtol * math.sqrt(abs(step @ rhs) / energy) if energy else 0
-        if needs_flux:
-            excess = max(excess, _imbalance(system, residual) / max(10 * solver.rtol, 1e-12))
-        elif solver.direct:  # an assembled matrix lets a good conductor leak
-            excess = max(excess, _imbalance(system, residual) / 1e-8)
+        if needs_balance or solver.direct:  # an assembled matrix lets a good conductor leak
+            allowed = max(10 * solver.rtol, 1e-12) if needs_balance else 1e-8
+            excess = max(excess, _imbalance(system, load, residual) / allowed)
         if excess <= 1 or not rhs.any():
             break
         rtol = min(max(1e-2 / excess, solver.rtol), 1e-2)
-    return _Solution(u, residual, iterations, method)
+    return state
 
 
-def _imbalance(system: GalerkinSystem, residual: Array) -> float:
+def _imbalance(system: GalerkinSystem, load: Array, residual: Array) -> float:
     """What the unknowns' own residuals add up to, relative to all loads and reactions."""
     numbering = system.numbering
     rest = np.abs(numbering.restrict(residual).reshape(-1, numbering.components).sum(0)).sum()
     nodal = (np.bincount(numbering.nodes, each) for each in numbering.scaled(residual))
-    total = sum(np.abs(each).sum() for each in nodal) + np.abs(system.load).sum()
+    total = sum(np.abs(each).sum() for each in nodal) + np.abs(load).sum()
     return float(rest / total) if total else 0.0

@@ -44,9 +44,9 @@ class SplineSolver:
         settings, times = replace(self.linear_solver, backend="scipy", fallback=False), []
         for _ in range(2):  # in a run, the tables are cached and the memory is mapped
             start = time.perf_counter()
-            outcome, _ = component.solve(self.system(level), settings)
+            solution = component.solve(self.system(level), settings)
             times.append(time.perf_counter() - start)
-        return Trial(min(times), outcome.iterations)
+        return Trial(min(times), solution.iterations)
 
     def unknowns(self, level: Level) -> int:
         return sum(
@@ -64,7 +64,8 @@ class SplineSolver:
         return 8 * self.problem.components * self.spaces.starts(level)[-1]
 
     def solve(self, level: Level) -> tuple[Outcome, Array]:
-        return component.solve(self.system(level), self.linear_solver)
+        system = self.system(level)
+        return component.finished(system, component.solve(system, self.linear_solver))
 
     def sampler(self, patch: int, axes: Sequence[Array]) -> GridSampler:
         return GridSampler(self.spaces, patch, axes, self.problem.components)

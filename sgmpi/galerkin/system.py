@@ -47,7 +47,7 @@ class GalerkinSystem:
             [self._model(plan, patch) for patch in range(len(spaces))] for plan in plans
         ]
         self._sparse = [self._boundary_matrix(patch) for patch in range(len(spaces))]
-        self._balance_floating_pieces()
+        self.load = self.balanced(self.load)
         for volume in self.volumes if spaces[0].rational else ():
             volume.divide_by_weight()
         self._operators = [
@@ -106,6 +106,12 @@ class GalerkinSystem:
 
     def null_space(self) -> Array | None:
         return None
+
+    def balanced(self, load: Array) -> Array:
+        """On a floating piece, whatever the quadrature leaves of an imbalance is spread evenly."""
+        for constant, moments in self._floating:
+            load = load - moments * (np.vdot(load, constant) / np.vdot(moments, constant))
+        return load
 
     def centred(self, broken: Array) -> Array:
         """The solution, shifted to a mean of zero on each floating piece."""
@@ -198,8 +204,3 @@ class GalerkinSystem:
                 self.numbering.block(moments, patch)[:] = self.volumes[patch].moments(ONE)
             found.append((self.numbering.scaled(constant), moments))
         return found
-
-    def _balance_floating_pieces(self) -> None:
-        """The data balance, but their quadrature leaves a rest, which is spread evenly."""
-        for constant, moments in self._floating:
-            self.load -= moments * (np.vdot(self.load, constant) / np.vdot(moments, constant))

@@ -28,16 +28,16 @@ class Face:
         return self.space.axes[self.side.direction]
 
     @cached_property
-    def _trace(self) -> Space:
+    def trace(self) -> Space:
         return self.space.on_side(self.side)
 
     @cached_property
     def frame(self) -> Frame:
-        return self._trace.frame()
+        return self.trace.frame()
 
     @cached_property
     def weights(self) -> Array:
-        return self._trace.weights()
+        return self.trace.weights()
 
     @cached_property
     def normal(self) -> list[Array]:
@@ -55,7 +55,7 @@ class Face:
 
     def solution(self, coefficients: Array) -> tuple[Array, Array]:
         """Its values and gradients on the side."""
-        return self._trace.solution(coefficients, self.frame)
+        return self.trace.solution(coefficients, self.frame)
 
     def load(self, density: Array) -> Array:
         """Σ_q density·v, for the functions v that reach the side."""

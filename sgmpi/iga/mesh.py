@@ -3,11 +3,16 @@
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from sgmpi.arrays import Array, Indices
 from sgmpi.splines import Basis, Rule, Tabulation
+
+Extra: TypeAlias = tuple[tuple[float, int], ...]
+"""Knots beside the geometry's, each with the most continuity that the splines may have there."""
+SAME_KNOT = 1e-14
 
 
 def radical(t: Array, gamma: float) -> Array:
@@ -60,7 +65,7 @@ class Line:
     @cached_property
     def embedding(self) -> Array:
         """The coefficients of the geometry's B-splines, for a space that holds them."""
-        return self.basis.interpolate(lambda x: self.geometry_basis.tabulate(x).dense())
+        return self.basis.interpolate(self.geometry_basis.tabulate(self.basis.greville).dense())
 
 
 @dataclass(frozen=True)
@@ -73,13 +78,32 @@ class Refinement:
     subdivisions: int
     grading: float
     gauss_points: int
+    extra: Extra = ()
+
+    @cached_property
+    def _base(self) -> tuple[Array, Indices]:
+        smoothness = self.geometry.degree - self.geometry.multiplicities
+        knots = dict(zip(self.geometry.breaks.tolist(), smoothness.tolist(), strict=True))
+        breaks, last = self.geometry.breaks, -1.0
+        for knot, continuity in self.extra:
+            near = float(breaks[np.abs(breaks - knot).argmin()])
+            last = (
+                near if abs(near - knot) < SAME_KNOT else last if knot - last < SAME_KNOT else knot
+            )
+            knots[last] = min(continuity, knots.get(last, continuity))
+        return np.array(sorted(knots)), np.array([knots[knot] for knot in sorted(knots)])
+
+    @property
+    def knots(self) -> Array:
+        """The geometry's and the extra ones: the ends of the spans that a level cuts."""
+        return self._base[0]
 
     @property
     def spans(self) -> int:
-        return len(self.geometry.breaks) - 1
+        return len(self.knots) - 1
 
     def cuts(self, level: int) -> int:
-        """Elements in each knot span of the geometry."""
+        """Elements in each span."""
         return self.subdivisions * 2**level
 
     def elements(self, level: int) -> int:
@@ -96,11 +120,11 @@ class Refinement:
 
     def breaks(self, level: int) -> Array:
         cuts = self.cuts(level)
-        return graded_breaks(self.geometry.breaks, np.arange(cuts) / cuts, self.grading)
+        return graded_breaks(self.knots, np.arange(cuts) / cuts, self.grading)
 
     def narrowest(self, level: int) -> float:
         """The width of the narrowest element, which lies at the end of a span."""
-        t = radical(self.geometry.breaks, 1 / self.grading)
+        t = radical(self.knots, 1 / self.grading)
         step = np.diff(t) / self.cuts(level)
         starts = np.concatenate([t[:-1], 1 - t[1:]])
         ends = starts + np.tile(step, 2)
@@ -134,5 +158,4 @@ class Refinement:
     @property
     def _kept_multiplicities(self) -> Indices:
         """At its own knots, the space is never smoother than the geometry."""
-        smoothness = self.geometry.degree - self.geometry.multiplicities[1:-1]
-        return self.degree - np.minimum(smoothness, self.regularity)
+        return self.degree - np.minimum(self._base[1][1:-1], self.regularity)

@@ -69,6 +69,12 @@ class Numbering:
         sums = add_up(self._places.ravel(), self.scaled(broken).ravel(), len(self._padded))
         return self.project(sums[: self.size])
 
+    def unknowns(self, broken: Array) -> Array:
+        """Those that give these coefficients, apart from the fixed ones."""
+        padded = np.zeros_like(self._padded)
+        padded[self._places] = broken if self.scale is None else broken / self.scale
+        return self.project(padded[: self.size])
+
     def scaled(self, broken: Array) -> Array:
         return broken if self.scale is None else broken * self.scale
 

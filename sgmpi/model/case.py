@@ -22,6 +22,7 @@ from sgmpi.iga.space import Spaces
 from sgmpi.model import discretization, domain, functionals, wellposed
 from sgmpi.model.fingerprint import fingerprint, has_functions
 from sgmpi.model.formulation import Formulation
+from sgmpi.model.goals import Reading
 from sgmpi.solvers.system import LinearSolver, backend_name
 from sgmpi.splines import Rule
 
@@ -32,6 +33,8 @@ _ADAPTIVE_RTOL = 1e-13
 class Case:
     config: schema.Config
     """With `[discretization]` and `output.grid` resolved."""
+    given: schema.Discretization
+    """That table as it was written, with its defaults still open."""
     file: Path | None
     equation: Equation
     spaces: Spaces
@@ -52,6 +55,10 @@ class Case:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(table.name for table in self.config.functional)
+
+    @property
+    def readings(self) -> dict[str, Reading]:
+        return {name: Reading(i) for i, name in enumerate(self.names)}
 
     @property
     def grid(self) -> list[Array] | None:
@@ -98,10 +105,16 @@ class Case:
 
 
 def build(config: schema.Config, file: Path | None) -> Case:
-    formulas = Formulas(config.parameters or {})
+    formulas, given = Formulas(config.parameters or {}), config.discretization
     joined = domain.build(config, formulas)
     functionals.check_names(config.functional)
-    config = replace(config, output=_resolved_output(config.output, joined))
+    output = _resolved_output(config.output, joined)
+    kept = (
+        output.coefficients
+        if schema.is_given(output.coefficients)
+        else config.scheme.type == "auto" and not (config.solver.plugin or config.solver.command)
+    )
+    config = replace(config, output=replace(output, coefficients=kept))
     if config.scheme.type == "adaptive":  # surpluses are small differences of large numbers
         solver = replace(config.solver, rtol=min(config.solver.rtol, _ADAPTIVE_RTOL))
         config = replace(config, solver=solver)
@@ -115,13 +128,17 @@ def build(config: schema.Config, file: Path | None) -> Case:
         table, spaces = discretization.resolve(config.discretization, joined, "projected")
         config = replace(config, discretization=table)
         box = own_solver.build(config, file, spaces, formulas, equation.components)
-        return Case(config, file, equation, spaces, exact, None, box)
+        return Case(config, given, file, equation, spaces, exact, None, box)
     if config.solver.options:
         raise InputError("solver.options: applies only with solver.plugin or solver.command")
     problem = formulation.problem()
+    if config.scheme.type == "auto" and not schema.is_given(given.degree):
+        config = replace(
+            config, discretization=replace(given, degree=discretization.least_degree(given, joined))
+        )
     config, spaces, problem, splines = _discretized(config, problem, config.scheme.type != "full")
     exact = exact and wellposed.centred(exact, problem)
-    return Case(config, file, equation, spaces, exact, problem, splines)
+    return Case(config, given, file, equation, spaces, exact, problem, splines)
 
 
 def _discretized(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
 from sgmpi import limits
@@ -9,8 +10,9 @@ from sgmpi.component import Level
 from sgmpi.config.schema import Discretization
 from sgmpi.errors import InputError
 from sgmpi.geometry.domain import Domain
-from sgmpi.iga.mesh import Refinement
+from sgmpi.iga.mesh import Extra, Refinement
 from sgmpi.iga.space import Spaces
+from sgmpi.model.knots import extra_knots
 from sgmpi.splines import Basis
 
 
@@ -51,13 +53,13 @@ def resolve(table: Discretization, domain: Domain, dirichlet: str) -> tuple[Disc
     # Directions that are alike share one refinement, and with it their tables.
     known: dict[tuple, Refinement] = {}
 
-    def refinement(basis: Basis, colour: int) -> Refinement:
-        settings = [column[colour] for column in columns.values()]
+    def refinement(basis: Basis, colour: int, extra: Extra) -> Refinement:
+        settings = [*(column[colour] for column in columns.values()), extra]
         key = (basis.degree, basis.knots.tobytes(), *settings)
         return known.setdefault(key, Refinement(basis, *settings))
 
-    pairs = zip(domain.patches, domain.colours, strict=True)
-    refinements = tuple(tuple(map(refinement, patch.bases, colours)) for patch, colours in pairs)
+    rows = zip(domain.patches, domain.colours, extra_knots(table, domain), strict=True)
+    refinements = tuple(tuple(map(refinement, patch.bases, *others)) for patch, *others in rows)
     if table.basis == "nurbs" and not domain.weights_agree:
         raise InputError(
             "discretization.basis: the patches' weights differ along an interface, so that NURBS "
@@ -81,6 +83,12 @@ def resolve(table: Discretization, domain: Domain, dirichlet: str) -> tuple[Disc
             )
     spaces = Spaces.on(domain, refinements, table.basis == "nurbs")
     return replace(table, **columns, dirichlet=table.dirichlet or dirichlet), spaces
+
+
+def least_degree(table: Discretization, domain: Domain) -> int:
+    """The lowest degree that a table's other keys allow."""
+    own = max(b.degree for p in domain.patches for b in p.bases) if table.basis == "nurbs" else 1
+    return min(max(own, 1 + int(np.max(table.regularity or 0))), limits.DEGREE)
 
 
 def obstacle(spaces: Spaces, level: Level) -> str | None:

@@ -5,23 +5,24 @@ from msgspec.structs import replace
 from sgmpi import notices
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
-from sgmpi.config.schema import SCHEME_OF_KEY, Scheme
+from sgmpi.config.schema import SCHEMES_OF_KEY, Scheme
 from sgmpi.config.validation import suggestion
 from sgmpi.errors import InputError
 from sgmpi.geometry.domain import Domain
 from sgmpi.model.discretization import per_colour
 
-_NEEDS = {"sparse": "level", "full": "level", "adaptive": "tolerance", "explicit": "levels"}
+_NEEDS = {"sparse": "level", "full": "level", "explicit": "levels"}
 _MAX_LEVEL = 18
 
 
 def resolve(table: Scheme, domain: Domain, names: tuple[str, ...]) -> Scheme:
     """The table with its defaults filled in."""
-    for key, owner in SCHEME_OF_KEY.items():
-        if getattr(table, key) is not None and table.type != owner:
-            raise InputError(f'scheme.{key}: applies only with scheme.type = "{owner}"')
-    needed = _NEEDS[table.type]
-    if getattr(table, needed) in (None, []):
+    for key, owners in SCHEMES_OF_KEY.items():
+        if getattr(table, key) is not None and table.type not in owners:
+            types = " or ".join(f'"{owner}"' for owner in owners)
+            raise InputError(f"scheme.{key}: applies only with scheme.type = {types}")
+    needed = _NEEDS.get(table.type, "tolerance")
+    if getattr(table, needed) in (None, []) and table.relative_tolerance is None:
         raise InputError(f"scheme.{needed} is missing: the {table.type} scheme needs it")
     if needed != "level" and table.level is not None:
         notices.warn("scheme.level is ignored by the %s scheme", table.type)
@@ -41,7 +42,14 @@ def resolve(table: Scheme, domain: Domain, names: tuple[str, ...]) -> Scheme:
     for key, value in top.items():
         if value is not None and value < (table.min_level or 0):
             raise InputError(f"scheme.min_level: {table.min_level} exceeds scheme.{key}, {value}")
-    return replace(table, goal=_goal(table.goal, names)) if table.type == "adaptive" else table
+    if needed != "tolerance":
+        return table
+    if isinstance(table.goal, str):
+        return replace(table, goal=_goal(table.goal, names))
+    if table.type != "auto" or not table.goal:
+        fault = 'a list needs scheme.type = "auto"' if table.goal else "the list is empty"
+        raise InputError(f"scheme.goal: {fault}")
+    return replace(table, goal=list(dict.fromkeys(_goal(goal, names) for goal in table.goal)))
 
 
 def _goal(goal: str, names: tuple[str, ...]) -> str:

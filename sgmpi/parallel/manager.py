@@ -137,6 +137,15 @@ class Manager:
         """All that this solver has solved so far."""
         return {key[1]: c for key, c in self._components.items() if key[0] == solver.fingerprint}
 
+    def component(self, key: Key) -> Component:
+        return self._components[key]
+
+    def makespan(self, requests: Sequence[Request]) -> float:
+        """The seconds that these would take together, by the solvers' own estimates."""
+        return schedule.makespan(
+            [solver.cost(level) for solver, level in requests] or [0], self.ranks
+        )
+
     def fits(self, requests: Sequence[Request]) -> bool:
         return not memory.shortage(self._seats, self.policy.bytes(requests, self.ranks))
 

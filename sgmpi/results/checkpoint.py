@@ -144,7 +144,11 @@ def _arrays(header: dict[str, Any], data: bytes) -> tuple[Array | None, Array | 
 
 def _component(header: dict[str, Any], sketch: Array | None) -> Component:
     outcome = Outcome(
-        tuple(header["functionals"]), header["dofs"], header["iterations"], header["method"]
+        tuple(header["functionals"]),
+        header["dofs"],
+        header["iterations"],
+        header["method"],
+        header.get("steering"),
     )
     level = tuple(header["level"])
     return Component(level, outcome, header["rank"], math.nan, header["seconds"], sketch)

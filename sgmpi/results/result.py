@@ -40,8 +40,12 @@ class Result:
     """One row per step of the adaptive scheme; empty for the others."""
     info: dict[str, Any]
     """The root attributes: `status`, `backend`, `ranks`, `seconds`, `config`, `versions`."""
+    estimates: dict[str, float]
+    """For the auto scheme, the estimated error of each goal and of every functional."""
     _patches: tuple[Patch, ...] = field(repr=False)
     _colours: tuple[tuple[int, ...], ...] = field(repr=False)
+    _spans: list[list[Array]] | None = field(default=None, repr=False)
+    """By patch and direction, the ends of the spans, if they are not just the geometry's knots."""
     _splines: SplineSum | None = field(default=None, repr=False)
     _refinement: Columns = field(default_factory=dict, repr=False)
     _sketch: Array | None = field(default=None, repr=False)

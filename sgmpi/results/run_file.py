@@ -14,7 +14,7 @@ from sgmpi.results import hdf5
 from sgmpi.results.result import Result
 from sgmpi.splines import Basis
 
-_SCALARS = ("functionals", "errors", "indicators")
+_SCALARS = ("functionals", "errors", "indicators", "estimates")
 _TABLES = ("components", "ranks", "grid", "history")
 
 
@@ -36,6 +36,8 @@ def write(path: Path, result: Result) -> None:
             file[f"{home}/net"] = patch.net
             for k, basis in enumerate(patch.bases, 1):
                 write_basis(f"{home}/knots/{k}", basis)
+                if result._spans:
+                    file[f"{home}/spans/{k}"] = result._spans[index][k - 1]
         file["geometry"].attrs["patches"] = len(patches)
         file["geometry/colours"] = np.add(result._colours, 1)
         if result._sketch is not None:
@@ -58,7 +60,8 @@ def read(path: Path, with_fields: bool = True) -> Result:
             raise InputError(f"{path}: holds a study, not the result of a run")
         del info["format_version"]
         count = int(file["geometry"].attrs.get("patches", 1))
-        patches = tuple(_read_patch(file[f"geometry{_folder(i, count)}"]) for i in range(count))
+        homes = [file[f"geometry{_folder(i, count)}"] for i in range(count)]
+        patches = tuple(map(_read_patch, homes))
         numbers = file["geometry"].get("colours", [range(1, patches[0].dimension + 1)])
         colours = tuple(map(tuple, np.subtract(numbers, 1).tolist()))
         groups: dict[str, Any] = {name: hdf5.read_scalars(file, name) for name in _SCALARS}
@@ -69,6 +72,9 @@ def read(path: Path, with_fields: bool = True) -> Result:
             info=info,
             _patches=patches,
             _colours=colours,
+            _spans=[[each[()] for each in home["spans"].values()] for home in homes]
+            if "spans" in homes[0]
+            else None,
             _splines=_read_splines(file["splines"], groups["components"], patches, colours)
             if with_fields and "splines" in file
             else None,

@@ -3,9 +3,6 @@
 import math
 from pathlib import Path
 
-from sgmpi.adaptivity import adaptive
-from sgmpi.combination import index_sets
-from sgmpi.combination.index_sets import Combination
 from sgmpi.config.schema import Scheme
 from sgmpi.errors import InputError
 from sgmpi.model import scheme as schemes
@@ -15,6 +12,7 @@ from sgmpi.parallel.manager import Manager
 from sgmpi.results import run_file, vtk
 from sgmpi.results.result import Result
 from sgmpi.runs import bookkeeping, report
+from sgmpi.runs.schemes import follow
 
 _SKETCH_POINTS = 9000
 
@@ -24,13 +22,7 @@ def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Resu
     manager.policy = policy(case, scheme)
     vtk_file = vtk_path(case, output)
     with bookkeeping.running(case, manager, output, resume, also=[vtk_file] if vtk_file else []):
-        if scheme.type == "adaptive":
-            grown = adaptive.refine(case, scheme, manager)
-            combination = index_sets.coefficients(grown.sizes)
-        else:
-            grown, combination = None, fixed_combination(case, scheme)
-            manager.solve((case.solver, level) for level in combination)
-        result = report.collect(case, scheme, manager, combination, grown)
+        result = report.collect(follow(case, scheme, manager), scheme, manager)
         if vtk_file:
             vtk.write(
                 vtk_file,
@@ -43,12 +35,6 @@ def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Resu
     return result
 
 
-def fixed_combination(case: Case, scheme: Scheme) -> Combination:
-    combination = schemes.combination(scheme, case.colours)
-    case.check_level("scheme.level", index_sets.finest(combination))
-    return combination
-
-
 def policy(case: Case, scheme: Scheme) -> Policy:
     output, d, m = case.config.output, case.domain.dimension, case.equation.components
     patches = len(case.domain.patches)
@@ -56,7 +42,9 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     grid_bytes = 8 * points * (d + m) * (4 * m if output.vtk else 1)
     by_norm = scheme.type == "adaptive" and scheme.goal not in case.names
     shown = bool(case.grid or output.coefficients)
-    hold = case.solver.has_fields and (shown or bool(case.exact) or by_norm)
+    hold = case.solver.has_fields and (
+        shown or bool(case.exact) or by_norm or scheme.type == "auto"
+    )
     count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)
     sketch = () if shown else (patches, *[count] * d)
     dynamic = case.config.parallel.schedule == "dynamic"

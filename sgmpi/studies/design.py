@@ -63,9 +63,8 @@ def labels(case: Case) -> dict[str, Any]:
     return {key: min(getattr(each, key) for each, _ in case.spaces.coloured) for key in keys}
 
 
-def design(case: Case, given: Discretization) -> Design:
-    """`given` is the `[discretization]` table as it was written, with its defaults still open."""
-    table = case.config.study
+def design(case: Case) -> Design:
+    table, given = case.config.study, case.given
     if table is None:
         raise InputError("the [study] table is missing: it says what to vary and to measure")
     if not case.problem:

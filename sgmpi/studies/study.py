@@ -4,7 +4,6 @@ from pathlib import Path
 
 from sgmpi import notices
 from sgmpi.adaptivity.cautions import cautions
-from sgmpi.config.schema import Discretization
 from sgmpi.model.case import Case
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
@@ -17,10 +16,8 @@ from sgmpi.studies.convergence import Row
 from sgmpi.studies.design import Design, design, labels
 
 
-def run_study(
-    case: Case, given: Discretization, manager: Manager, output: Path, resume: bool
-) -> StudyResult:
-    plan = design(case, given)
+def run_study(case: Case, manager: Manager, output: Path, resume: bool) -> StudyResult:
+    plan = design(case)
     manager.policy = policy(case, plan)
     names = ("surpluses", "sets") if plan.box else ("errors", "rates")
     csv_files = study_file.csv_paths(output, names)
