@@ -102,7 +102,8 @@ def summary(outcomes: list[Outcome]) -> str:
         f"{sum(each.patches > 1 for each in problems)} on several patches; "
         f"{sum(each.run.problem.hard for each in outcomes)} runs are singular or slender.\n"
         f"{len(done)} report success, {sum(each.is_false for each in done)} of them wrongly. "
-        f"Estimate over true error: median {statistics.median(ratios):.1f}, least {min(ratios):.2g}."
+        f"Estimate over true error: median {statistics.median(ratios):.1f}, "
+        f"least {min(ratios):.2g}."
     )
 
 

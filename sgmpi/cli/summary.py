@@ -48,7 +48,8 @@ def _refinement(result: Result) -> list[tuple[str, str]]:
         (
             "refinement",
             f"{plural(len(history['estimate']), 'step')}, which solved "
-            f"{plural(history['components'][-1], 'component')} with {history['unknowns'][-1]:,} unknowns",
+            f"{plural(history['components'][-1], 'component')} "
+            f"with {history['unknowns'][-1]:,} unknowns",
         ),
     ]
     if "chosen" not in result.info:

@@ -83,6 +83,14 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
     else:
         scheme = schemes.resolve(config.scheme, case.domain, case.names)
         policy, others = run.policy(case, scheme), [run.vtk_path(case, path)]
+        if scheme.type == "auto":
+            from sgmpi.cluster.rehearsal import rehearse
+
+            bookkeeping.check_outputs(case, [path, *filter(None, others)])
+            _check_solver(case)
+            earlier, requests, costs = rehearse(case, scheme, policy)
+            basis = "a small pilot run on this machine, and its forecast of the last two steps"
+            return Plan("run", path, requests, costs, serial + earlier, policy, basis)
         if scheme.type == "adaptive":
             adaptive.check(case, scheme)
             levels = _largest_simplex(case, scheme)

@@ -43,8 +43,18 @@ def _patch_rules(refinements: Sequence[Refinement], finest: Level, budget: float
         cells = share / counts[k] / refinements[k].spans
         fractions = _fractions(refinements[k].cuts(finest[k]), cells)
         breaks = graded_breaks(refinements[k].knots, fractions, refinements[k].grading)
-        rules[k] = Rule.gauss(breaks, counts[k])
+        rules[k] = _thinned(Rule.gauss(breaks, counts[k]), counts[k], share)
     return [rules[k] for k in range(len(sizes))]
+
+
+def _thinned(rule: Rule, count: int, affordable: float) -> Rule:
+    """Where even the spans are too many: every n-th point, so that all Gauss points take turns."""
+    stride = int(len(rule) / max(affordable, 50) / 1.5)
+    if stride < 2:
+        return rule
+    stride = next(n for n in itertools.count(stride) if math.gcd(n, count) == 1)
+    own = rule.rows(slice(stride // 2, None, stride))
+    return Rule(own.starts, own.offsets, own.weights / own.weights.sum())
 
 
 def _fractions(elements: int, affordable: float) -> Array:

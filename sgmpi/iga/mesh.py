@@ -57,6 +57,14 @@ class Line:
         return self.at(0.0), self.at(1.0)
 
     @cached_property
+    def has_inner_layers(self) -> bool:
+        """Whether the mesh is much finer at a C0 knot than somewhere on either side of it."""
+        widths = np.diff(self.basis.breaks)
+        (kinks,) = np.nonzero(self.basis.multiplicities[1:-1] >= self.basis.degree)
+        before, after = np.maximum.accumulate(widths), np.maximum.accumulate(widths[::-1])[::-1]
+        return bool((np.minimum(before, after)[kinks] > 10 * widths[kinks]).any())
+
+    @cached_property
     def gram(self) -> tuple[Array, ...]:
         """The mass and the stiffness matrix, whose entry (i, i + s) stands at [i, s]."""
         products = self.table.band_products

@@ -1,5 +1,6 @@
 """The figure of a single run: solution, component meshes, timeline, and any refinement."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -27,18 +28,27 @@ def draw(result: Result, alone: bool = False, cut: str | None = None) -> Figure:
     scene = Scene.of(sample(result))
     solution = SolutionPanel(scene, plane)
     heights = [1.1 + min(6, 7.4 * solution.aspect)]
+    chosen = "chosen" in result.info
     if not alone:
-        meshes = MeshView(scene, 330)
-        heights += [0.6 + 1.5 * min(1, meshes.aspect), 1.4, *[3.0] * bool(result.history)]
+        meshes = MeshView(scene, 800 if chosen else 330)
+        panels = [0.6 + 1.5 * min(1, meshes.aspect), 1.4, *[3.0] * bool(result.history)]
+        heights += [3.8, 1.2] if chosen else panels
     figure = Figure((_WIDTH, sum(heights)), layout="constrained")
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     solution.draw(rows[0])
-    if not alone:
+    if alone:
+        return figure
+    _timeline(rows[2].add_subplot(), result)
+    if chosen:
+        axes, finest = rows[1].add_subplot(1, 2, 1), result.components["level"].max(0).tolist()
+        meshes.draw(axes, _breaks(result, finest)[0], _colour(result))
+        axes.set_title(textwrap.fill(f"final mesh: {result.info['chosen']}", 60))
+    else:
         _meshes(rows[1], result, meshes)
-        _timeline(rows[2].add_subplot(), result)
-        if result.history:
+    if result.history:
+        if not chosen:
             _index_set(rows[3], result)
-            _history(rows[3].add_subplot(1, 2, 2), result)
+        _history(rows[1 if chosen else 3].add_subplot(1, 2, 2), result)
     return figure
 
 
@@ -86,12 +96,13 @@ def _breaks(result: Result, level: list[int]) -> tuple[list[list[Array]], bool]:
     lines = _LINES / len(patches) ** (1 / patches[0].dimension)
     breaks: list[list[Array]] = [[] for _ in patches]
     thinned = False
-    for own, patch, colours in zip(breaks, patches, result._colours, strict=True):
-        for basis, c in zip(patch.bases, colours, strict=True):
+    spans = result._spans or [[basis.breaks for basis in patch.bases] for patch in patches]
+    for own, directions, colours in zip(breaks, spans, result._colours, strict=True):
+        for knots, c in zip(directions, colours, strict=True):
             cuts = subdivisions[c] * 2 ** level[c]
-            while cuts > max(2, lines / (len(basis.breaks) - 1)):
+            while cuts > max(2, lines / (len(knots) - 1)):
                 cuts, thinned = cuts // 2, True
-            own.append(graded_breaks(basis.breaks, np.arange(cuts) / cuts, grading[c]))
+            own.append(graded_breaks(knots, np.arange(cuts) / cuts, grading[c]))
     return breaks, thinned
 
 
@@ -127,7 +138,14 @@ def _history(axes: Any, result: Result) -> None:
         color=_colour(result),
         label="estimate",
     )
-    axes.axhline(scheme["tolerance"], color=style.GUIDE, linestyle=":", label="tolerance")
-    goal = style.NORM_NAMES.get(scheme["goal"]) or style.plain(scheme["goal"])
+    for row in np.flatnonzero(known) if "degree" in history else ():
+        at = history["unknowns"][row], history["estimate"][row]
+        axes.annotate(
+            f"p = {history['degree'][row]}", at, (4, 4), textcoords="offset points", size=7
+        )
+    tolerance = history["tolerance"][-1] if "tolerance" in history else scheme["tolerance"]
+    axes.axhline(tolerance, color=style.GUIDE, linestyle=":", label="tolerance")
+    goals = [scheme["goal"]] if isinstance(scheme["goal"], str) else scheme["goal"]
+    goal = ", ".join(style.NORM_NAMES.get(each) or style.plain(each) for each in goals)
     axes.set(title=f"error in {goal}", xlabel="unknowns solved for", ylabel="error")
     axes.legend()

@@ -6,6 +6,7 @@ import numpy as np
 
 from sgmpi.arrays import Array
 from sgmpi.iga.numbering import Numbering
+from sgmpi.iga.space import Space
 from sgmpi.preconditioning.decomposition import Decomposition
 from sgmpi.preconditioning.fast_diagonalization import FastDiagonalization, KroneckerSum
 
@@ -25,8 +26,11 @@ class Schwarz:
         for patch, box in plan.interiors.items():
             box = tuple(box[k] for k in numbering.spaces[patch].directions)
             if (slots := numbering.block(numbering.slots, patch)[box].ravel()).size:
-                solve = FastDiagonalization(models[patch].restricted(box), diagonals[patch][box])
-                self._interiors.append((slots, solve))
+                model, diagonal = models[patch].restricted(box), diagonals[patch][box]
+                scaled = not _steps_in_layers(numbering.spaces[patch], model, diagonal)
+                self._interiors.append(
+                    (slots, FastDiagonalization(model, diagonal if scaled else None))
+                )
         self._skeleton: Callable[[Array], Array] = np.zeros_like
         if plan.stars:
             from sgmpi.preconditioning.skeleton import Skeleton
@@ -38,6 +42,18 @@ class Schwarz:
         for slots, solve in self._interiors:
             correction[slots] += solve(residual[slots])
         return correction
+
+
+def _steps_in_layers(space: Space, model: KroneckerSum, diagonal: Array) -> bool:
+    """Whether scaling by the diagonal would do more harm than good.
+
+    Where a coefficient jumps, the scaling gives smooth functions the energy of a step. That is
+    large if the mesh has layers towards the jump, and the model's own misfit is then the smaller.
+    """
+    if not any(line.has_inner_layers for line in space.lines):
+        return False
+    logs = np.log(diagonal / model.diagonal())
+    return any(np.abs(np.diff(logs, axis=k)).max(initial=0) > 1.4 for k in range(logs.ndim))
 
 
 def summed(parts: Sequence[Schwarz], numbering: Numbering) -> Callable[[Array], Array]:

@@ -3,7 +3,7 @@
 The solution is projected onto splines that are poorer along one direction alone. What one degree
 less loses in an element, and what two lose, tell what the present degree still misses there.
 A functional's error is ∫σ(∇e)·∇e*, with e* the error of its adjoint solution z, so there the
-losses of u and of z are multiplied. The quadrature of varying loads adds its own share.
+losses of u and of z are multiplied. The quadrature adds its own share.
 
 A degree says little at a corner. There, the worth of the last layer tells that of the next ones.
 """
@@ -12,13 +12,14 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import TypeAlias
 
 import numpy as np
 
 from sgmpi import splines
-from sgmpi.arrays import Array, contract
+from sgmpi.adaptivity.auto.losses import Weights, weighted_losses
+from sgmpi.arrays import Array
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.geometry.part import Facet
 from sgmpi.iga.boundary import Face
@@ -27,14 +28,11 @@ from sgmpi.iga.mesh import Line
 from sgmpi.iga.space import Space
 from sgmpi.model.knots import class_homes, runs_backwards
 from sgmpi.native.binding import point_arrays
-from sgmpi.solvers.banded import solve_banded
-from sgmpi.splines import VALUE, Basis, Rule
+from sgmpi.splines import Rule
 
 Errors: TypeAlias = dict[str, list[list[float]]]
 """By class, rows over its elements: the loss of one degree and of two, the loss of the first knot
 above each anchor and of the last below it, and the quadrature's error."""
-_Weights: TypeAlias = list[dict[int, Array]]
-"""For each component of u: the weight of each squared slope, and of the value's."""
 
 
 class Indicators:
@@ -55,8 +53,8 @@ class Indicators:
 
         def rows(patch: int, axis: int, space: Space) -> list[Array]:
             weights = self._norm_weights(patch, space, name == "h1")
-            poorer = [None, *self._poorer(patch, axis, space, weights)]
-            whole, *losses = _densities(space, axis, self._block(self._u, patch), weights, poorer)
+            field, stops = self._block(self._u, patch)[None], self._stops(patch, axis, space)
+            whole, *losses = weighted_losses(space, axis, field, weights, stops)[:, :, 0]
             squares[patch] = float(whole.sum())
             return [*losses, 0 * whole]
 
@@ -65,18 +63,10 @@ class Indicators:
 
     def of_functional(self, z: Array) -> Errors:
         def rows(patch: int, axis: int, space: Space) -> list[Array]:
-            weights, (u, own_z) = (
-                self._energy_weights(patch, space),
-                (self._block(f, patch) for f in (self._u, z)),
-            )
-            poorer = self._poorer(patch, axis, space, weights)
-            pairs = zip(
-                *(_densities(space, axis, f, weights, poorer) for f in (u, own_z)), strict=True
-            )
-            return [
-                *(np.sqrt(a * b) for a, b in pairs),
-                self._quadrature(patch, axis, space, u, own_z),
-            ]
+            weights, stops = self._energy_weights(patch, space), self._stops(patch, axis, space)
+            both = np.array([self._block(self._u, patch), self._block(z, patch)])
+            losses = weighted_losses(space, axis, both, weights, stops)[1:]
+            return [*np.sqrt(losses.prod(2)), self._quadrature(patch, axis, space, *both)]
 
         return self._by_class(rows)
 
@@ -108,29 +98,23 @@ class Indicators:
                 totals[number] = totals[number] + found if number in totals else found
         return {str(number): total.tolist() for number, total in totals.items()}
 
-    def _poorer(
-        self, patch: int, axis: int, space: Space, weights: _Weights
-    ) -> list["_Projection"]:
-        k, line = space.directions[axis], space.lines[axis]
+    def _stops(self, patch: int, axis: int, space: Space) -> tuple[int, ...]:
+        """Where among the breaks along an axis the anchors are."""
+        k = space.directions[axis]
         number = self._domain.classes[patch][k]
         anchors = np.array(self._anchors[number])
         if runs_backwards(self._domain, patch, k, self._homes[number]):
             anchors = 1 - anchors[::-1]
-        stops = np.abs(line.basis.breaks[:, None] - anchors).argmin(0)
-        # Along a slender direction, or with a strong reaction, the values outweigh the slopes.
-        sums = {a: float(weight.sum()) for a, weight in weights[0].items()}
-        along = sums.pop(axis, math.inf)
-        mass = 4.0 ** round(math.log(1 + sum(sums.values()) / along, 4))
-        return _projections(line, tuple(stops.tolist()), mass)
+        return tuple(np.abs(space.lines[axis].basis.breaks[:, None] - anchors).argmin(0).tolist())
 
-    def _norm_weights(self, patch: int, space: Space, gradient: bool) -> _Weights:
+    def _norm_weights(self, patch: int, space: Space, gradient: bool) -> Weights:
         d, keys = space.dimension, [(a, a) for a in range(space.dimension * gradient)]
         entries = dict(zip(keys, point_arrays(len(keys), space.grid), strict=True))
         metric = Metric(space, entries, space.grid[0], False, self._domain.surveys[patch].folded)
         measure = metric.fill(slice(0, space.grid[0]))[0].measure
         return [{a: e for (a, _), e in entries.items()} | {d: measure}] * self._problem.components
 
-    def _energy_weights(self, patch: int, space: Space) -> _Weights:
+    def _energy_weights(self, patch: int, space: Space) -> Weights:
         survey, material = self._domain.surveys[patch], self._problem.materials[patch]
         form, rows = material.form(space.grid, True, False), slice(0, space.grid[0])
         form.fill(
@@ -145,10 +129,10 @@ class Indicators:
         ]
 
     def _quadrature(self, patch: int, axis: int, space: Space, u: Array, z: Array) -> Array:
-        """For each element, what twice the Gauss points along the axis change in the loads' work."""
+        """For each element, what more Gauss points along the axis change in the integrals."""
         lines = list(space.lines)
         elements = len(lines[axis].basis.breaks) - 1
-        lines[axis] = _doubled(lines[axis])
+        lines[axis] = _enriched(lines[axis])
         changes = np.zeros(elements)
         for own, finer in zip(
             *(
@@ -164,7 +148,15 @@ class Indicators:
         return changes
 
     def _work(self, patch: int, axis: int, space: Space, u: Array, z: Array) -> Iterator[Array]:
-        """The densities of the integrals whose data vary: loads times z, and weights times u."""
+        """The densities of all that quadrature can get wrong: the form, loads and weights."""
+        d, weights = space.dimension, self._energy_weights(patch, space)
+        jets = splines.on_grid(space.tables, np.array([u, z]), gradient=True)
+        terms = (
+            w * jets[(a + 1) % (d + 1)][:, i].prod(0)
+            for i, own in enumerate(weights)
+            for a, w in own.items()
+        )
+        yield reduce(np.add, terms)
         problem, source = self._problem, self._problem.materials[patch].source
         pairs = [(f, z[i]) for i, f in enumerate(source)] + [
             (w, u[0]) for w in problem.weights(patch)
@@ -188,77 +180,6 @@ class Indicators:
                 yield ((face.given(condition, len(z)) - spring) * own_z).sum(0)
 
 
-def _densities(
-    space: Space,
-    axis: int,
-    coefficients: Array,
-    weights: _Weights,
-    poorer: Sequence["_Projection | None"],
-) -> list[Array]:
-    """The weighted squares of each loss (for None, of the field), by element along a first axis."""
-    d, line = space.dimension, space.lines[axis]
-    others = {a: table for a, table in enumerate(space.tables) if a != axis}
-    jet = splines.extend({VALUE: coefficients}, others, d, gradient=len(weights[0]) > 1)
-    keys = [d if key == VALUE else key for key in jet]
-    stacked = np.moveaxis(np.array(list(jet.values())), 2 + axis, 0)
-    value, slope = (contract(matrix, stacked, 0) for matrix in line.table.matrices)
-    parts = [each.loss(value, slope) if each else (value, slope) for each in poorer]
-    densities = []
-    for value, slope in parts:
-        terms = (
-            np.moveaxis(weight, axis, 0)
-            * (slope[:, 0, i] if a == axis else value[:, keys.index(a), i]) ** 2
-            for i, own in enumerate(weights)
-            for a, weight in own.items()
-        )
-        total = sum(terms, np.zeros(()))
-        densities.append(total.reshape(len(line.basis.breaks) - 1, -1, *total.shape[1:]).sum(1))
-    return densities
-
-
-class _Projection:
-    """Onto poorer splines, in the norm ∫ v'² + (mass + 1/h²)·v², which is local and stable."""
-
-    def __init__(self, line: Line, basis: Basis, mass: float) -> None:
-        self._table, rule = line.rule.tabulate(basis), line.rule
-        widths = np.diff(basis.breaks)[basis.breaks.searchsorted(rule.starts, "right") - 1]
-        self._weights = (rule.weights * (10 * mass + 1 / widths**2), rule.weights)
-        pairs = zip(self._table.band_products, self._weights, strict=True)
-        self._band = np.sum([product @ w for product, w in pairs], axis=0).reshape(basis.size, -1)
-
-    def loss(self, value: Array, slope: Array) -> tuple[Array, Array]:
-        """For values and slopes at the line's points, along the first axis."""
-        given = [each.reshape(len(each), -1) for each in (value, slope)]
-        parts = zip(self._table.transposes, self._weights, given, strict=True)
-        kept = solve_banded(self._band, np.add(*(t @ (w[:, None] * f) for t, w, f in parts)))
-        first, second = (f - m @ kept for f, m in zip(given, self._table.matrices, strict=True))
-        return first.reshape(value.shape), second.reshape(value.shape)
-
-
-@lru_cache(maxsize=256)
-def _projections(line: Line, stops: tuple[int, ...], mass: float) -> list[_Projection]:
-    """Onto one and two degrees less, and without the knots above and below the anchors' `stops`.
-
-    Below degree 1, every other knot goes instead.
-    """
-    basis, projections = line.basis, []
-    for _ in range(2):
-        p, breaks = basis.degree, basis.breaks
-        if p > 1:
-            counts = np.maximum(basis.multiplicities - 1, 1)
-        else:
-            counts = np.where(np.arange(len(breaks)) % 2, 0, 1)
-            counts[[0, -1]] = 2
-        basis = Basis(np.repeat(breaks, counts), max(p - 1, 1))
-        projections.append(_Projection(line, basis, mass))
-    for beside in (np.add(stops[:-1], 1), np.subtract(stops[1:], 1)):
-        counts = line.basis.multiplicities.copy()
-        counts[np.setdiff1d(beside, stops)] = 0
-        fewer = Basis(np.repeat(line.basis.breaks, counts), line.basis.degree)
-        projections.append(_Projection(line, fewer, mass))
-    return projections
-
-
 @lru_cache(maxsize=256)
 def _thinned(line: Line) -> Line:
     """The line with one point between any two Greville points, which is enough for a size."""
@@ -268,6 +189,6 @@ def _thinned(line: Line) -> Line:
 
 
 @lru_cache(maxsize=256)
-def _doubled(line: Line) -> Line:
+def _enriched(line: Line) -> Line:
     breaks = line.basis.breaks
-    return replace(line, rule=Rule.gauss(breaks, 2 * len(line.rule) // (len(breaks) - 1) + 1))
+    return replace(line, rule=Rule.gauss(breaks, 3 * len(line.rule) // (2 * len(breaks) - 2) + 2))

@@ -1,15 +1,17 @@
 """What the steps so far say of one goal: its error, and which elements cause it."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
-from sgmpi.adaptivity.auto.mesh import End
+from sgmpi.adaptivity.auto.mesh import NARROWEST, End
+from sgmpi.adaptivity.auto.start import Start
 from sgmpi.adaptivity.auto.step import Step
 from sgmpi.adaptivity.corners import Corner
 from sgmpi.arrays import Array
 from sgmpi.config.schema import Scheme
+from sgmpi.geometry.survey import format_point
+from sgmpi.model.knots import class_homes, runs_backwards
 
 # No degree is trusted to leave less than this of an element's squared error.
 _BEST_GAIN = 2e-3
@@ -20,17 +22,13 @@ _TELLING = 0.15
 class Judge:
     """`power` is 2 for a norm, whose elements' shares add up to its square, and else 1."""
 
-    def __init__(
-        self,
-        name: str,
-        index: int,
-        scheme: Scheme,
-        power: int,
-        corners: Mapping[tuple[int, float], Corner],
-        rough: bool,
-    ) -> None:
-        self.name, self.power = name, power
-        self._index, self._scheme, self._corners, self._rough = index, scheme, corners, rough
+    def __init__(self, name: str, index: int, scheme: Scheme, power: int, start: Start) -> None:
+        self.name, self.power, self._index, self._scheme = name, power, index, scheme
+        self._corners, self._all_corners, self._rough = (
+            start.worst,
+            start.corners,
+            bool(start.rough),
+        )
         self.tolerance = self.estimate = self.floor = self.rounding = self.size = math.inf
         self.changes: list[float] = []
         self.shares: dict[int, Array] = {}
@@ -42,7 +40,7 @@ class Judge:
         self._indicated: list[float] = []
 
     def record(self, step: Step, value: float, change: float | None) -> None:
-        """`value` is the goal's, or the norm of the solution, and `change` that since the last step."""
+        """`value` is the goal's, or the solution's norm; `change` is that since the last step."""
         scheme, self.size = self._scheme, step.size(self._index)
         self.tolerance = max(
             scheme.tolerance or 0, (scheme.relative_tolerance or 0) * abs(value), 1e-300
@@ -69,11 +67,24 @@ class Judge:
         """The error over the indicators' total, as the last changes have shown it."""
         pairs = list(zip(self.changes, self._indicated, strict=False))[-2:]
         ratios = [change / indicated for change, indicated in pairs if indicated > 0]
-        return max(math.sqrt(max(ratios) * ratios[-1]), 0.01) if ratios else 1.0
+        return max(math.sqrt(max(ratios) * ratios[-1]), 0.02) if ratios else 1.0
+
+    @property
+    def attainable(self) -> float:
+        """The tolerance, unless that lies below round-off."""
+        return max(self.tolerance, self.rounding)
 
     @property
     def predicted(self) -> float:
         return self.calibration * self._indicated[-1]
+
+    @property
+    def is_tried(self) -> bool:
+        """Whether there have been enough steps for the estimate to be believed."""
+        exact = (
+            bool(self.changes) and self.changes[-1] <= self.floor and self.predicted <= self.floor
+        )
+        return exact or len(self.changes) >= 2 + self._rough
 
     def rate(self, number: int, end: End) -> float:
         """The power of the last element's width at which its share falls."""
@@ -87,6 +98,50 @@ class Judge:
         if len(measured) == 1:
             return max(measured[0], min(0.8 * expected, 1.0))
         return max(measured[-1], sum(measured[-2:]) / 2)
+
+    def dead_end(self, step: Step) -> tuple[str, str] | None:
+        """The limit that no further step can get past, if one is reached, and any explanation."""
+        if self.estimate <= self.tolerance or len(self.changes) < 2:
+            return None
+        if self.estimate < 10 * self.floor and 3 * self.rounding > self.tolerance:
+            return "round-off", ""
+        total = sum(float(each.sum()) for each in self.shares.values())
+        stuck = []
+        for (number, end), rates in self.rates.items():
+            mesh, corner = step.elements(number), self._corners.get((number, end[0]))
+            element = mesh.element_at(end)
+            if (share := self.shares[number][element]) < 0.05 * total:
+                continue
+            # An error that does not fall may yet be that of a thin layer, unless a cause is known.
+            narrow = mesh.widths[element] < (1e-4 if corner and corner.exponent < 0.99 else 1e-9)
+            if len(rates) > 1 and max(rates[-2:]) < 0.08 and narrow:
+                stuck.append((share, number, end[0]))
+            elif mesh.widths[element] < 3 * NARROWEST and share > 0.2 * total:
+                return "mesh", ""
+        if not stuck or self.changes[-1] < self.tolerance:
+            return None
+        return "unbounded", (
+            f"{self.name} has no finite value: it keeps changing as the mesh is refined towards "
+            + self._culprit(step, [each[1:] for each in sorted(stuck, reverse=True)])
+        )
+
+    def _culprit(self, step: Step, lines: list[tuple[int, float]]) -> str:
+        """The corner that lies on most of these mesh lines."""
+        domain, (number, at) = step.case.domain, lines[0]
+        homes = class_homes(domain)
+
+        def count(corner: Corner) -> tuple[int, float]:
+            own = {
+                (n, round(1 - x if runs_backwards(domain, patch, k, homes[n]) else x, 9))
+                for patch, k, x in corner.places
+                for n in [domain.classes[patch][k]]
+            }
+            return len(own & {(n, round(x, 9)) for n, x in lines}), -corner.exponent
+
+        if (best := max(self._all_corners, key=count, default=None)) and count(best)[0]:
+            return f"{format_point(best.point)}, where there is {best.cause}"
+        patch, k = homes[number]
+        return f"the mesh line at {at:g} along direction {k + 1} of patch {patch + 1}"
 
     def _weigh_ends(self, step: Step, number: int, losses: dict[int, Array], one: Array) -> None:
         """The layers that are still missing at an end are a geometric series in the last one."""
@@ -113,7 +168,9 @@ class Judge:
     def _measure_rate(self, key: tuple[int, End], width: float, loss: float) -> None:
         before = self._ends.setdefault(key, (width, loss))
         if width < _TELLING * before[0]:
-            self.rates.setdefault(key, []).append(math.log(loss / before[1]) / math.log(width / before[0]))
+            self.rates.setdefault(key, []).append(
+                math.log(loss / before[1]) / math.log(width / before[0])
+            )
         if not _TELLING * before[0] <= width <= before[0]:
             self._ends[key] = width, loss
 
@@ -126,7 +183,4 @@ class Judge:
             return self.changes[-1]
         # If each step leaves this part of the error, then the rest is a geometric series.
         part = min(self._indicated[-1] / (self._indicated[-2] or 1), 0.9)
-        return max(self.changes[-1] * max(THETA, 3 * part / (1 - part)), KAPPA * self.predicted)
-
-
-THETA, KAPPA = 0.5, 3.0
+        return max(self.changes[-1] * max(0.8, 3 * part / (1 - part)), 3 * self.predicted)

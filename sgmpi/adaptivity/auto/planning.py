@@ -6,7 +6,7 @@ on the machine.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,10 +18,11 @@ from sgmpi.combination import index_sets
 from sgmpi.geometry.domain import Domain
 
 # In one step: the most and the fewest elements that come of one, and the most that one shrinks.
-_MOST, _FEWEST, _SHRINK = 4.0, 0.7, 3e-3
+_MOST, _FEWEST, _SHRINK, _TRIAL = 4.0, 0.7, 3e-3, 0.07
 # Beside the operations at one Gauss point: those for an unknown, and for a patch of a component.
 _PER_UNKNOWN, _PER_PATCH = 100, 2e5
 _DEEPEST = 5
+UNBOUNDED = 1e3
 
 
 class Errors(NamedTuple):
@@ -33,12 +34,12 @@ class Errors(NamedTuple):
     """What one more degree leaves of each."""
     rates: Mapping[End, float]
     """At each singular end, the power of the last element's width at which its error falls."""
+    measured: Collection[End]
+    """The ends whose rate is more than a guess, and which may therefore shrink by much at once."""
 
 
 class Choice(NamedTuple):
     degree: int
-    multiplicity: int
-    """Of the knots: 1 for the smoothest splines."""
     meshes: dict[int, Mesh]
     """The spans of level 0."""
     depth: int
@@ -48,7 +49,6 @@ class Choice(NamedTuple):
 class _Option(NamedTuple):
     cost: float
     degree: int
-    multiplicity: int
     wishes: dict[int, Wish]
     depth: int
 
@@ -58,7 +58,6 @@ class Planner:
     domain: Domain
     errors: Mapping[int, Errors]
     degree: int
-    multiplicity: int
     subdivisions: Mapping[int, int]
     """By class: the elements in each span of level 0."""
     extra_order: int
@@ -68,14 +67,14 @@ class Planner:
     def total(self) -> float:
         return sum(float(each.sizes.sum()) for each in self.errors.values())
 
-    def best_splines(self, choices: Sequence[tuple[int, int]], target: float) -> tuple[int, int]:
-        """The degree and multiplicity that would meet a target at the least cost, however far off."""
-        return min(self._option(*each, target, False, 1e3) for each in choices)[1:3]
+    def best_degree(self, degrees: Iterable[int], target: float) -> int:
+        """The one that would meet a target at the least cost, however far off that is."""
+        options = (self._option(degree, target, False, UNBOUNDED) for degree in degrees)
+        return min(options, key=lambda option: option.cost).degree
 
     def step(
         self,
         degree: int,
-        multiplicity: int,
         target: float,
         richer: bool,
         roughness: float | None,
@@ -86,7 +85,7 @@ class Planner:
         `roughness` is the solution's relative error in energy at the target, where components may
         be combined at all.
         """
-        option = self._option(degree, multiplicity, target, richer, most)
+        option = self._option(degree, target, richer, most)
         if roughness is not None and not any(wish.shrinks for wish in option.wishes.values()):
             # The combination's own error is the product of two directions' errors on its coarser
             # levels. It keeps its order as long as that stays far below the error of either.
@@ -94,7 +93,7 @@ class Planner:
                 n for n in range(2, _DEEPEST + 1) if roughness * 2 ** (degree * (n + 1)) < 0.1
             ]
             for depth in depths:
-                cost = self._cost(degree, multiplicity, option.wishes, depth, richer)
+                cost = self._cost(degree, option.wishes, depth, richer)
                 option = min(
                     option, option._replace(cost=1.3 * cost, depth=depth), key=lambda o: o.cost
                 )
@@ -102,29 +101,26 @@ class Planner:
             n: self.errors[n].mesh.redrawn(wish, self.subdivisions[n] * 2**option.depth, richer)
             for n, wish in option.wishes.items()
         }
-        return Choice(degree, multiplicity, meshes, option.depth)
+        return Choice(degree, meshes, option.depth)
 
-    def _option(
-        self, degree: int, multiplicity: int, target: float, richer: bool, most: float
-    ) -> _Option:
+    def _option(self, degree: int, target: float, richer: bool, most: float) -> _Option:
         """By bisection on the error that an element may keep, for each unit of its cost."""
         order = 2 * (degree + self.extra_order)
-        sizes = {n: self._at(e, degree, multiplicity) for n, e in self.errors.items()}
+        sizes = {n: e.sizes * e.gains ** (degree - self.degree) for n, e in self.errors.items()}
         prices = self._prices()
         starts = np.cumsum([0, *map(len, sizes.values())])
         error = np.concatenate(list(sizes.values())) + 1e-100
         price = np.repeat([prices[n] for n in sizes], np.diff(starts))
         ends = [
-            (n, start + self.errors[n].mesh.element_at(end), end[1], rate)
+            (n, start + self.errors[n].mesh.element_at(end), end, rate)
             for n, start in zip(sizes, starts.tolist(), strict=False)
             for end, rate in self.errors[n].rates.items()
             if rate < degree + self.extra_order
         ]
         widths = np.concatenate([each.mesh.widths for each in self.errors.values()])
         at, rates = np.array([e[1] for e in ends], int), np.array([max(e[3], 0.1) for e in ends])
-        tightest = np.minimum(
-            np.maximum(NARROWEST / widths[at], _SHRINK if most <= _MOST else 0), 1
-        )
+        steps = [_SHRINK if end in self.errors[n].measured else _TRIAL for n, _, end, _ in ends]
+        tightest = np.maximum(NARROWEST / widths[at], np.multiply(steps, most <= _MOST)).clip(max=1)
         loosest = np.maximum(np.where(richer & (rates < 2), 0.3, 1), tightest)
         fewest = 1.1 if richer else _FEWEST
 
@@ -150,16 +146,10 @@ class Planner:
             n: Wish(part, {}) for n, part in zip(sizes, np.split(pieces, starts[1:-1]), strict=True)
         }
         offsets = dict(zip(sizes, starts.tolist(), strict=False))
-        for (n, element, side, _), shrink in zip(ends, shrinks.tolist(), strict=True):
+        for (n, element, (_, side), _), shrink in zip(ends, shrinks.tolist(), strict=True):
             if shrink < 1:
                 wishes[n].shrinks[element - offsets[n]] = side, shrink  # type: ignore[index]
-        return _Option(
-            self._cost(degree, multiplicity, wishes, 0, richer), degree, multiplicity, wishes, 0
-        )
-
-    def _at(self, errors: Errors, degree: int, multiplicity: int) -> Array:
-        """The errors on the same mesh with other splines."""
-        return errors.sizes * errors.gains ** (degree - self.degree)
+        return _Option(self._cost(degree, wishes, 0, richer), degree, wishes, 0)
 
     def _prices(self) -> dict[int, float]:
         """What one more element costs in each class: the size of the cut across its patches."""
@@ -170,9 +160,7 @@ class Planner:
                 prices[n] += math.prod(counts) / count
         return prices
 
-    def _cost(
-        self, degree: int, multiplicity: int, wishes: dict[int, Wish], depth: int, richer: bool
-    ) -> float:
+    def _cost(self, degree: int, wishes: dict[int, Wish], depth: int, richer: bool) -> float:
         spans = {
             n: self.subdivisions[n]
             * int(
@@ -189,6 +177,6 @@ class Planner:
         ):
             elements = base * 2.0 ** np.take(level, self.domain.colours)
             points = (elements * (degree + 1)).prod(1) * (degree + 4)
-            unknowns = (elements * multiplicity + degree).prod(1)
+            unknowns = (elements + degree).prod(1)
             cost += float((points + _PER_UNKNOWN * unknowns + _PER_PATCH).sum())
         return cost

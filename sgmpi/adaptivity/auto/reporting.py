@@ -20,6 +20,7 @@ def history(outcome: Outcome) -> Columns:
         "components": np.cumsum([len(step.combination) for step in steps]),
         "unknowns": np.cumsum([step.spent for step in steps]),
         "estimate": np.array([record.estimates[record.worst] for record in outcome.records]),
+        "tolerance": np.array([record.tolerance for record in outcome.records]),
         "degree": np.array([step.choice.degree for step in steps]),
     }
 

@@ -1,4 +1,4 @@
-"""The first meshes: knots where the data jump, and layers where the problem is known to need them."""
+"""The first meshes: knots where the data jump, and layers where they are known to be needed."""
 
 import itertools
 import math
@@ -23,7 +23,8 @@ _SAME = 1e-8
 
 class Start(NamedTuple):
     meshes: dict[int, Mesh]
-    corners: dict[tuple[int, float], Corner]
+    corners: list[Corner]
+    worst: dict[tuple[int, float], Corner]
     """By class and anchor: the worst corner on that mesh line."""
     rough: list[Jump]
     """The jumps that no mesh line can follow."""
@@ -40,7 +41,8 @@ class _Draft:
         }
         self.knots: dict[int, set[float]] = defaultdict(set)
         self.widths: dict[tuple[int, float], float] = {}
-        self.corners: dict[tuple[int, float], Corner] = {}
+        self.corners: list[Corner] = []
+        self.worst: dict[tuple[int, float], Corner] = {}
 
     def place(self, patch: int, k: int, at: float) -> tuple[int, float]:
         number = self._domain.classes[patch][k]
@@ -57,9 +59,10 @@ class _Draft:
         return number, x
 
     def mark(self, corner: Corner, continuity: int | None = None) -> None:
+        self.corners.append(corner)
         for place in corner.places:
             key = self.anchor(*place, continuity)
-            self.corners[key] = min(corner, self.corners.get(key, corner), key=lambda c: c.exponent)
+            self.worst[key] = min(corner, self.worst.get(key, corner), key=lambda c: c.exponent)
 
     def narrow(self, key: tuple[int, float], width: float) -> None:
         self.widths[key] = max(min(width, self.widths.get(key, 1.0)), 10 * NARROWEST)
@@ -85,12 +88,12 @@ def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
         for k, number in enumerate(classes):
             counts[number] = max(counts[number], 0.7 / found.waves[k])
             for x in draft.anchors[number]:
-                felt = x in (0, 1) or (number, x) in draft.corners
+                felt = x in (0, 1) or (number, x) in draft.worst
                 draft.narrow(
                     (number, x), min(found.end_effects[k], 2 * found.layers[k]) if felt else 1
                 )
     meshes = {n: _mesh(draft, n, counts[n], least) for n in draft.anchors}
-    return Start(meshes, draft.corners, rough)
+    return Start(meshes, draft.corners, draft.worst, rough)
 
 
 def _follow(
@@ -139,7 +142,7 @@ def _mesh(draft: _Draft, number: int, elements: float, least: int) -> Mesh:
     anchors = sorted(draft.anchors[number])
     wanted = list(draft.knots[number])
     for low, high in itertools.pairwise(anchors):
-        ends = [draft.corners.get((number, x)) for x in (low, high)]
+        ends = [draft.worst.get((number, x)) for x in (low, high)]
         sharp = [corner is not None and corner.exponent < 0.99 for corner in ends]
         count = max(least, math.ceil(elements * (high - low) - 0.01), 1 + any(sharp))
         wanted += np.linspace(low, high, count + 1)[1:-1].tolist()

@@ -62,7 +62,7 @@ class SteeringSolver(SplineSolver):
     def _adjoint(
         self, system: GalerkinSystem, u: Array, energy: float, slopes: dict[int, float] | float
     ) -> tuple[Array, float, float, bool]:
-        """z, its energy, the size of the terms that make up the goal, and whether z took a solve."""
+        """z, its energy, the size of the goal's terms, and whether z took a solve."""
         if not isinstance(slopes, dict):  # the goal is a multiple of the energy, or like one
             factor = slopes / energy if energy else 0.0
             return factor * u, factor**2 * energy, abs(slopes), False

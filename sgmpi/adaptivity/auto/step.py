@@ -49,10 +49,8 @@ class Step:
         """Those of u alone."""
         return sum(map(self.case.solver.unknowns, self.combination))
 
-    @cached_property
+    @property
     def components(self) -> dict[Level, Component]:
-        """Asking for them solves them."""
-        self.manager.solve(self.requests)
         return self.manager.components(self.case.solver)
 
     @property
@@ -68,7 +66,7 @@ class Step:
         return SplineSum.of(self.case.spaces, terms)
 
     def size(self, goal: int, name: str = "size") -> float:
-        """The most that the goal can be for solutions of this energy, or the size of its `terms`."""
+        """The most that a goal can be for solutions of this energy, or its `terms`' size."""
         return max(report[name] for report in self._reports(goal))
 
     def losses(self, goal: int) -> dict[int, Array]:
@@ -93,7 +91,6 @@ class Step:
 
 def prepare(
     base: Case,
-    given: schema.Discretization,
     manager: Manager,
     goals: tuple[Goal, ...],
     choice: Choice,
@@ -101,9 +98,8 @@ def prepare(
     richer: bool,
     before: Step | None,
 ) -> Step:
-    """`given` is the user's own table, whose keys all stand."""
     rtol = 10.0 ** math.floor(math.log10(rtol))
-    case = base.with_discretization(_table(base, given, choice), combined=choice.depth > 0)
+    case = base.with_discretization(_table(base, choice), combined=choice.depth > 0)
     own = case.solver
     assert isinstance(own, SplineSolver) and isinstance(base.solver, SplineSolver)
     # A step starts from the one before, so its numbers depend on all that led to it.
@@ -128,7 +124,9 @@ def prepare(
     return Step(choice, replace(case, config=config, solver=solver), manager, richer, rtol)
 
 
-def _table(base: Case, given: schema.Discretization, choice: Choice) -> schema.Discretization:
+def _table(base: Case, choice: Choice) -> schema.Discretization:
+    """The user's own keys all stand."""
+    given = base.given
     knots = list(given.knots or ())
     for number, (patch, k) in class_homes(base.domain).items():
         mesh, known = choice.meshes[number], set(base.spaces.refinements[patch][k].knots.tolist())
@@ -145,7 +143,6 @@ def _table(base: Case, given: schema.Discretization, choice: Choice) -> schema.D
             for continuity, at in groups.items()
         ]
     degree = given.degree if schema.is_given(given.degree) else choice.degree
-    regularity = given.regularity
-    if regularity is None and choice.multiplicity > 1:
-        regularity = choice.degree - choice.multiplicity
-    return structs.replace(given, degree=degree, regularity=regularity, knots=knots)
+    # Layers make elements as unlike as on thin grids, so the data are anchored on one grid too.
+    rule = base.config.discretization.dirichlet
+    return structs.replace(given, degree=degree, knots=knots, dirichlet=rule)
