@@ -20,7 +20,7 @@ run: setup
 
 setup: .venv/.ready
 
-.venv/.ready: setup.cfg setup.py scripts/setup.sh sgmpi/native/kernels.c
+.venv/.ready: setup.cfg setup.py scripts/setup.sh $(wildcard sgmpi/native/*.[ch])
 	scripts/setup.sh plot
 	@touch $@
 

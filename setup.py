@@ -7,6 +7,7 @@ from setuptools import Extension, setup
 kernels = Extension(
     "sgmpi.native._kernels",
     ["sgmpi/native/kernels.c"],
+    depends=["sgmpi/native/operator.h"],
     extra_compile_args=["-O2", "-g0", "-ffp-contract=fast", "-Wno-psabi"],
     optional=True,
     py_limited_api=True,

@@ -67,7 +67,9 @@ def solve_with(
         )
 
     return managed(
-        supervision, program, lambda result: replace(result, grid={}, _splines=None, _sketch=None)
+        supervision,
+        program,
+        lambda result: replace(result, grid={}, _splines=None, _sketch=None, _materials=[]),
     )
 
 

@@ -128,7 +128,9 @@ class _Oracle:
             return surplus_norms(
                 self._manager, case.solver, case.domain, case.mesh_rules, batch, floor, goal == "h1"
             ).tolist()
-        values = {k: c.outcome.functionals[case.names.index(goal)] for k, c in self._solved.items()}
+        values = {
+            k: case.readings[goal].value(c.outcome.functionals) for k, c in self._solved.items()
+        }
         return [
             abs(index_sets.combine(index_sets.surplus(level, floor), values)) for level in batch
         ]

@@ -66,4 +66,14 @@ def _table(result: Result, arguments: Namespace) -> dict[str, list]:
 def _columns(result: Result, points: Array) -> dict[str, Array]:
     """What is reported at points of shape (count, d)."""
     value, gradient = result._at(points)
-    return {"u": value} | {f"du_d{x}": slope for x, slope in zip("xyz", gradient.T, strict=False)}
+    if value.ndim == 1:
+        return {"u": value} | {
+            f"du_d{x}": slope for x, slope in zip("xyz", gradient.T, strict=False)
+        }
+    columns, derived = (
+        {f"u{x}": each for x, each in zip("xyz", value.T, strict=False)},
+        result._derived(points),
+    )
+    pairs = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)][: 2 * points.shape[1]]
+    columns |= {f"stress_{'xyz'[i]}{'xyz'[j]}": derived["stress"][:, i, j] for i, j in pairs}
+    return columns | {"von_mises": derived["von_mises"]}

@@ -90,14 +90,20 @@ class Geometry(Table, kw_only=True, frozen=True):
 class Problem(Table, kw_only=True, frozen=True):
     """`[problem]`: the equation and its data."""
 
-    equation: Literal["diffusion"] = _DefaultText("diffusion")  # type: ignore[assignment]
+    equation: Literal["diffusion", "elasticity"] = _DefaultText("diffusion")  # type: ignore[assignment]
     exact: Formula = None
     source: Formula = None
     diffusion: Formula = _DefaultText("1")
     reaction: Formula = _DefaultText("0")
+    young: Formula = None
+    poisson: Formula = None
+    plane: Literal["strain", "stress"] | None = None
 
 
-KEYS_OF_EQUATIONS = {"diffusion": ("diffusion", "reaction")}
+KEYS_OF_EQUATIONS = {
+    "diffusion": ("diffusion", "reaction"),
+    "elasticity": ("young", "poisson", "plane"),
+}
 """The keys of `[problem]` and `[[region]]` that only one equation takes."""
 
 
@@ -110,6 +116,8 @@ class Region(Table, kw_only=True, frozen=True):
     source: Formula = None
     diffusion: Formula = None
     reaction: Formula = None
+    young: Formula = None
+    poisson: Formula = None
 
 
 class PointSource(Table, kw_only=True, frozen=True):
@@ -124,7 +132,9 @@ class Boundary(Table, kw_only=True, frozen=True):
 
     sides: _Sides | None = None
     where: Formula = None
-    type: Literal["dirichlet", "neumann", "robin", "convection"] = "dirichlet"
+    type: Literal[
+        "dirichlet", "neumann", "robin", "convection", "traction", "pressure", "symmetry"
+    ] = "dirichlet"
     value: Formula = None
     coefficient: Formula = None
     ambient: Formula = None
@@ -191,7 +201,7 @@ SCHEMES_OF_KEY = {
 class Solver(Table, kw_only=True, frozen=True):
     """`[solver]`: how one component is solved."""
 
-    type: Literal["cg", "direct"] = "cg"
+    type: Literal["cg", "direct"] = _DefaultText("cg")  # type: ignore[assignment]
     rtol: Annotated[float, Meta(gt=0, lt=1)] = _DefaultFloat(1e-10)
     max_iterations: Annotated[int, Meta(ge=1, le=10**9)] = 2000
     fallback: bool = True
@@ -206,7 +216,7 @@ class Functional(Table, kw_only=True, frozen=True):
     """`[[functional]]`: one number to compute from the solution."""
 
     name: str
-    type: Literal["integral", "mean", "point", "flux"] = "integral"
+    type: Literal["integral", "mean", "point", "flux", "force"] = "integral"
     weight: Formula = None
     at: list[_Number] | None = None
     sides: _Sides | None = None

@@ -26,10 +26,12 @@ class Diffusion:
     resultant = "flux"
     resultants: tuple[str, ...] = ("u",)
     values: tuple[str, ...] = ("u",)
+    nonlinear: tuple[str, ...] = ()
 
     def __init__(self, table: schema.Problem, formulas: Formulas) -> None:
         self._formulas, self._axes = formulas, range(formulas.dimension)
-        self.quantities = ("u", *(f"du_d{name}" for name in "xyz"[: formulas.dimension]))
+        self.slopes = tuple(f"du_d{name}" for name in "xyz"[: formulas.dimension])
+        self.quantities = ("u", *self.slopes)
         self.exact: tuple[Expression, ...] | None = None
         if table.exact is not None:
             self.exact = (formulas.expression("problem.exact", table.exact),)
@@ -74,6 +76,9 @@ class Diffusion:
                 raise InputError(f"{key}.ambient is missing: a convection side needs it")
             value = Datum(value.key, alpha.function * value.function)
         return Condition((), alpha, (value,))
+
+    def free_motions(self, x: Coordinates) -> Array:
+        return np.ones((1, 1, *np.shape(x[0])))
 
     def _datum(self, key: str, value: Any) -> Datum:
         return Datum(key, self._formulas.expression(key, value))
@@ -147,6 +152,12 @@ class Conductor:
     def modulus(self, x: Coordinates) -> Array:
         diagonal = self.checked(x)[:: len(x) + 1]
         return sum(diagonal[1:], diagonal[0]) / len(diagonal)
+
+    def contrast(self, x: Coordinates) -> float:
+        return 1.0
+
+    def derived(self, x: Coordinates, value: Array, gradient: Array) -> dict[str, Array]:
+        return {}
 
     def flux(self, x: Coordinates, gradient: Sequence[Any]) -> list[list[Any]]:
         return [_times([each.function(*x) for each in self.coefficients], gradient[0])]

@@ -82,6 +82,12 @@ class Material(Protocol):
     def modulus(self, x: Coordinates) -> Array:
         """The size of σ for a unit gradient. It checks the coefficients."""
 
+    def contrast(self, x: Coordinates) -> float:
+        """By how much one component of u can be stiffer one way than its preconditioner knows."""
+
+    def derived(self, x: Coordinates, value: Array, gradient: Array) -> dict[str, Array]:
+        """The fields that are shown beside u and its gradient."""
+
     def flux(self, x: Coordinates, gradient: Sequence[Any]) -> list[list[Any]]:
         """σ. It also serves on the boundary, where coefficients may reach their bounds."""
 
@@ -117,6 +123,9 @@ class Equation(Protocol):
     """The names of u's components."""
     quantities: tuple[str, ...]
     """All that are linear in u; these values first."""
+    slopes: tuple[str, ...]
+    """Among them, the names of the gradient's entries."""
+    nonlinear: tuple[str, ...]
     exact: tuple[Expression, ...] | None
 
     def material(self, given: Given) -> Material: ...
@@ -129,6 +138,9 @@ class Equation(Protocol):
         normal: Callable[[], Direction],
     ) -> Condition:
         """For an unlisted side, `table` is None. `normal` refuses a side that is not plane."""
+
+    def free_motions(self, x: Coordinates) -> Array:
+        """The fields (count, m, …) that have no flux."""
 
 
 EquationType: TypeAlias = Callable[[schema.Problem, Formulas], Equation]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sgmpi.arrays import Array
 from sgmpi.equations.data import Datum
-from sgmpi.equations.equation import Condition, Direction, Material
+from sgmpi.equations.equation import Condition, Direction, Equation, Material
 from sgmpi.geometry.cells import Cells
 from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.part import Facet
@@ -62,8 +62,7 @@ class Exact:
 @dataclass(frozen=True, eq=False)
 class BoundaryValueProblem:
     domain: Domain
-    values: tuple[str, ...]
-    """The names of the solution's components."""
+    equation: Equation
     materials: tuple[Material, ...]
     """One for each patch."""
     conditions: dict[Facet, Condition]
@@ -79,7 +78,7 @@ class BoundaryValueProblem:
 
     @property
     def components(self) -> int:
-        return len(self.values)
+        return self.equation.components
 
     @cached_property
     def cells(self) -> Cells:

@@ -22,19 +22,24 @@ SLAB_POINTS = 2**15
 _POINTS = 2**22
 
 
-def norm_rules(spaces: Spaces, finest: Level, budget: int = _POINTS) -> list[list[Rule]]:
+def norm_rules(
+    spaces: Spaces, finest: Level, budget: int = _POINTS, thinned: bool = True
+) -> list[list[Rule]]:
     """Each patch's rules for errors on the mesh of level `finest`: that mesh, budget allowing.
 
-    Otherwise the longest directions are sampled, on cells that are graded like the mesh.
+    Otherwise the longest directions are sampled, on cells that are graded like the mesh. If
+    they may be `thinned`, the rules keep the budget on any mesh, but are good for a size only.
     """
     sizes = np.diff(np.array(spaces.starts(finest), float))
     return [
-        _patch_rules(refinements, spaces.local(patch, finest), budget * size / sizes.sum())
+        _patch_rules(refinements, spaces.local(patch, finest), budget * size / sizes.sum(), thinned)
         for patch, (refinements, size) in enumerate(zip(spaces.refinements, sizes, strict=True))
     ]
 
 
-def _patch_rules(refinements: Sequence[Refinement], finest: Level, budget: float) -> list[Rule]:
+def _patch_rules(
+    refinements: Sequence[Refinement], finest: Level, budget: float, thinned: bool
+) -> list[Rule]:
     counts = [refinement.degree + 2 for refinement in refinements]
     sizes = [r.elements(level) * n for r, level, n in zip(refinements, finest, counts, strict=True)]
     rules: dict[int, Rule] = {}
@@ -43,7 +48,11 @@ def _patch_rules(refinements: Sequence[Refinement], finest: Level, budget: float
         cells = share / counts[k] / refinements[k].spans
         fractions = _fractions(refinements[k].cuts(finest[k]), cells)
         breaks = graded_breaks(refinements[k].knots, fractions, refinements[k].grading)
-        rules[k] = _thinned(Rule.gauss(breaks, counts[k]), counts[k], share)
+        rules[k] = (
+            _thinned(Rule.gauss(breaks, counts[k]), counts[k], share)
+            if thinned
+            else Rule.gauss(breaks, counts[k])
+        )
     return [rules[k] for k in range(len(sizes))]
 
 

@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from sgmpi.component import Level
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.mesh import Refinement
@@ -26,18 +28,42 @@ _SECONDS = {
 }
 
 
+def usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
+    """What CG is expected to take, on any mesh."""
+    domain, first = problem.domain, problem.materials[0]
+    if problem.components == 1:
+        if domain.interfaces or domain.poles:
+            return 35
+        uniform = len(first.coefficients) == 1 and first.coefficients[0].constant is not None
+        return 2 if uniform and domain.surveys[0].orthogonal and not rational else 20
+    # The preconditioner knows neither that a body bends easily, nor that it resists compression.
+    middle = np.full((domain.dimension, 1), 0.47)
+    pairs = zip(problem.materials, domain.patches, strict=True)
+    contrast = max(material.contrast(patch.at_points(middle).x) for material, patch in pairs)
+    surface = sum(domain.surveys[patch].side_measures[side] for patch, side in domain.outer)
+    slenderness = domain.diameter * surface / domain.measure / (2 * domain.dimension)
+    return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * slenderness)
+
+
 class Workload:
     """The work of one level. It builds nothing, so it is as quick for level 20 as for level 2."""
 
     def __init__(
-        self, spaces: Spaces, problem: BoundaryValueProblem, stars: int, direct: bool, level: Level
+        self,
+        spaces: Spaces,
+        problem: BoundaryValueProblem,
+        stars: int,
+        iterations: float,
+        direct: bool,
+        level: Level,
     ) -> None:
-        self._direct, self._stars, self._m = direct, stars, problem.components
+        self.direct, self._stars, self._m = direct, stars, problem.components
         self._lifted, d, surveys = (
             not problem.homogeneous,
             len(spaces.colours[0]),
             problem.domain.surveys,
         )
+        self._usual_iterations = iterations
         kinds = Counter(
             (
                 refinements,
@@ -49,20 +75,13 @@ class Workload:
             )
         )
         self._blocks = [(_Block(*kind), count) for kind, count in kinds.items()]
-        coefficients = problem.materials[0].coefficients
-        plain = surveys[0].orthogonal and [each.constant is None for each in coefficients] == [
-            False
-        ]
-        self._usual_iterations = 2 if plain and not spaces.rational else 20
-        if len(surveys) > 1 or stars or self._m > 1:
-            self._usual_iterations = 35 * self._m
 
     def work(self, iterations: float | None = None) -> dict[str, float]:
         m, patches = self._m, sum(count for _, count in self._blocks)
         unknowns, point_entries = m * self._total("functions"), self._total("point_entries")
         work = {"component": m * patches, "point entry": point_entries, "unknown": unknowns}
         work["boundary unknown"] = self._lifted * m * self._total("boundary")
-        if self._direct:
+        if self.direct:
             nonzeros = m * m * self._total("nonzeros")
             return work | {"nonzero": nonzeros, "factor flop": self._fill**2 / unknowns}
         steps = self._usual_iterations if iterations is None else iterations
@@ -88,7 +107,7 @@ class Workload:
         lifting = self._lifted * self._total("boundary") * 70 * (2 * order - 1) ** (d - 1)
         vectors = 22 + 3 * order + 14 * bool(self._stars)
         solver = 8 * unknowns * vectors + 8 * m * 10 * self._total("modes")
-        if self._direct:
+        if self.direct:
             solver = 50 * m * m * self._total("nonzeros") + 10 * self._fill
         return 8 * self._total("point_entries") + tables + max(solver, lifting)
 

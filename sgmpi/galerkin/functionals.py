@@ -1,6 +1,6 @@
 """The functionals of one component."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -21,56 +21,76 @@ _Quantity = Callable[[Any, Array, Array], Array]
 
 def evaluate(system: GalerkinSystem, u: Array, residual: Array) -> tuple[float, ...]:
     fluxes = Fluxes(system, u, residual)
-    return tuple(
-        sum(float(fluxes.through(facet)[each.component]) for facet in each.facets)
-        if isinstance(each, Flux)
-        else float((moments(system, each) * u).sum())
-        for each in system.problem.functionals
-    )
+    values = []
+    for each in system.problem.functionals:
+        if isinstance(each, Flux):
+            values.append(
+                sum(float(fluxes.through(facet)[each.component]) for facet in each.facets)
+            )
+        elif (
+            isinstance(each, Integral)
+            and each.quantity in system.problem.equation.values
+            and each.patches
+        ):
+            values.append(float((moments(system, each) * u).sum()))
+        else:
+            values.append(_from_fields(system, each, u))
+    return tuple(values)
 
 
-def moments(system: GalerkinSystem, functional: Integral | PointValue) -> Array:
-    """The functional's value for each function, as broken coefficients."""
-    numbering, problem = system.numbering, system.problem
-    result, measure = numbering.zeros(), 0.0
+def _from_fields(system: GalerkinSystem, functional: Integral | PointValue, u: Array) -> float:
+    total = measure = 0.0
+    for patch, space, frame, density, rows in _points(system, functional):
+        fields = space.solution(system.numbering.block(u, patch), frame, rows)
+        values = system.problem.materials[patch].quantity(functional.quantity, frame.x, *fields)
+        total, measure = total + float((density * values).sum()), measure + float(density.sum())
+    return total / _divisor(functional, measure)
 
-    def quantity(patch: int) -> _Quantity:
-        return partial(problem.materials[patch].quantity, functional.quantity)
 
+def _points(
+    system: GalerkinSystem, functional: Integral | PointValue
+) -> Iterator[tuple[int, Space, Frame, Array, slice]]:
+    """Where a functional looks: patches and spaces, with the frames and weights of some rows."""
     if isinstance(functional, PointValue):
         space = system.spaces[functional.patch].at_point(functional.parameters)
-        own = numbering.block(result, functional.patch)
-        _add(own, space, space.frame(), np.ones(1), quantity(functional.patch))
-        return result
+        yield functional.patch, space, space.frame(), np.ones(1), slice(None)
+        return
     for patch in functional.patches:
-        space, own = system.spaces[patch], numbering.block(result, patch)
-        plain = system.volumes[patch].moments(functional.weight)
-        measure += (
-            plain if numbering.scale is None else plain * numbering.block(numbering.scale, patch)
-        ).sum()
-        if functional.quantity in problem.values:
-            own[problem.values.index(functional.quantity)] = plain
-            continue
+        space = system.spaces[patch]
         for rows in slabs(space.grid, SLAB_POINTS):
             frame = space.frame(rows)
             density = functional.weight(frame.x) * np.abs(frame.determinant) * space.weights(rows)
-            _add(own, space, frame, density, quantity(patch), rows)
+            yield patch, space, frame, density, rows
     for facet in functional.facets:
         face = system.face(facet)
         density = functional.weight(face.frame.x) * face.measure
-        measure += density.sum()
-        _add(
-            numbering.block(result, facet.patch),
-            face.trace,
-            face.frame,
-            density,
-            quantity(facet.patch),
-        )
-    if functional.mean and measure == 0:
+        yield facet.patch, face.trace, face.frame, density, slice(None)
+
+
+def _divisor(functional: Integral | PointValue, measure: float) -> float:
+    if isinstance(functional, PointValue) or not functional.mean:
+        return 1.0
+    if measure == 0:
         raise InputError(
             f"{functional.weight.key} integrates to zero on this grid, so there is no mean; {FINER}"
         )
-    return result / measure if functional.mean else result
+    return measure
+
+
+def moments(system: GalerkinSystem, functional: Integral | PointValue) -> Array:
+    """A linear functional's value for each function, as broken coefficients."""
+    numbering, names = system.numbering, system.problem.equation.values
+    result, measure = numbering.zeros(), 0.0
+    if isinstance(functional, Integral) and functional.patches and functional.quantity in names:
+        own = result[names.index(functional.quantity)]
+        for patch in functional.patches:
+            numbering.block(own, patch)[:] = system.volumes[patch].moments(functional.weight)
+        return result / _divisor(functional, float(numbering.scaled(own).sum()))
+    for patch, space, frame, density, rows in _points(system, functional):
+        quantity = partial(system.problem.materials[patch].quantity, functional.quantity)
+        _add(numbering.block(result, patch), space, frame, density, quantity, rows)
+        measure += float(density.sum())
+    return result / _divisor(functional, measure)
 
 
 def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array, Array]:

@@ -14,11 +14,13 @@ from sgmpi.component import Level, Outcome, Trial
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.fields.sampling import GridSampler
 from sgmpi.galerkin import component
-from sgmpi.galerkin.cost import Workload
+from sgmpi.galerkin.cost import Workload, usual_iterations
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.iga.space import Spaces
 from sgmpi.preconditioning.decomposition import Decomposition, decompositions
 from sgmpi.solvers.system import LinearSolver
+
+_DIRECT_BYTES = 2e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class SplineSolver:
     spaces: Spaces
     problem: BoundaryValueProblem
     linear_solver: LinearSolver
+    may_choose: bool
+    """Whether a component is solved directly where that is predicted to be faster than CG."""
     has_fields = True
     known_on = None
 
@@ -38,7 +42,7 @@ class SplineSolver:
         self.linear_solver.check()
 
     def trial(self, level: Level) -> Trial | None:
-        if self.linear_solver.direct:
+        if self.workload(level).direct:
             return None
         # The embedded CG takes the same steps as PETSc's.
         settings, times = replace(self.linear_solver, backend="scipy", fallback=False), []
@@ -65,7 +69,7 @@ class SplineSolver:
 
     def solve(self, level: Level) -> tuple[Outcome, Array]:
         system = self.system(level)
-        return component.finished(system, component.solve(system, self.linear_solver))
+        return component.finished(system, component.solve(system, self.settings(level)))
 
     def sampler(self, patch: int, axes: Sequence[Array]) -> GridSampler:
         return GridSampler(self.spaces, patch, axes, self.problem.components)
@@ -73,18 +77,41 @@ class SplineSolver:
     def system(self, level: Level) -> GalerkinSystem:
         return GalerkinSystem(self.spaces.at(level), self.problem, self._plans)
 
+    def settings(self, level: Level) -> LinearSolver:
+        return replace(self.linear_solver, direct=self.workload(level).direct)
+
     def workload(self, level: Level) -> Workload:
         if level not in self._workloads:
-            stars, direct = sum(len(plan.stars) for plan in self._plans), self.linear_solver.direct
-            self._workloads[level] = Workload(self.spaces, self.problem, stars, direct, level)
+            stars = sum(len(plan.stars) for plan in self._plans)
+            given, direct = (
+                Workload(self.spaces, self.problem, stars, self._iterations, each, level)
+                for each in (self.linear_solver.direct, True)
+            )
+            # The limit is fixed, so that the same config gives the same bits on any machine.
+            faster = (
+                self.may_choose
+                and direct.bytes < _DIRECT_BYTES
+                and direct.seconds() < given.seconds()
+            )
+            self._workloads[level] = direct if faster else given
         return self._workloads[level]
 
     def __reduce__(self) -> tuple:
-        return SplineSolver, (self.fingerprint, self.spaces, self.problem, self.linear_solver)
+        return SplineSolver, (
+            self.fingerprint,
+            self.spaces,
+            self.problem,
+            self.linear_solver,
+            self.may_choose,
+        )
 
     @cached_property
     def _workloads(self) -> dict[Level, Workload]:
         return {}
+
+    @cached_property
+    def _iterations(self) -> float:
+        return usual_iterations(self.problem, self.spaces.rational)
 
     @cached_property
     def _plans(self) -> list[Decomposition]:

@@ -105,7 +105,17 @@ class GalerkinSystem:
         return 2e-16 * max(float((1 / np.diff(line.basis.breaks)).sum()) for line in lines)
 
     def null_space(self) -> Array | None:
-        return None
+        if self.block_size == 1:
+            return None
+        numbering = self.numbering
+        x = np.empty((self.block_size, len(numbering.nodes)))
+        for patch, space in enumerate(self.spaces):
+            own = space.patch.on_grid([line.basis.greville for line in space.lines], False).x
+            for axis, line in enumerate(() if space.rational else space.lines, 1):
+                own = line.basis.interpolate(own.swapaxes(0, axis)).swapaxes(0, axis)
+            numbering.block(x, patch)[:] = own
+        motions = self.problem.equation.free_motions(x - x.mean(1, keepdims=True))
+        return np.array([numbering.unknowns(numbering.scaled(motion)) for motion in motions])
 
     def balanced(self, load: Array) -> Array:
         """On a floating piece, whatever the quadrature leaves of an imbalance is spread evenly."""
@@ -199,7 +209,7 @@ class GalerkinSystem:
         found = []
         for piece in sorted(self.problem.floating):
             constant, moments = self.numbering.zeros(), self.numbering.zeros()
-            for patch in np.flatnonzero(np.equal(self.problem.domain.pieces, piece)).tolist():
+            for patch in self.problem.domain.patches_of(piece):
                 self.numbering.block(constant, patch)[:] = 1
                 self.numbering.block(moments, patch)[:] = self.volumes[patch].moments(ONE)
             found.append((self.numbering.scaled(constant), moments))

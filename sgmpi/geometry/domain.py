@@ -87,6 +87,9 @@ class Domain:
     def diameter(self) -> float:
         return diameter(self.patches)
 
+    def patches_of(self, piece: int) -> list[int]:
+        return [patch for patch, own in enumerate(self.pieces) if own == piece]
+
     def facets(self, original: Facet) -> tuple[Facet, ...]:
         """The pieces of a side of the part."""
         return self.descendants[original]

@@ -3,6 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -42,6 +43,10 @@ class Case:
     problem: BoundaryValueProblem | None
     """None for a user's own solver, which reads the tables itself."""
     solver: ComponentSolver
+    readings: dict[str, Reading]
+    """The config's functionals, by name."""
+    materials: list[dict[str, Any]]
+    """Each patch's coefficients, as they were written."""
 
     @property
     def domain(self) -> Domain:
@@ -55,10 +60,6 @@ class Case:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(table.name for table in self.config.functional)
-
-    @property
-    def readings(self) -> dict[str, Reading]:
-        return {name: Reading(i) for i, name in enumerate(self.names)}
 
     @property
     def grid(self) -> list[Array] | None:
@@ -108,13 +109,7 @@ def build(config: schema.Config, file: Path | None) -> Case:
     formulas, given = Formulas(config.parameters or {}), config.discretization
     joined = domain.build(config, formulas)
     functionals.check_names(config.functional)
-    output = _resolved_output(config.output, joined)
-    kept = (
-        output.coefficients
-        if schema.is_given(output.coefficients)
-        else config.scheme.type == "auto" and not (config.solver.plugin or config.solver.command)
-    )
-    config = replace(config, output=replace(output, coefficients=kept))
+    config = replace(config, output=_resolved_output(config, joined))
     if config.scheme.type == "adaptive":  # surpluses are small differences of large numbers
         solver = replace(config.solver, rtol=min(config.solver.rtol, _ADAPTIVE_RTOL))
         config = replace(config, solver=solver)
@@ -122,23 +117,46 @@ def build(config: schema.Config, file: Path | None) -> Case:
         notices.warn("solver.petsc_options has no effect without PETSc")
     formulation = Formulation(config, joined, formulas)
     equation, exact = formulation.equation, formulation.exact()
+    names = [table.name for table in config.functional]
     if config.solver.plugin is not None or config.solver.command is not None:
         from sgmpi.model import own_solver
 
         table, spaces = discretization.resolve(config.discretization, joined, "projected")
         config = replace(config, discretization=table)
-        box = own_solver.build(config, file, spaces, formulas, equation.components)
-        return Case(config, given, file, equation, spaces, exact, None, box)
+        box = own_solver.build(config, file, spaces, formulas, equation)
+        return Case(
+            config,
+            given,
+            file,
+            equation,
+            spaces,
+            exact,
+            None,
+            box,
+            {name: Reading(i) for i, name in enumerate(names)},
+            [],
+        )
     if config.solver.options:
         raise InputError("solver.options: applies only with solver.plugin or solver.command")
-    problem = formulation.problem()
+    problem, readings = formulation.problem()
     if config.scheme.type == "auto" and not schema.is_given(given.degree):
         config = replace(
             config, discretization=replace(given, degree=discretization.least_degree(given, joined))
         )
     config, spaces, problem, splines = _discretized(config, problem, config.scheme.type != "full")
     exact = exact and wellposed.centred(exact, problem)
-    return Case(config, given, file, equation, spaces, exact, problem, splines)
+    return Case(
+        config,
+        given,
+        file,
+        equation,
+        spaces,
+        exact,
+        problem,
+        splines,
+        dict(zip(names, readings, strict=True)),
+        formulation.settings,
+    )
 
 
 def _discretized(
@@ -159,13 +177,22 @@ def _discretized(
         settings.petsc_options,
         backend_name(),
     )
+    may_choose = (
+        problem.components > 1
+        and settings.fallback
+        and not (schema.is_given(settings.type) or settings.petsc_options)
+    )
     digest = fingerprint(
         config, problem.domain, problem, rule_matters=chosen or not problem.homogeneous
     )
-    return config, spaces, problem, SplineSolver(digest, spaces, problem, linear)
+    return config, spaces, problem, SplineSolver(digest, spaces, problem, linear, may_choose)
 
 
-def _resolved_output(table: schema.Output, domain: Domain) -> schema.Output:
+def _resolved_output(config: schema.Config, domain: Domain) -> schema.Output:
+    table, solver = config.output, config.solver
+    if not schema.is_given(table.coefficients):
+        wanted = config.scheme.type == "auto" or config.problem.equation != "diffusion"
+        table = replace(table, coefficients=wanted and not (solver.plugin or solver.command))
     if table.grid is None and not table.vtk:
         return table
     d = domain.dimension

@@ -47,6 +47,8 @@ def fingerprint(
     data += [os.environ.get("PETSC_OPTIONS", ""), knots]
     if table.dirichlet != "projected" and rule_matters:
         data += [table.dirichlet]
+    if problem and problem.components > 1:
+        data += [is_given(solver.type)]
     if table.knots or table.layers:
         data += [table.knots, table.layers]
     if solver.plugin or solver.command:

@@ -3,23 +3,23 @@
 import math
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from sgmpi.config import schema
 from sgmpi.config.formulas import Formulas
+from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.data import ZERO, Datum
-from sgmpi.equations.diffusion import Diffusion
-from sgmpi.equations.equation import Condition, Direction, EquationType, Given, Material
+from sgmpi.equations.equation import Condition, Direction, Given, Material
 from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointSource
 from sgmpi.errors import InputError
 from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.part import Facet
 from sgmpi.model import wellposed
-from sgmpi.model.functionals import functional
+from sgmpi.model.functionals import functionals
+from sgmpi.model.goals import Reading
 from sgmpi.model.selection import Selection, samples
-
-EQUATIONS: dict[str, EquationType] = {"diffusion": Diffusion}
 
 
 class Formulation:
@@ -28,7 +28,10 @@ class Formulation:
     def __init__(self, config: schema.Config, domain: Domain, formulas: Formulas) -> None:
         self._config, self._domain, self._formulas = config, domain, formulas
         self._select = Selection(domain, formulas)
+        self._refuse_foreign_keys("problem", config.problem)
         self.equation = EQUATIONS[config.problem.equation](config.problem, formulas)
+        self.settings: list[dict[str, Any]] = []
+        """Once there is a problem: each patch's coefficients, as they were written."""
         self._normals: list[Direction] = []
         self._size = cache(self._largest)
 
@@ -46,20 +49,19 @@ class Formulation:
                 datum(x)
         return exact
 
-    def problem(self) -> BoundaryValueProblem:
+    def problem(self) -> tuple[BoundaryValueProblem, list[Reading]]:
         """Its Dirichlet data are still projected, and its components not meant to be combined."""
         config, materials = self._config, self._materials()
-        tables = enumerate(config.functional, 1)
+        asked, readings = functionals(
+            config.functional, self.equation, self._domain, self._formulas, materials
+        )
         problem = BoundaryValueProblem(
             self._domain,
-            self.equation.values,
+            self.equation,
             materials,
             self._conditions(materials),
             tuple(self._point_source(*each) for each in enumerate(config.point_source or (), 1)),
-            tuple(
-                functional(f"functional[{i}]", table, self.equation, self._domain, self._formulas)
-                for i, table in tables
-            ),
+            asked,
         )
         driven = [config.problem.source, config.problem.exact, config.point_source or None]
         driven += [value for table in config.boundary for value in (table.value, table.ambient)]
@@ -67,11 +69,10 @@ class Formulation:
             raise InputError(
                 "problem.source is missing: give a source, or `exact` to derive it from"
             )
-        return wellposed.checked(problem)
+        return wellposed.checked(problem), readings
 
     def _materials(self) -> tuple[Material, ...]:
         keys, table = self.equation.material_keys, self._config.problem
-        self._refuse_foreign_keys("problem", table)
         common: Given = {key: (f"problem.{key}", getattr(table, key)) for key in keys}
         given = [dict(common) for _ in self._domain.patches]
         for i, region in enumerate(self._config.region or (), 1):
@@ -90,12 +91,13 @@ class Formulation:
                 given[patch] |= own
         sources = [tuple(name for name, _ in each.values()) for each in given]
         distinct = dict(zip(sources, given, strict=True))
+        self.settings = [{k: v for k, (_, v) in each.items() if k != "source"} for each in given]
         materials = {names: self.equation.material(each) for names, each in distinct.items()}
         return tuple(materials[names] for names in sources)
 
     def _refuse_foreign_keys(self, name: str, table: schema.Problem | schema.Region) -> None:
         for equation, keys in schema.KEYS_OF_EQUATIONS.items():
-            for key in keys if equation != self.equation.name else ():
+            for key in keys if equation != self._config.problem.equation else ():
                 if schema.is_given(getattr(table, key, None)):
                     raise InputError(
                         f'{name}.{key}: applies only with problem.equation = "{equation}"'

@@ -1,6 +1,8 @@
 """The `[[functional]]` tables."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,10 +10,11 @@ from sgmpi.config import schema
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.validation import suggestion
 from sgmpi.equations.data import ONE, Datum
-from sgmpi.equations.equation import Equation
+from sgmpi.equations.equation import Equation, Material
 from sgmpi.equations.problem import Flux, Functional, Integral, PointValue
 from sgmpi.errors import InputError
 from sgmpi.geometry.domain import Domain
+from sgmpi.model.goals import FieldReading, PointReading, Reading
 from sgmpi.model.selection import Selection
 from sgmpi.results.hdf5 import link_name
 
@@ -29,7 +32,36 @@ def check_names(tables: list[schema.Functional]) -> None:
         links.add(link_name(name))
 
 
-def functional(
+def functionals(
+    tables: list[schema.Functional],
+    equation: Equation,
+    domain: Domain,
+    formulas: Formulas,
+    materials: Sequence[Material],
+) -> tuple[tuple[Functional, ...], list[Reading]]:
+    """One functional for each table, then the linear ones that these need; and how to read them."""
+    asked = [
+        _functional(f"functional[{i}]", table, equation, domain, formulas)
+        for i, table in enumerate(tables, 1)
+    ]
+    readings = []
+    for index, each in enumerate(asked[:]):
+        if isinstance(each, Flux) or each.quantity not in equation.nonlinear:
+            readings.append(Reading(index))
+        elif isinstance(each, Integral):
+            readings.append(FieldReading(index, each))
+        else:
+            x = domain.patches[each.patch].at_points(np.array(each.parameters)[:, None]).x[:, 0]
+            readings.append(
+                PointReading(
+                    index, len(asked), each.quantity, materials[each.patch], tuple(x.tolist())
+                )
+            )
+            asked += [replace(each, quantity=name) for name in (*equation.values, *equation.slopes)]
+    return tuple(asked), readings
+
+
+def _functional(
     key: str, table: schema.Functional, equation: Equation, domain: Domain, formulas: Formulas
 ) -> Functional:
     select = Selection(domain, formulas)
@@ -46,13 +78,15 @@ def functional(
     if table.type == equation.resultant:
         quantity = _quantity(key, table, equation.resultants, len(equation.resultants))
         return Flux(select.sides(key, table), equation.resultants.index(quantity))
-    quantity = _quantity(key, table, equation.quantities, equation.components)
+    quantity = _quantity(key, table, equation.quantities + equation.nonlinear, equation.components)
     if table.type == "point":
         if table.at is None:
             raise InputError(f"{key}.at is missing: the type 'point' needs it")
         key = f"{key}.at ('{table.name}')"
         patch, parameters = select.point(key, table.at)
-        if quantity not in equation.values and _is_singular(domain, patch, parameters):
+        if quantity not in (*equation.values, "displacement") and _is_singular(
+            domain, patch, parameters
+        ):
             raise InputError(
                 f"{key}: the geometry's Jacobian vanishes there, as at a collapsed side, so that "
                 f"the splines have no {quantity}; take a point nearby, or a mean"

@@ -1,22 +1,71 @@
-"""What the user asks for by name, in terms of the linear functionals that components compute."""
+"""What the user asks for by name, in terms of the functionals that components compute.
+
+Only what is linear in u may be combined from the components' own values.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sgmpi.arrays import Array
+from sgmpi.equations.problem import Integral
 
 
 @dataclass(frozen=True)
 class Reading:
-    """One of the config's functionals."""
+    """A linear functional."""
 
     index: int
 
-    def value(self, linear: Sequence[float]) -> float:
-        return linear[self.index]
+    def value(self, values: Sequence[float]) -> float:
+        return values[self.index]
 
-    def slopes(self, linear: Sequence[float]) -> dict[int, float] | float:
-        """Its derivatives with respect to the linear functionals."""
+    def slopes(self, values: Sequence[float]) -> dict[int, float] | float:
+        """Its derivatives with respect to the linear functionals; else, what it is in size."""
         return {self.index: 1.0}
+
+
+@dataclass(frozen=True)
+class PointReading(Reading):
+    """A function of u and its gradient at a point, which are linear functionals from `first` on."""
+
+    first: int
+    quantity: str
+    material: Any = field(repr=False)
+    x: tuple[float, ...]
+
+    def value(self, values: Sequence[float]) -> float:
+        return self._of(self._jet(values))
+
+    def slopes(self, values: Sequence[float]) -> dict[int, float] | float:
+        jet, m = self._jet(values), len(self.material.source)
+        steps = np.repeat([np.abs(jet[:m]).max(), np.abs(jet[m:]).max()], [m, len(jet) - m])
+        steps = 1e-6 * np.where(steps > 0, steps, 1)
+        return {
+            self.first + i: (self._of(jet + step) - self._of(jet - step)) / (2 * step[i])
+            for i, step in enumerate(np.diag(steps))
+        }
+
+    def _jet(self, values: Sequence[float]) -> Array:
+        count = len(self.material.source) * (1 + len(self.x))
+        return np.array(values[self.first : self.first + count])
+
+    def _of(self, jet: Array) -> float:
+        m = len(self.material.source)
+        x, value, gradient = np.array(self.x)[:, None], jet[:m, None], jet[m:].reshape(m, -1, 1)
+        return float(self.material.quantity(self.quantity, x, value, gradient).item())
+
+
+@dataclass(frozen=True)
+class FieldReading(Reading):
+    """A nonlinear integral. Its `value` holds for one component; a combination needs its field."""
+
+    integral: Integral = field(repr=False)
+
+    def slopes(self, values: Sequence[float]) -> dict[int, float] | float:
+        return 2 * values[self.index]
 
 
 Goal: TypeAlias = Reading | str

@@ -13,6 +13,7 @@ from sgmpi.blackbox.solver import BlackBoxSolver
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.loading import beside, to_json
 from sgmpi.config.schema import Config
+from sgmpi.equations.equation import Equation
 from sgmpi.errors import InputError
 from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.part import Facet
@@ -21,13 +22,19 @@ from sgmpi.model.fingerprint import fingerprint
 
 
 def build(
-    config: Config, file: Path | None, spaces: Spaces, formulas: Formulas, components: int
+    config: Config, file: Path | None, spaces: Spaces, formulas: Formulas, equation: Equation
 ) -> BlackBoxSolver:
     table, folder = config.solver, beside(file, ".")
     if table.plugin is not None and table.command is not None:
         raise InputError("solver: give either plugin or command, not both")
     if config.output.coefficients:
         raise InputError("output.coefficients: a solver of your own returns no spline coefficients")
+    for i, each in enumerate(config.functional, 1):
+        if (each.quantity or "").strip().lower() in equation.nonlinear:
+            raise InputError(
+                f"functional[{i}].quantity: {each.quantity} is not linear in u, so it cannot be "
+                "combined from the values that a solver of your own returns"
+            )
     box: Plugin | Command
     if table.plugin is not None:
         box = Plugin(table.plugin, folder)
@@ -49,7 +56,7 @@ def build(
     }
     request = json.loads(to_json(request)) | {"grid": config.output.grid}
     digest = fingerprint(config, spaces.domain, solver_files=box.files())
-    return BlackBoxSolver(digest, box, request, spaces, components)
+    return BlackBoxSolver(digest, box, request, spaces, equation.components)
 
 
 def _geometry(domain: Domain) -> dict[str, Any]:

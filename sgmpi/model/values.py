@@ -1,15 +1,70 @@
 """The values of the config's functionals for a combination of solved components."""
 
+import math
+from functools import partial
+
+import numpy as np
+
+from sgmpi.arrays import Array, outer, slabs
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
+from sgmpi.equations.problem import Integral
+from sgmpi.fields.norms import SLAB_POINTS, norm_rules
+from sgmpi.geometry.frame import dot
+from sgmpi.geometry.patch import Side
 from sgmpi.model.case import Case
+from sgmpi.model.goals import FieldReading
 from sgmpi.parallel.manager import Manager
+from sgmpi.splines import Rule
+
+_POINTS = 2**22
 
 
 def functional_values(case: Case, manager: Manager, combination: Combination) -> dict[str, float]:
     solved = manager.components(case.solver)
     columns = zip(*(solved[level].outcome.functionals for level in combination), strict=True)
-    linear = [
-        index_sets.combine(combination, dict(zip(combination, c, strict=True))) for c in columns
-    ]
-    return {name: reading.value(linear) for name, reading in case.readings.items()}
+    own = [index_sets.combine(combination, dict(zip(combination, c, strict=True))) for c in columns]
+    return {
+        name: _integral(case, manager, combination, reading.integral)
+        if isinstance(reading, FieldReading) and len(combination) > 1
+        else reading.value(own)
+        for name, reading in case.readings.items()
+    }
+
+
+def needs_fields(case: Case) -> bool:
+    return any(isinstance(reading, FieldReading) for reading in case.readings.values())
+
+
+def _integral(case: Case, manager: Manager, combination: Combination, integral: Integral) -> float:
+    """Of the combined solution: on its finest mesh or, if that is too large, on coarser cells."""
+    assert case.problem
+    finest, sums, materials = index_sets.finest(combination), np.zeros(2), case.problem.materials
+    every = case.mesh_rules(finest) if case.spaces.starts(finest)[-1] < _POINTS else []
+    if not every or sum(math.prod(map(len, rules)) for rules in every) > _POINTS:
+        every = norm_rules(case.spaces, finest, _POINTS, thinned=False)
+
+    def receive(
+        patch: int, side: Side | None, rules: list[Rule], chunk: slice, fields: Array
+    ) -> None:
+        for rows in slabs(fields.shape[2:], SLAB_POINTS):
+            own = [rules[0].rows(chunk).rows(rows), *rules[1:]]
+            frame, (value, *slopes) = case.domain.patches[patch].on_rules(own), fields[:, :, rows]
+            normal = frame.normals[side.direction] if side else [frame.determinant]
+            density = np.sqrt(dot(normal, normal)) * outer([rule.weights for rule in own])
+            density *= integral.weight(frame.x)
+            found = materials[patch].quantity(
+                integral.quantity, frame.x, value, frame.gradients(slopes)
+            )
+            sums[:] += (density * found).sum(), density.sum()
+
+    for patch, side in [*((patch, None) for patch in integral.patches), *integral.facets]:
+        rules = [
+            Rule.at(side.end) if side and k == side.direction else r
+            for k, r in enumerate(every[patch])
+        ]
+        axes = [rule.points for rule in rules]
+        manager.reduce(
+            case.solver, combination, patch, axes, True, partial(receive, patch, side, rules)
+        )
+    return float(sums[0] / sums[1] if integral.mean else sums[0])

@@ -14,6 +14,7 @@ from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.frame import Frame, dot
 from sgmpi.geometry.patch import Side
 from sgmpi.model.selection import samples
+from sgmpi.model.supports import check_supported
 from sgmpi.splines import Rule
 
 # Of all that flows in and out: data that are rounded to six digits still balance.
@@ -35,6 +36,10 @@ def checked(problem: BoundaryValueProblem) -> BoundaryValueProblem:
     for datum, patch, side in problem.data():
         if datum.constant is None or datum.between:
             datum(points(domain, patch, side))
+    if problem.components > 1:
+        for piece in sorted(set(domain.pieces)):
+            check_supported(problem, piece)
+        return problem
     # A collapsed side is a point or a line, which is too little to hold a solution in place.
     held = {domain.pieces[f.patch] for f in problem.held if f not in domain.poles}
     for patch, material in enumerate(problem.materials):
@@ -70,7 +75,7 @@ def centred(exact: Exact, problem: BoundaryValueProblem) -> Exact:
     """On a floating piece, errors are measured against `exact` less its mean."""
     domain, means = problem.domain, dict[int, float]()
     for piece in problem.floating:
-        patches = _patches(domain, piece)
+        patches = domain.patches_of(piece)
         total, measure = (
             sum(_integrals(domain, patch, None, _density(datum), 1)[0] for patch in patches)
             for datum in (exact.value[0], ONE)
@@ -80,7 +85,7 @@ def centred(exact: Exact, problem: BoundaryValueProblem) -> Exact:
 
 
 def _check_balance(problem: BoundaryValueProblem, piece: int) -> None:
-    domain, patches = problem.domain, _patches(problem.domain, piece)
+    domain, patches = problem.domain, problem.domain.patches_of(piece)
     where = f" of the piece with patch {domain.origins[patches[0]] + 1}" * (max(domain.pieces) > 0)
     if any(facet.patch in patches for facet in problem.held):
         raise InputError(
@@ -103,10 +108,6 @@ def _check_balance(problem: BoundaryValueProblem, piece: int) -> None:
             f"unless the sources and the inflow{where} balance; their imbalance is {net:.6g}, "
             f"which is {100 * abs(net) / gross:.3g} % of all that flows in and out"
         )
-
-
-def _patches(domain: Domain, piece: int) -> list[int]:
-    return [patch for patch, own in enumerate(domain.pieces) if own == piece]
 
 
 def _density(datum: Datum) -> Callable[[Frame], Array]:

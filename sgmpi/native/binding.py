@@ -24,6 +24,7 @@ ENTRY_ORDER: dict[int, list] = {
 _ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 _SIGNATURES = {
     "apply": "pppppppi",
+    "elastic": "pppppppi",
     "metric": "ppippdiipp",
     "moments": "ppipiip",
     "substitute": "ipip",
@@ -34,6 +35,7 @@ _TYPES: dict[str, Any] = {"p": c_void_p, "i": c_int64, "d": c_double}
 class Library(NamedTuple):
     variant: str
     apply: Any
+    elastic: Any
     metric: Any
     moments: Any
     substitute: Any

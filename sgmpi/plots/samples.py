@@ -7,10 +7,13 @@ from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
 from sgmpi.arrays import Array
+from sgmpi.geometry.domain import diameter
 from sgmpi.results.result import Result
 from sgmpi.splines import Basis
 
 _POINTS = {2: 100_000, 3: 400_000}
+# The largest displacement is drawn as about this part of the body's size.
+_DEFORMATION = 0.07
 
 
 class Samples(NamedTuple):
@@ -32,20 +35,40 @@ class Samples(NamedTuple):
 def sample(result: Result) -> Samples:
     d = result._patches[0].dimension
     count = max(4, round((_POINTS[d] / len(result._patches)) ** (1 / d)))
-    grids, label = [], None
-    for p, patch in enumerate(result._patches):
-        axes = [_axis(basis, count) for basis in patch.bases]
-        x = patch.on_grid(axes, gradient=False).x
-        value = np.zeros(x.shape[1:])
-        if (field := _field(result, p, axes)) is not None:
-            x, value, label = _shown(x, field)
-        grids.append(np.stack([*x, *np.meshgrid(*axes, indexing="ij"), value], axis=-1))
+    axes = [[_axis(basis, count) for basis in patch.bases] for patch in result._patches]
+    fields = [_field(result, p, own) for p, own in enumerate(axes)]
+    label, stretch = None if fields[0] is None else "$u$", 0.0
+    if fields[0] is not None and len(fields[0]) > 1:
+        largest = max(np.linalg.norm(field, axis=0).max() for field in fields if field is not None)
+        stretch = (
+            float(f"{_DEFORMATION * diameter(result._patches) / largest:.1g}") if largest else 1
+        )
+        name = "von Mises stress" if result._materials else "$|u|$"
+        label = f"{name}; displacements drawn × {stretch:g}"
+    grids = []
+    for p, (patch, own, field) in enumerate(zip(result._patches, axes, fields, strict=True)):
+        x = patch.on_grid(own, gradient=False).x
+        value = np.zeros(x.shape[1:]) if field is None else field[0]
+        if field is not None and stretch:
+            value = (
+                _von_mises(result, p, own, field)
+                if result._materials
+                else np.linalg.norm(field, axis=0)
+            )
+            x = x + stretch * field
+        grids.append(np.stack([*x, *np.meshgrid(*own, indexing="ij"), value], axis=-1))
     return Samples(grids, label)
 
 
-def _shown(x: Array, field: Array) -> tuple[Array, Array, str]:
-    """Where the points are drawn, the value that colours them, and its name."""
-    return (x, field[0], "$u$") if len(field) == 1 else (x, np.linalg.norm(field, axis=0), "$|u|$")
+def _von_mises(result: Result, patch: int, axes: list[Array], field: Array) -> Array:
+    # Just inside, as the stress in a corner or at a pole may have no value.
+    inside = [axis.clip(1e-3, 1 - 1e-3) for axis in axes]
+    frame = result._patches[patch].on_grid(inside)
+    if result._splines:
+        slopes = list(result._splines.on_grid(patch, inside, gradient=True)[1:])
+    else:
+        slopes = [np.gradient(field, axis, axis=k, edge_order=2) for k, axis in enumerate(axes, 1)]
+    return result._material(patch).quantity("von_mises", frame.x, field, frame.gradients(slopes))
 
 
 def _axis(basis: Basis, count: int) -> Array:

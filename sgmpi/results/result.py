@@ -8,6 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sgmpi.arrays import Array
+from sgmpi.config.formulas import Formulas
+from sgmpi.config.schema import Problem
+from sgmpi.equations.catalogue import EQUATIONS
+from sgmpi.equations.equation import Material
 from sgmpi.errors import InputError
 from sgmpi.fields.spline_sum import SplineSum
 from sgmpi.geometry.patch import Patch
@@ -48,6 +52,8 @@ class Result:
     """By patch and direction, the ends of the spans, if they are not just the geometry's knots."""
     _splines: SplineSum | None = field(default=None, repr=False)
     _refinement: Columns = field(default_factory=dict, repr=False)
+    _materials: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """Each patch's coefficients as they were written, where stresses need them."""
     _sketch: Array | None = field(default=None, repr=False)
     """The solution on a few points of each patch, with the shape (patches, m, n1, …)."""
 
@@ -65,7 +71,48 @@ class Result:
         """
         return self._at(points)[1]
 
+    def stress(self, points: ArrayLike) -> NDArray[np.float64]:
+        """For elasticity: the stress at physical points (..., d), with the shape (..., 3, 3)."""
+        return self._derived(points)["stress"]
+
+    def von_mises(self, points: ArrayLike) -> NDArray[np.float64]:
+        """For elasticity: the von Mises stress at points (..., d), with the shape (...)."""
+        return self._derived(points)["von_mises"]
+
+    def _material(self, patch: int) -> Material:
+        if not self._materials:
+            raise InputError(
+                "this result has no stresses: they need elasticity, the built-in solver and, in a "
+                "file, formulas rather than Python functions for young and poisson"
+            )
+        config = self.info["config"]
+        formulas = Formulas(config.get("parameters", {}))
+        formulas.dimension = self._patches[0].dimension
+        name, plane = config["problem"]["equation"], config["problem"].get("plane")
+        given = {key: (key, value) for key, value in self._materials[patch].items()}
+        equation = EQUATIONS[name](Problem(plane=plane), formulas)
+        return equation.material(given | {"source": ("source", None)})
+
+    def _derived(self, points: ArrayLike) -> dict[str, Array]:
+        shape, x, value, gradient, owners = self._fields(points)
+        found: dict[str, Array] = {}
+        for patch in np.unique(owners).tolist() or [0]:
+            own = owners == patch
+            for name, part in (
+                self._material(patch).derived(x[:, own], value[:, own], gradient[..., own]).items()
+            ):
+                found.setdefault(name, np.empty((len(owners), *part.shape[:-1])))[own] = (
+                    np.moveaxis(part, -1, 0)
+                )
+        return {name: each.reshape((*shape, *each.shape[1:]))[()] for name, each in found.items()}
+
     def _at(self, points: ArrayLike) -> tuple[Array, Array]:
+        shape, x, value, gradient, _ = self._fields(points)
+        shape = (*shape, *[len(value)] * (len(value) > 1))
+        return value.T.reshape(shape)[()], np.moveaxis(gradient, -1, 0).reshape(*shape, len(x))
+
+    def _fields(self, points: ArrayLike) -> tuple[tuple[int, ...], Array, Array, Array, np.ndarray]:
+        """The shape of the points, the points (d, count), and what `SplineSum.at` gives there."""
         if self._splines is None:
             raise InputError(
                 "this result holds no spline coefficients: solve with output.coefficients = true"
@@ -73,6 +120,5 @@ class Result:
         points, d = np.asarray(points, dtype=float), self._patches[0].dimension
         if points.shape[-1:] != (d,):
             raise InputError(f"points must have shape (..., {d}), not {points.shape}")
-        value, gradient, _ = self._splines.at(points.reshape(-1, d).T)
-        shape = (*points.shape[:-1], *[len(value)] * (len(value) > 1))
-        return value.T.reshape(shape)[()], np.moveaxis(gradient, -1, 0).reshape(*shape, d)
+        x = points.reshape(-1, d).T
+        return points.shape[:-1], x, *self._splines.at(x)

@@ -1,5 +1,6 @@
 """The result file of a run. docs/results.md has its layout."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,9 @@ def write(path: Path, result: Result) -> None:
                     file[f"{home}/spans/{k}"] = result._spans[index][k - 1]
         file["geometry"].attrs["patches"] = len(patches)
         file["geometry/colours"] = np.add(result._colours, 1)
+        written = (value for each in result._materials for value in each.values())
+        if result._materials and not any(map(callable, written)):
+            file["materials"] = json.dumps(result._materials)
         if result._sketch is not None:
             file["sketch"] = result._sketch
         if splines := result._splines:
@@ -79,6 +83,7 @@ def read(path: Path, with_fields: bool = True) -> Result:
             if with_fields and "splines" in file
             else None,
             _refinement=hdf5.read_table(file, "refinement"),
+            _materials=json.loads(file["materials"][()]) if "materials" in file else [],
             _sketch=file["sketch"][()] if with_fields and "sketch" in file else None,
         )
 

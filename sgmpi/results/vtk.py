@@ -50,7 +50,9 @@ def _write_block(
 ) -> None:
     """A left-handed patch is `mirrored` along ξ1, or its cells would be inside out."""
     shape = grid["points"].shape[:-1]
-    blocks: list[Array] = []
+    vector, blocks = grid["solution"].ndim > len(shape), list[Array]()
+    active = 'Vectors="displacement"' if vector else 'Scalars="solution"'
+    active += ' Scalars="von_mises" Tensors="stress"' * ("stress" in grid)
 
     def declare(name: str, array: Array, components: int) -> str:
         offset = sum(8 + block.nbytes for block in blocks)
@@ -65,7 +67,9 @@ def _write_block(
         array, d = grid[name][::-1] if mirrored else grid[name], len(shape)
         array = array.transpose(*reversed(range(d)), *range(d, array.ndim))
         array = np.pad(array, [(0, 0)] * d + [(0, 3 - n) for n in array.shape[d:]])
-        return declare(name, array, 3 ** (array.ndim - d))
+        return declare(
+            "displacement" if vector and name == "solution" else name, array, 3 ** (array.ndim - d)
+        )
 
     extent = " ".join(f"0 {n - 1}" for n in (*shape, 1)[:3])
     lines = [
@@ -77,7 +81,7 @@ def _write_block(
         *(declare(name, np.array([value]), 1) for name, value in functionals.items()),
         "</FieldData>",
         f'<Piece Extent="{extent}">',
-        '<PointData Scalars="solution">',
+        f"<PointData {active}>",
         *(on_points(name) for name in grid if name != "points"),
         "</PointData>",
         f"<Points>{on_points('points')}</Points>",

@@ -41,7 +41,11 @@ def _columns(case: Case, patch: int, frame: Frame, fields: Array) -> dict[str, A
     (value, *slopes), own = fields, slice(None) if len(fields[0]) > 1 else 0
     columns = {"points": frame.x, "solution": value[own]}
     if slopes:
-        columns["gradient"] = frame.gradients(slopes)[own]
+        gradient = frame.gradients(slopes)
+        columns["gradient"] = gradient[own]
+        columns |= (
+            case.problem.materials[patch].derived(frame.x, value, gradient) if case.problem else {}
+        )
     if slopes and case.exact:
         # Not checked for NaN: the grid may well hit the point where `exact` is singular.
         errors = [v - u.function(*frame.x) for v, u in zip(value, case.exact.value, strict=True)]

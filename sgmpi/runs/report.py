@@ -59,6 +59,7 @@ def collect(found: Finding, scheme: Scheme, manager: Manager) -> Result:
         _patches=case.domain.patches,
         _colours=case.domain.colours,
         _spans=[[each.knots for each in own] for own in case.spaces.refinements] if extra else None,
+        _materials=case.materials if case.equation.nonlinear else [],
         _sketch=_sketch(case, manager, combination),
         _splines=splines,
         _refinement=_table(manager, found.solved) if found.solved else {},

@@ -7,6 +7,7 @@ from sgmpi.config.schema import Scheme
 from sgmpi.errors import InputError
 from sgmpi.model import scheme as schemes
 from sgmpi.model.case import Case
+from sgmpi.model.values import needs_fields
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import run_file, vtk
@@ -43,7 +44,7 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     by_norm = scheme.type == "adaptive" and scheme.goal not in case.names
     shown = bool(case.grid or output.coefficients)
     hold = case.solver.has_fields and (
-        shown or bool(case.exact) or by_norm or scheme.type == "auto"
+        shown or bool(case.exact) or by_norm or needs_fields(case) or scheme.type == "auto"
     )
     count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)
     sketch = () if shown else (patches, *[count] * d)

@@ -95,7 +95,12 @@ def _run(
         csr = system.matrix()
         csr.sort_indices()
         indices = (array.astype(PETSc.IntType, copy=False) for array in (csr.indptr, csr.indices))
-        matrix = PETSc.Mat().createAIJWithArrays(size, (*indices, csr.data), comm=comm)
+        shape, arrays = (size, size), (*indices, csr.data)
+        matrix = PETSc.Mat().createAIJWithArrays(shape, arrays, system.block_size, comm=comm)
+        if pc.getType() not in ("cholesky", "lu") and (motions := system.null_space()) is not None:
+            columns = np.ascontiguousarray(np.linalg.qr(motions.T)[0].T)
+            vectors = [_owned(objects, PETSc.Vec().createWithArray(c, comm=comm)) for c in columns]
+            matrix.setNearNullSpace(_owned(objects, PETSc.NullSpace().create(False, vectors, comm)))
     _owned(objects, matrix).setUp()
     matrix.setOption(PETSc.Mat.Option.SPD if system.definite else PETSc.Mat.Option.SYMMETRIC, True)
     ksp.setOperators(matrix)

@@ -9,6 +9,7 @@ import numpy as np
 from sgmpi.adaptivity.accuracy import noise
 from sgmpi.combination import index_sets
 from sgmpi.fields.norms import norm_rules
+from sgmpi.model.values import functional_values
 from sgmpi.parallel.manager import Manager
 from sgmpi.parallel.measuring import Sum, distances
 from sgmpi.studies import rates
@@ -73,10 +74,8 @@ def _row(member: Member, manager: Manager, errors: Any, accuracy: Any, size: Any
         row[f"{norm}_warning"] = (
             "round-off" if near_floor else "reference" if near_reference else ""
         )
-    for i, name in enumerate(member.case.names):
-        values = {c.level: c.outcome.functionals[i] for c in components}
-        row[f"functional {name}"] = index_sets.combine(member.combination, values)
-    return row
+    values = functional_values(member.case, manager, member.combination)
+    return row | {f"functional {name}": value for name, value in values.items()}
 
 
 def rate_rows(design: Design, errors: list[Row]) -> list[Row]:

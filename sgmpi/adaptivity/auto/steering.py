@@ -14,6 +14,7 @@ from sgmpi.galerkin.functionals import adjoint_data
 from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.model.goals import Goal
+from sgmpi.solvers.system import LinearSolver
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,10 @@ class SteeringSolver(SplineSolver):
     """The last step's solution, from which CG starts."""
 
     def solve(self, level: Level) -> tuple[Outcome, Array]:
-        system = self.system(level)
-        solution = component.solve(system, self.linear_solver, self._guess(system))
+        system, settings = self.system(level), self.settings(level)
+        solution = component.solve(
+            system, settings, None if settings.direct else self._guess(system)
+        )
         outcome, field = component.finished(system, solution)
         u, energy = solution.coefficients, solution.energy(system.load)
         colours = [c for c, n in enumerate(level) if n == self.finest[c]]
@@ -40,7 +43,7 @@ class SteeringSolver(SplineSolver):
                 reports.append({"size": size, "terms": size, "errors": errors})
                 continue
             z, z_energy, terms, solved = self._adjoint(
-                system, u, energy, goal.slopes(outcome.functionals)
+                system, settings, u, energy, goal.slopes(outcome.functionals)
             )
             adjoints += solved
             errors = indicators.of_functional(z)
@@ -60,7 +63,12 @@ class SteeringSolver(SplineSolver):
         )
 
     def _adjoint(
-        self, system: GalerkinSystem, u: Array, energy: float, slopes: dict[int, float] | float
+        self,
+        system: GalerkinSystem,
+        settings: LinearSolver,
+        u: Array,
+        energy: float,
+        slopes: dict[int, float] | float,
     ) -> tuple[Array, float, float, bool]:
         """z, its energy, the size of the goal's terms, and whether z took a solve."""
         if not isinstance(slopes, dict):  # the goal is a multiple of the energy, or like one
@@ -77,16 +85,14 @@ class SteeringSolver(SplineSolver):
         if is_own and self.problem.homogeneous and not lifted.any():
             return factor * u, factor**2 * energy, terms, False
         # z only weighs the errors of u, so half of the digits will do.
-        settings = replace(
-            self.linear_solver, rtol=min(0.1 * math.sqrt(self.linear_solver.rtol), 1e-4)
-        )
+        settings = replace(settings, rtol=min(0.1 * math.sqrt(settings.rtol), 1e-4))
         load = system.balanced(load)
         z = component.iterate(system, settings, load, lifted, needs_balance=False)
         return z.coefficients, z.energy(load), terms, True
 
     def _guess(self, system: GalerkinSystem) -> Array | None:
         """The previous solution, interpolated at the Greville points."""
-        if self.previous is None or self.linear_solver.direct:
+        if self.previous is None:
             return None
         guess = system.numbering.zeros()
         for patch, space in enumerate(system.spaces):

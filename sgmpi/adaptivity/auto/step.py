@@ -115,6 +115,7 @@ def prepare(
         own.spaces,
         own.problem,
         replace(base.solver.linear_solver, rtol=rtol),
+        own.may_choose,
         goals,
         (choice.depth,) * case.colours,
         {number: sorted(mesh.anchors) for number, mesh in choice.meshes.items()},

@@ -1,0 +1,266 @@
+"""Isotropic linear elasticity: −∇·σ = f, with σ = λ tr(ε) I + 2μ ε and ε = (∇u + ∇uᵀ)/2."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sgmpi.arrays import Array
+from sgmpi.config import schema
+from sgmpi.config.expression import Expression, constant
+from sgmpi.config.formulas import Formulas
+from sgmpi.equations.data import POSITIVE, ZERO, Coordinates, Datum
+from sgmpi.equations.equation import Condition, Direction, Entries, Given, Points, divergence
+from sgmpi.errors import InputError
+from sgmpi.geometry.frame import dot
+from sgmpi.native.binding import point_arrays
+
+_AXES = "xyz"
+
+
+class Elasticity:
+    name = "elasticity"
+    material_keys: tuple[str, ...] = ("source", "young", "poisson")
+    boundary_types: tuple[str, ...] = ("dirichlet", "traction", "pressure", "symmetry")
+    resultant = "force"
+    nonlinear: tuple[str, ...] = ("displacement", "von_mises", "strain_energy")
+
+    def __init__(self, table: schema.Problem, formulas: Formulas) -> None:
+        self._formulas, self._plane, d = formulas, table.plane, formulas.dimension
+        if (table.plane is None) == (d == 2):
+            raise InputError(
+                'problem.plane is missing: in 2D, say "strain" for a long body, or "stress" for a '
+                "thin plate"
+                if d == 2
+                else "problem.plane: applies only in 2D"
+            )
+        self.components, self.resultants = d, tuple(_AXES[:d])
+        self.values = tuple(f"u{axis}" for axis in self.resultants)
+        pairs = [*map("".join, itertools.product(self.resultants, repeat=2)), *["zz"] * (d == 2)]
+        self.slopes = tuple(f"du{pair[0]}_d{pair[1]}" for pair in pairs[: d * d])
+        tensors = (f"{kind}_{pair}" for kind in ("stress", "strain") for pair in pairs)
+        self.quantities = (*self.values, *tensors, *self.slopes)
+        self.exact: tuple[Expression, ...] | None = None
+        if table.exact is not None:
+            self.exact = tuple(each.function for each in self._vector("problem.exact", table.exact))
+
+    def material(self, given: Given) -> "Solid":
+        constants = []
+        for name, bounds in (("young", POSITIVE), ("poisson", (-1.0, 0.5))):
+            key, value = given[name]
+            if value is None:
+                raise InputError(f"{key} is missing: elasticity needs it in every patch")
+            constants.append(Datum(key, self._formulas.expression(key, value), bounds))
+        source = (ZERO,) * self.components
+        if given["source"][1] is not None:
+            source = self._vector(*given["source"])
+        elif self.exact:
+            rows = self._exact_stress(Solid(tuple(constants), self._plane, source))
+            source = tuple(
+                Datum("the force derived from problem.exact", -divergence(r)) for r in rows
+            )
+        return Solid(tuple(constants), self._plane, source)
+
+    def condition(
+        self,
+        key: str,
+        table: schema.Boundary | None,
+        material: Any,
+        normal: Callable[[], Direction],
+    ) -> Condition:
+        table = table or schema.Boundary(type="dirichlet" if self.exact else "traction")
+        for name in ("coefficient", "ambient", *["value"] * (table.type == "symmetry")):
+            if getattr(table, name) is not None:
+                raise InputError(f"{key}.{name}: does not apply to a {table.type} side")
+        axes, key = [tuple(row) for row in np.eye(self.components).tolist()], f"{key}.value"
+        derived: tuple[tuple[Datum, ...], ...] = ()
+        if self.exact:
+            name = f"{key}, as derived from problem.exact,"
+            derived = tuple(
+                tuple(Datum(name, e) for e in row) for row in self._exact_stress(material)
+            )
+        match table.type, table.value:
+            case "symmetry", _:
+                return Condition(fixed=((normal(), ZERO),))
+            case "dirichlet", None if self.exact:
+                return Condition(
+                    tuple(zip(axes, (Datum("problem.exact", u) for u in self.exact), strict=True))
+                )
+            case "dirichlet", list(values):
+                data = self._vector(key, [0 if _is_free(each) else each for each in values])
+                fixed = tuple(
+                    (e, g) for e, g, v in zip(axes, data, values, strict=True) if not _is_free(v)
+                )
+                return Condition(fixed, flux=derived if len(fixed) < len(axes) else ())
+            case "dirichlet", value:
+                return Condition(tuple(zip(axes, self._vector(key, value or 0), strict=True)))
+            case "pressure", None if not self.exact:
+                raise InputError(f"{key} is missing: a pressure side needs it")
+            case _, None:
+                return Condition(flux=derived)
+            case "pressure", value:
+                inwards = Datum(key, -self._formulas.expression(key, value))
+                return Condition(
+                    flux=tuple(tuple(inwards if one else ZERO for one in e) for e in axes)
+                )
+        return Condition(load=self._vector(key, table.value))
+
+    def free_motions(self, x: Coordinates) -> Array:
+        """The translations, and then the rotations about the axes."""
+        d = len(x)
+        motions = np.zeros((d * (d + 1) // 2, d, *np.shape(x[0])))
+        motions[range(d), range(d)] = 1
+        for motion, (i, j) in zip(
+            motions[d:], [(1, 2), (2, 0), (0, 1)][3 - len(motions[d:]) :], strict=True
+        ):
+            motion[i], motion[j] = -x[j], x[i]
+        return motions
+
+    def _vector(self, key: str, value: Any) -> tuple[Datum, ...]:
+        if not isinstance(value, list) and self._formulas.expression(key, value) is constant(0):
+            return (ZERO,) * self.components
+        if not isinstance(value, list) or len(value) != self.components:
+            found = f"{len(value)} entries" if isinstance(value, list) else "a single value"
+            raise InputError(f"{key}: expected a list of {self.components} formulas, got {found}")
+        keys = (f"{key}[{i + 1}]" for i in range(len(value)))
+        return tuple(
+            Datum(k, self._formulas.expression(k, v)) for k, v in zip(keys, value, strict=True)
+        )
+
+    def _exact_stress(self, material: "Solid") -> list[list[Expression]]:
+        assert self.exact
+        gradient = [[u.derivative(k) for k in range(self.components)] for u in self.exact]
+        return _hooke(*material.lame(*(each.function for each in material.coefficients)), gradient)
+
+
+def _is_free(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "free"
+
+
+def _hooke(first: Any, shear: Any, gradient: Sequence[Any]) -> list[list[Any]]:
+    axes = range(len(gradient))
+    pressure = first * sum(gradient[k][k] for k in axes)
+    return [
+        [shear * (gradient[i][j] + gradient[j][i]) + (pressure if i == j else 0) for j in axes]
+        for i in axes
+    ]
+
+
+@dataclass(frozen=True)
+class Solid:
+    coefficients: tuple[Datum, ...]
+    """Young's modulus and Poisson's ratio."""
+    plane: str | None
+    source: tuple[Datum, ...]
+    reaction = ZERO
+
+    def lame(self, young: Any, poisson: Any) -> tuple[Any, Any]:
+        """λ and μ. In plane stress, λ is what is left once the thickness has given way."""
+        shear = young / (2 * (1 + poisson))
+        return 2 * shear * poisson / (1 - (1 if self.plane == "stress" else 2) * poisson), shear
+
+    def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
+        return 1 + dimension * (dimension + rational)
+
+    def form(self, grid: tuple[int, ...], orthogonal: bool, rational: bool) -> "_Form":
+        return _Form(self, grid, rational)
+
+    def modulus(self, x: Coordinates) -> Array:
+        first, shear = self.lame(*(each(x) for each in self.coefficients))
+        return first + 2 * shear
+
+    def contrast(self, x: Coordinates) -> float:
+        first, shear = self.lame(*(each(x) for each in self.coefficients))
+        return float(np.max(2 + first / shear))
+
+    def flux(self, x: Coordinates, gradient: Sequence[Any]) -> list[list[Any]]:
+        return _hooke(*self.lame(*(each.function(*x) for each in self.coefficients)), gradient)
+
+    def tensors(self, x: Coordinates, gradient: Array) -> tuple[Array, Array]:
+        """Stress and strain, as 3 × 3 also in 2D."""
+        d, (young, poisson) = len(x), (each.function(*x) for each in self.coefficients)
+        stress, strain = np.zeros((2, 3, 3, *gradient.shape[2:]))
+        stress[:d, :d], strain[:d, :d] = (
+            self.flux(x, list(gradient)),
+            (gradient + gradient.swapaxes(0, 1)) / 2,
+        )
+        if self.plane == "strain":
+            stress[2, 2] = poisson * np.trace(stress)
+        elif self.plane == "stress":
+            strain[2, 2] = -poisson / young * np.trace(stress)
+        return stress, strain
+
+    def quantity(self, name: str, x: Coordinates, value: Array, gradient: Array) -> Array:
+        if name == "displacement":
+            return np.linalg.norm(value, axis=0)
+        if name.startswith(("u", "du")):
+            return (
+                value[_AXES.index(name[1])]
+                if name[0] == "u"
+                else gradient[_AXES.index(name[2]), _AXES.index(name[-1])]
+            )
+        stress, strain = self.tensors(x, gradient)
+        if name == "strain_energy":
+            return (stress * strain).sum((0, 1)) / 2
+        if name == "von_mises":
+            deviator = stress - np.multiply.outer(np.eye(3), np.trace(stress) / 3)
+            return np.sqrt(1.5 * (deviator**2).sum((0, 1)))
+        return (stress if name.startswith("stress") else strain)[
+            _AXES.index(name[-2]), _AXES.index(name[-1])
+        ]
+
+    def derived(self, x: Coordinates, value: Array, gradient: Array) -> dict[str, Array]:
+        von_mises = self.quantity("von_mises", x, value, gradient)
+        return {"stress": self.tensors(x, gradient)[0], "von_mises": von_mises}
+
+
+class _Form:
+    """∫σ(u):∇v. It stores λ/μ, and ∇ξa·√(μ·measure): a fourth of the entries that these make."""
+
+    needs_gradients, definite, reactive = True, True, False
+
+    def __init__(self, material: Solid, grid: tuple[int, ...], rational: bool) -> None:
+        self._material, d = material, len(grid)
+        self.metric: Entries = {}
+        self._ratio, *arrays = point_arrays(material.arrays(d, False, rational), grid)
+        self._rows = [arrays[start : start + d] for start in range(0, len(arrays), d)]
+        """A last one, for a rational basis, is what the value adds to the gradient."""
+
+    def fill(self, points: Points) -> None:
+        first, shear = self._material.lame(
+            *(each(points.x) for each in self._material.coefficients)
+        )
+        self._ratio[points.rows], scale = first / shear, np.sqrt(shear * points.measure)
+        for row, gradient in zip(self._rows, points.gradients, strict=False):
+            for entry, part in zip(row, gradient, strict=True):
+                np.multiply(part, scale, out=entry[points.rows])
+
+    def divide(self, rows: slice, weight: Array, g: Sequence[Array]) -> None:
+        for *column, last in zip(*self._rows, strict=True):
+            for entry in column:
+                entry[rows] /= weight
+            last[rows] = -dot(g, [entry[rows] for entry in column])
+
+    def entries(self, i: int, j: int, rows: slice) -> Entries:
+        g, ratio = [[entry[rows] for entry in row] for row in self._rows], self._ratio[rows]
+        return {
+            (a, b): ratio * g[a][i] * g[b][j]
+            + g[a][j] * g[b][i]
+            + (dot(g[a], g[b]) if i == j else 0)
+            for a, b in itertools.product(range(len(g)), repeat=2)
+        }
+
+    def diagonal(self, direction: Direction, a: int, at: Any) -> Array:
+        row = [entry[at] for entry in self._rows[a]]
+        along = sum(weight * entry for weight, entry in zip(direction, row, strict=True) if weight)
+        (out,) = point_arrays(1, row[0].shape)
+        return np.add(dot(row, row), (self._ratio[at] + 1) * along**2, out=out)
+
+    def kernel(self) -> tuple[str, list[Array | None]]:
+        return "elastic", [
+            self._ratio,
+            *(entry for row in self._rows for entry in row),
+            *[None] * 4,
+        ]

@@ -1,0 +1,63 @@
+"""Refusing an elastic body that its supports do not hold, with the motion that is left."""
+
+import numpy as np
+
+from sgmpi.arrays import Array
+from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.errors import InputError
+from sgmpi.geometry.survey import format_point
+from sgmpi.model.selection import samples
+
+
+def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
+    domain, patches, d = problem.domain, problem.domain.patches_of(piece), problem.domain.dimension
+    corners = np.hstack([domain.patches[patch].control_points.reshape(d, -1) for patch in patches])
+    centre, size = corners.mean(1), float(np.linalg.norm(np.ptp(corners, axis=1)))
+    rows = [np.zeros((d * (d + 1) // 2,) * 2)]
+    for facet, held in problem.held.items():
+        if facet.patch in patches and facet not in domain.poles:
+            x = samples(domain.patches[facet.patch], [4] * (d - 1), facet.side).reshape(d, -1)
+            motions = problem.equation.free_motions((x - centre[:, None]) / size)
+            rows.append((held @ motions).reshape(len(motions), -1).T)
+    _, strengths, modes = np.linalg.svd(np.vstack(rows), full_matrices=False)
+    free = modes[strengths <= 1e-9 * strengths[0]]
+    if not len(free):
+        return
+    # Combinations without a rotation are named first.
+    turns, shares, _ = np.linalg.svd(free[:, d:])
+    count = int((shares > 1e-6).sum())
+    shifts = (turns.T @ free)[count:, :d]
+    names = [f"along {_axis(each)}" for each in _along_axes(shifts)]
+    words = ["slide " + " and ".join(names)] * bool(names)
+    for shift, turn in ((mode[:d], mode[d:]) for mode in (turns.T @ free)[:count]):
+        spin = np.pad(turn, (3 - len(turn), 0))
+        point = centre + size * np.cross(spin, np.pad(shift, (0, 3 - d)))[:d] / (spin @ spin)
+        about = format_point(np.where(np.abs(point) < 1e-9 * size, 0, point))
+        words.append(
+            f"rotate about {about}" if d == 2 else f"rotate about {_axis(spin)} through {about}"
+        )
+    body = (
+        f"the piece with patch {domain.origins[patches[0]] + 1}"
+        if max(domain.pieces)
+        else "the body"
+    )
+    raise InputError(
+        f"boundary: {body} can still move rigidly: it can {', and '.join(words)}; "
+        "hold it with a dirichlet or symmetry side"
+    )
+
+
+def _along_axes(vectors: Array) -> Array:
+    """Orthonormal vectors, exchanged for coordinate axes if those span the same."""
+    inside = np.isclose((vectors**2).sum(0), 1)
+    return np.eye(len(inside))[inside] if inside.sum() == len(vectors) else vectors
+
+
+def _axis(vector: Array) -> str:
+    unit = (vector / np.linalg.norm(vector)).round(6)
+    unit *= np.sign(unit[np.flatnonzero(unit)[0]])
+    return (
+        "xyz"[unit.argmax()]
+        if np.count_nonzero(unit) == 1
+        else f"the direction {format_point(unit)}"
+    )
