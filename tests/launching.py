@@ -22,6 +22,13 @@ ENVIRONMENT = os.environ | {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+# As `env`, this takes away our choice of transports, which a user has not made.
+UNTUNED = {"OMPI_MCA_btl": None, "OMPI_MCA_pml": None}
+
+
+def environment(changes=None):
+    merged = ENVIRONMENT | (changes or {})
+    return {name: value for name, value in merged.items() if value is not None}
 
 
 @contextmanager
@@ -31,9 +38,8 @@ def started(*arguments, ranks=1, env=None, program=("-m", "sgmpi"), **options):
     if ranks > 1:
         command = [MPIEXEC, "-n", str(ranks), *command]
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    environment = ENVIRONMENT | (env or {})
     with subprocess.Popen(
-        command, env=environment, text=True, start_new_session=True, **streams | options
+        command, env=environment(env), text=True, start_new_session=True, **streams | options
     ) as process:
         try:
             yield process

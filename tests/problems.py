@@ -31,6 +31,16 @@ def config(name="quarter_annulus", level=3, **tables):
     } | tables
 
 
+def mpi_command(*launcher):
+    """An own solver that is an MPI program. Its functional is the number of its ranks."""
+    script = (
+        "from mpi4py import MPI; count = MPI.COMM_WORLD.allreduce(1);"
+        'MPI.COMM_WORLD.rank or print(\'{"functionals": {"total": %d}}\' % count)'
+    )
+    command = [*launcher, "{python}", "-c", script]
+    return config("square", scheme=full(1), solver={"command": command, "timeout": 60})
+
+
 def full(level):
     return {"type": "full", "level": level}
 

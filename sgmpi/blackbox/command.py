@@ -16,6 +16,8 @@ from sgmpi import cleanup
 from sgmpi.errors import InputError, RunError
 from sgmpi.parallel import startup
 
+_EXCERPT_CHARACTERS = 1200
+
 
 @dataclass(frozen=True)
 class Command:
@@ -47,11 +49,12 @@ class Command:
             given.write(json.dumps(request).encode() + b"\n")
             given.seek(0)
             status = self._run(self._expanded(request["level"]), given, out, err)
-            output, complaint = _text(out), " ".join(_text(err).strip().splitlines()[-1:])[-300:]
+            output, complaint = _text(out), _excerpt(_text(err))
         if status:
             ending = (
                 f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
             )
+            complaint = complaint or _excerpt(output)
             raise RunError(f"the command {ending}" + (f": {complaint}" if complaint else ""))
         return _reply(output)
 
@@ -85,6 +88,13 @@ class Command:
 def _text(file: IO[bytes]) -> str:
     file.seek(0)
     return file.read().decode("utf-8-sig", "replace")
+
+
+def _excerpt(text: str) -> str:
+    """Both ends, on one line: MPI names the cause first, and a traceback names it last."""
+    lines = [" ".join(line.split()) for line in text.splitlines() if re.search(r"\w", line)]
+    joined, half = " | ".join(lines), _EXCERPT_CHARACTERS // 2
+    return joined if len(joined) <= 2 * half else f"{joined[:half]} [...] {joined[-half:]}"
 
 
 def _reply(output: str) -> Any:

@@ -21,7 +21,7 @@ def plan(arguments: Namespace) -> None:
     )
     ranks = arguments.ranks or made.worthwhile_ranks
     print(f"{_components(made, ranks)}\n\n{_totals(made, ranks)}")
-    need, here = made.bytes_per_rank(ranks), memory.this_seat().node_bytes
+    need, here = made.bytes_per_rank(ranks), memory.node_bytes(memory.this_seat())
     if need > here:
         _log.warning(
             "one rank needs %s of memory, and this machine has %s: it would refuse the run",

@@ -9,11 +9,17 @@ from sgmpi.parallel import startup
 
 
 def mpi() -> dict[str, Any]:
+    plugin = startup.srun_plugin()  # before the start, which may load more libraries
     module = startup.mpi()
     if module is None:
         return {}
     threaded = module.Query_thread() == module.THREAD_MULTIPLE
-    return {"name": startup.library_name(), "threaded": threaded, "files": startup.mpi_files()}
+    return {
+        "name": startup.library_name(),
+        "threaded": threaded,
+        "files": startup.mpi_files(),
+        "srun": plugin,
+    }
 
 
 def petsc() -> dict[str, Any]:
@@ -53,6 +59,7 @@ def python() -> dict[str, Any]:
 
 
 if __name__ == "__main__":
+    startup.prepare_process()
     try:
         found = {"mpi": mpi, "petsc": petsc, "python": python}[sys.argv[1]]()
     except Exception as error:

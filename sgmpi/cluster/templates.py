@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sgmpi.cluster.plan import Plan
 from sgmpi.errors import InputError
+from sgmpi.parallel import startup
 from sgmpi.results import atomic
 
 _FOLDER = Path(__file__).parents[1] / "templates"
@@ -61,7 +62,9 @@ def job_script(
     } | {key: value for key, value in directives.items() if value}
     program = [sys.executable, "-m", "sgmpi", plan.command, str(config.absolute())]
     program += ["-o", str(plan.output.absolute()), *(f"--set={setting}" for setting in settings)]
-    start = ["srun", "--mpi=pmix"] if launcher == "srun" else ["mpiexec", "-n", str(ranks)]
+    start = ["mpiexec", "-n", str(ranks)]
+    if launcher == "srun":
+        start = ["srun", f"--mpi={plugin}"] if (plugin := startup.srun_plugin()) else ["srun"]
 
     head, body = (_FOLDER / "jobs" / "requeue.sbatch").read_text("utf-8").split("set -u", 1)
     kept = [

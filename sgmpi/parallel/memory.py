@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sgmpi.errors import InputError
+from sgmpi.parallel import slurm
 
 BASE_BYTES = 110e6
 """Python, NumPy, SciPy, MPI and PETSc, before any solve."""
@@ -31,10 +32,13 @@ def this_seat() -> Seat:
     return Seat(socket.gethostname(), min([physical, *_job_limits()]), process)
 
 
+def node_bytes(seat: Seat) -> float:
+    """Within what SLURM has granted. That takes a query, so it is left to rank 0."""
+    return min(seat.node_bytes, slurm.granted_bytes() or math.inf)
+
+
 def _job_limits() -> Iterator[float]:
-    """What SLURM has granted, and the limits of this process's control group and its parents."""
-    with suppress(KeyError, ValueError):
-        yield (int(os.environ["SLURM_MEM_PER_NODE"]) or math.inf) * 2**20
+    """The limits of this process's control group and its parents."""
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controller, group = line.split(":", 2)
@@ -58,7 +62,7 @@ def shortage(seats: Sequence[Seat], needs: Sequence[float]) -> str | None:
     for seat, need in zip(seats, needs, strict=True):
         totals[seat.host] += need
     for seat, need in zip(seats, needs, strict=True):
-        for wanted, limit in ((totals[seat.host], seat.node_bytes), (need, seat.process_bytes)):
+        for wanted, limit in ((totals[seat.host], node_bytes(seat)), (need, seat.process_bytes)):
             if wanted > limit:
                 return (
                     f"it needs about {in_units(wanted)}, and {seat.host} offers {in_units(limit)}"

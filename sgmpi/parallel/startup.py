@@ -4,12 +4,15 @@ import os
 import re
 import sys
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from sgmpi.errors import InputError, RunError
+from sgmpi.parallel import slurm
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -24,9 +27,15 @@ _LAUNCHERS = (
     ("an MPICH-style launcher (PMI)", "PMI_SIZE", "PMI_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
-_JOB_VARIABLES = ("OMPI_COMM_", "OMPI_MCA_orte", "OMPI_MCA_ess", "OMPI_MCA_pmix", "PMI_", "PMIX_")
+# By these, an MPI library takes its process for a rank of a job. Users' own settings are not here.
+_JOB_VARIABLES = re.compile(
+    r"OMPI_(COMM_|UNIVERSE_|WORLD_|APP_CTX|NUM_APP_CTX|FIRST_RANKS|COMMAND|ARGV|FILE_LOCATION)"
+    r"|OMPI_MCA_(orte|ess|pmix|initial_wdir|shmem_RUNTIME|mpi_oversubscribe)|PRTE_LAUNCHED"
+    r"|PMI_|PMIX_(?!MCA_|INSTALL_)|MPI_LOCAL|HYDI_|SLURM_(STEP|PMI)"
+)
 # On its own, Open MPI would start a daemon and probe for networks, which takes a quarter second.
 _ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+_ours: set[str] = set()  # those of them that we have set
 
 
 class Launch(NamedTuple):
@@ -40,6 +49,8 @@ class Launch(NamedTuple):
 def launch() -> Launch:
     for name, size, rank in _LAUNCHERS:
         if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
+            if name == "srun" and slurm.is_only_copy():
+                break
             return Launch(name, int(os.environ[size]), int(os.environ[rank]))
     return Launch(None, 1, 0)
 
@@ -52,12 +63,17 @@ def prepare_process() -> None:
     """Settings that must be made before NumPy and MPI load. The user's own ones stand."""
     if not threads_are_chosen():
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-    if not any(
-        name.startswith(("OMPI_COMM_", "PMI", "SLURM_STEP", "PALS_", "FLUX_"))
-        for name in os.environ
-    ):
-        for name, value in _ALONE.items():
-            os.environ.setdefault(name, value)
+    if not _any_variable("OMPI_COMM_", "PMI", "SLURM_STEP", "PALS_", "FLUX_"):
+        _keep_to_itself()
+
+
+def _keep_to_itself() -> None:
+    _ours.update(_ALONE.keys() - os.environ.keys())
+    os.environ.update({name: _ALONE[name] for name in _ours})
+
+
+def _any_variable(*prefixes: str) -> bool:
+    return any(name.startswith(prefixes) for name in os.environ)
 
 
 @cache
@@ -79,8 +95,29 @@ def mpi() -> Any:
     """mpi4py's MPI module, started, or None without an MPI library."""
     module = _library()
     if module and not module.Is_initialized():
-        module.Init_thread(module.THREAD_MULTIPLE)
+        with _outside_the_step() if _must_hide_the_step() else nullcontext():
+            module.Init_thread(module.THREAD_MULTIPLE)
+        while _ours:  # or a plug-in's own MPI programs could not talk
+            os.environ.pop(_ours.pop(), None)
     return module
+
+
+def _must_hide_the_step() -> bool:
+    """Open MPI 4 aborts in a SLURM step that it cannot join, even if it has no need to."""
+    if not _any_variable("SLURM_STEP") or "OMPI_COMM_WORLD_SIZE" in os.environ:
+        return False
+    started = launch()
+    return "Open MPI" in library_name() and (started.size == 1 or _cannot_connect(started))
+
+
+@contextmanager
+def _outside_the_step() -> Iterator[None]:
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if _JOB_VARIABLES.match(name)}
+    _keep_to_itself()
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 def world() -> Any:
@@ -106,9 +143,25 @@ def _cannot_connect(started: Launch) -> bool:
         return False
     if "OMPI_COMM_WORLD_SIZE" in os.environ:
         return library_name().startswith("MPICH")
-    return started.launcher == "srun" and not any(
-        name.startswith(("PMI", "PALS_")) for name in os.environ
-    )
+    if "Open MPI" in library_name() and _any_variable("SLURM_STEP") and _only_speaks_pmix():
+        return "PMIX_RANK" not in os.environ
+    return started.launcher == "srun" and not _any_variable("PMI_", "PMIX_RANK", "PALS_")
+
+
+def _only_speaks_pmix() -> bool:
+    """Whether Open MPI 4 is known to lack the components for SLURM's and Cray's older PMIs."""
+    found = {
+        path.stem.removeprefix("mca_pmix_")
+        for library in mpi_files()
+        for pattern in ("openmpi/mca_pmix_*.so", "openmpi/lib/*/mca_pmix_*.so")
+        for path in Path(library).parent.glob(pattern)
+    }
+    return bool(found) and not found & {"s1", "s2", "cray"}
+
+
+def srun_plugin() -> str | None:
+    """The value of `srun --mpi` that suits mpi4py's MPI, or None for the site's default."""
+    return slurm.plugin_for(library_name(), bool(_loaded("libpmix"))) if _library() else None
 
 
 def library_name() -> str:
@@ -118,9 +171,13 @@ def library_name() -> str:
 
 def mpi_files() -> list[str]:
     """The MPI libraries that this process has loaded, where Linux tells."""
+    return _loaded(r"libmpi(?:ch)?(?:-\w+)?")
+
+
+def _loaded(name: str) -> list[str]:
     try:
         with open("/proc/self/maps", errors="replace") as maps:
-            return sorted(set(re.findall(r"/\S*/libmpi(?:ch)?(?:-\w+)?\.so\S*", maps.read())))
+            return sorted(set(re.findall(rf"/\S*/{name}\.so\S*", maps.read())))
     except OSError:
         return []
 
@@ -128,7 +185,9 @@ def mpi_files() -> list[str]:
 def outside_the_job() -> dict[str, str]:
     """The environment for a child, which would try to join our job if it used MPI itself."""
     return {
-        name: value for name, value in os.environ.items() if not name.startswith(_JOB_VARIABLES)
+        name: value
+        for name, value in os.environ.items()
+        if name not in _ours and not _JOB_VARIABLES.match(name)
     }
 
 

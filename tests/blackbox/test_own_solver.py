@@ -2,9 +2,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from launching import ROOT, message, wait_until
+from launching import ROOT, UNTUNED, message, wait_until
 from launching import sgmpi as run
-from problems import config, write
+from problems import config, mpi_command, write
 
 import sgmpi
 
@@ -119,3 +119,16 @@ def test_a_timeout_ends_the_command_and_its_children():
 def test_a_solver_that_cannot_start_is_bad_input(solver, cause):
     with pytest.raises(sgmpi.InputError, match=f"solver.*{cause}"):
         sgmpi.solve(config(solver=solver))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_command_may_be_an_mpi_job(ranks):
+    run("run", write(mpi_command("mpiexec", "-n", "2")), ranks=ranks, env=UNTUNED)
+    assert sgmpi.load_result("case.h5").functionals == {"total": 2}
+
+
+def test_a_failing_commands_first_and_last_words_are_shown():
+    script = r"raise SystemExit('-----\nthe cause\n' + 'more\n' * 1000 + 'the end')"
+    with pytest.raises(sgmpi.RunError, match=r"status 1: the cause \| more.{,1300}the end$"):
+        sgmpi.solve(command(script))

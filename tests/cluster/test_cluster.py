@@ -9,6 +9,7 @@ from launching import sgmpi as run
 from problems import config, write
 
 import sgmpi
+from sgmpi.parallel import slurm, startup
 
 SLEEPER = """
 import time
@@ -136,3 +137,24 @@ def test_a_launcher_of_the_wrong_kind_is_refused():
     run(
         "run", "case.toml", env={"SLURM_NTASKS": "4", "SLURM_PROCID": "0"}
     )  # a batch script's own shell
+
+
+@pytest.mark.mpi
+def test_srun_gets_the_plugin_that_suits_the_mpi():
+    arguments = ("job", write(config(level=1)), "--launcher=srun")
+    plugin = "pmix" if "Open MPI" in startup.library_name() else "pmi2"
+    assert f"command=(srun --mpi={plugin} " in run(*arguments).stdout
+
+
+@pytest.mark.parametrize(
+    ("library", "with_pmix", "plugin"),
+    [
+        ("Open MPI v4.1.4", False, "pmix"),
+        ("MPICH Version: 5.0.2", False, "pmi2"),
+        ("MPICH Version: 4.2.0", True, "pmix"),
+        ("Intel(R) MPI Library 2021.11 for Linux* OS", False, "pmi2"),
+        ("MPI VERSION : CRAY MPICH version 8.1.28", False, None),
+    ],
+)
+def test_the_plugin_of_each_mpi(library, with_pmix, plugin):
+    assert slurm.plugin_for(library, with_pmix) == plugin
