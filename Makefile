@@ -20,7 +20,7 @@ run: setup
 
 setup: .venv/.ready
 
-.venv/.ready: setup.cfg setup.py scripts/setup.sh sgmpi/native/kernels.c
+.venv/.ready: setup.cfg setup.py scripts/setup.sh sgmpi/native/kernels.c sgmpi/parallel/watchdog.c
 	scripts/setup.sh plot
 	@touch $@
 
@@ -62,4 +62,4 @@ lint: .venv/.with-lint
 	.venv/bin/mypy
 
 clean:
-	rm -rf .venv build out *.egg-info sgmpi/native/*.so
+	rm -rf .venv build out *.egg-info sgmpi/*/*.so

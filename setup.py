@@ -1,4 +1,4 @@
-"""The compiled kernels. All metadata is in setup.cfg."""
+"""The compiled parts. All metadata is in setup.cfg."""
 
 from setuptools import Extension, setup
 
@@ -11,5 +11,14 @@ kernels = Extension(
     optional=True,
     py_limited_api=True,
 )
+# The same kind. Without it, a signal waits until compiled code returns.
+watchdog = Extension(
+    "sgmpi.parallel._watchdog",
+    ["sgmpi/parallel/watchdog.c"],
+    extra_compile_args=["-g0", "-pthread"],
+    extra_link_args=["-pthread"],
+    optional=True,
+    py_limited_api=True,
+)
 
-setup(ext_modules=[kernels], options={"bdist_wheel": {"py_limited_api": "cp311"}})
+setup(ext_modules=[kernels, watchdog], options={"bdist_wheel": {"py_limited_api": "cp311"}})

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi.errors import InputError, RunError, describe
+from sgmpi.parallel import signals
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,10 @@ class Plugin:
         if folder not in sys.path:
             sys.path.append(folder)
         try:
-            return _from_file(path) if source.endswith(".py") else importlib.import_module(source)
+            with signals.unblocked():
+                return (
+                    _from_file(path) if source.endswith(".py") else importlib.import_module(source)
+                )
         except (Exception, SystemExit) as error:
             raise InputError(f"solver.plugin: importing {source} gave {describe(error)}") from error
 

@@ -14,6 +14,7 @@ from sgmpi.arrays import Array
 from sgmpi.component import Level, Outcome, Sampler, Term
 from sgmpi.errors import RunError
 from sgmpi.iga.space import Spaces
+from sgmpi.parallel import signals
 from sgmpi.splines import Basis
 
 _REPLY_KEYS = ("functionals", "grid", "dofs", "iterations")
@@ -64,7 +65,8 @@ class BlackBoxSolver:
         return 8 * math.prod(self._shape) if self.has_fields else 0
 
     def solve(self, level: Level) -> tuple[Outcome, Array | None]:
-        reply = self.box({"level": list(level)} | copy.deepcopy(self.request))
+        with signals.unblocked():
+            reply = self.box({"level": list(level)} | copy.deepcopy(self.request))
         if not isinstance(reply, Mapping):
             raise RunError(f"the reply must be a dict or JSON object, not {type(reply).__name__}")
         if unknown := [key for key in reply if key not in _REPLY_KEYS]:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
-from sgmpi.parallel import startup
+from sgmpi.parallel import signals, startup
 
 
 class Finding(NamedTuple):
@@ -28,7 +28,7 @@ def examine() -> list[Finding]:
     return [*_python(python), *_mpi(mpi), *_petsc(petsc), *_blas(pools)]
 
 
-def _output(*command: str) -> subprocess.CompletedProcess:
+def _output(*command: str, timeout: float = 60) -> subprocess.CompletedProcess:
     try:
         return subprocess.run(
             command,
@@ -36,7 +36,7 @@ def _output(*command: str) -> subprocess.CompletedProcess:
             stdin=subprocess.DEVNULL,
             capture_output=True,
             errors="replace",
-            timeout=60,
+            timeout=timeout,
         )
     except (subprocess.TimeoutExpired, OSError) as error:
         return subprocess.CompletedProcess(command, 1, "", str(error))
@@ -63,6 +63,9 @@ def _python(found: dict[str, Any]) -> Iterator[Finding]:
         "Install a C compiler and reinstall sgmpi: the compiled kernels are several times faster."
     )
     yield Finding("kernels", found["kernels"], remedy * (found["kernels"] == "numpy"))
+    if not signals.has_watchdog():
+        remedy = "Install a C compiler and reinstall sgmpi, so that a signal stops a job at once."
+        yield Finding("signals", "they wait for compiled code to return", remedy)
 
 
 def _mpi(found: dict[str, Any]) -> Iterator[Finding]:
@@ -79,6 +82,15 @@ def _mpi(found: dict[str, Any]) -> Iterator[Finding]:
         text = f"{found['name']} ({', '.join(found['files'])})"
         yield Finding("MPI", text, remedy * (not found["threaded"]))
         yield _launcher(found["name"])
+        if found["srun"] and shutil.which("srun"):
+            yield _srun(found["srun"])
+
+
+def _srun(plugin: str) -> Finding:
+    listed = _output("srun", "--mpi=list", timeout=5)
+    if listed.returncode or plugin in listed.stdout + listed.stderr:
+        return Finding("srun", f"several ranks need --mpi={plugin}")
+    return Finding("srun", f"it lacks --mpi={plugin}", "Launch several ranks with mpiexec.")
 
 
 def _launcher(library: str) -> Finding:
