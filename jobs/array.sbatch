@@ -7,6 +7,9 @@
 #SBATCH --output=slurm-%A_%a.out
 set -euo pipefail
 
+# A job that is submitted from inside another inherits these, and srun would obey them.
+unset "${!SLURM_MEM_PER_@}" "${!SLURM_CPU_BIND@}" "${!SLURM_STEP@}"
+
 # Load the environment that has sgmpi, unless the shell that submits the job has it already:
 # module load openmpi petsc
 # source /path/to/sgmpi/.venv/bin/activate
@@ -17,5 +20,6 @@ values=(1.0 2.0 3.0 4.0)
 
 config=${1:?give a config file}
 value=${values[SLURM_ARRAY_TASK_ID]}
+# For MPICH, write --mpi=pmi2.
 srun --mpi=pmix sgmpi run "$config" --set "$key=$value" --resume \
     -o "$(basename "$config" .toml)-$SLURM_ARRAY_TASK_ID.h5"

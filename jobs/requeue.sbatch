@@ -11,10 +11,14 @@
 #SBATCH --output=slurm-%j.out
 set -u
 
+# A job that is submitted from inside another inherits these, and srun would obey them.
+unset "${!SLURM_MEM_PER_@}" "${!SLURM_CPU_BIND@}" "${!SLURM_STEP@}"
+
 # Load the environment that has sgmpi, unless the shell that submits the job has it already:
 # module load openmpi petsc
 # source /path/to/sgmpi/.venv/bin/activate
 
+# srun needs --mpi=pmix for Open MPI, and --mpi=pmi2 for MPICH.
 command=(srun --mpi=pmix sgmpi run "${1:?give a config file}")
 
 # A shell handles signals only while it waits, so the launcher runs in the background.
@@ -26,6 +30,10 @@ wait "$launcher"
 status=$?
 if $signalled; then
     trap '' USR1
+    # A rank that hangs must not use up the time that is left for requeueing.
+    deadline=$((SECONDS + ${SGMPI_STOP_SECONDS:-30}))
+    while kill -0 "$launcher" 2> /dev/null && [ "$SECONDS" -lt "$deadline" ]; do sleep 0.2; done
+    kill -KILL "$launcher" 2> /dev/null
     wait "$launcher"
     status=$?
     # With 0 or 3 the result was written in time. The count ends a job whose components never fit.

@@ -8,6 +8,9 @@
 #SBATCH --output=slurm-%j.out
 set -euo pipefail
 
+# A job that is submitted from inside another inherits these, and srun would obey them.
+unset "${!SLURM_MEM_PER_@}" "${!SLURM_CPU_BIND@}" "${!SLURM_STEP@}"
+
 # Load the environment that has sgmpi, unless the shell that submits the job has it already:
 # module load openmpi petsc
 # source /path/to/sgmpi/.venv/bin/activate

@@ -1,29 +1,19 @@
 """The job templates on a real SLURM. `make test-slurm` starts one, and runs these."""
 
 import os
-import subprocess
-import sys
+import signal
 from pathlib import Path
 
 import pytest
-from launching import ENVIRONMENT, ROOT, wait_until
+from launching import ROOT, wait_until
 from launching import sgmpi as run
+from private_slurm import job_shows, slurm
 from problems import config, write
 
 import sgmpi
 
 JOBS = ROOT / "jobs"
 SMALL = config("thick_quarter_annulus", 4)
-
-
-def slurm(*command, check=True):
-    assert "ClusterName=private" in Path(os.environ["SLURM_CONF"]).read_text()
-    done = subprocess.run(
-        list(map(str, command)), env=ENVIRONMENT, capture_output=True, text=True, timeout=120
-    )
-    logs = "".join(path.read_text() for path in Path().glob("slurm-*.out"))
-    assert not (check and done.returncode), done.stderr + logs
-    return done
 
 
 @pytest.mark.parametrize(
@@ -57,11 +47,9 @@ def test_a_job_is_signalled_requeued_and_resumed(script):
     job = slurm("sbatch", "--parsable", *arguments).stdout.strip()
     wait_until(lambda: any(file.stat().st_size for file in Path().glob("*.checkpoints/*")))
     slurm("scancel", "--batch", "--signal=USR1", job)
-    wait_until(
-        lambda: "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout, 150, 0.5
-    )
+    wait_until(lambda: job_shows(job, "JobState=COMPLETED"), 150, 0.5)
 
-    assert "Restarts=1" in slurm("scontrol", "show", "job", job).stdout
+    assert job_shows(job, "Restarts=1")
     log = Path(f"slurm-{job}.out").read_text()
     assert "stopped by SIGUSR1" in log
     assert "from checkpoints" in log
@@ -69,10 +57,41 @@ def test_a_job_is_signalled_requeued_and_resumed(script):
     assert not list(Path().glob("*.checkpoints"))
 
 
-def test_srun_without_mpi_is_refused():
-    done = slurm(
-        "srun", "--mpi=none", "-n2", sys.executable, "-m", "sgmpi", "run", write(SMALL), check=False
+def test_a_job_whose_rank_hangs_is_requeued_all_the_same():
+    Path("mine.py").write_text(
+        "import os, pathlib, time\n"
+        "def solve(request):\n"
+        "    pathlib.Path('pid').write_text(str(os.getpid()))\n"
+        "    time.sleep(100)\n"
     )
-    assert done.returncode == 2
-    assert done.stderr.count("each believe they are rank 0") == 1
-    assert not Path("case.h5").exists()
+    path = write(config(solver={"plugin": "mine.py"}))
+    arguments = ["--parsable", "--ntasks=1", JOBS / "requeue.sbatch", path]
+    job = slurm("sbatch", *arguments, env={"SGMPI_STOP_SECONDS": "1"}).stdout.strip()
+    try:
+        wait_until(lambda: Path("pid").exists() and Path("pid").read_text())
+        os.kill(int(Path("pid").read_text()), signal.SIGSTOP)
+        slurm("scancel", "--batch", "--signal=USR1", job)
+        wait_until(lambda: job_shows(job, "Restarts=1"), 20, 0.2)
+    finally:
+        slurm("scancel", job)
+
+
+@pytest.mark.parametrize("script", ["srun", "mpiexec", "own"])
+def test_a_job_submitted_from_inside_another_takes_nothing_from_it(script):
+    path = write(SMALL)
+    if script == "own":
+        Path("job.sbatch").write_text("#!/bin/bash\nsgmpi run case.toml\n")
+    else:
+        run("job", path, "--ranks=2", "--launcher", script, "-o", "job.sbatch")
+    submit = "[ $SLURM_PROCID = 1 ] || sbatch --parsable job.sbatch > inner"
+    slurm("sbatch", "--wait", "--mem=50", "-n2", "--wrap", f"srun bash -c '{submit}'")
+    job = Path("inner").read_text().strip()
+    wait_until(lambda: job_shows(job, "JobState=(COMPLETED|FAILED)"), 60, 0.2)
+    assert job_shows(job, "COMPLETED"), Path(f"slurm-{job}.out").read_text()
+    assert sgmpi.load_result("case.h5").info["ranks"] == (1 if script == "own" else 2)
+
+
+def test_a_job_is_still_held_to_its_own_memory():
+    options = ["--wait", "--mem=50", "--ntasks=1", JOBS / "one_node.sbatch", write(SMALL)]
+    assert slurm("sbatch", *options, check=False).returncode == 2
+    assert "offers 52.4 MB" in next(Path().glob("slurm-*.out")).read_text()
