@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import h5py
@@ -8,6 +9,7 @@ from launching import sgmpi as run
 from problems import TOTAL, config, geopdes_text, sector, table, wobbly, write
 
 import sgmpi
+from sgmpi.parallel.startup import THREAD_VARIABLES
 
 EXACT = "sin(x)*exp(y)"
 NAMES = ["a/b", ".", "..", '<"&é 温度>', "100% $x$"]
@@ -161,6 +163,7 @@ def test_the_geometry_command():
 GROUPS = """
 from mpi4py import MPI
 import sgmpi
+from sgmpi.parallel.startup import THREAD_VARIABLES
 
 colour = MPI.COMM_WORLD.rank % 2
 comm = MPI.COMM_WORLD.Split(colour)
@@ -183,3 +186,18 @@ if found:
 @pytest.mark.mpi
 def test_groups_of_ranks_solve_their_own_problems():
     assert run(program=("-c", GROUPS), ranks=3).stdout.strip() == "[(2, 0.25), (1, 0.5), (2, 0.25)]"
+
+
+@pytest.mark.petsc
+def test_every_blas_has_one_thread_during_a_solve_and_its_own_number_afterwards():
+    script = """
+import sgmpi, threadpoolctl
+def most():
+    return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+seen = []
+source = lambda x, y: seen.append(most()) or 1 + 0 * x
+sgmpi.solve({"geometry": {"name": "square"}, "problem": {"source": source}, "scheme": {"level": 1}})
+print(max(seen), most() > 1)
+"""
+    finished = run(program=("-c", script), env=dict.fromkeys(THREAD_VARIABLES))
+    assert finished.stdout.split() == ["1", str(len(os.sched_getaffinity(0)) > 1)]

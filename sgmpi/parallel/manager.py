@@ -51,13 +51,16 @@ def managed(
         # A private communicator keeps our messages apart from the caller's.
         comm = comm.Dup() if comm is not None and comm.size > 1 else None
         if comm:
+            from sgmpi.parallel.messages import Communicator
+
+            comm = Communicator(comm)
             stack.callback(comm.Free)
+        seats = _start(comm)  # first, as only a BLAS that is loaded can be limited
         if not startup.threads_are_chosen():
-            import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+            import scipy.linalg  # noqa: F401  (loads SciPy's own)
             from threadpoolctl import threadpool_limits
 
             stack.enter_context(threadpool_limits(1))
-        seats = _start(comm)
         worker = Worker(comm)
         stack.callback(worker.close)
         if worker.rank:

@@ -5,7 +5,7 @@ order. The norms therefore do not depend on the number of ranks.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from sgmpi.parallel.manager import Manager
 from sgmpi.splines import Rule
 
 _CHUNK_POINTS = 2**18
+_ROUND_BYTES_PER_RANK = 2**28
 
 
 class Sum(NamedTuple):
@@ -65,20 +66,36 @@ def surplus_norms(
     gradient: bool,
 ) -> Array:
     """‖Δ_β‖ for each level β, on its own mesh: in H1 with `gradient`, and else in L2."""
-    surpluses = [index_sets.surplus(level, min_level) for level in levels]
-    fields = manager.fields(solver, {level for surplus in surpluses for level in surplus})
-    calls = [
-        (
-            domain,
-            list(enumerate(rules(level))),
-            [Sum.of(solver, surplus, fields)],
-            None,
-            gradient,
-        )
-        for level, surplus in zip(levels, surpluses, strict=True)
-    ]
-    costs = [_points(call[1]) for call in calls]
-    return np.sqrt([squares[0, -1] for squares in manager.map(_squares, calls, costs)])
+    surpluses = {level: index_sets.surplus(level, min_level) for level in levels}
+
+    def measure(some: list[Level]) -> list[float]:
+        fields = manager.fields(solver, {term for level in some for term in surpluses[level]})
+        sums = [Sum.of(solver, surpluses[level], fields) for level in some]
+        calls = [
+            (domain, list(enumerate(rules(level))), [surplus], None, gradient)
+            for level, surplus in zip(some, sums, strict=True)
+        ]
+        costs = [_points(call[1]) for call in calls]
+        return [squares[0, -1] for squares in manager.map(_squares, calls, costs)]
+
+    rounds = _rounds(solver, [(level, surpluses[level]) for level in levels], manager.ranks)
+    return np.sqrt([square for some in rounds for square in measure(some)])
+
+
+def _rounds(
+    solver: ComponentSolver, surpluses: Sequence[tuple[Level, Combination]], ranks: int
+) -> Iterator[list[Level]]:
+    """Where fields are large, a rank gets one task at a time, and so only the fields of that."""
+    some: list[Level] = []
+    needed: set[Level] = set()
+    for level, surplus in surpluses:
+        needed.update(surplus)
+        full = sum(map(solver.field_bytes, needed)) > ranks * _ROUND_BYTES_PER_RANK
+        if full and some and len(some) % ranks == 0:
+            yield some
+            some, needed = [], set(surplus)
+        some.append(level)
+    yield some
 
 
 def _points(grids: Sequence[tuple[int, list[Rule]]]) -> int:
