@@ -16,6 +16,7 @@ from sgmpi.config.schema import Config, is_given
 from sgmpi.config.validation import plain
 from sgmpi.equations.problem import BoundaryValueProblem, Flux
 from sgmpi.geometry.domain import Domain
+from sgmpi.solvers import petsc_options
 
 _FIRST_KEYS = {
     "problem": ("exact", "source", "diffusion", "reaction"),
@@ -45,6 +46,8 @@ def fingerprint(
     data += [table.quadrature, solver.type, solver.rtol, solver.petsc_options]
     knots = [basis.knots for patch in domain.patches for basis in patch.bases]
     data += [os.environ.get("PETSC_OPTIONS", ""), knots]
+    if problem:
+        data += petsc_options.from_elsewhere()
     if table.dirichlet != "projected" and rule_matters:
         data += [table.dirichlet]
     if table.knots or table.layers:

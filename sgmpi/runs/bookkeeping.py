@@ -20,6 +20,7 @@ from sgmpi.parallel import startup
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import atomic
 from sgmpi.results.checkpoint import Checkpoints
+from sgmpi.solvers import petsc_options
 from sgmpi.solvers.system import RETRIED, TOO_THIN
 
 _log = logging.getLogger("sgmpi")
@@ -86,6 +87,9 @@ def warn_of_fallbacks(manager: Manager) -> None:
 
 def record(case: Case, config: Any, manager: Manager) -> dict[str, Any]:
     """The root attributes of a result file."""
+    if case.solver.backend == "petsc":
+        notes = manager.map(petsc_options.take_use, [()] * manager.ranks, [1] * manager.ranks)
+        petsc_options.warn_of_unused(notes)
     return {
         "backend": case.solver.backend,
         "ranks": manager.ranks,

@@ -11,6 +11,7 @@ import numpy as np
 
 from sgmpi.arrays import Array
 from sgmpi.errors import InputError, RunError
+from sgmpi.solvers import petsc_options
 from sgmpi.solvers.petsc_library import load
 from sgmpi.solvers.system import LinearSolver, LinearSystem, NotConvergedError
 
@@ -26,6 +27,8 @@ def check(settings: LinearSolver) -> None:
             _configured(objects, settings, True, PETSc.COMM_SELF, "")
     except PETSc.Error as error:
         raise InputError(f"solver.petsc_options or PETSC_OPTIONS: {_cause(error)}") from None
+    petsc_options.take_use()  # only real solves show which options are used
+    petsc_options.warn_before_solving(_parse(settings.petsc_options))
 
 
 def solve(
@@ -153,6 +156,7 @@ def _options(text: str) -> Iterator[None]:
             database.setValue(name, value)
         yield
     finally:
+        petsc_options.note_use(given)
         for name in given:
             database.delValue(name)
         for name, old in before.items():

@@ -18,7 +18,8 @@ def load(comm: Any = None, before_start: Callable[[], None] = lambda: None) -> A
             petsc4py.lib.ImportPETSc()
             before_start()
             # PETSc would otherwise treat SIGTERM and a closed pipe as crashes.
-            petsc4py.init(["sgmpi", "-no_signal_handler"], comm=comm)
+            # A forgotten .petscrc would override the config.
+            petsc4py.init(["sgmpi", "-no_signal_handler", "-skip_petscrc"], comm=comm)
         from petsc4py import PETSc
     except RunError:
         raise
