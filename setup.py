@@ -6,7 +6,7 @@ from setuptools import Extension, setup
 # it runs. Where it cannot be built, sgmpi installs without it and uses NumPy.
 kernels = Extension(
     "sgmpi.native._kernels",
-    ["sgmpi/native/kernels.c"],
+    ["sgmpi/native/kernels.c", "sgmpi/native/single.c"],
     depends=["sgmpi/native/operator.h"],
     extra_compile_args=["-O2", "-g0", "-ffp-contract=fast", "-Wno-psabi"],
     optional=True,

@@ -44,9 +44,11 @@ def outer(vectors: Sequence[Array]) -> Array:
     return reduce(np.multiply.outer, vectors)
 
 
-def add_up(places: Indices, values: Array, size: int) -> Array:
+def add_up(places: Indices, values: np.ndarray, size: int) -> np.ndarray:
     """out[i] = Σ values[j] over the j with places[j] = i."""
-    return np.asarray(np.bincount(places, values, size), dtype=float)
+    sums = np.zeros(size, values.dtype)
+    np.add.at(sums, places, values)
+    return sums
 
 
 def slabs(shape: Sequence[int], points: int) -> Iterator[slice]:

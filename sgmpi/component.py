@@ -1,10 +1,12 @@
 """The seam between the manager and whatever solves one tensor-product problem."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from sgmpi.arrays import Array
+from sgmpi.team import Team
 
 Level: TypeAlias = tuple[int, ...]
 
@@ -44,6 +46,27 @@ class Trial(NamedTuple):
     iterations: int
 
 
+class Divisibility(NamedTuple):
+    """How a team of ranks would share a component."""
+
+    limit: int = 1
+    """The largest team."""
+    repeated: float = 1.0
+    """The part of the time that every member spends in full."""
+    messages: float = 0.0
+    """The seconds of communication that each doubling of the team adds."""
+    copied: float = 1.0
+    """The part of the memory that every member needs in full."""
+
+    def seconds(self, alone: float, size: int) -> float:
+        return alone * (self.repeated + (1 - self.repeated) / size) + self.messages * math.log2(
+            size
+        )
+
+    def bytes(self, alone: float, size: int) -> float:
+        return alone * (self.copied + (1 - self.copied) / size)
+
+
 class ComponentSolver(Protocol):
     """Solves any level of one problem. It is pickled once, and sent to every rank."""
 
@@ -79,8 +102,13 @@ class ComponentSolver(Protocol):
 
     def field_bytes(self, level: Level) -> float: ...
 
-    def solve(self, level: Level) -> tuple[Outcome, Array | None]:
-        """Also returns the field: an array from which `sampler` evaluates the solution."""
+    def divisibility(self, level: Level) -> Divisibility: ...
+
+    def solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None] | None:
+        """Also returns the field: an array from which `sampler` evaluates the solution.
+
+        Collective over the team, of which only the first rank is sure to get a result.
+        """
 
     def sampler(self, patch: int, axes: Sequence[Array]) -> Sampler:
         """Prepare to evaluate fields on a patch, on the tensor grid of these coordinates."""
@@ -98,3 +126,5 @@ class Component:
     seconds: float
     sketch: Array | None = None
     """Its values on a few points of each patch, for a picture of a run that keeps no field."""
+    team: int = 1
+    """How many ranks solved it: `rank` and those that follow."""

@@ -11,11 +11,12 @@ import numpy as np
 
 from sgmpi import splines
 from sgmpi.arrays import Array
-from sgmpi.component import Level, Outcome, Sampler, Term
+from sgmpi.component import Divisibility, Level, Outcome, Sampler, Term
 from sgmpi.errors import RunError
 from sgmpi.iga.space import Spaces
 from sgmpi.parallel import signals
 from sgmpi.splines import Basis
+from sgmpi.team import Team
 
 _REPLY_KEYS = ("functionals", "grid", "dofs", "iterations")
 
@@ -64,7 +65,10 @@ class BlackBoxSolver:
     def field_bytes(self, level: Level) -> float:
         return 8 * math.prod(self._shape) if self.has_fields else 0
 
-    def solve(self, level: Level) -> tuple[Outcome, Array | None]:
+    def divisibility(self, level: Level) -> Divisibility:
+        return Divisibility()
+
+    def solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
         with signals.unblocked():
             reply = self.box({"level": list(level)} | copy.deepcopy(self.request))
         if not isinstance(reply, Mapping):

@@ -18,6 +18,8 @@ def job(arguments: Namespace) -> None:
     )
     directives = {key: getattr(arguments, key) for key in ("time", "partition", "account")}
     ranks = arguments.ranks or made.worthwhile_ranks
+    if advice := made.advice_on_teams(arguments.ranks):
+        _log.info("teams would help: %s", advice)
     script = templates.job_script(
         made, arguments.config, arguments.settings, ranks, arguments.launcher, directives
     )

@@ -10,7 +10,7 @@ from sgmpi.cli.summary import aligned, plural
 from sgmpi.cli.tables import format_table
 from sgmpi.cluster.plan import Plan, make_plan
 from sgmpi.config.loading import load
-from sgmpi.parallel import memory, schedule
+from sgmpi.parallel import memory
 
 _log = logging.getLogger("sgmpi")
 
@@ -20,7 +20,8 @@ def plan(arguments: Namespace) -> None:
         load(arguments.config, overrides(arguments))[0], arguments.config, arguments.output
     )
     ranks = arguments.ranks or made.worthwhile_ranks
-    print(f"{_components(made, ranks)}\n\n{_totals(made, ranks)}")
+    advice = made.advice_on_teams(arguments.ranks)
+    print(f"{_components(made, ranks)}\n\n{_totals(made, ranks, advice)}")
     need, here = made.bytes_per_rank(ranks), memory.node_bytes(memory.this_seat())
     if need > here:
         _log.warning(
@@ -30,23 +31,26 @@ def plan(arguments: Namespace) -> None:
 
 
 def _components(made: Plan, ranks: int) -> str:
-    shares = schedule.partition(made.costs, min(ranks, len(made.costs)))
-    owners = {job: rank for rank, share in enumerate(shares) for job in share}
+    teams = made.layout(ranks).teams
     rows = [
         (
             str(level),
             solver.unknowns(level),
             memory.in_units(solver.memory(level)),
             made.costs[job],
-            owners[job],
+            teams[job][0],
+            len(teams[job]),
         )
         for job, (solver, level) in enumerate(made.requests)
     ]
-    names = ("level", "unknowns", "memory", "seconds", "rank")
-    return format_table(dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True)))
+    names = ("level", "unknowns", "memory", "seconds", "rank", "team")
+    table = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+    if made.policy.team == 1:
+        del table["team"]
+    return format_table(table)
 
 
-def _totals(made: Plan, ranks: int) -> str:
+def _totals(made: Plan, ranks: int, advice: str | None) -> str:
     unknowns = [solver.unknowns(level) for solver, level in made.requests]
     best, floor = made.worthwhile_ranks, made.serial_seconds + max(made.costs)
     return aligned(
@@ -57,10 +61,9 @@ def _totals(made: Plan, ranks: int) -> str:
             ("predicted time", f"{made.seconds(ranks):.1f} s on {plural(ranks, 'rank')}"),
             ("efficiency", f"{made.efficiency(ranks):.0%}"),
             ("worth asking for", f"{plural(best, 'rank')} ({made.seconds(best):.1f} s)"),
-            (
-                "least time",
-                f"{floor:.1f} s, with a rank for each component",
-            ),
+            *[("least time", f"{floor:.1f} s, with a rank for each component")]
+            * (made.policy.team == 1),
+            *([("teams would help", advice)] if advice else []),
             ("times rest on", made.basis),
         ]
     )

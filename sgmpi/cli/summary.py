@@ -84,6 +84,10 @@ def _work(result: Result) -> list[tuple[str, str]]:
     ]
     if busy.any():
         rows.append(("load balance", f"{busy.mean() / busy.max():.0%} (mean over busiest rank)"))
+    if "team" in table:
+        rows.append(("teams", f"up to {plural(table['team'].max(), 'rank')} for one component"))
+    if advice := info.get("teams"):
+        rows.append(("teams would help", advice))
     return rows
 
 

@@ -4,7 +4,8 @@ import logging
 import math
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from sgmpi.adaptivity import adaptive
@@ -17,8 +18,9 @@ from sgmpi.model import case as cases
 from sgmpi.model import scheme as schemes
 from sgmpi.model.case import Case
 from sgmpi.model.discretization import obstacle
-from sgmpi.parallel import schedule, startup
+from sgmpi.parallel import startup, teams
 from sgmpi.parallel.forecast import Policy, Request
+from sgmpi.parallel.teams import Layout
 from sgmpi.runs import bookkeeping, run
 from sgmpi.runs.schemes import fixed_combination
 from sgmpi.studies import study
@@ -29,6 +31,7 @@ _START_SECONDS = 0.6
 _GRID_POINT_SECONDS = 1e-7
 _NORM_SECONDS = 1.0
 _WORTHWHILE_EFFICIENCY = 0.7
+_MOST_RANKS = 4096
 _CHECK_OPTIONS = """
 import sys
 from sgmpi.cli.ending import report
@@ -54,20 +57,43 @@ class Plan:
     basis: str
     """What the times rest on."""
 
+    def layout(self, ranks: int) -> Layout:
+        if ranks not in self._layouts:
+            self._layouts[ranks] = self.policy.layout(self.requests, ranks, self.costs)
+        return self._layouts[ranks]
+
     def seconds(self, ranks: int) -> float:
-        return self.serial_seconds + schedule.makespan(self.costs, ranks)
+        return self.serial_seconds + self.layout(ranks).makespan
 
     def efficiency(self, ranks: int) -> float:
         return self.seconds(1) / (ranks * self.seconds(ranks))
 
     def bytes_per_rank(self, ranks: int) -> float:
-        return max(self.policy.bytes(self.requests, min(ranks, len(self.requests))))
+        return max(self.policy.bytes(self.requests, self.layout(ranks)))
 
     @property
     def worthwhile_ranks(self) -> int:
         """The most ranks that still work at 70 % efficiency."""
-        counts = {round(1.1**n) for n in range(int(math.log(len(self.costs), 1.1)) + 1)}
-        return max(n for n in counts if self.efficiency(n) >= _WORTHWHILE_EFFICIENCY)
+        # With more than this, the serial part alone would take the efficiency below that.
+        most = self.seconds(1) / self.serial_seconds / _WORTHWHILE_EFFICIENCY
+        most = min(most, len(self.costs)) if self.policy.team == 1 else min(most, _MOST_RANKS)
+        counts = sorted({round(1.1**n) for n in range(int(math.log(most, 1.1)) + 1)}, reverse=True)
+        return next(n for n in counts if self.efficiency(n) >= _WORTHWHILE_EFFICIENCY)
+
+    def advice_on_teams(self, ranks: int | None) -> str | None:
+        """What teams would gain on these ranks, or on as many as are then worth asking for."""
+        if self.policy.team != 1:
+            return None
+        shared = replace(self, policy=replace(self.policy, team="auto"))
+        alone, ranks = (
+            self.seconds(ranks or self.worthwhile_ranks),
+            ranks or shared.worthwhile_ranks,
+        )
+        return teams.advice(alone, shared.seconds(ranks), ranks)
+
+    @cached_property
+    def _layouts(self) -> dict[int, Layout]:
+        return {}
 
 
 def make_plan(config: Config, file: Path, output: Path | None) -> Plan:

@@ -240,6 +240,7 @@ class Parallel(Table, kw_only=True, frozen=True):
 
     schedule: Literal["static", "dynamic"] = "static"
     timings: str | None = None
+    ranks_per_component: Annotated[int, Meta(ge=1)] | Literal["auto"] | None = None
 
 
 class Checkpoint(Table, kw_only=True, frozen=True):

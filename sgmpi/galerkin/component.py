@@ -64,7 +64,7 @@ def iterate(
     for turn in range(1 + _CORRECTIONS if numbering.dofs else 0):
         rhs = numbering.restrict(state.residual)
         if warm and not turn and system.definite:  # the tolerance is for u, not for the step
-            error = math.sqrt(abs(rhs @ system.preconditioner(rhs))) or 1.0
+            error = math.sqrt(system.energy_of(rhs)) or 1.0
             rtol = min(max(rtol * math.sqrt(state.energy(load)) / error, rtol), 0.1)
         step, count, name = replace(solver, rtol=rtol).solve(system, rhs)
         correction = numbering.extend(step)

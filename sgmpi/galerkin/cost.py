@@ -6,10 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sgmpi.component import Level
+from sgmpi.component import Divisibility, Level
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.mesh import Refinement
 from sgmpi.iga.space import Spaces
+from sgmpi.native import binding
+
+# An inner iteration has to save this many points for each patch, to pay for its set-up.
+_POINTS_SAVED = 3e4
 
 # Seconds for each unit of `Workload.work`, as `benchmarks/cost_model.py` fits them.
 _SECONDS = {
@@ -26,6 +30,12 @@ _SECONDS = {
     "nonzero": 4.4e-08,
     "factor flop": 5.2e-11,
 }
+# What every member of a team does in full.
+_REPEATED = {"component": 1, "boundary unknown": 1, "star": 1, "iteration": 1, "unknown": 0.3}
+_COPIED_VECTORS, _SUMMED_VECTORS = 12, 4
+# Collective calls, what each takes for a doubling of the team, and the network's speed.
+_ROUNDS, _ROUNDS_PER_ITERATION = 200, 20
+_ROUND_SECONDS, _BYTES_PER_SECOND = 5e-6, 5e9
 
 
 def usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
@@ -76,6 +86,33 @@ class Workload:
         )
         self._blocks = [(_Block(*kind), count) for kind, count in kinds.items()]
 
+    @property
+    def nested(self) -> bool:
+        """Whether an inner iteration on fewer points pays for its set-up."""
+        blocks, points = sum(count for _, count in self._blocks), self._total("points")
+        saved = points - self._total("reduced_points")
+        worthwhile = saved > 0.6 * points and saved * self._m > _POINTS_SAVED * blocks
+        return (
+            worthwhile
+            and self._usual_iterations > 5
+            and not self.direct
+            and bool(binding.library())
+        )
+
+    @property
+    def divisibility(self) -> Divisibility:
+        """Each member of a team needs at least one element."""
+        work = self.work()
+        repeated = sum(_SECONDS[unit] * work[unit] * part for unit, part in _REPEATED.items())
+        rounds = _ROUNDS + _ROUNDS_PER_ITERATION * self._m * self._usual_iterations
+        copied = 8 * _COPIED_VECTORS * work["unknown"] + self._lifting_bytes
+        return Divisibility(
+            int(self._total("slices")),
+            repeated / self.seconds(),
+            rounds * _ROUND_SECONDS + 8 * _SUMMED_VECTORS * work["unknown"] / _BYTES_PER_SECOND,
+            min(copied / self.bytes, 1),
+        )
+
     def work(self, iterations: float | None = None) -> dict[str, float]:
         m, patches = self._m, sum(count for _, count in self._blocks)
         unknowns, point_entries = m * self._total("functions"), self._total("point_entries")
@@ -104,12 +141,16 @@ class Workload:
         # The tables of a line stay cached, those of the coarser levels and other directions too.
         rows = sum(max(block.rows) for block, _ in self._blocks)
         tables = rows * (2 * d * (60 * order + 150) + 20 * order**2)
-        lifting = self._lifted * self._total("boundary") * 70 * (2 * order - 1) ** (d - 1)
         vectors = 22 + 3 * order + 14 * bool(self._stars)
         solver = 8 * unknowns * vectors + 8 * m * 10 * self._total("modes")
         if self.direct:
             solver = 50 * m * m * self._total("nonzeros") + 10 * self._fill
-        return 8 * self._total("point_entries") + tables + max(solver, lifting)
+        return 8 * self._total("point_entries") + tables + max(solver, self._lifting_bytes)
+
+    @property
+    def _lifting_bytes(self) -> float:
+        order, d = max(block.order for block, _ in self._blocks), len(self._blocks[0][0].sizes)
+        return self._lifted * self._total("boundary") * 70 * (2 * order - 1) ** (d - 1)
 
     def _total(self, name: str) -> float:
         return sum(count * getattr(block, name) for block, count in self._blocks)
@@ -127,6 +168,12 @@ class _Block:
         pairs = list(zip(refinements, level, strict=True))
         self.rows = [r.elements(n) * r.gauss_points for r, n in pairs]
         self.sizes = [r.size(n) for r, n in pairs]
+        self.points = math.prod(self.rows)
+        self.reduced_points = math.prod(
+            min(2 * r.size(n) - r.degree, rows)
+            for (r, n), rows in zip(pairs, self.rows, strict=True)
+        )
+        self.slices = max(zip(self.rows, (r.elements(n) for r, n in pairs), strict=True))[1]
         self.order = max(r.degree for r, _ in pairs) + 1
         self.functions, self.point_entries = math.prod(self.sizes), arrays * math.prod(self.rows)
         self.boundary = self.functions - math.prod(size - 2 for size in self.sizes)

@@ -82,9 +82,9 @@ def moments(system: GalerkinSystem, functional: Integral | PointValue) -> Array:
     numbering, names = system.numbering, system.problem.equation.values
     result, measure = numbering.zeros(), 0.0
     if isinstance(functional, Integral) and functional.patches and functional.quantity in names:
-        own = result[names.index(functional.quantity)]
+        own, weighted = result[names.index(functional.quantity)], system.moments(functional.weight)
         for patch in functional.patches:
-            numbering.block(own, patch)[:] = system.volumes[patch].moments(functional.weight)
+            numbering.block(own, patch)[:] = numbering.block(weighted, patch)
         return result / _divisor(functional, float(numbering.scaled(own).sum()))
     for patch, space, frame, density, rows in _points(system, functional):
         quantity = partial(system.problem.materials[patch].quantity, functional.quantity)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sgmpi.arrays import Array
-from sgmpi.component import Level, Outcome, Trial
+from sgmpi.component import Divisibility, Level, Outcome, Trial
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.fields.sampling import GridSampler
 from sgmpi.galerkin import component
@@ -18,7 +18,9 @@ from sgmpi.galerkin.cost import Workload, usual_iterations
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.iga.space import Spaces
 from sgmpi.preconditioning.decomposition import Decomposition, decompositions
-from sgmpi.solvers.system import LinearSolver
+from sgmpi.solvers import petsc_options
+from sgmpi.solvers.system import LinearSolver, NotConvergedError
+from sgmpi.team import Team
 
 _DIRECT_BYTES = 2e9
 
@@ -48,7 +50,7 @@ class SplineSolver:
         settings, times = replace(self.linear_solver, backend="scipy", fallback=False), []
         for _ in range(2):  # in a run, the tables are cached and the memory is mapped
             start = time.perf_counter()
-            solution = component.solve(self.system(level), settings)
+            solution = component.solve(self.system(level, Team()), settings)
             times.append(time.perf_counter() - start)
         return Trial(min(times), solution.iterations)
 
@@ -67,15 +69,36 @@ class SplineSolver:
     def field_bytes(self, level: Level) -> float:
         return 8 * self.problem.components * self.spaces.starts(level)[-1]
 
-    def solve(self, level: Level) -> tuple[Outcome, Array]:
-        system = self.system(level)
+    def divisibility(self, level: Level) -> Divisibility:
+        """Only our own preconditioner is shared: the others need the whole matrix."""
+        settings, workload = self.linear_solver, self.workload(level)
+        alone = workload.direct or settings.backend != "petsc" or self._has_options
+        return Divisibility() if alone else workload.divisibility
+
+    def solve(self, level: Level, team: Team) -> tuple[Outcome, Array] | None:
+        if team.size > 1:
+            try:
+                with team.together():
+                    return self._solve(level, team)
+            except NotConvergedError:
+                if not self.linear_solver.fallback:
+                    raise
+            # The direct solver needs the whole matrix, and so one rank starts again.
+            team.recover()
+            if team.rank:
+                return None
+        return self._solve(level, Team())
+
+    def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array]:
+        system = self.system(level, team)
         return component.finished(system, component.solve(system, self.settings(level)))
 
     def sampler(self, patch: int, axes: Sequence[Array]) -> GridSampler:
         return GridSampler(self.spaces, patch, axes, self.problem.components)
 
-    def system(self, level: Level) -> GalerkinSystem:
-        return GalerkinSystem(self.spaces.at(level), self.problem, self._plans)
+    def system(self, level: Level, team: Team) -> GalerkinSystem:
+        nested = self.workload(level).nested and not self._has_options
+        return GalerkinSystem(self.spaces.at(level), self.problem, self._plans, team, nested)
 
     def settings(self, level: Level) -> LinearSolver:
         return replace(self.linear_solver, direct=self.workload(level).direct)
@@ -104,6 +127,10 @@ class SplineSolver:
             self.linear_solver,
             self.may_choose,
         )
+
+    @cached_property
+    def _has_options(self) -> bool:
+        return petsc_options.change_the_method(self.linear_solver.petsc_options)
 
     @cached_property
     def _workloads(self) -> dict[Level, Workload]:

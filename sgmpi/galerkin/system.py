@@ -1,83 +1,107 @@
 """A component's linear system, A = Eᵀ Bᵀ D B E with the boundary terms."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from sgmpi.arrays import Array, outer
-from sgmpi.equations.data import ONE
+from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.errors import InputError
 from sgmpi.geometry.part import Facet
 from sgmpi.iga import assembly
 from sgmpi.iga.boundary import Face
-from sgmpi.iga.kernels import Operator
 from sgmpi.iga.numbering import Numbering
+from sgmpi.iga.partition import Partition
 from sgmpi.iga.space import Space
+from sgmpi.iga.stiffness import Stiffness
 from sgmpi.iga.volume import Volume
 from sgmpi.preconditioning.decomposition import Decomposition
+from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
 from sgmpi.preconditioning.schwarz import Schwarz, summed
-from sgmpi.preconditioning.separable import separable_model
+from sgmpi.preconditioning.separable import sample, separable_model
+from sgmpi.solvers.inner import Map
+from sgmpi.team import Team
 
 FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
+# As `matrix_error`: elements of about 1e-9.
+_THINNEST_FOR_SINGLE = 1e-6
 
 
 class GalerkinSystem:
-    """A `LinearSystem`. `load` and `act` are on broken coefficients, before any are fixed."""
+    """A `LinearSystem`. `load` and `act` are on broken coefficients, before any are fixed.
+
+    Building it and its methods are collective. The ranks of a team share the quadrature points and
+    the iteration's vectors, which are nearly all of the work and the memory; the rest each has.
+    """
 
     def __init__(
-        self, spaces: Sequence[Space], problem: BoundaryValueProblem, plans: Sequence[Decomposition]
+        self,
+        spaces: Sequence[Space],
+        problem: BoundaryValueProblem,
+        plans: Sequence[Decomposition],
+        team: Team,
+        nested: bool,
     ) -> None:
-        self.spaces, self.problem, self._plans = spaces, problem, plans
+        """If `nested`, it has a cheap likeness for an inner iteration."""
+        self.spaces, self.problem, self._plans, self.team = spaces, problem, plans, team
         self.numbering = Numbering(spaces, problem)
-        self.size, self.block_size = self.numbering.size, problem.components
+        self._partition, m = Partition(self.numbering, team), problem.components
+        self.size, self.block_size = self.numbering.size, m
+        self.bounds = [m * bound for bound in self._partition.bounds]
         self._faces: dict[Facet, Face] = {}
-        self.volumes = [self._volume(patch) for patch in range(len(spaces))]
-        self.load = self.numbering.zeros()
-        self._add_sources()
+        self._moments: dict[Datum, Array] = {}
+
+        fitted = (
+            [replace(s, lines=tuple(each.reduced for each in s.lines)) for s in spaces]
+            if nested
+            else spaces
+        )
+        self._volumes = self._integrate(spaces, True, not nested)
+        cheap = self._integrate(fitted, False, True) if nested else self._volumes
+        self.load = self._sources()
         self._springs = self._add_boundary_loads()
         springs = [alpha for each in self._springs for _, alpha in each]
-        self.definite = all(v.form.definite for v in self.volumes) and all(
-            alpha.min() >= 0 for alpha in springs
-        )
+        (indefinite,) = team.add(sum(not volume.form.definite for volume in self._volumes))
+        self.definite = not indefinite and all(alpha.min() >= 0 for alpha in springs)
         self._check_held()
-        self._models = [
-            [self._model(plan, patch) for patch in range(len(spaces))] for plan in plans
-        ]
+        self._models = [self._fit(i, fitted, cheap) for i in range(len(plans))]
         self._sparse = [self._boundary_matrix(patch) for patch in range(len(spaces))]
         self.load = self.balanced(self.load)
-        for volume in self.volumes if spaces[0].rational else ():
+        for volume in {*self._volumes, *cheap} if spaces[0].rational else ():
             volume.divide_by_weight()
-        self._operators = [
-            Operator(space, volume.form, problem.components)
-            for space, volume in zip(spaces, self.volumes, strict=True)
-        ]
+        self.apply = Stiffness(self._partition, self._volumes, self._sparse)
+        self.act, self._likeness = self.apply.act, None
+        if nested and self._suits_single_precision():
+            self._likeness = Stiffness(
+                self._partition, cheap, self._sparse, np.float32, self.apply.exchange
+            )
 
     def face(self, facet: Facet) -> Face:
         if facet not in self._faces:
             self._faces[facet] = Face(self.spaces[facet.patch], facet.side)
         return self._faces[facet]
 
-    def act(self, broken: Array) -> Array:
-        broken, block = np.ascontiguousarray(broken), self.numbering.block
-        result = np.empty_like(broken)
-        for patch, (operator, sparse) in enumerate(zip(self._operators, self._sparse, strict=True)):
-            x, y = block(broken, patch), block(result, patch)
-            operator(x, y)
-            for given, image in zip(x, y, strict=True) if sparse is not None else ():
-                image += (sparse @ given.ravel()).reshape(image.shape)
-        return result
-
-    def apply(self, unknowns: Array) -> Array:
-        return self.numbering.restrict(self.act(self.numbering.extend(unknowns)))
+    def moments(self, datum: Datum) -> Array:
+        """∫ datum·v for each function v of the patches on which it is a source or a weight."""
+        if datum.constant is not None and datum is not ONE:
+            return (
+                datum.constant * self.moments(ONE) if datum.constant else self.numbering.zeros()[0]
+            )
+        if datum not in self._moments:
+            self._moments[datum] = self._whole(
+                [volume.moments.get(datum) for volume in self._volumes]
+            )
+        return self._moments[datum]
 
     def matrix(self) -> Any:
         from scipy.sparse import block_array, block_diag
 
         m, parts = self.block_size, []
-        for space, volume, sparse in zip(self.spaces, self.volumes, self._sparse, strict=True):
+        for space, volume, sparse in zip(self.spaces, self._volumes, self._sparse, strict=True):
             parts.append(assembly.blocks(space.tables, volume.form, m))
             for i in range(m) if sparse is not None else ():
                 parts[-1][i, i] = parts[-1][i, i] + sparse
@@ -92,12 +116,22 @@ class GalerkinSystem:
         )
 
     @cached_property
-    def preconditioner(self) -> Callable[[Array], Array]:
-        parts = [
-            Schwarz(plan, self.numbering, *zip(*models, strict=True))
-            for plan, models in zip(self._plans, self._models, strict=True)
-        ]
-        return summed(parts, self.numbering)
+    def preconditioner(self) -> Map:
+        return self._schwarz(np.float64)
+
+    @cached_property
+    def likeness(self) -> tuple[Map, Map] | None:
+        return (self._likeness, self._schwarz(np.float32)) if self._likeness else None
+
+    def energy_of(self, rhs: Array) -> float:
+        """About that of the solution for a right-hand side."""
+        own = rhs[slice(*self.bounds[self.team.rank : self.team.rank + 2])]
+        if not self.likeness:
+            return abs(self.team.add(own @ self.preconditioner(own))[0])
+        scale = float(np.abs(rhs).max()) or 1.0
+        return (
+            abs(self.team.add(own @ self.likeness[1]((own / scale).astype(np.float32)))[0]) * scale
+        )
 
     @property
     def matrix_error(self) -> float:
@@ -129,26 +163,62 @@ class GalerkinSystem:
             broken = broken - constant * (np.vdot(moments, broken) / np.vdot(moments, constant))
         return broken
 
-    def _volume(self, patch: int) -> Volume:
-        problem = self.problem
-        weights = problem.weights(patch) + [ONE] * self._floats(patch)
-        survey, directions = problem.domain.surveys[patch], [p.direction for p in self._plans]
-        return Volume(self.spaces[patch], survey, problem.materials[patch], weights, directions)
+    def _schwarz(self, dtype: type) -> Map:
+        pairs = zip(self._plans, self._models, strict=True)
+        return summed(
+            [Schwarz(plan, self._partition, *each, dtype) for plan, each in pairs], self._partition
+        )
+
+    def _suits_single_precision(self) -> bool:
+        """Not where thin elements or a high contrast would turn its round-off into an error."""
+        diagonals = [each for _, own in self._models for each in own]
+        low, high = min(each.min() for each in diagonals), max(each.max() for each in diagonals)
+        return (
+            self.definite and self.matrix_error < _THINNEST_FOR_SINGLE and 1e-25 < low < high < 1e25
+        )
+
+    def _integrate(self, spaces: Sequence[Space], loads: bool, diagonals: bool) -> list[Volume]:
+        problem, volumes = self.problem, []
+        directions = [plan.direction for plan in self._plans] * diagonals
+        for piece in self._partition.pieces:
+            patch, material = piece.patch, problem.materials[piece.patch]
+            data = [*material.source, *problem.weights(patch), *[ONE] * self._floats(patch)] * loads
+            volumes.append(
+                Volume(
+                    piece.of(spaces[patch]),
+                    problem.domain.surveys[patch],
+                    material,
+                    data,
+                    directions,
+                )
+            )
+        return volumes
+
+    def _whole(self, parts: Sequence[Array | None]) -> Array:
+        """The sum of all ranks' arrays on their pieces' windows, for every function."""
+        total = np.zeros(len(self.numbering.nodes))
+        for piece, part in zip(self._partition.pieces, parts, strict=True):
+            if part is not None:
+                self.numbering.block(total, piece.patch)[piece.window] = part
+        return self.team.total(total)
 
     def _floats(self, patch: int) -> bool:
         return self.problem.domain.pieces[patch] in self.problem.floating
 
-    def _add_sources(self) -> None:
-        for patch, (volume, material) in enumerate(
-            zip(self.volumes, self.problem.materials, strict=True)
-        ):
-            self.numbering.block(self.load, patch)[:] = list(map(volume.moments, material.source))
+    def _sources(self) -> Array:
+        total = self.numbering.zeros()
+        for patch, material in enumerate(self.problem.materials):
+            for own, datum in zip(self.numbering.block(total, patch), material.source, strict=True):
+                if datum.constant != 0:
+                    moments = self.moments(datum if datum.constant is None else ONE)
+                    own[:] = (datum.constant or 1) * self.numbering.block(moments, patch)
         for source in self.problem.point_sources:
             space = self.spaces[source.patch].at_point(source.parameters)
             values = [table.dense()[0] for table in space.tables]
             weight = space.frame().weight if space.rational else 1
             load = outer([np.array(source.strength), *values]) / weight
-            self.numbering.block(self.load, source.patch)[:] += load
+            self.numbering.block(total, source.patch)[:] += load
+        return total
 
     def _add_boundary_loads(self) -> list[list[tuple[Face, Array]]]:
         """Returns each patch's Robin sides, with the density of α on them."""
@@ -167,27 +237,50 @@ class GalerkinSystem:
 
     def _check_held(self) -> None:
         problem, pieces = self.problem, self.problem.domain.pieces
-        held = {pieces[facet.patch] for facet in problem.held} | problem.floating
-        for piece, volume, springs in zip(pieces, self.volumes, self._springs, strict=True):
-            if volume.form.reactive or any(alpha.any() for _, alpha in springs):
-                held.add(piece)
-        if held != set(pieces):
+        held = np.zeros(max(pieces) + 1)
+        held[[*(pieces[facet.patch] for facet in problem.held), *problem.floating]] = 1
+        held[
+            [
+                n
+                for n, own in zip(pieces, self._springs, strict=True)
+                if any(a.any() for _, a in own)
+            ]
+        ] = 1
+        own = zip(self._partition.pieces, self._volumes, strict=True)
+        held[[pieces[piece.patch] for piece, volume in own if volume.form.reactive]] = 1
+        if not self.team.total(held).all():
             raise InputError(
                 "the reaction and the Robin coefficients vanish on this grid, which leaves a "
                 f"singular Neumann problem; {FINER}"
             )
 
-    def _model(self, plan: Decomposition, patch: int) -> tuple[Any, Array]:
-        volume = self.volumes[patch]
-        diagonal = volume.diagonals[self._plans.index(plan)]
-        return separable_model(
-            self.spaces[patch],
-            lambda a, at: volume.form.diagonal(plan.direction, a, at),
-            diagonal,
-            volume.form.reactive,
-            self._springs[patch],
-            self._floats(patch),
-        )
+    def _fit(
+        self, index: int, spaces: Sequence[Space], volumes: Sequence[Volume]
+    ) -> tuple[list[KroneckerSum], list[Array]]:
+        """Each patch's separable model and diagonal, for one direction of u."""
+        starts = np.cumsum([0, *(sum(space.grid) for space in spaces)])
+        sums = np.zeros((spaces[0].dimension + 1, starts[-1]))
+        for piece, volume in zip(self._partition.pieces, volumes, strict=True):
+            space, entry = (
+                spaces[piece.patch],
+                partial(volume.form.diagonal, self._plans[index].direction),
+            )
+            sums[:, slice(*starts[piece.patch :][:2])] = sample(
+                space, piece.rows(space), entry, volume.form.reactive
+            )
+        parts = np.split(self.team.total(sums), starts[1:-1], axis=1)
+        diagonal = self._whole([volume.diagonals[index] for volume in volumes])
+        fits = [
+            separable_model(
+                space,
+                parts[i],
+                self.numbering.block(diagonal, i),
+                self._springs[i],
+                self._floats(i),
+            )
+            for i, space in enumerate(spaces)
+        ]
+        return [model for model, _ in fits], [own for _, own in fits]
 
     def _boundary_matrix(self, patch: int) -> Any:
         masses = [face.mass(density) for face, density in self._springs[patch]]
@@ -196,7 +289,7 @@ class GalerkinSystem:
             # A balanced load leaves one spring unstretched, so it only makes the matrix definite.
             from scipy.sparse import coo_array
 
-            diagonal = self._models[0][patch][1].ravel()
+            diagonal = self._models[0][1][patch].ravel()
             middle = [int(np.argpartition(diagonal, len(diagonal) // 2)[len(diagonal) // 2])]
             masses.append(
                 coo_array((diagonal[middle], (middle, middle)), diagonal.shape * 2).tocsr()
@@ -211,6 +304,8 @@ class GalerkinSystem:
             constant, moments = self.numbering.zeros(), self.numbering.zeros()
             for patch in self.problem.domain.patches_of(piece):
                 self.numbering.block(constant, patch)[:] = 1
-                self.numbering.block(moments, patch)[:] = self.volumes[patch].moments(ONE)
+                self.numbering.block(moments, patch)[:] = self.numbering.block(
+                    self.moments(ONE), patch
+                )
             found.append((self.numbering.scaled(constant), moments))
         return found

@@ -124,22 +124,32 @@ class Moments:
 class Operator:
     """Bᵀ D B: a form's matrix on one patch, applied by sum factorization and never stored."""
 
-    def __init__(self, space: Space, form: Form, components: int) -> None:
-        self._space, self._form, self._library = space, form, binding.library()
-        if self._library:
-            first, *middle, last = tables = space.tables
-            cells = components * math.prod(table.size for table in middle) * vectors(len(last))
-            self._scratch = aligned(((4 * first.order + 6) * cells + last.size, LANES), np.zeros)
-            name, arrays = form.kernel()
-            self._kernel = getattr(self._library, name)
-            axes = (*binding.leading_axes(tables), binding.last_axis(tables))
-            self._arguments = (*axes, pointers(arrays), self._scratch.ctypes.data)
-
-    def __call__(self, x: Array, y: Array) -> None:
-        """y = A x. Each of the m components is contiguous, and both have the same strides."""
-        if self._library:
-            self._kernel(*self._arguments, x.ctypes.data, y.ctypes.data, x.strides[0] // 8)
+    def __init__(self, space: Space, form: Form, components: int, dtype: type = np.float64) -> None:
+        self._space, self._library = space, binding.library()
+        if not self._library:
+            self._form = form
             return
+        first, *middle, last = tables = space.tables
+        lanes = binding.lanes(dtype)
+        cells = components * math.prod(table.size for table in middle) * -(-len(last) // lanes)
+        self._scratch = aligned(((4 * first.order + 6) * cells + last.size, lanes), np.zeros, dtype)
+        name, self._arrays = form.kernel()
+        if dtype is not np.float64:
+            copies = iter(point_arrays(sum(a is not None for a in self._arrays), space.grid, dtype))
+            self._arrays = [
+                a if a is None else np.positive(a, out=next(copies), casting="same_kind")
+                for a in self._arrays
+            ]
+        self._kernel = self._library.kernel(name, dtype)
+        axes = (*binding.leading_axes(tables, dtype), binding.last_axis(tables, dtype))
+        self._arguments = (*axes, pointers(self._arrays), self._scratch.ctypes.data)
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> None:
+        """y = A x, for arrays (m, functions) with contiguous rows and the same strides."""
+        if self._library:
+            self._kernel(*self._arguments, x.ctypes.data, y.ctypes.data, x.strides[0] // x.itemsize)
+            return
+        x, y = (each.reshape(len(each), *self._space.shape) for each in (x, y))
         first, *others = self._space.tables
         y[...] = 0
         for rows in slabs(self._space.grid, 2**15):

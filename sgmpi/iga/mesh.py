@@ -1,7 +1,7 @@
 """The nested, radically graded meshes of one parametric direction, and the splines on them."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -55,6 +55,14 @@ class Line:
     @cached_property
     def ends(self) -> tuple["Line", ...]:
         return self.at(0.0), self.at(1.0)
+
+    @cached_property
+    def reduced(self) -> "Line":
+        """The same splines with few points, for an inner iteration."""
+        from sgmpi.iga.reduced_rule import reduced_rule
+
+        rule = reduced_rule(self.basis)
+        return replace(self, rule=rule) if rule and len(rule) < len(self.rule) else self
 
     @cached_property
     def has_inner_layers(self) -> bool:

@@ -23,9 +23,9 @@ class Numbering:
     def __init__(self, spaces: Sequence[Space], problem: BoundaryValueProblem) -> None:
         self.spaces, self.components = spaces, problem.components
         self._starts = list(itertools.accumulate((math.prod(s.shape) for s in spaces), initial=0))
-        self.nodes = self._glued(problem.domain)
+        self.nodes, firsts = self._glued(problem.domain)
         """The node of each function."""
-        self.node_count = int(self.nodes.max()) + 1
+        self.node_count = len(firsts)
         self.scale = None
         """For the NURBS basis: each function's weight, with which the functions add up to 1."""
         if spaces[0].rational:
@@ -33,16 +33,16 @@ class Numbering:
 
         m, (held, projectors) = self.components, self._held(problem)
         ranks = np.einsum("nii->n", projectors).round()
-        self.active = np.ones(self.node_count, bool)
-        self.active[held[ranks == m]] = False
-        count = int(self.active.sum())
+        active = np.ones(self.node_count, bool)
+        active[held[ranks == m]] = False
+        self.firsts = firsts[active]
+        """The first function of each active node."""
+        count = len(self.firsts)
         self.size, self.dofs = m * count, m * self.node_count - int(ranks.sum())
-        slots = np.where(self.active, self.active.cumsum() - 1, count)
+        slots = np.where(active, active.cumsum() - 1, count)
         self.slots = slots[self.nodes]
         """The number of each function's node among the active ones; one past the last if fixed."""
-        self._places = m * self.slots + np.arange(m)[:, None]
         self._partial = slots[held[ranks < m]], projectors[ranks < m]
-        self._padded = np.zeros(self.size + m)
 
     def zeros(self) -> Array:
         return np.zeros((self.components, self._starts[-1]))
@@ -51,6 +51,10 @@ class Numbering:
         """A view of one patch's part, on the axes of its space."""
         part = broken[..., self._starts[patch] : self._starts[patch + 1]]
         return part.reshape(*broken.shape[:-1], *self.spaces[patch].shape)
+
+    def position(self, patch: int, layer: int) -> int:
+        """Where a layer of functions, along the first axis of a patch's space, starts."""
+        return self._starts[patch] + layer * math.prod(self.spaces[patch].shape[1:])
 
     def layer(self, broken: np.ndarray, facet: Facet) -> np.ndarray:
         """A view of the functions that reach a side, on the other axes of its space."""
@@ -61,38 +65,41 @@ class Numbering:
 
     def extend(self, unknowns: Array) -> Array:
         """E: the broken coefficients, with zero in place of the Dirichlet data."""
-        self._padded[: self.size] = unknowns
-        return self.scaled(self._padded.take(self._places))
+        nodal = np.zeros((self.components, len(self.firsts) + 1))
+        nodal[:, :-1] = unknowns.reshape(-1, self.components).T
+        return self.scaled(nodal.take(self.slots, axis=1))
 
     def restrict(self, broken: Array) -> Array:
         """Eᵀ."""
-        sums = add_up(self._places.ravel(), self.scaled(broken).ravel(), len(self._padded))
-        return self.project(sums[: self.size])
+        sums = [add_up(self.slots, each, len(self.firsts) + 1)[:-1] for each in self.scaled(broken)]
+        return self.project(np.stack(sums, axis=1).ravel())
 
     def unknowns(self, broken: Array) -> Array:
         """Those that give these coefficients, apart from the fixed ones."""
-        padded = np.zeros_like(self._padded)
-        padded[self._places] = broken if self.scale is None else broken / self.scale
-        return self.project(padded[: self.size])
+        nodal = (broken if self.scale is None else broken / self.scale)[:, self.firsts]
+        return self.project(nodal.T.ravel())
 
     def scaled(self, broken: Array) -> Array:
         return broken if self.scale is None else broken * self.scale
 
-    def project(self, unknowns: Array) -> Array:
-        """Clear, in place, the fixed directions of the nodes that keep others free."""
+    def project(self, unknowns: np.ndarray, start: int = 0) -> np.ndarray:
+        """Clear, in place, the fixed directions of nodes that keep others free, from `start` on."""
         slots, projectors = self._partial
         if len(slots):
             values = unknowns.reshape(-1, self.components)
-            values[slots] -= np.einsum("nij,nj->ni", projectors, values[slots])
+            own = slice(*slots.searchsorted([start, start + len(values)]))
+            here = slots[own] - start
+            values[here] -= np.einsum("nij,nj->ni", projectors[own], values[here])
         return unknowns
 
     def restrict_matrix(self, broken: Any) -> Any:
         """Eᵀ A E, for a sparse A on the flattened broken coefficients."""
         from scipy.sparse import coo_array, diags_array
 
-        places, m = self._places.ravel(), self.components
+        m = self.components
+        places = (m * self.slots + np.arange(m)[:, None]).ravel()
         (rows,) = np.nonzero(places < self.size)
-        values = self.scaled(np.ones(self._places.shape)).ravel()[rows]
+        values = self.scaled(self.zeros() + 1).ravel()[rows]
         extension = coo_array((values, (rows, places[rows])), (len(places), self.size)).tocsr()
         matrix = extension.T.tocsr() @ (broken @ extension)
         slots, projectors = self._partial
@@ -115,7 +122,8 @@ class Numbering:
             ]
         )
 
-    def _glued(self, domain: Domain) -> Indices:
+    def _glued(self, domain: Domain) -> tuple[Indices, Indices]:
+        """The node of each function, and the first function of each node."""
         labels = np.arange(self._starts[-1])
 
         def on(facet: Facet) -> Indices:
@@ -130,13 +138,14 @@ class Numbering:
             layer = on(facet)
             pairs.append([layer.ravel(), (0 * layer + layer.min(collapsed, keepdims=True)).ravel()])
         if not pairs:
-            return labels
+            return labels, labels
         left, right = np.hstack(pairs)
         while (labels[left] != labels[right]).any():
             least = np.minimum(labels[left], labels[right])
             np.minimum.at(labels, left, least)
             np.minimum.at(labels, right, least)
-        return (np.cumsum(labels == np.arange(len(labels))) - 1)[labels]
+        is_first = labels == np.arange(len(labels))
+        return (is_first.cumsum() - 1)[labels], np.flatnonzero(is_first)
 
     def _held(self, problem: BoundaryValueProblem) -> tuple[Indices, Array]:
         """The nodes with Dirichlet data, and the projectors onto the directions that these fix."""

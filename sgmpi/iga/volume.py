@@ -26,13 +26,13 @@ class Volume:
         space: Space,
         survey: Survey,
         material: Material,
-        weights: Iterable[Datum],
+        data: Iterable[Datum],
         directions: Sequence[Direction],
     ) -> None:
-        self._space, d = space, space.dimension
+        self.space, d = space, space.dimension
         self.form = form = material.form(space.grid, survey.orthogonal, space.rational)
         self._cuts = list(slabs(space.grid, SLAB_POINTS))
-        data = [datum for datum in (*material.source, *weights) if datum.constant != 0]
+        data = [datum for datum in data if datum.constant != 0]
         loads = {_unscaled(datum): Moments(space.tables) for datum in data}
         squares = {
             a: [table.squares[k == a] for k, table in enumerate(space.tables)]
@@ -48,7 +48,7 @@ class Volume:
             _check_unfolded(lowest, points.x, points.measure, survey)
             x, measure = _distinct(points.x, space, survey), points.measure
             form.fill(points._replace(x=x))
-            weight = self._weight(rows)[0] if space.rational else None
+            weight = self._weight(rows)[0] if space.rational and loads else None
             for datum, load in loads.items():
                 density, out = measure, buffer[: len(measure)]
                 if datum is not ONE:
@@ -58,19 +58,12 @@ class Volume:
                 for a, term in terms.items():
                     term.add(rows, form.diagonal(direction, a, rows))
 
-        self._moments = {datum: load.total() for datum, load in loads.items()}
+        self.moments = {datum: load.total() for datum, load in loads.items()}
+        """∫ datum·v for each function v. ONE stands for all constant data."""
         self.diagonals = [
             reduce(np.add, (np.abs(each.total()) for each in terms.values())) for terms in diagonals
         ]
         """For each direction of u: the matrix diagonal, less the mixed terms."""
-
-    def moments(self, datum: Datum) -> Array:
-        """∫ datum·v for each function v, for the source or one of the weights."""
-        if datum.constant is None:
-            return self._moments[datum]
-        return (
-            datum.constant * self._moments[ONE] if datum.constant else np.zeros(self._space.shape)
-        )
 
     def divide_by_weight(self) -> None:
         for rows in self._cuts:
@@ -78,7 +71,7 @@ class Volume:
             self.form.divide(rows, weight, [slope / weight for slope in slopes])
 
     def _weight(self, rows: slice) -> list[Array]:
-        return self._space.geometry_values(self._space.patch.net[-1], rows)
+        return self.space.geometry_values(self.space.patch.net[-1], rows)
 
 
 def _unscaled(datum: Datum) -> Datum:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Sequence
 from ctypes import c_double, c_int64, c_void_p
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -25,20 +25,25 @@ _ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 _SIGNATURES = {
     "apply": "pppppppi",
     "elastic": "pppppppi",
+    "substitute": "ipiiip",
     "metric": "ppippdiipp",
     "moments": "ppipiip",
-    "substitute": "ipip",
 }
 _TYPES: dict[str, Any] = {"p": c_void_p, "i": c_int64, "d": c_double}
 
 
-class Library(NamedTuple):
-    variant: str
-    apply: Any
-    elastic: Any
-    metric: Any
-    moments: Any
-    substitute: Any
+class Library:
+    def __init__(self, shared: ctypes.CDLL, variant: str) -> None:
+        self._shared, self.variant, self._kernels = shared, variant, dict[tuple, Any]()
+        self.metric, self.moments = self.kernel("metric"), self.kernel("moments")
+
+    def kernel(self, name: str, dtype: type = np.float64) -> Any:
+        if (name, dtype) not in self._kernels:
+            function = self._shared[f"{name}_{'single_' * (dtype is np.float32)}{self.variant}"]
+            function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
+            function.restype = c_double if name == "metric" else None
+            self._kernels[name, dtype] = function
+        return self._kernels[name, dtype]
 
 
 def library() -> Library | None:
@@ -53,28 +58,30 @@ def _load(wanted: str) -> Library | None:
         return None
     shared = ctypes.CDLL(spec.origin)
     variant = "avx2" if shared.has_avx2() and wanted != "baseline" else "baseline"
-    functions = {name: shared[f"{name}_{variant}"] for name in _SIGNATURES}
-    for name, function in functions.items():
-        function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
-        function.restype = c_double if name == "metric" else None
-    return Library(variant, **functions)
+    return Library(shared, variant)
 
 
-def aligned(shape: Sequence[int], make: Callable[[int], Array] = np.empty) -> Array:
+def lanes(dtype: type) -> int:
+    return 32 // np.dtype(dtype).itemsize
+
+
+def aligned(
+    shape: Sequence[int], make: Callable[..., Any] = np.empty, dtype: type = np.float64
+) -> Any:
     """An array that starts on a cache line."""
     size = math.prod(shape)
-    buffer = make(size + 8)
-    start = -buffer.ctypes.data // 8 % 8
+    buffer = make(size + 16, dtype)
+    start = -buffer.ctypes.data % 64 // buffer.itemsize
     return buffer[start : start + size].reshape(shape)
 
 
-def point_arrays(count: int, shape: tuple[int, ...]) -> list[Array]:
+def point_arrays(count: int, shape: tuple[int, ...], dtype: type = np.float64) -> list[Array]:
     """Uninitialized arrays of point values, followed by the zeros that the kernels reach into.
 
     The gap also keeps arrays of 2^n entries from sharing their cache sets.
     """
     size = math.prod(shape)
-    rows = aligned((count, size + -size % 8 + 72))
+    rows = aligned((count, size + -size % 16 + 80), dtype=dtype)
     rows[:, size:] = 0
     return [row[:size].reshape(shape) for row in rows]
 
@@ -87,27 +94,29 @@ def pointers(arrays: Sequence[Array | None]) -> ctypes.Array:
     return (c_void_p * len(arrays))(*[None if a is None else a.ctypes.data for a in arrays])
 
 
-def leading_axes(tables: Sequence[Tabulation]) -> tuple[int, int]:
+def leading_axes(tables: Sequence[Tabulation], dtype: type = np.float64) -> tuple[int, int]:
     """The addresses of axes 0 and 1, valid while the tables live. In 2D, axis 1 is one point."""
     first, middle = [*tables[:-1], _ONE_POINT][:2]
-    return _packed(first, False).address, _packed(middle, False).address
+    return _packed(first, False, dtype).address, _packed(middle, False, dtype).address
 
 
-def last_axis(tables: Sequence[Tabulation]) -> int:
-    return _packed(tables[-1], True).address
+def last_axis(tables: Sequence[Tabulation], dtype: type) -> int:
+    return _packed(tables[-1], True, dtype).address
 
 
 class _Packed:
     """A table as the struct `Table` or `Lanes`, with the arrays that it points to."""
 
-    def __init__(self, table: Tabulation, in_lanes: bool) -> None:
-        first, values, width = table.first, np.ascontiguousarray(table.values), table.order
+    def __init__(self, table: Tabulation, in_lanes: bool, dtype: type) -> None:
+        first, width = table.first, table.order
+        values: np.ndarray = np.ascontiguousarray(table.values, dtype)
         if in_lanes:
-            vector, lane = np.divmod(np.arange(len(table)), LANES)
-            first = table.first[::LANES]
+            count = lanes(dtype)
+            vector, lane = np.divmod(np.arange(len(table)), count)
+            first = table.first[::count]
             width = int((table.first - first[vector]).max()) + table.order
             first = np.minimum(first, table.size - width)
-            values = aligned((2, len(first), width, LANES), np.zeros)
+            values = aligned((2, len(first), width, count), np.zeros, dtype)
             places = table.columns - first[vector, None]
             values[:, vector[:, None], places, lane[:, None]] = table.values
         self._arrays = (np.ascontiguousarray(first), values[0], values[1])
@@ -116,10 +125,11 @@ class _Packed:
         self.address = ctypes.addressof(self._struct)
 
 
-_packs: "list[WeakKeyDictionary[Tabulation, _Packed]]" = [WeakKeyDictionary(), WeakKeyDictionary()]
+_packs: "WeakKeyDictionary[Tabulation, dict[tuple, _Packed]]" = WeakKeyDictionary()
 
 
-def _packed(table: Tabulation, in_lanes: bool) -> _Packed:
-    return _packs[in_lanes].get(table) or _packs[in_lanes].setdefault(
-        table, _Packed(table, in_lanes)
-    )
+def _packed(table: Tabulation, in_lanes: bool, dtype: type) -> _Packed:
+    known = _packs.setdefault(table, {})
+    if (in_lanes, dtype) not in known:
+        known[in_lanes, dtype] = _Packed(table, in_lanes, dtype)
+    return known[in_lanes, dtype]

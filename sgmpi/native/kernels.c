@@ -69,7 +69,7 @@ INLINE void metric_plane(int order, const Table *axis, int64_t width, const doub
  * and J^-1 if there is room for it. Returns the least of sign * det J; with sign 0, of |det J|.
  * `layers` is the homogeneous net, contracted along axis 2,
  * with shape (size0, d + 1, cells, 2). `scratch` holds 12 * cells vectors. */
-INLINE double metric(const Table *axis0, const Table *axis1, int64_t width, vec *layers,
+INLINE double metric(int TUNED, const Table *axis0, const Table *axis1, int64_t width, vec *layers,
                      const double *const *weights, double sign, int64_t begin, int64_t end,
                      double *const *out, vec *scratch) {
     const int64_t order = axis0->order, fields = axis1->order == 1 ? 3 : 4;
@@ -109,7 +109,7 @@ INLINE void moments_plane(int order, const Table *axis, int64_t width, const dou
 
 /* Adds the planes from `begin` to `end` of a density, contracted with the values of axes 0 and 1,
  * to `layers`. That has size0 + 1 layers, of which the last is scratch. */
-INLINE void moments(const Table *axis0, const Table *axis1, int64_t width, const double *density,
+INLINE void moments(int TUNED, const Table *axis0, const Table *axis1, int64_t width, const double *density,
                     int64_t begin, int64_t end, vec *layers) {
     const int64_t cells = axis1->size * vectors(width);
     vec *plane = layers + axis0->size * cells;
@@ -121,51 +121,27 @@ INLINE void moments(const Table *axis0, const Table *axis1, int64_t width, const
     }
 }
 
-/* ---- The banded solve ---- */
-
-/* x = (L L^T)^-1 x, with factor[i][s] = L[i + s][i] and the reciprocal on the diagonal. x has
- * width - 1 zeros on either side, and `factor` as many zero rows in front. The newest entry comes
- * last in each sum, as the next one has to wait for it. */
-INLINE void substitute(int width, const double *factor, int64_t size, double *x) {
-    double last = 0;
-    for (int64_t i = 0; i < size; i++) {
-        double sum = x[i];
-        UNROLLED for (int s = width - 1; s > 1; s--) sum -= factor[(i - s) * width + s] * x[i - s];
-        x[i] = last = (sum - factor[(i - 1) * width + 1] * last) * factor[i * width];
-    }
-    last = 0;
-    for (int64_t i = size - 1; i >= 0; i--) {
-        double sum = x[i];
-        UNROLLED for (int s = width - 1; s > 1; s--) sum -= factor[i * width + s] * x[i + s];
-        x[i] = last = (sum - factor[i * width + 1] * last) * factor[i * width];
-    }
-}
-
 /* ---- Entry points ---- */
 
 /* Each exists for the baseline of the architecture and, on x86-64, for AVX2 with FMA as well. */
-#define EXPORT(suffix, target)                                                                    \
-    EXPORT_OPERATOR(apply_##suffix, 0, target)                                                    \
-    EXPORT_OPERATOR(elastic_##suffix, 1, target)                                                  \
+#define EXPORT(suffix, tuned, target)                                                             \
+    EXPORT_OPERATORS(suffix, tuned, target)                                                       \
     target double metric_##suffix(const Table *axis0, const Table *axis1, int64_t width,          \
                                   vec *layers, const double *const *weights, double sign,         \
                                   int64_t begin, int64_t end, double *const *out, vec *scratch) { \
-        return metric(axis0, axis1, width, layers, weights, sign, begin, end, out, scratch);      \
+        return metric(tuned, axis0, axis1, width, layers, weights, sign, begin, end, out,         \
+                      scratch);                                                                   \
     }                                                                                             \
     target void moments_##suffix(const Table *axis0, const Table *axis1, int64_t width,           \
                                  const double *density, int64_t begin, int64_t end,               \
                                  vec *layers) {                                                   \
-        moments(axis0, axis1, width, density, begin, end, layers);                                \
-    }                                                                                             \
-    target void substitute_##suffix(int64_t width, const double *factor, int64_t size,            \
-                                    double *x) {                                                  \
-        WITH_ORDER(width, substitute(ORDER, factor, size, x));                                    \
+        moments(tuned, axis0, axis1, width, density, begin, end, layers);                         \
     }
 
-EXPORT(baseline, )
+EXPORT(baseline, BASELINE_IS_TUNED, )
 
 #ifdef __x86_64__
-EXPORT(avx2, AVX2)
+EXPORT(avx2, 1, AVX2)
 int has_avx2(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
 #else
 int has_avx2(void) { return 0; }

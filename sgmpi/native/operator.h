@@ -16,14 +16,20 @@
 
 typedef real vec __attribute__((vector_size(32), aligned(4), may_alias));
 
-/* A constant order lets the compiler unroll the sums and keep the basis in registers. */
-#define CASE(n, call) case n: { const int ORDER = n; call; break; }
-#define WITH_ORDER(order, call)                                              \
-    switch (order) {                                                         \
-        CASE(1, call) CASE(2, call) CASE(3, call) CASE(4, call) CASE(5, call) \
-        CASE(6, call) CASE(7, call) CASE(8, call)                            \
-    default: { const int ORDER = (int)(order); call; }                       \
+/* A constant order lets the compiler unroll the sums and keep the basis in registers. Each takes
+ * long to compile, so only the variant that is TUNED for this architecture has the higher ones. */
+#define CASE(n, call) if (order_ == n && (TUNED || n <= 4)) { const int ORDER = n; call; } else
+#define WITH_ORDER(order, call)                                                       \
+    {                                                                                 \
+        const int order_ = (int)(order);                                              \
+        CASE(1, call) CASE(2, call) CASE(3, call) CASE(4, call) CASE(5, call)         \
+        CASE(6, call) CASE(7, call) CASE(8, call) { const int ORDER = order_; call; } \
     }
+#ifdef __x86_64__
+#define BASELINE_IS_TUNED 0
+#else
+#define BASELINE_IS_TUNED 1
+#endif
 
 /* A basis along axis 0 or 1: at point q, `order` functions from first[q] on. */
 typedef struct {
@@ -135,6 +141,8 @@ INLINE void layer_to_coefficients(int window, Lanes axis, int64_t rows, vec *res
 enum { G00, G11, G22, G01, G02, G12, G03, G13, G23, G33 };
 
 #define AT(entry) (*(const vec *)(form[entry] + at))
+/* The form comes from main memory, in more streams than the processor looks ahead in. */
+#define AHEAD(entry) __builtin_prefetch(form[entry] + at + 32 * LANES)
 
 INLINE void scalar_plane(int order, int cross, int valued, const Table *axis, int64_t width,
                         const real *const *entries, int64_t start, const vec *restrict plane,
@@ -151,6 +159,8 @@ INLINE void scalar_plane(int order, int cross, int valued, const Table *axis, in
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
             vec u[4], f1 = {0}, f = {0};
+            if (cross && !flat && sizeof(real) == 8)
+                UNROLLED for (int entry = G00; entry <= G12; entry++) AHEAD(entry);
             plane_to_point(order, b, d, plane + cell, stride, u);
             vec f0 = AT(G00) * u[0], f2 = AT(G22) * u[2];
             if (!flat) f1 = AT(G11) * u[1];
@@ -214,7 +224,7 @@ INLINE void elastic_plane(int order, int valued, const Table *axis, int64_t widt
 
 /* y = A x, for `fields` components that lie `stride` apart: one for a scalar form, else those of
  * elasticity. `scratch` is zero, and holds (4 * order0 + 6) * fields * cells + size2 vectors. */
-INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lanes *axis2,
+INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1, const Lanes *axis2,
                   const real *const *form, vec *scratch, const real *x, real *y, int64_t stride) {
     const int64_t order = axis0->order, rows = axis1->size, layer_size = rows * axis2->size;
     const int64_t fields = !elastic ? 1 : axis1->order == 1 ? 2 : 3;
@@ -257,9 +267,62 @@ INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lan
     }
 }
 
-#define EXPORT_OPERATOR(name, elastic, target)                                                    \
-    target void name(const Table *axis0, const Table *axis1, const Lanes *axis2,                  \
-                     const real *const *form, vec *scratch, const real *x, real *y,               \
-                     int64_t stride) {                                                            \
-        apply(elastic, axis0, axis1, axis2, form, scratch, x, y, stride);                         \
+/* ---- The banded solve ---- */
+
+/* Row i of `count` systems, less the rows `step` apart that come before it. `factor` is its row of
+ * L, and an earlier row's entry lies `step * row + s * count` from there. */
+#define ELIMINATE(type, known, step, entry)                                                       \
+    {                                                                                             \
+        type sum = *(type *)(x + c);                                                              \
+        UNROLLED for (int s = (known); s > 0; s--)                                                \
+            sum -= *(const type *)(factor + (entry) + s * count + c) *                            \
+                   *(type *)(x + (step) * s * count + c);                                         \
+        *(type *)(x + c) = sum * *(const type *)(factor + c);                                     \
+    }
+
+INLINE void eliminate(int known, int step, int64_t row, const real *factor, int64_t count, real *x) {
+    int64_t c = 0;
+    for (; c + LANES <= count; c += LANES) ELIMINATE(vec, known, step, step < 0 ? -s * row : 0)
+    for (; c < count; c++) ELIMINATE(real, known, step, step < 0 ? -s * row : 0)
+}
+
+/* x[i][c] = (L L^T)^-1 x[i][c] for each c, with factor[i][s][c] = L[i + s][i], and the reciprocal
+ * on the diagonal. */
+INLINE void substitute(int width, const real *factor, int64_t size, int64_t count, real *x) {
+    const int64_t row = width * count;
+    for (int64_t i = 0; i < size; i++)
+        if (i < width - 1) eliminate(i, -1, row, factor + i * row, count, x + i * count);
+        else eliminate(width - 1, -1, row, factor + i * row, count, x + i * count);
+    for (int64_t i = size - 1; i >= 0; i--)
+        if (size - i < width) eliminate(size - 1 - i, 1, row, factor + i * row, count, x + i * count);
+        else eliminate(width - 1, 1, row, factor + i * row, count, x + i * count);
+}
+
+/* Decaying values turn subnormal in single precision, which is very slow: flush them to zero. */
+#ifdef __x86_64__
+#define FLUSHING(statement)                                                  \
+    const unsigned mode = __builtin_ia32_stmxcsr();                          \
+    __builtin_ia32_ldmxcsr(mode | (sizeof(real) == 4 ? 0x8040 : 0));         \
+    statement;                                                               \
+    __builtin_ia32_ldmxcsr(mode)
+#else
+#define FLUSHING(statement) statement
+#endif
+
+#define OPERANDS                                                                                  \
+    const Table *axis0, const Table *axis1, const Lanes *axis2, const real *const *form,          \
+        vec *scratch, const real *x, real *y, int64_t stride
+#define EXPORT_OPERATORS(suffix, tuned, target)                                                   \
+    target void apply_##suffix(OPERANDS) {                                                        \
+        FLUSHING(apply(tuned, 0, axis0, axis1, axis2, form, scratch, x, y, stride));              \
+    }                                                                                             \
+    target void elastic_##suffix(OPERANDS) {                                                      \
+        FLUSHING(apply(tuned, 1, axis0, axis1, axis2, form, scratch, x, y, stride));              \
+    }                                                                                             \
+    target void substitute_##suffix(int64_t width, const real *factor, int64_t groups,            \
+                                    int64_t size, int64_t count, real *x) {                       \
+        const int TUNED = tuned;                                                                  \
+        FLUSHING(for (int64_t g = 0; g < groups; g++, x += size * count)                          \
+                     WITH_ORDER(width, substitute(ORDER, factor + g * size * width * count, size, \
+                                                  count, x)));                                    \
     }

@@ -25,6 +25,8 @@ class Task(NamedTuple):
 
     method: Callable[..., Any]
     arguments: tuple
+    team: range = range(0)
+    """The ranks that do it together, and so wait for one another."""
 
 
 def serve(worker: Worker, abort: Abort | None) -> Any:
@@ -44,21 +46,31 @@ def serve(worker: Worker, abort: Abort | None) -> Any:
 
 
 def _work(worker: Worker, tasks: list[tuple[int, Task]], abort: Abort | None) -> None:
-    comm = worker.comm
+    comm, waiting, sent = worker.comm, deque(tasks), []
     try:
-        for index, task in tasks:
-            if comm.iprobe(source=0):  # a busy rank gets no order but "cancel"
-                break
-            comm.send(("done", worker.rank, (index, task.method(worker, *task.arguments))), 0)
+        while waiting and not comm.iprobe(source=0):  # a busy rank gets no order but "cancel"
+            index, task = waiting.popleft()
+            report = ("done", worker.rank, (index, task.method(worker, *task.arguments)))
+            sent.append(comm.isend(report, 0))
+            if len(task.team) < 2:  # otherwise, rank 0 may be waiting for us in the next team
+                sent.pop().wait()
     except Exception as error:
         failure = as_failure(error)
-        request = comm.isend(("failed", worker.rank, failure), 0)
+        sent.append(comm.isend(("failed", worker.rank, failure), 0))
         # Rank 0 cannot answer from inside a factorization. Staggered, so that one rank speaks.
         patience = 2 * _GRACE_SECONDS + 0.5 * min(worker.rank - 1, 10)
         if abort and not _wait_for_message(comm, patience):
             abort(failure)
+    _decline(worker, [task for _, task in waiting])
+    for request in sent:
         request.wait()
     comm.send(("idle", worker.rank, None), 0)
+
+
+def _decline(worker: Worker, tasks: Sequence[Task]) -> None:
+    for task in tasks:
+        if len(task.team) > 1:
+            worker.decline(task.team)
 
 
 def _wait_for_message(comm: Any, seconds: float = float("inf")) -> bool:
@@ -109,6 +121,7 @@ class Dispatch:
                 self._run_here(index)
                 if not threaded:
                     self._poll()
+            _decline(self._worker, [self._tasks[index] for index in own])
         finally:
             self._finished.set()
             if threaded:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
-from sgmpi.component import ComponentSolver, Level
-from sgmpi.parallel import memory, schedule
+from sgmpi.component import ComponentSolver, Divisibility, Level
+from sgmpi.parallel import memory, teams
+from sgmpi.parallel.teams import Layout
 
 Request: TypeAlias = tuple[ComponentSolver, Level]
 
@@ -24,6 +25,8 @@ class Policy:
     """What rank 0 needs to put the result together."""
     sketch: tuple[int, ...] = ()
     """The shape (patches, n1, …) of the few points at which each component is sampled, if any."""
+    team: int | Literal["auto"] = 1
+    """The ranks for each component."""
 
     def seconds(self, requests: Sequence[Request]) -> list[float]:
         """Levels that were not measured get an estimate, scaled to fit those that were."""
@@ -33,12 +36,35 @@ class Policy:
         scale = math.fsum(self.timings.values()) / estimated if estimated else 1.0
         return [self.timings.get(level) or scale * solver.cost(level) for solver, level in requests]
 
-    def bytes(self, requests: Sequence[Request], ranks: int) -> list[float]:
+    def layout(
+        self, requests: Sequence[Request], ranks: int, costs: Sequence[float] = (), least: int = 1
+    ) -> Layout:
+        """`least` is the smallest team that "auto" may choose."""
+        costs, models = costs or self.seconds(requests), [Divisibility()] * len(requests)
+        if self.team != 1 and ranks > 1:
+            models = [solver.divisibility(level) for solver, level in requests]
+        if self.team == "auto" and requests:
+            return teams.fastest(costs, models, least, ranks)
+        return teams.fixed(costs, models, 1 if self.team == "auto" else self.team, ranks)
+
+    def fitting(self, requests: Sequence[Request], seats: Sequence[memory.Seat]) -> Layout:
+        """The layout, with larger teams where only they fit in memory."""
+        least, ranks = 1, len(seats)
+        while True:
+            layout = self.layout(requests, ranks, least=least)
+            fixed = self.team != "auto" or least >= ranks
+            if fixed or not memory.shortage(seats, self.bytes(requests, layout)):
+                return layout
+            least *= 2
+
+    def bytes(self, requests: Sequence[Request], layout: Layout) -> list[float]:
         """Each rank's peak. In the dynamic mode too, each rank starts with the same component."""
-        needs = []
-        for rank, share in enumerate(schedule.partition(self.seconds(requests), ranks)):
-            mine = [requests[task] for task in share]
-            peak = max((solver.memory(level) for solver, level in mine), default=0)
-            held = sum(solver.field_bytes(level) for solver, level in mine) * self.hold_fields
-            needs.append(memory.BASE_BYTES + held + peak + self.result_bytes * (rank == 0))
-        return needs
+        peaks, held = [0.0] * len(layout.shares), [0.0] * len(layout.shares)
+        for (solver, level), team in zip(requests, layout.teams, strict=True):
+            need = solver.memory(level)
+            need = solver.divisibility(level).bytes(need, len(team)) if len(team) > 1 else need
+            for rank in team:
+                peaks[rank] = max(peaks[rank], need)
+            held[team[0]] += solver.field_bytes(level) * self.hold_fields
+        held[0] += self.result_bytes
+        return [memory.BASE_BYTES + sum(pair) for pair in zip(peaks, held, strict=True)]

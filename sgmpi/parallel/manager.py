@@ -12,6 +12,7 @@ from sgmpi.errors import RunError, SgmpiError
 from sgmpi.parallel import memory, schedule, startup
 from sgmpi.parallel.dispatch import Abort, Dispatch, Task, serve
 from sgmpi.parallel.forecast import Policy, Request
+from sgmpi.parallel.teams import Layout
 from sgmpi.parallel.worker import Key, Worker, as_failure
 from sgmpi.results.checkpoint import Checkpoints
 
@@ -62,7 +63,7 @@ def managed(
 
             stack.enter_context(threadpool_limits(1))
         worker = Worker(comm)
-        stack.callback(worker.close)
+        stack.callback(worker.leave)
         if worker.rank:
             return serve(worker, abort)
         ending: Any = RunError("rank 0 was interrupted")
@@ -145,15 +146,17 @@ class Manager:
 
     def makespan(self, requests: Sequence[Request]) -> float:
         """The seconds that these would take together, by the solvers' own estimates."""
-        return schedule.makespan(
-            [solver.cost(level) for solver, level in requests] or [0], self.ranks
-        )
+        costs = [solver.cost(level) for solver, level in requests]
+        return self.policy.layout(requests, self.ranks, costs).makespan
 
     def fits(self, requests: Sequence[Request]) -> bool:
-        return not memory.shortage(self._seats, self.policy.bytes(requests, self.ranks))
+        layout = self.policy.fitting(requests, self._seats)
+        return not memory.shortage(self._seats, self.policy.bytes(requests, layout))
 
-    def check_memory(self, requests: Sequence[Request]) -> None:
-        memory.check(self._seats, self.policy.bytes(requests, self.ranks))
+    def check_memory(self, requests: Sequence[Request]) -> Layout:
+        layout = self.policy.fitting(requests, self._seats)
+        memory.check(self._seats, self.policy.bytes(requests, layout))
+        return layout
 
     def solve(self, requests: Iterable[Request]) -> None:
         """Solve those that are neither solved nor in a checkpoint."""
@@ -162,11 +165,13 @@ class Manager:
         for key in wanted:
             self._restore(key)
         keys = [key for key in wanted if key not in self._components]
-        self.check_memory([wanted[key] for key in keys])
+        layout = self.check_memory([wanted[key] for key in keys])
         costs = self.policy.seconds([wanted[key] for key in keys])
         self.predicted.update(zip(keys, costs, strict=True))
 
-        def done(index: int, component: Component) -> None:
+        def done(index: int, component: Component | None) -> None:
+            if component is None:  # from a team's other members
+                return
             self._components[keys[index]], self._holders[keys[index]] = component, component.rank
             if self._progress:
                 self._progress.advance(costs[index])
@@ -174,16 +179,16 @@ class Manager:
         if self._progress:
             self._progress.expect(len(keys), sum(costs))
         tasks = [
-            Task(Worker.solve, (key, self.policy.hold_fields, self.policy.sketch)) for key in keys
+            Task(Worker.solve, (key, self.policy.hold_fields, self.policy.sketch, team), team)
+            for key, team in zip(keys, layout.teams, strict=True)
         ]
-        dispatch = Dispatch(self._worker, tasks, done, self._abort)
+        shares, pool = layout.shares, []
         if self.policy.dynamic:
-            order = schedule.longest_first(costs)
-            dispatch.run(
-                [order[rank : rank + 1] for rank in range(self.ranks)], order[self.ranks :]
-            )
-        else:
-            dispatch.run(schedule.partition(costs, self.ranks))
+            # Teams cannot wait for whoever is free, so they keep their places.
+            shares = [[i for i in own if len(layout.teams[i]) > 1] or own[:1] for own in shares]
+            placed = {i for own in shares for i in own}
+            pool = [i for i in schedule.longest_first(costs) if i not in placed]
+        Dispatch(self._worker, tasks, done, self._abort).run(shares, pool)
 
     def reduce(
         self,

@@ -8,13 +8,14 @@ def longest_first(costs: Sequence[float]) -> list[int]:
     return sorted(range(len(costs)), key=lambda task: -costs[task])
 
 
-def partition(costs: Sequence[float], ranks: int) -> list[list[int]]:
+def partition(costs: Sequence[float], ranks: int, busy: Sequence[float] = ()) -> list[list[int]]:
     """Each rank's tasks: the longest remaining task goes to the least loaded rank.
 
     The busiest rank then has at most 4/3 − 1/(3·ranks) times the load of the best partition.
+    `busy` is the load that each rank has already.
     """
     shares: list[list[int]] = [[] for _ in range(ranks)]
-    loads = [(0.0, rank) for rank in range(min(ranks, len(costs)))]
+    loads = sorted((load, rank) for rank, load in enumerate(busy or [0.0] * min(ranks, len(costs))))
     for task in longest_first(costs):
         load, rank = loads[0]
         shares[rank].append(task)

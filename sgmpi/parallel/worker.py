@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from sgmpi.arrays import Array, slabs
 from sgmpi.component import Component, ComponentSolver, Level, Sampler, Term
 from sgmpi.errors import InputError, RunError, SgmpiError, describe
 from sgmpi.results.checkpoint import Journal
+from sgmpi.team import Team
 
 Key: TypeAlias = tuple[str, Level]
 """A component of a particular solver, which is known by its fingerprint."""
@@ -19,9 +21,17 @@ Key: TypeAlias = tuple[str, Level]
 _CHUNK_POINTS = 2**19
 
 
+class _DeclinedError(RunError):
+    """A member of the team has stopped working, after a failure that is reported elsewhere."""
+
+
 class Worker:
     def __init__(self, comm: Any) -> None:
+        """Collective."""
         self.comm = comm
+        # Open MPI forms a group by messages that a probe for orders would take for its own.
+        self._for_teams: Any = comm.Split() if comm else None
+        self._teams: dict[range, Any] = {}
         self.rank: int = comm.rank if comm else 0
         self._epoch = time.perf_counter()
         self._solvers: dict[str, ComponentSolver] = {}
@@ -39,20 +49,47 @@ class Worker:
         if self._journal:
             self._journal.close()
 
-    def solve(self, key: Key, hold_field: bool, sketch: tuple[int, ...]) -> Component:
+    def leave(self) -> None:
+        self.close()
+        for comm in filter(None, (*self._teams.values(), self._for_teams)):
+            comm.Free()
+
+    def decline(self, ranks: range) -> None:
+        """Release the team from a solve. Collective over it, in place of `solve`."""
+        with suppress(SgmpiError):
+            self._team(ranks).fail(_DeclinedError())
+
+    def solve(
+        self, key: Key, hold_field: bool, sketch: tuple[int, ...], ranks: range
+    ) -> Component | None:
+        """Collective over `ranks`. The first of them saves, holds and returns the component."""
         fingerprint, level = key
-        start = time.perf_counter()
+        team = self._team(ranks)
         try:
+            team.add()  # waits for the other members, who may decline
+            start = time.perf_counter()
             with np.errstate(all="ignore"):
-                outcome, field = self._solvers[fingerprint].solve(level)
+                solved = self._solvers[fingerprint].solve(level, team)
+            if team.rank or solved is None:
+                return None
+            outcome, field = solved
             if not all(map(math.isfinite, outcome.functionals)):
                 raise RunError("a functional is NaN or infinite")
             values = self._sketch(key, field, sketch) if sketch and field is not None else None
+        except _DeclinedError:
+            return None
         except (Exception, SystemExit) as error:
+            where = f"ranks {ranks[0]} to {ranks[-1]}" if team.size > 1 else f"rank {self.rank}"
             kind = InputError if isinstance(error, InputError) else RunError
-            raise kind(f"component {level} on rank {self.rank}: {describe(error)}") from error
+            raise kind(f"component {level} on {where}: {describe(error)}") from error
         component = Component(
-            level, outcome, self.rank, start - self._epoch, time.perf_counter() - start, values
+            level,
+            outcome,
+            self.rank,
+            start - self._epoch,
+            time.perf_counter() - start,
+            values,
+            team.size,
         )
         if self._journal:
             needed = hold_field or self._journal.keep
@@ -60,6 +97,17 @@ class Worker:
         if hold_field and field is not None:
             self._fields[key] = field
         return component
+
+    def _team(self, ranks: range) -> Team:
+        if len(ranks) == 1:
+            return Team()
+        if ranks not in self._teams:
+            everyone = self._for_teams.Get_group()
+            members = everyone.Incl(ranks)
+            self._teams[ranks] = self._for_teams.Create_group(members)
+            members.Free()
+            everyone.Free()
+        return Team(self._teams[ranks])
 
     def _sketch(self, key: Key, field: Array, shape: tuple[int, ...]) -> Array:
         fingerprint, level = key

@@ -16,6 +16,9 @@ from sgmpi.arrays import Array, Indices
 from sgmpi.solvers.banded import BandedCholesky
 from sgmpi.solvers.system import NotConvergedError
 
+# Up to so many modes, two axes change their basis in one product.
+_JOINED = 64
+
 
 class KroneckerSum(NamedTuple):
     """Σ_t ⊗_k A_tk, of symmetric banded matrices: `bands[k][t, i, s]` is A_tk[i, i + s]."""
@@ -40,51 +43,128 @@ def dense_inverse(model: KroneckerSum) -> Array:
     return scale[:, None] * (inverse + inverse.T) / 2 * scale
 
 
+class Sharing(NamedTuple):
+    """How the ranks of a team share a patch's first axis."""
+
+    layers: list[int]
+    """How many each rank has."""
+    takes_part: list[bool]
+    rank: int
+
+
 class FastDiagonalization:
-    """Approximates the inverse of a matrix from a separable model of it, and any true diagonal."""
+    """Approximates the inverse of a matrix from a separable model of it, and any true diagonal.
 
-    def __init__(self, model: KroneckerSum, diagonal: Array | None = None) -> None:
-        own = model.diagonal()
-        scale = np.ones_like(own) if diagonal is None else np.sqrt(own / diagonal)
-        separable = diagonal is not None and scale.max() < 1.01 * scale.min()
-        banded, groups = _plan(model, own.shape, separable)
-        self._order = [*(k for group in groups for k in group), banded]
-        self._restore = [self._order.index(k) for k in range(own.ndim)]
-        self._scale = np.ascontiguousarray(scale.transpose(self._order))
-        self._shape = own.shape
+    One axis leads. Each of its layers changes to the modes of the axes that trail, and then each
+    such mode, a *column*, is solved along the leading axis and any banded one. Ranks that share a
+    patch so have some layers first, and then some columns.
+    """
 
-        self._modes: list[Array] = []
-        spectra = []
-        for group in groups:
-            factors = reduce(kron_matrices, [_dense(model.bands[k]) for k in group])
-            modes = _eigenvectors(*_pencil(model, factors, group))
-            self._modes.append(modes)
-            spectra.append(((factors @ modes) * modes).sum(1))
-        # The modes' systems, one after the other, are a single banded matrix.
-        bands = model.bands[banded]
-        stacked = reduce(_kron_rows, spectra).T @ bands.reshape(len(bands), -1)
-        self._solve_modes = BandedCholesky(stacked.reshape(own.size, -1))
-
-    def __call__(self, residual: Array) -> Array:
-        x = np.multiply(
-            residual.reshape(self._shape).transpose(self._order), self._scale, order="C"
+    def __init__(
+        self,
+        model: KroneckerSum,
+        diagonal: Array | None = None,
+        dtype: type = np.float64,
+        sharing: Sharing | None = None,
+    ) -> None:
+        self.shape, self.sharing = tuple(band.shape[1] for band in model.bands), sharing
+        lead = 0 if sharing else max(range(len(self.shape)), key=self.shape.__getitem__)
+        scale = None if diagonal is None else np.sqrt(model.diagonal() / diagonal)
+        separable = scale is not None and scale.max() < 1.01 * scale.min()
+        banded, groups = _plan(
+            model, self.shape, lead, separable and not (sharing and len(self.shape) == 2)
         )
-        x = self._transform([modes.T for modes in self._modes], x)
-        x = self._transform(self._modes, self._solve_modes(x)).reshape(self._scale.shape)
-        x *= self._scale
-        return x.transpose(self._restore).ravel()
+        trailing = [group for group in groups if lead not in group]
+        self._order = [
+            lead,
+            *[banded] * (banded != lead),
+            *(k for group in trailing for k in group),
+        ]
+        self._restore = [self._order.index(k) for k in range(len(self._order))]
+        self._scale: np.ndarray | None = None
+        if scale is not None:
+            own = scale.transpose(self._order)[self._part("layers")]
+            self._scale = np.array(own, dtype, order="C")
 
-    @staticmethod
-    def _transform(matrices: list[Array], x: Array) -> Array:
-        before = 1
-        for matrix in matrices:
-            x = matrix @ x.reshape(before, len(matrix), -1)
-            before *= len(matrix)
-        return x.ravel()
+        modes: list[np.ndarray] = []
+        spectra = []
+        for group in [*[[lead]] * (banded != lead), *trailing]:
+            factors = reduce(kron_matrices, [_dense(model.bands[k]) for k in group])
+            vectors = _eigenvectors(*_pencil(model, factors, group))
+            modes.append(vectors.astype(dtype))
+            spectra.append(((factors @ vectors) * vectors).sum(1))
+        ones = np.ones((len(model.stiff_axes), 1))
+        self._leading = modes.pop(0) if banded != lead else None
+        outer = spectra.pop(0) if banded != lead else ones
+        columns = reduce(_kron_rows, spectra, ones)
+        self._modes = (
+            [np.kron(*modes)] if len(modes) == 2 and columns.shape[1] <= _JOINED else modes
+        )
+        self._middle, self.columns = (
+            self.shape[banded] if banded != lead else 1,
+            [columns.shape[1]],
+        )
+        if sharing:
+            ends = np.cumsum([0, *sharing.takes_part]) * columns.shape[1] // sum(sharing.takes_part)
+            self.columns = np.diff(ends).tolist()
+        columns, bands = columns[:, self._part("columns")], model.bands[banded]
+        stacked = _kron_rows(outer, columns).T @ bands.reshape(len(bands), -1)
+        self._solve = BandedCholesky(
+            stacked.reshape(outer.shape[1], columns.shape[1], *bands.shape[1:]), dtype
+        )
+
+    def __call__(self, residual: np.ndarray) -> np.ndarray:
+        return self.from_modes(
+            self.solve_columns(self.to_modes(residual.reshape(self.shape)))
+        ).ravel()
+
+    def to_modes(self, x: np.ndarray) -> np.ndarray:
+        """From this rank's layers to an array whose last axis has all columns."""
+        x = x.transpose(self._order)
+        x = (
+            np.array(x, order="C")
+            if self._scale is None
+            else np.multiply(x, self._scale, order="C")
+        )
+        *first, last = self._modes or [np.ones((1, 1), x.dtype)]
+        x = x.reshape(-1, len(last)) @ last
+        for matrix in first:
+            x = matrix.T @ x.reshape(-1, len(matrix), len(last))
+        return x.reshape(-1, sum(self.columns))
+
+    def solve_columns(self, x: np.ndarray) -> np.ndarray:
+        if self._leading is None:
+            return self._solve(x)
+        rows = len(self._leading)
+        solved = self._solve(self._leading.T @ x.reshape(rows, x.size // rows))
+        return (self._leading @ solved).reshape(x.shape)
+
+    def from_modes(self, x: np.ndarray) -> np.ndarray:
+        *first, last = self._modes or [np.ones((1, 1), x.dtype)]
+        for matrix in first:
+            x = matrix @ x.reshape(-1, len(matrix), len(last))
+        x = (x.reshape(-1, len(last)) @ last.T).reshape(
+            -1, *(self.shape[k] for k in self._order[1:])
+        )
+        if self._scale is not None:
+            x *= self._scale
+        return x.transpose(self._restore)
+
+    def rows(self, rank: int) -> int:
+        """How many a rank gets from `to_modes`."""
+        return self._middle * (
+            self.sharing.layers[rank] if self.sharing else self.shape[self._order[0]]
+        )
+
+    def _part(self, name: str) -> slice:
+        if not self.sharing:
+            return slice(None)
+        counts, rank = self.columns if name == "columns" else self.sharing.layers, self.sharing.rank
+        return slice(sum(counts[:rank]), sum(counts[: rank + 1]))
 
 
 def _plan(
-    model: KroneckerSum, shape: tuple[int, ...], separable: bool
+    model: KroneckerSum, shape: tuple[int, ...], longest: int, separable: bool
 ) -> tuple[int, list[list[int]]]:
     """The banded axis, and the other axes in the groups that are diagonalized together.
 
@@ -94,7 +174,6 @@ def _plan(
     iterations that it saves.
     """
     axes, size = range(len(shape)), math.prod(shape)
-    longest = max(axes, key=lambda k: shape[k])
     others, section = [k for k in axes if k != longest], size // shape[longest]
     if separable and min(section, shape[longest]) ** 3 <= 1000 * size:
         unlikeness = [_unlikeness(model, k) for k in axes]

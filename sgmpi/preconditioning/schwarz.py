@@ -1,47 +1,109 @@
 """The preconditioner: a sum of approximate inverses on subspaces (additive Schwarz)."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sgmpi.arrays import Array
-from sgmpi.iga.numbering import Numbering
+from sgmpi.iga.partition import Partition
 from sgmpi.iga.space import Space
 from sgmpi.preconditioning.decomposition import Decomposition
-from sgmpi.preconditioning.fast_diagonalization import FastDiagonalization, KroneckerSum
+from sgmpi.preconditioning.fast_diagonalization import FastDiagonalization, KroneckerSum, Sharing
+from sgmpi.preconditioning.trading import solve_all
 
 
 class Schwarz:
-    """For the functions that point in one direction."""
+    """For the functions that point in one direction, on this rank's nodes. Collective."""
 
     def __init__(
         self,
         plan: Decomposition,
-        numbering: Numbering,
+        partition: Partition,
         models: Sequence[KroneckerSum],
         diagonals: Sequence[Array],
+        dtype: type,
     ) -> None:
-        self.direction = np.array(plan.direction)
-        self._interiors = []
-        for patch, box in plan.interiors.items():
-            box = tuple(box[k] for k in numbering.spaces[patch].directions)
-            if (slots := numbering.block(numbering.slots, patch)[box].ravel()).size:
-                model, diagonal = models[patch].restricted(box), diagonals[patch][box]
-                scaled = not _steps_in_layers(numbering.spaces[patch], model, diagonal)
-                self._interiors.append(
-                    (slots, FastDiagonalization(model, diagonal if scaled else None))
+        numbering, self._team = partition.numbering, partition.team
+        self.direction: np.ndarray = np.array(plan.direction, dtype)
+        # A node's residual is given to the first of its functions, which then speaks for it.
+        span = partition.span(partition.pieces, "layers")
+        self._firsts, self._size = (
+            numbering.firsts[partition.own] - span.start,
+            span.stop - span.start,
+        )
+        self._blocks, self._interiors = {}, []
+        for piece in partition.pieces:
+            patch, space = piece.patch, numbering.spaces[piece.patch]
+            start, stop = (
+                numbering.position(patch, n) - span.start
+                for n in (piece.layers.start, piece.layers.stop)
+            )
+            self._blocks[patch] = slice(start, stop), (-1, *space.shape[1:])
+            if patch not in plan.interiors:
+                continue
+            box = tuple(plan.interiors[patch][k] for k in space.directions)
+            model, diagonal = models[patch].restricted(box), diagonals[patch][box]
+            if diagonal.size:
+                low, high, _ = box[0].indices(space.shape[0])
+                counts = [
+                    sum(
+                        len(range(max(p.layers.start, low), min(p.layers.stop, high)))
+                        for p in pieces
+                        if p.patch == patch
+                    )
+                    for pieces in partition.shares
+                ]
+                sharing = (
+                    None
+                    if piece.interval == (0, 1)
+                    else Sharing(
+                        counts,
+                        [any(p.patch == patch for p in pieces) for pieces in partition.shares],
+                        self._team.rank,
+                    )
                 )
-        self._skeleton: Callable[[Array], Array] = np.zeros_like
+                own = (
+                    slice(max(low - piece.layers.start, 0), max(high - piece.layers.start, 0)),
+                    *box[1:],
+                )
+                scaled = not _steps_in_layers(space, model, diagonal)
+                self._interiors.append(
+                    (
+                        patch,
+                        own,
+                        FastDiagonalization(model, diagonal if scaled else None, dtype, sharing),
+                    )
+                )
+        self._skeleton = None
         if plan.stars:
             from sgmpi.preconditioning.skeleton import Skeleton
 
-            self._skeleton = Skeleton(plan, numbering, models, diagonals)
+            self._skeleton = Skeleton(plan, partition, models, diagonals, dtype)
+        sizes = [math.prod(solver.shape) for _, _, solver in self._interiors]
+        self._is_one_box = self._team.size == 1 and not plan.stars and sizes == [len(self._firsts)]
 
-    def __call__(self, residual: Array) -> Array:
-        correction = self._skeleton(np.append(residual, 0.0))[:-1]
-        for slots, solve in self._interiors:
-            correction[slots] += solve(residual[slots])
-        return correction
+    def __call__(self, residual: np.ndarray) -> np.ndarray:
+        if self._is_one_box:
+            return self._interiors[0][2](residual)
+        given, found = np.zeros((2, self._size), residual.dtype)
+        given[self._firsts] = residual
+        residuals, corrections = (
+            {patch: each[part].reshape(shape) for patch, (part, shape) in self._blocks.items()}
+            for each in (given, found)
+        )
+        solvers = [solver for _, _, solver in self._interiors]
+        parts = solve_all(
+            solvers,
+            [residuals[patch][box] for patch, box, _ in self._interiors],
+            self._team,
+            residual.dtype,
+        )
+        for (patch, box, _), part in zip(self._interiors, parts, strict=True):
+            corrections[patch][box] = part
+        if self._skeleton:
+            self._skeleton.add(residuals, corrections)
+        return found.take(self._firsts)
 
 
 def _steps_in_layers(space: Space, model: KroneckerSum, diagonal: Array) -> bool:
@@ -56,15 +118,16 @@ def _steps_in_layers(space: Space, model: KroneckerSum, diagonal: Array) -> bool
     return any(np.abs(np.diff(logs, axis=k)).max(initial=0) > 1.4 for k in range(logs.ndim))
 
 
-def summed(parts: Sequence[Schwarz], numbering: Numbering) -> Callable[[Array], Array]:
+def summed(parts: Sequence[Schwarz], partition: Partition) -> Callable[[np.ndarray], np.ndarray]:
     """The preconditioner for all directions of u."""
+    numbering = partition.numbering
     if numbering.components == 1:
         return parts[0]
     directions = np.array([part.direction for part in parts])
 
-    def precondition(residual: Array) -> Array:
+    def precondition(residual: np.ndarray) -> np.ndarray:
         along = directions @ residual.reshape(-1, numbering.components).T
         corrections = np.array([part(each) for part, each in zip(parts, along, strict=True)])
-        return numbering.project((corrections.T @ directions).ravel())
+        return numbering.project((corrections.T @ directions).ravel(), partition.own.start)
 
     return precondition

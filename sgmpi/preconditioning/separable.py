@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.arrays import Array
+from sgmpi.arrays import Array, Indices
 from sgmpi.iga.assembly import moments
 from sgmpi.iga.boundary import Face
 from sgmpi.iga.space import Space
@@ -15,78 +15,92 @@ from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
 _LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
 
 
+def sample(space: Space, rows: slice, entry: Callable[[int, Any], Array], reactive: bool) -> Array:
+    """What some rows of a patch's points add to the sums that the model is fitted to.
+
+    `entry(a, at)` is the form's entry [a, a] at some points of those rows. Along each axis in turn,
+    the sums are the mean logarithm of each stiffness on a few lines, and the reaction's total.
+    """
+    d, picks = space.dimension, _picks(space)
+    sums = [np.zeros((d + 1, size)) for size in space.grid]
+    inside, everywhere = (picks[0] >= rows.start) & (picks[0] < rows.stop), slice(None)
+    for k, total in enumerate(sums):
+        chosen = [
+            (pick - rows.start * (j == 0))[inside if k else everywhere, None]
+            for j, pick in enumerate(picks)
+        ]
+        part = total[:, everywhere if k else rows]
+        at = (*chosen[:k], np.arange(part.shape[1]), *chosen[k + 1 :])
+        part[:d] = np.log(np.maximum([entry(a, at) for a in range(d)], 1e-300)).sum(1) / len(
+            picks[k]
+        )
+        if reactive:
+            part[d] = entry(d, everywhere).sum(tuple(j for j in range(d) if j != k))
+    return np.hstack(sums)
+
+
 def separable_model(
     space: Space,
-    entry: Callable[[int, Any], Array],
+    sums: Array,
     diagonal: Array,
-    reactive: bool,
     springs: Sequence[tuple[Face, Array]],
     floating: bool,
 ) -> tuple[KroneckerSum, Array]:
     """One term for each direction's stiffness, one for the reaction, one for each Robin side.
 
-    `entry(a, at)` is the form's entry [a, a] at some points, and `springs` holds the Robin sides
-    with the density of α on them. Also returns the true `diagonal`, with these sides added.
+    `springs` holds the Robin sides, with the density of α on them. Also returns the true
+    `diagonal`, with these sides added.
     """
-    d = space.dimension
-    weights = _geometric_fit(entry, space)
+    d, along = space.dimension, np.split(sums, np.cumsum(space.grid)[:-1], axis=1)
+    # The fit is exact for a separable entry, and rough anyway for any other. Each axis's mean holds
+    # the overall level, which the product must hold only once.
+    level = along[0][:d, _picks(space)[0]].mean(1, keepdims=True) * (1 - 1 / d)
+    weights = [np.exp(each[:d] - level) for each in along]
     stiff_axes: list[int | None] = list(range(d))
-    masses: list[tuple[Face | None, Array]] = [(None, entry(d, slice(None)))] if reactive else []
     diagonal = diagonal.copy() if springs else diagonal
-    for robin, density in springs:
-        masses.append((robin, density.squeeze(robin.axis)))
-        own = moments([table.squares[0] for table in robin.tables], masses[-1][1])
-        np.moveaxis(diagonal, robin.axis, 0)[-robin.side.end] += np.abs(own)
+    if factors := _arithmetic_fit([each[d] for each in along]):
+        weights = [np.vstack(pair) for pair in zip(weights, factors, strict=True)]
+        stiff_axes.append(None)
     if floating:
         # A mass that is as soft as the softest direction stands in for the missing boundary.
         softest = np.prod([weight.sum(1) for weight in weights], axis=0).argmin()
         weights = [np.vstack([weight, weight[softest]]) for weight in weights]
         stiff_axes.append(None)
-    ends: dict[int, Face] = {}
-    for face, density in masses:
-        if factors := _arithmetic_fit(density):
-            if face:
-                factors.insert(face.axis, np.zeros(space.grid[face.axis]))
-                ends[len(stiff_axes)] = face
-            weights = [np.vstack(pair) for pair in zip(weights, factors, strict=True)]
-            stiff_axes.append(face.axis if face else None)
-
     bands = []
     for k, (table, weight) in enumerate(zip(space.tables, weights, strict=True)):
         band = (table.band_products[0] @ weight.T).T
         band[k] = table.band_products[1] @ weight[k]
         bands.append(band.reshape(len(weight), table.size, table.order))
-    for term, face in ends.items():
-        bands[face.axis][term, -face.side.end, 0] = 1
+    for face, density in springs:
+        density, axes = density.squeeze(face.axis), range(d - 1)
+        own = moments([table.squares[0] for table in face.tables], density)
+        np.moveaxis(diagonal, face.axis, 0)[-face.side.end] += np.abs(own)
+        if factors := _arithmetic_fit(
+            [density.sum(tuple(j for j in axes if j != k)) for k in axes]
+        ):
+            term = [
+                table.band_products[0] @ f for table, f in zip(face.tables, factors, strict=True)
+            ]
+            term.insert(face.axis, np.zeros(bands[face.axis][0].size))
+            bands = [
+                np.concatenate([b, t.reshape(1, *b.shape[1:])])
+                for b, t in zip(bands, term, strict=True)
+            ]
+            bands[face.axis][-1, -face.side.end, 0] = 1
+            stiff_axes.append(face.axis)
     return KroneckerSum(bands, stiff_axes), diagonal
 
 
-def _geometric_fit(entry: Callable[[int, Any], Array], space: Space) -> list[Array]:
-    """For each axis, one factor per entry, such that their products fit the entries' logarithms.
-
-    A few sample lines are enough: the fit is exact for a separable entry, and rough anyway for
-    any other.
-    """
-    picks = [
+def _picks(space: Space) -> list[Indices]:
+    return [
         np.minimum(line.rule.points.searchsorted(fractions), len(line.rule) - 1)
         for line, fractions in zip(space.lines, _LATTICE, strict=False)
     ]
-    logs = []
-    for k in range(space.dimension):
-        at = tuple(
-            np.arange(space.grid[k]) if j == k else pick[:, None] for j, pick in enumerate(picks)
-        )
-        lines = [entry(a, at) for a in range(space.dimension)]
-        logs.append(np.log(np.maximum(lines, 1e-300)).sum(1) / len(picks[k]))
-    # Each mean holds the overall level, which the product must hold only once.
-    level = logs[0][:, picks[0]].sum(1, keepdims=True) * ((1 - 1 / len(logs)) / len(picks[0]))
-    return [np.exp(log - level) for log in logs]
 
 
-def _arithmetic_fit(values: Array) -> list[Array]:
-    """The factors with the same sums along each axis, for a density that may vanish in places."""
-    axes = range(values.ndim)
-    sums = [np.maximum(values.sum(tuple(j for j in axes if j != k)), 0) for k in axes]
+def _arithmetic_fit(sums: list[Array]) -> list[Array]:
+    """The factors of a product that has these sums along each axis; none if they vanish."""
+    sums = [np.maximum(each, 0) for each in sums]
     if not all(each.any() for each in sums):
         return []
-    return [each * sums[0].sum() ** (1 / values.ndim - 1) for each in sums]
+    return [each * sums[0].sum() ** (1 / len(sums) - 1) for each in sums]

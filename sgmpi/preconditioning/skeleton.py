@@ -10,15 +10,13 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.arrays import Array, Indices, add_up, contract
-from sgmpi.geometry.cells import ALONG, WHOLE, Member
-from sgmpi.geometry.part import Facet
-from sgmpi.geometry.patch import Side
-from sgmpi.iga.numbering import Numbering
-from sgmpi.iga.space import Space
+from sgmpi.arrays import Array, Indices
+from sgmpi.geometry.cells import ALONG
+from sgmpi.iga.partition import Exchange, Partition
 from sgmpi.preconditioning.decomposition import Decomposition, Star
 from sgmpi.preconditioning.fast_diagonalization import (
     FastDiagonalization,
@@ -26,138 +24,122 @@ from sgmpi.preconditioning.fast_diagonalization import (
     dense_inverse,
     kron_matrices,
 )
-from sgmpi.preconditioning.profiles import Profiles, profiles, reversed_bands
-from sgmpi.solvers.banded import times_band
+from sgmpi.preconditioning.moments import PatchMoments, Reach
+from sgmpi.preconditioning.profiles import reversed_bands
 from sgmpi.solvers.embedded import factorize
 
 # Up to this size a star is inverted outright, and all such are applied in one product.
-_SMALL = 96
-_ONES = 2
+_SMALL = 64
 
 
-class _Extension:
-    """A patch's residual, with its moments against the profiles appended along every axis.
+class _Block(NamedTuple):
+    """A star: its matrix, and for each patch around it the rows along each axis of its entries."""
 
-    Along an axis, the rows after the splines are 1 − ξ, ξ and 1, and then the profiles.
-    """
+    model: KroneckerSum
+    rows: list[tuple[int, dict[int, Indices]]]
 
-    def __init__(
-        self, plan: Decomposition, patch: int, space: Space, model: KroneckerSum, diagonal: Array
-    ) -> None:
-        self.space, self.model, self._misfit = space, model, diagonal / model.diagonal()
-        self.profiles: dict[tuple[int, int], tuple[int, Profiles]] = {}
-        self.rows: list[Array] = []
-        for k, line in zip(space.directions, space.lines, strict=True):
-            ramp = line.basis.greville
-            rows = [np.array([1 - ramp, ramp, np.ones_like(ramp)])]
-            for end in (0, 1):
-                if Facet(patch, Side(k, end)) in plan.reached:
-                    length = plan.lengths[plan.domain.classes[patch][k]]
-                    found = profiles(line, length, end, (patch, (k, 1 - end)) in plan.insulated)
-                    self.profiles[k, end] = sum(map(len, rows)), found
-                    rows.append(found.coefficients)
-            self.rows.append(np.vstack(rows))
-        self.shape = tuple(sum(rows.shape) for rows in self.rows)
-        self.grams = [
-            times_band(bands, rows) @ rows.T
-            for bands, rows in zip(model.bands, self.rows, strict=True)
-        ]
-
-    def extend(self, x: Array) -> Array:
-        for axis, rows in enumerate(self.rows):
-            x = np.concatenate([x, contract(rows, x, axis)], axis)
-        return x.ravel()
-
-    def fold(self, x: Array) -> Array:
-        """The transpose of `extend`."""
-        x = x.reshape(self.shape)
-        for rows in self.rows:
-            size, rest = rows.shape[1], x.shape[1:]
-            x = x.reshape(len(x), -1)
-            x = (x[:size] + rows.T @ x[size:]).T.reshape(*rest, size)
-        return x.ravel()
-
-    def across(self, member: Member, scales: Indices) -> dict[int, Indices]:
-        """For each axis that leads away from a cell, the row at each scale."""
-        rows = {}
-        for k, end in enumerate(member.ends):
-            if end == WHOLE:
-                rows[self.space.axes[k]] = np.full(len(scales), _ONES)
-            elif end != ALONG:
-                start, found = self.profiles[k, end]
-                rows[self.space.axes[k]] = start + found.rows(scales)
-        return rows
-
-    def misfit(self, member: Member) -> float:
-        """The true diagonal over the model's, on a cell."""
-        ends = (member.ends[k] for k in self.space.directions)
-        ratios = self._misfit[tuple(-end if end < ALONG else slice(None) for end in ends)]
-        return math.exp(np.log(ratios).mean())
-
-    def places(self, indices: dict[int, Indices]) -> Indices:
-        """Where, in the extended array, these rows along each axis are."""
-        return np.ravel_multi_index([indices[axis] for axis in sorted(indices)], self.shape).ravel()
+    @property
+    def size(self) -> int:
+        return math.prod(band.shape[1] for band in self.model.bands)
 
 
 class Skeleton:
+    """Each rank takes the moments of its own layers, and solves some of the stars. Collective."""
+
     def __init__(
         self,
         plan: Decomposition,
-        numbering: Numbering,
+        partition: Partition,
         models: Sequence[KroneckerSum],
         diagonals: Sequence[Array],
+        dtype: type,
     ) -> None:
-        from scipy.sparse import block_diag
-
-        self._numbering = numbering
-        self._share = 1 / np.bincount(numbering.nodes)[numbering.nodes]
-        arguments = zip(itertools.count(), numbering.spaces, models, diagonals)
-        self._patches = [_Extension(plan, *each) for each in arguments]
-        self._starts = np.cumsum([0, *(math.prod(each.shape) for each in self._patches)]).tolist()
-        self._size, self._sources, self._targets = 0, [], []  # type: ignore[var-annotated]
-        self._solvers: list[tuple[slice, Callable[[Array], Array]]] = []
-
-        stars = [found for star in plan.stars if (found := self._star(star))]
-        inverses = []
-        for model, places in sorted(stars, key=lambda each: len(each[1][0])):
-            block = self._append(places)
-            if block.stop - block.start <= _SMALL:
-                inverses.append(dense_inverse(model))
-            else:
-                self._solvers.append((block, FastDiagonalization(model)))
-        if inverses:
-            small = block_diag(inverses, "csr")
-            self._solvers.append((slice(0, small.shape[0]), small.__matmul__))
-        self._add_coarse_space(plan)
-        self._source, self._target = (
-            np.concatenate([np.zeros(0, int), *each]) for each in (self._sources, self._targets)
+        team, arguments = (
+            partition.team,
+            zip(itertools.count(), partition.numbering.spaces, models, diagonals),
         )
-
-    def __call__(self, residual: Array) -> Array:
-        """Both arrays have one entry for each active node, and a spare one."""
-        numbering = self._numbering
-        broken = residual[numbering.slots] * self._share
-        extended = np.concatenate(
-            [each.extend(numbering.block(broken, i)) for i, each in enumerate(self._patches)]
+        self._reaches = [Reach(plan, *each) for each in arguments]
+        self._moments = {
+            p.patch: PatchMoments(self._reaches[p.patch], p.layers, dtype) for p in partition.pieces
+        }
+        starts = list(
+            itertools.accumulate((each.size for each in self._moments.values()), initial=0)
         )
-        z = add_up(self._target, extended[self._source], self._size)
+        self._parts = dict(
+            zip(self._moments, itertools.starmap(slice, itertools.pairwise(starts)), strict=True)
+        )
+        self._size, self._dtype = starts[-1], dtype
+        self._solvers: list[tuple[slice, Callable]] = []
+
+        blocks = sorted(filter(None, map(self._star, plan.stars)), key=lambda block: block.size)
+        shares = [blocks[team.size - 1 - rank :: team.size] for rank in range(team.size)]
+        bounds, sources, targets = [0], [np.zeros(0, int)], [np.zeros(0, int)]
+
+        def connect(patch: int, rows: dict[int, Indices], numbers: Indices) -> None:
+            if patch in self._moments:
+                places, own = self._moments[patch].places(rows)
+                sources.append(self._parts[patch].start + places[own & (numbers >= 0)])
+                targets.append(numbers[own & (numbers >= 0)])
+
+        for share in shares:
+            start = bounds[-1]
+            for block in share:
+                for patch, rows in block.rows:
+                    connect(patch, rows, start + np.arange(block.size))
+                start += block.size
+            bounds.append(start)
+        self._add_solvers(shares[team.rank])
+        for patch in self._moments:
+            corners = dict(
+                zip(
+                    self._reaches[patch].space.axes,
+                    np.ix_(*[range(2)] * plan.domain.dimension),
+                    strict=True,
+                )
+            )
+            rows = {axis: self._reaches[patch].space.shape[axis] + i for axis, i in corners.items()}
+            connect(
+                patch,
+                rows,
+                np.where(plan.vertices[patch] < 0, -1, bounds[-1] + plan.vertices[patch]),
+            )
+        if count := int(plan.vertices.max()) + 1:
+            start, bounds[-1] = bounds[-1] - bounds[-2], bounds[-1] + count
+            if team.rank == team.size - 1:
+                self._solvers.append(
+                    (slice(start, start + count), self._coarse_solver(plan, count))
+                )
+        self._source = np.concatenate(sources)
+        self._exchange = Exchange(team, bounds, np.concatenate(targets))
+
+    def add(self, residuals: dict[int, np.ndarray], corrections: dict[int, np.ndarray]) -> None:
+        """Both have this rank's layers of each of its patches."""
+        moments: np.ndarray = np.empty(self._size, self._dtype)
+        for patch, each in self._moments.items():
+            each.take(residuals[patch], moments[self._parts[patch]])
+        z = self._exchange.add(moments.take(self._source))
         for block, solve in self._solvers:
             z[block] = solve(z[block])
-        extended = add_up(self._source, z[self._target], len(extended))
-        parts = zip(self._patches, itertools.pairwise(self._starts), strict=True)
-        broken = np.concatenate([each.fold(extended[start:stop]) for each, (start, stop) in parts])
-        return add_up(numbering.slots, broken * self._share, len(residual))
+        moments[:] = 0
+        np.add.at(moments, self._source, self._exchange.fetch(z))
+        for patch, each in self._moments.items():
+            each.spread(moments[self._parts[patch]], corrections[patch])
 
-    def _append(self, places: Sequence[Indices]) -> slice:
-        block = slice(self._size, self._size + len(places[0]))
-        self._sources += places
-        self._targets += [np.arange(block.start, block.stop)] * len(places)
-        self._size = block.stop
-        return block
+    def _add_solvers(self, blocks: list[_Block]) -> None:
+        from scipy.sparse import block_diag
 
-    def _star(self, star: Star) -> tuple[KroneckerSum, list[Indices]] | None:
-        """Its matrix, with the scales as the first axis, and where each member has its entries."""
-        members = [(member, self._patches[member.patch]) for member in star.members]
+        if inverses := [dense_inverse(block.model) for block in blocks if block.size <= _SMALL]:
+            small = block_diag(inverses, "csr", self._dtype)
+            self._solvers.append((slice(0, small.shape[0]), small.__matmul__))
+        start = sum(map(len, inverses))
+        for block in blocks[len(inverses) :]:
+            solve = FastDiagonalization(block.model, dtype=self._dtype)
+            self._solvers.append((slice(start, start + block.size), solve))
+            start += block.size
+
+    def _star(self, star: Star) -> _Block | None:
+        """Its matrix has the scales as the first axis."""
+        members = [(member, self._reaches[member.patch]) for member in star.members]
         reach = [
             each.profiles[key][1]
             for member, each in members
@@ -170,13 +152,12 @@ class Skeleton:
             rows, own = each.across(member, scales), [each.space.axes[k] for k, _ in member.axes]
             grams = (each.grams[axis][:, i[:, None], i] for axis, i in rows.items())
             across.append(reduce(np.multiply, grams) * each.misfit(member))
-            turned = zip(own, member.axes, strict=True)
-            bands = each.model.bands
+            turned, bands = zip(own, member.axes, strict=True), each.model.bands
             along.append(
                 [reversed_bands(bands[a]) if back else bands[a] for a, (_, back) in turned]
             )
-            renamed = dict.fromkeys(rows, 0) | {axis: i for i, axis in enumerate(own, 1)}
-            stiff_axes += [renamed.get(axis) for axis in each.model.stiff_axes]  # type: ignore[arg-type]
+            renamed: dict = dict.fromkeys(rows, 0) | {axis: i for i, axis in enumerate(own, 1)}
+            stiff_axes += [renamed.get(axis) for axis in each.model.stiff_axes]
         tangential = [np.concatenate(each) for each in zip(*along, strict=True)]
         indices = [
             np.arange(b.shape[1])[part] for b, part in zip(tangential, star.box, strict=True)
@@ -196,29 +177,20 @@ class Skeleton:
             for (k, backwards), i in zip(member.axes, others, strict=True):
                 axis = each.space.axes[k]
                 at[axis] = each.space.shape[axis] - 1 - i if backwards else i
-            places.append(self._starts[member.patch] + each.places(at))
-        return model.restricted([slice(None), *star.box]), places
+            places.append((member.patch, at))
+        return _Block(model.restricted([slice(None), *star.box]), places)
 
-    def _add_coarse_space(self, plan: Decomposition) -> None:
+    def _coarse_solver(self, plan: Decomposition, count: int) -> Callable:
         from scipy.sparse import coo_array, diags_array
 
-        count, free = int(plan.vertices.max()) + 1, plan.vertices >= 0
-        if not count:
-            return
-        local, places = [], []
-        for start, each in zip(self._starts, self._patches, strict=False):
-            grams = (each.grams[axis][:, :2, :2] for axis in each.space.axes)
-            local.append(reduce(kron_matrices, grams).sum(0))
-            corners = np.ix_(*(each.space.shape[axis] + np.arange(2) for axis in each.space.axes))
-            places.append(start + each.places(dict(zip(each.space.axes, corners, strict=True))))
+        local = [
+            reduce(kron_matrices, (each.grams[axis][:, :2, :2] for axis in each.space.axes)).sum(0)
+            for each in self._reaches
+        ]
         rows, columns = np.broadcast_arrays(plan.vertices[:, :, None], plan.vertices[:, None, :])
-        both = free[:, :, None] & free[:, None, :]
+        both = (rows >= 0) & (columns >= 0)
         matrix = coo_array((np.array(local)[both], (rows[both], columns[both])), (count, count))
-        self._sources.append(np.array(places)[free])
-        self._targets.append(self._size + plan.vertices[free])
-        solve = factorize(matrix + diags_array(1e-14 * matrix.diagonal())).solve
-        self._solvers.append((slice(self._size, self._size + count), solve))
-        self._size += count
+        return factorize(matrix + diags_array(1e-14 * matrix.diagonal())).solve
 
 
 def _independent(gram: Array) -> Indices:

@@ -15,6 +15,7 @@ from sgmpi.config.schema import Scheme
 from sgmpi.fields.spline_sum import SplineSum
 from sgmpi.model.case import Case
 from sgmpi.model.values import functional_values
+from sgmpi.parallel import teams
 from sgmpi.parallel.manager import Manager
 from sgmpi.results.result import Columns, Result, from_rows
 from sgmpi.runs import bookkeeping, reductions
@@ -54,7 +55,7 @@ def collect(found: Finding, scheme: Scheme, manager: Manager) -> Result:
         ranks=_ranks(manager),
         grid=grid,
         history=found.history,
-        info=info | {"status": found.status} | found.notes,
+        info=info | {"status": found.status} | found.notes | _advice_on_teams(found, manager),
         estimates=found.estimates,
         _patches=case.domain.patches,
         _colours=case.domain.colours,
@@ -68,9 +69,11 @@ def collect(found: Finding, scheme: Scheme, manager: Manager) -> Result:
 
 def _table(manager: Manager, rows: Sequence[tuple[Case, Level, dict[str, Any]]]) -> Columns:
     solved = {case: manager.components(case.solver) for case in {case for case, _, _ in rows}}
+    shared = any(component.team > 1 for component in manager.all_components)
     return from_rows(
         [
             bookkeeping.component_row(solved[case][level])
+            | ({"team": solved[case][level].team} if shared else {})
             | more
             | {"predicted": manager.predicted.get((case.solver.fingerprint, level), math.nan)}
             for case, level, more in rows
@@ -78,12 +81,25 @@ def _table(manager: Manager, rows: Sequence[tuple[Case, Level, dict[str, Any]]])
     )
 
 
+def _advice_on_teams(found: Finding, manager: Manager) -> dict[str, str]:
+    if manager.policy.team != 1 or manager.ranks == 1 or not manager.predicted:
+        return {}
+    solver, ranks = found.case.solver, manager.ranks
+    solved = manager.components(solver).values()
+    seconds, models = [c.seconds for c in solved], [solver.divisibility(c.level) for c in solved]
+    alone = teams.fixed(seconds, models, 1, ranks).makespan
+    saved = alone - teams.fastest(seconds, models, 1, ranks).makespan
+    advice = teams.advice(manager.seconds, manager.seconds - min(saved, manager.seconds), ranks)
+    return {"teams": advice} if advice else {}
+
+
 def _ranks(manager: Manager) -> Columns:
     table = {"predicted": np.zeros(manager.ranks), "measured": np.zeros(manager.ranks)}
     for key, predicted in manager.predicted.items():
         component = manager.component(key)
-        table["predicted"][component.rank] += predicted
-        table["measured"][component.rank] += component.seconds
+        members = slice(component.rank, component.rank + component.team)
+        table["predicted"][members] += predicted / component.team
+        table["measured"][members] += component.seconds
     return table
 
 

@@ -49,7 +49,8 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)
     sketch = () if shown else (patches, *[count] * d)
     dynamic = case.config.parallel.schedule == "dynamic"
-    return Policy(dynamic, _timings(case), hold, grid_bytes, sketch)
+    team = case.config.parallel.ranks_per_component or ("auto" if scheme.type == "auto" else 1)
+    return Policy(dynamic, _timings(case), hold, grid_bytes, sketch, team)
 
 
 def vtk_path(case: Case, output: Path | None) -> Path | None:

@@ -1,4 +1,4 @@
-"""Cholesky's method for a long, narrow band."""
+"""Cholesky's method for long, narrow bands, whose entry (i, i + s) stands at [i, s]."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -9,26 +9,31 @@ from sgmpi.solvers.system import NotConvergedError
 
 
 class BandedCholesky:
-    """Solves with the symmetric matrix whose entry (i, i + s) is `band[i, s]`."""
+    """Solves with many symmetric matrices at once, given as bands (groups, count, size, width)."""
 
-    def __init__(self, band: Array) -> None:
-        self._library, self._factor = binding.library(), _factorize(band)
+    def __init__(self, bands: Array, dtype: type = np.float64) -> None:
+        groups, count, size, width = self._shape = bands.shape
+        self._library = binding.library()
+        self._factor = _factorize(bands.reshape(-1, width)) if bands.size else bands
+        if self._library and bands.size:
+            # LAPACK makes a BLAS call for each row. Here a vector runs across the matrices.
+            factor = self._factor.T.reshape(bands.shape).transpose(0, 2, 3, 1)
+            self._factor = np.array(factor, dtype, order="C")
+            self._factor[:, :, 0] **= -1
+            self._kernel = self._library.kernel("substitute", dtype)
+            self._arguments = (width, self._factor.ctypes.data, groups, size, count)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """For right-hand sides (groups, size, count) in C order, which it may overwrite."""
+        groups, count, size, _ = self._shape
+        if not x.size:
+            return x
         if self._library:
-            # LAPACK makes a BLAS call for each row, which costs more than the row's arithmetic.
-            size, width = band.shape
-            self._padded = np.zeros((size + width, width))[width:]
-            self._padded[:] = self._factor.T
-            self._padded[:, 0] **= -1
-            self._x = np.zeros(size + 2 * width)[width:-width]
-            self._arguments = (width, self._padded.ctypes.data, size, self._x.ctypes.data)
-
-    def __call__(self, rhs: Array) -> Array:
-        """The solution, valid until the next call."""
-        if not self._library:
-            return lapack.dpbtrs(self._factor, rhs, lower=1)[0]
-        self._x[:] = rhs
-        self._library.substitute(*self._arguments)
-        return self._x
+            self._kernel(*self._arguments, x.ctypes.data)
+            return x
+        rhs = x.reshape(groups, size, count).swapaxes(1, 2).ravel()
+        solution = lapack.dpbtrs(self._factor, rhs, lower=1)[0].reshape(groups, count, size)
+        return np.array(solution.swapaxes(1, 2), x.dtype, order="C").reshape(x.shape)
 
 
 def solve_banded(band: Array, rhs: Array) -> Array:

@@ -15,23 +15,25 @@ def check(settings: LinearSolver) -> None:
 def solve(system: LinearSystem, rhs: Array, settings: LinearSolver) -> tuple[Array, int, str]:
     if settings.direct or not system.definite:
         return solve_plainly_direct(system, rhs)
-    # SciPy's own CG cannot stop on √(r·M⁻¹r), as PETSc's does here.
-    precondition, scale = system.preconditioner, np.abs(rhs).max() or 1.0
+    # SciPy's own CG is not flexible, and cannot stop on √(r·M⁻¹r), as PETSc's does here.
+    inner, scale = settings.inner_iteration(system), np.abs(rhs).max() or 1.0
+    precondition = inner or system.preconditioner
     residual, solution = rhs / scale, np.zeros_like(rhs)
     direction = precondition(residual)
     first = energy = residual @ direction
     for iteration in range(settings.max_iterations + 1):
         if energy <= settings.rtol**2 * first:
-            return scale * solution, iteration, "cg"
+            return scale * solution, inner.iterations if inner else iteration, "cg"
         image = system.apply(direction)
-        step = energy / (direction @ image)
+        curvature = direction @ image
+        step = (direction @ residual) / curvature
         solution += step * direction
         residual -= step * image
         correction = precondition(residual)
-        previous, energy = energy, residual @ correction
-        if not (step > 0 and energy >= 0):
+        energy = residual @ correction
+        if not (curvature > 0 and energy >= 0):
             break
-        direction = correction + energy / previous * direction
+        direction = correction - (correction @ image) / curvature * direction
     raise NotConvergedError(f"CG did not converge in {iteration} iterations")
 
 

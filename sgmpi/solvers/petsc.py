@@ -1,7 +1,7 @@
 """PETSc's KSP: matrix-free CG with our preconditioner, unless the options say otherwise."""
 
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cache
@@ -12,8 +12,10 @@ import numpy as np
 from sgmpi.arrays import Array
 from sgmpi.errors import InputError, RunError
 from sgmpi.solvers import petsc_options
+from sgmpi.solvers.inner import Map
 from sgmpi.solvers.petsc_library import load
 from sgmpi.solvers.system import LinearSolver, LinearSystem, NotConvergedError
+from sgmpi.team import Team
 
 PETSc = load()
 # No user's option has this prefix, so a solver with it keeps our settings.
@@ -32,16 +34,20 @@ def check(settings: LinearSolver) -> None:
 
 
 def solve(
-    system: LinearSystem, rhs: Array, settings: LinearSolver, comm: Any = None, prefix: str = ""
+    system: LinearSystem, rhs: Array, settings: LinearSolver, prefix: str = ""
 ) -> tuple[Array, int, str]:
-    """Collective over `comm`, which holds one rank: by default, this rank's own communicator."""
-    comm = PETSc.COMM_SELF if comm is None else comm
+    """Collective over the system's team. The vectors are this rank's parts."""
+    comm = system.team.comm or PETSc.COMM_SELF
     if not system.definite:
         settings = replace(settings, direct=True)
     try:
         with _options(settings.petsc_options), ExitStack() as objects:
             ksp = _configured(objects, settings, system.definite, comm, prefix)
-            return _run(objects, ksp, system, rhs, comm)
+            inner = settings.inner_iteration(system) if _is_ours(objects, ksp) else None
+            if inner is None:
+                return _run(objects, ksp, system, rhs, comm)
+            _make_flexible(ksp)
+            return _run(objects, ksp, system, rhs, comm, inner)[0], inner.iterations, "cg"
     except PETSc.Error as error:
         raise RunError(f"PETSc: {_cause(error)}") from None
 
@@ -86,14 +92,41 @@ def _configured(
     return ksp
 
 
+def _is_ours(objects: ExitStack, ksp: Any) -> bool:
+    return (ksp.getType(), _owned(objects, ksp.getPC()).getType()) == ("cg", "python")
+
+
+def _make_flexible(ksp: Any) -> None:
+    """CG for a preconditioner that varies. One earlier direction is enough, and PETSc keeps 30."""
+    ksp.setType("fcg")
+    ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+    database = PETSc.Options()
+    ours = {"ksp_fcg_mmax": 1, "ksp_fcg_nprealloc": 1, "ksp_fcg_truncation_type": "standard"}
+    ours = {name: value for name, value in ours.items() if not database.hasName(name)}
+    for name, value in ours.items():
+        database.setValue(name, value)
+    try:
+        ksp.setFromOptions()
+    finally:
+        for name in ours:
+            database.delValue(name)
+
+
 def _run(
-    objects: ExitStack, ksp: Any, system: LinearSystem, rhs: Array, comm: Any
+    objects: ExitStack,
+    ksp: Any,
+    system: LinearSystem,
+    rhs: Array,
+    comm: Any,
+    inner: Map | None = None,
 ) -> tuple[Array, int, str]:
-    size, pc = system.size, _owned(objects, ksp.getPC())
+    team, size, pc = system.team, system.size, _owned(objects, ksp.getPC())
     failures: list[BaseException] = []
     if pc.getType() == "python":
-        pc.setPythonContext(_Shell(system.preconditioner, failures))
-        matrix = PETSc.Mat().createPython(size, _Shell(system.apply, failures), comm=comm)
+        with team.together():
+            pc.setPythonContext(_Shell(inner or system.preconditioner, team, failures))
+        sizes = [(len(rhs), size)] * 2
+        matrix = PETSc.Mat().createPython(sizes, _Shell(system.apply, team, failures), comm=comm)
     else:
         csr = system.matrix()
         csr.sort_indices()
@@ -109,8 +142,9 @@ def _run(
     ksp.setOperators(matrix)
 
     # A unit right-hand side keeps the squares in CG's scalar products within range.
-    scale = np.abs(rhs).max() or 1.0
-    rhs, solution = rhs / scale, np.zeros(size)
+    with team.together():
+        scale = team.add(np.abs(rhs).max(initial=0))[0] or 1.0
+        rhs, solution = rhs / scale, np.zeros(len(rhs))
     ksp.solve(
         *(_owned(objects, PETSc.Vec().createWithArray(a, comm=comm)) for a in (rhs, solution))
     )
@@ -129,20 +163,23 @@ def _check_convergence(ksp: Any, system: LinearSystem, rhs: Array, solution: Arr
         name = next((key for key, value in vars(reasons).items() if value == reason), reason)
         raise NotConvergedError(f"{failure}: {name} after {ksp.getIterationNumber()} iterations")
     # PETSc tests nothing when it applies a preconditioner once or skips the norm.
-    untested = reason == reasons.CONVERGED_ITS
-    if untested and np.linalg.norm(rhs - system.apply(solution)) > 1e-3 * np.linalg.norm(rhs):
-        raise NotConvergedError(f"{failure}: it left a large residual")
+    if reason == reasons.CONVERGED_ITS:
+        residual = rhs - system.apply(solution)
+        left, given = system.team.add(residual @ residual, rhs @ rhs)
+        if not left <= 1e-6 * given:
+            raise NotConvergedError(f"{failure}: it left a large residual")
 
 
 class _Shell:
     """A Python function as PETSc's matrix or preconditioner."""
 
-    def __init__(self, function: Callable[[Array], Array], failures: list[BaseException]) -> None:
-        self._function, self._failures = function, failures
+    def __init__(self, function: Map, team: Team, failures: list[BaseException]) -> None:
+        self._function, self._team, self._failures = function, team, failures
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         try:
-            y.array_w[:] = self._function(x.array_r)
+            with self._team.together():
+                y.array_w[:] = self._function(x.array_r)
         except BaseException as error:
             # PETSc would bury the exception in its own traceback. NaN makes it stop in peace.
             self._failures.append(error)

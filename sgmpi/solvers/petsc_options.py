@@ -26,6 +26,13 @@ def from_elsewhere() -> list[Any]:
     return found if any(found) else []
 
 
+def change_the_method(given: str) -> bool:
+    """Whether the config's options or any others may choose a KSP or a preconditioner."""
+    words = [*given.split(), *_words(), *(f"-{name}" for name in _unnamed())]
+    named = any(word.lower().startswith(("-pc_", "-ksp_type", "-options_file")) for word in words)
+    return named or "PETSC_OPTIONS_YAML" in os.environ
+
+
 def warn_before_solving(given: Iterable[str]) -> None:
     if early := [name for name in given if name.lower().startswith(_FOR_THE_PROCESS)]:
         notices.warn(

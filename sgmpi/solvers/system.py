@@ -1,6 +1,5 @@
 """A symmetric linear system, and the policy by which it is solved."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -10,6 +9,8 @@ import numpy as np
 
 from sgmpi.arrays import Array
 from sgmpi.errors import RunError
+from sgmpi.solvers.inner import InnerIteration, Map
+from sgmpi.team import Team
 
 RETRIED = "direct after cg stalled"
 TOO_THIN = "cg, as direct would lose digits"
@@ -23,8 +24,16 @@ class LinearSystem(Protocol):
     size: int
     block_size: int
     definite: bool
+    team: Team
+    bounds: list[int]
+    """Where each rank's unknowns start. The maps below are collective, and act on its own."""
 
-    def apply(self, unknowns: Array) -> Array: ...
+    @property
+    def apply(self) -> Map: ...
+
+    @property
+    def likeness(self) -> tuple[Map, Map] | None:
+        """A cheap approximation of A, and its preconditioner, in single precision."""
 
     def matrix(self) -> Any:
         """A, in SciPy's CSR format."""
@@ -34,7 +43,7 @@ class LinearSystem(Protocol):
         """The relative error that rounding the entries may cause, where elements are thin."""
 
     @property
-    def preconditioner(self) -> Callable[[Array], Array]: ...
+    def preconditioner(self) -> Map: ...
 
     def null_space(self) -> Array | None:
         """For multigrid: rows that A would nearly annihilate, if they are not just constants."""
@@ -63,8 +72,14 @@ class LinearSolver:
         self._module().check(self)
 
     def solve(self, system: LinearSystem, rhs: Array) -> tuple[Array, int, str]:
-        """The solution, the iterations that it took, and the name of the method."""
-        backend = self._module()
+        """The solution, the iterations that it took, and the name of the method. Collective."""
+        backend, team = self._module(), system.team
+        if team.size > 1:
+            if not system.definite:
+                raise NotConvergedError("a team cannot solve an indefinite system")
+            own = rhs[slice(*system.bounds[team.rank : team.rank + 2])]
+            solution, iterations, method = backend.solve(system, own, self)
+            return team.joined(solution, system.bounds), iterations, method
         if (
             self.direct
             and self.fallback
@@ -90,6 +105,17 @@ class LinearSolver:
                 "the solution is not finite: the data overflow, or the matrix is singular"
             )
         return solution, iterations, method
+
+    def inner_iteration(self, system: LinearSystem) -> InnerIteration | None:
+        if not system.likeness:
+            return None
+        return InnerIteration(
+            *system.likeness,
+            lambda: system.preconditioner,
+            system.team,
+            self.rtol,
+            self.max_iterations,
+        )
 
     def _module(self) -> Any:
         return import_module(f"sgmpi.solvers.{'petsc' if self.backend == 'petsc' else 'embedded'}")

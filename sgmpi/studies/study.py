@@ -52,7 +52,9 @@ def run_study(case: Case, manager: Manager, output: Path, resume: bool) -> Study
 def policy(case: Case, plan: Design) -> Policy:
     """Every rank gets all fields, to measure its part of the domain."""
     fields = sum(solver.field_bytes(level) for solver, level in plan.requests)
-    return Policy(case.config.parallel.schedule == "dynamic", {}, True, 3 * fields)
+    parallel = case.config.parallel
+    team = parallel.ranks_per_component or 1
+    return Policy(parallel.schedule == "dynamic", {}, True, 3 * fields, team=team)
 
 
 def _description(case: Case, plan: Design) -> dict:

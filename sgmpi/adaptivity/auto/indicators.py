@@ -8,8 +8,8 @@ losses of u and of z are multiplied. The quadrature adds its own share.
 A degree says little at a corner. There, the worth of the last layer tells that of the next ones.
 """
 
+import itertools
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
@@ -49,17 +49,19 @@ class Indicators:
 
     def of_norm(self, name: str) -> tuple[float, Errors]:
         """The norm of u, and the shares of its squared error."""
-        squares = defaultdict(float)
+        squares = np.zeros(len(self._system.spaces))
 
         def rows(patch: int, axis: int, space: Space) -> list[Array]:
             weights = self._norm_weights(patch, space, name == "h1")
             field, stops = self._block(self._u, patch)[None], self._stops(patch, axis, space)
             whole, *losses = weighted_losses(space, axis, field, weights, stops)[:, :, 0]
-            squares[patch] = float(whole.sum())
+            squares[patch] += whole.sum() / sum(
+                c in self._colours for c in self._domain.colours[patch]
+            )
             return [*losses, 0 * whole]
 
         errors = self._by_class(rows)
-        return math.sqrt(sum(squares.values())), errors
+        return math.sqrt(self._system.team.total(squares).sum()), errors
 
     def of_functional(self, z: Array) -> Errors:
         def rows(patch: int, axis: int, space: Space) -> list[Array]:
@@ -74,11 +76,16 @@ class Indicators:
         return self._system.numbering.block(broken, patch)
 
     def _by_class(self, rows: Callable[[int, int, Space], list[Array]]) -> Errors:
-        domain = self._domain
+        domain, team = self._domain, self._system.team
+        turns = itertools.cycle(range(team.size))
         totals: dict[int, Array] = {}
         for patch, space in enumerate(self._system.spaces):
             for axis, k in enumerate(space.directions):
                 if domain.colours[patch][k] not in self._colours:
+                    continue
+                number = domain.classes[patch][k]
+                totals.setdefault(number, np.zeros((5, len(space.lines[axis].basis.breaks) - 1)))
+                if next(turns) != team.rank:
                     continue
                 lines = [
                     line if a == axis else _thinned(line) for a, line in enumerate(space.lines)
@@ -89,14 +96,13 @@ class Indicators:
                         for row in rows(patch, axis, replace(space, lines=tuple(lines)))
                     ]
                 )
-                number = domain.classes[patch][k]
                 mirrored = found[[0, 1, 3, 2, 4], ::-1]
                 if number in domain.twisted:
                     found = (found + mirrored) / 2
                 elif runs_backwards(domain, patch, k, self._homes[number]):
                     found = mirrored
-                totals[number] = totals[number] + found if number in totals else found
-        return {str(number): total.tolist() for number, total in totals.items()}
+                totals[number] += found
+        return {str(number): team.total(total).tolist() for number, total in totals.items()}
 
     def _stops(self, patch: int, axis: int, space: Space) -> tuple[int, ...]:
         """Where among the breaks along an axis the anchors are."""

@@ -15,6 +15,7 @@ from sgmpi.galerkin.solver import SplineSolver
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.model.goals import Goal
 from sgmpi.solvers.system import LinearSolver
+from sgmpi.team import Team
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,8 @@ class SteeringSolver(SplineSolver):
     previous: SplineSum | None
     """The last step's solution, from which CG starts."""
 
-    def solve(self, level: Level) -> tuple[Outcome, Array]:
-        system, settings = self.system(level), self.settings(level)
+    def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array]:
+        system, settings = self.system(level, team), self.settings(level)
         solution = component.solve(
             system, settings, None if settings.direct else self._guess(system)
         )
