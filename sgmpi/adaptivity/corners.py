@@ -6,7 +6,8 @@ like sides at the inner angle ω, α = π/ω; between a Dirichlet side and anoth
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,21 @@ class _Wedge(NamedTuple):
 
 
 def find_corners(problem: BoundaryValueProblem) -> list[Corner]:
-    return [corner for each in _candidates(problem) if (corner := _corner(problem, *each))]
+    candidates = [
+        (wedges, sides)
+        for wedges, sides in _candidates(problem)
+        if wedges and (sides or _has_several_materials(problem, wedges))
+    ]
+    angles = iter(_angles(problem.domain.patches, [w for wedges, _ in candidates for w in wedges]))
+    corners = (
+        _corner(problem, wedges, sides, [next(angles) for _ in wedges])
+        for wedges, sides in candidates
+    )
+    return [corner for corner in corners if corner]
+
+
+def _has_several_materials(problem: BoundaryValueProblem, wedges: list[_Wedge]) -> bool:
+    return len({problem.materials[wedge.patch].coefficients for wedge in wedges}) > 1
 
 
 def _candidates(problem: BoundaryValueProblem) -> Iterator[tuple[list[_Wedge], list[Facet]]]:
@@ -71,15 +86,14 @@ def _candidates(problem: BoundaryValueProblem) -> Iterator[tuple[list[_Wedge], l
 
 
 def _corner(
-    problem: BoundaryValueProblem, wedges: list[_Wedge], sides: list[Facet]
+    problem: BoundaryValueProblem,
+    wedges: list[_Wedge],
+    sides: list[Facet],
+    measured: list[tuple[float, Array]],
 ) -> Corner | None:
-    materials = {problem.materials[wedge.patch].coefficients for wedge in wedges}
-    if not wedges or not (sides or len(materials) > 1):
-        return None
-    measured = [_angle(problem.domain.patches[wedge.patch], wedge) for wedge in wedges]
     angle, point = max(sum(each for each, _ in measured), 1e-3), measured[0][1]
     exponent, cause = math.inf, ""
-    if len(materials) > 1:
+    if _has_several_materials(problem, wedges):
         straight = all(
             abs(each % (math.pi / 2) - math.pi / 4) > math.pi / 4 - _STRAIGHT
             for each, _ in measured
@@ -119,13 +133,31 @@ def _between(
     return exponent, "a re-entrant corner" if angle > math.pi else "a corner"
 
 
-def _angle(patch: Patch, wedge: _Wedge) -> tuple[float, Array]:
-    """A wedge's angle, by secants as the tangents may vanish, and its apex. In 3D, mid-edge."""
-    apex = np.array([wedge.at.get(k, 0.5) for k in range(patch.dimension)])
-    steps = np.diag([_STEP * wedge.signs.get(k, 1) for k in range(patch.dimension)])
+def _angles(patches: Sequence[Patch], wedges: list[_Wedge]) -> list[tuple[float, Array]]:
+    """Each wedge's angle and apex. A patch is evaluated once, for all of its wedges."""
+    by_patch, found = defaultdict(list), {}
+    for i, wedge in enumerate(wedges):
+        by_patch[wedge.patch].append(i)
+    for index, own in by_patch.items():
+        patch = patches[index]
+        x = patch.at_points(np.vstack([_stencil(wedges[i], patch.dimension) for i in own]).T).x
+        for i, points in zip(own, np.split(x.T, len(own)), strict=True):
+            found[i] = _angle(patch, wedges[i], points)
+    return [found[i] for i in range(len(wedges))]
+
+
+def _stencil(wedge: _Wedge, dimension: int) -> Array:
+    """The apex, in 3D mid-edge, and a step from it along each direction."""
+    apex = np.array([wedge.at.get(k, 0.5) for k in range(dimension)])
+    steps = np.diag([_STEP * wedge.signs.get(k, 1) for k in range(dimension)])
     for k in (k for k, sign in wedge.signs.items() if not sign):
-        steps[k] = sum(steps[j] for j in wedge.signs) + np.eye(len(apex))[k] / 8
-    origin, *ends = patch.at_points(np.vstack([apex, apex + steps]).T.clip(0, 1)).x.T
+        steps[k] = sum(steps[j] for j in wedge.signs) + np.eye(dimension)[k] / 8
+    return np.vstack([apex, apex + steps]).clip(0, 1)
+
+
+def _angle(patch: Patch, wedge: _Wedge, points: Array) -> tuple[float, Array]:
+    """By secants, as the tangents may vanish."""
+    origin, *ends = points
     first, second = (ends[k] - origin for k in list(wedge.signs)[:2])
     for k in set(range(patch.dimension)) - set(wedge.signs):
         edge = (ends[k] - origin) / (np.linalg.norm(ends[k] - origin) or 1)

@@ -56,6 +56,8 @@ INLINE void metric_plane(int order, const Table *axis, int64_t width, const doub
                         PUT(INVERSE + k * dimension + i, reciprocal * n[flat ? 2 * k : k][i]);
             }
             if (!out[G00]) continue;
+            UNROLLED for (int entry = G00; entry <= G12; entry++)
+                if (out[entry]) __builtin_prefetch(out[entry] + at + 32 * LANES, 1);
             PUT(G00, scale * DOT(n[0], n[0])), PUT(G22, scale * DOT(n[2], n[2]));
             if (!flat) PUT(G11, scale * DOT(n[1], n[1]));
             if (out[G02]) PUT(G02, scale * DOT(n[0], n[2]));

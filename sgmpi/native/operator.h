@@ -15,6 +15,7 @@
 #define AVX2 __attribute__((target("avx2,fma")))
 
 typedef real vec __attribute__((vector_size(32), aligned(4), may_alias));
+typedef real half __attribute__((vector_size(16), aligned(4), may_alias));
 
 /* A constant order lets the compiler unroll the sums and keep the basis in registers. Each takes
  * long to compile, so only the variant that is TUNED for this architecture has the higher ones. */
@@ -125,10 +126,9 @@ INLINE void layer_to_coefficients(int window, Lanes axis, int64_t rows, vec *res
             UNROLLED for (int j = 0; j < window; j++) s[j] += u * b[j] + u2 * d[j];
         }
         for (int64_t k = 0; k < axis.size; k++) {
-            vec s = sums[k];
-            real sum = (s[0] + s[2]) + (s[1] + s[3]);
-            if (LANES > 4) sum += (s[4 % LANES] + s[6 % LANES]) + (s[5 % LANES] + s[7 % LANES]);
-            coefficients[k] = sum;
+            const half *halves = (const half *)(sums + k), s = halves[0] + halves[1];
+            coefficients[k] = LANES > 4 ? (s[0] + s[2 % (LANES / 2)]) + (s[1] + s[3 % (LANES / 2)])
+                                        : s[0] + s[1];
             sums[k] = (vec){0};
         }
     }
@@ -159,8 +159,9 @@ INLINE void scalar_plane(int order, int cross, int valued, const Table *axis, in
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
             vec u[4], f1 = {0}, f = {0};
-            if (cross && !flat && sizeof(real) == 8)
-                UNROLLED for (int entry = G00; entry <= G12; entry++) AHEAD(entry);
+            AHEAD(G00), AHEAD(G22);
+            if (!flat) AHEAD(G11);
+            if (cross && !flat) AHEAD(G01), AHEAD(G02), AHEAD(G12);
             plane_to_point(order, b, d, plane + cell, stride, u);
             vec f0 = AT(G00) * u[0], f2 = AT(G22) * u[2];
             if (!flat) f1 = AT(G11) * u[1];
@@ -195,6 +196,7 @@ INLINE void elastic_plane(int order, int valued, const Table *axis, int64_t widt
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
             vec e[3][3], s[3][3], trace = {0};
+            UNROLLED for (int entry = 0; entry <= D * D; entry++) AHEAD(entry);
             UNROLLED for (int i = 0; i < D; i++) {
                 vec u[4];
                 plane_to_point(order, b, d, plane + i * next + cell, stride, u);
