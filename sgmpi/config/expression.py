@@ -155,7 +155,10 @@ class Expression:
             free += [homes[i] for i in set(inputs) if last_use[i] == step]
             homes.append(free.pop() if free else step)
             if inputs:
-                steps.append((homes[step], _EVALUATE[operation], tuple(homes[i] for i in inputs)))
+                function = (
+                    (lambda *values: values) if operation == "tuple" else _EVALUATE[operation]
+                )
+                steps.append((homes[step], function, tuple(homes[i] for i in inputs)))
             else:
                 leaf = itemgetter(payload) if operation == "variable" else payload
                 steps.append((homes[step], leaf, (-1,)))
@@ -204,6 +207,11 @@ def variable(axis: int) -> Expression:
 def opaque(function: Any) -> Expression:
     """A leaf that calls `function((x, y[, z]))`, and gets its slopes from `function.derivative`."""
     return _node("opaque", (), function)
+
+
+def jointly(expressions: list[Expression]) -> Expression:
+    """Evaluates to the tuple of their values. Nothing else can be done with it."""
+    return _node("tuple", tuple(expressions))
 
 
 def apply(operation: str, *arguments: Operand) -> Expression:

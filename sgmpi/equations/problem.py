@@ -1,13 +1,14 @@
 """A boundary value problem on a domain, and what is asked of its solution."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from sgmpi.arrays import Array
-from sgmpi.equations.data import Datum
+from sgmpi.config.expression import Expression, jointly
+from sgmpi.equations.data import Coordinates, Datum
 from sgmpi.equations.equation import Condition, Direction, Equation, Material
 from sgmpi.geometry.cells import Cells
 from sgmpi.geometry.domain import Domain
@@ -57,6 +58,21 @@ class Exact:
     gradient: tuple[tuple[Datum, ...], ...]
     means: Mapping[int, float] = field(default_factory=dict)
     """What to take off in each patch that floats."""
+
+    @cached_property
+    def data(self) -> list[Datum]:
+        """The components of the value, then those of ∂/∂x, and so on."""
+        return [*self.value, *(each for row in zip(*self.gradient, strict=True) for each in row)]
+
+    def jointly(self, x: Coordinates) -> Sequence[Array]:
+        """All `data`. They share most of their terms, which are evaluated once."""
+        values = self._joint(*x)
+        finite = all(np.isfinite(each).all() for each in values)
+        return values if finite else [datum(x) for datum in self.data]  # which names the culprit
+
+    @cached_property
+    def _joint(self) -> Expression:
+        return jointly([datum.function for datum in self.data])
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from sgmpi.geometry.frame import dot
 from sgmpi.iga.kernels import Metric
 from sgmpi.iga.mesh import Line, Refinement, graded_breaks
 from sgmpi.iga.space import Space, Spaces
-from sgmpi.native.binding import point_arrays
+from sgmpi.iga.volume import distinct
 from sgmpi.splines import Basis, Rule
 
 SLAB_POINTS = 2**15
@@ -91,34 +91,30 @@ class Slab:
             _line(patch.bases[0], rules[0].rows(rows)),
             *map(_line, patch.bases[1:], rules[1:]),
         )
-        self._index = index
+        self._index, self._survey = index, survey
         self.space = Space(patch, lines, axes, False, survey.orientation)
-        keys = list(itertools.combinations_with_replacement(axes, 2))
-        self._form = dict(zip(keys, point_arrays(len(keys), self.space.grid), strict=True))
-        count = self.space.grid[0]
-        metric = Metric(self.space, self._form, count, False, survey.folded)
-        self.measure = metric.fill(slice(0, count))[0].measure
+        metric = Metric(self.space, {}, self.space.grid[0], True, survey.folded)
+        self._points = metric.fill(slice(0, self.space.grid[0]))[0]
+        self.measure = self._points.measure
 
-    def pulled_back(self, exact: Exact) -> Array:
-        """The exact solution, in the form in which a `Sampler` gives a discrete one."""
-        frame = self.space.frame()
-        fields = np.empty((1 + len(frame.x), len(exact.value), *self.space.grid))
-        for i, (value, row) in enumerate(zip(exact.value, exact.gradient, strict=True)):
-            gradient = [datum(frame.x) for datum in row]
-            fields[0, i], fields[1:, i] = value(frame.x), [dot(t, gradient) for t in frame.tangents]
+    def exact(self, exact: Exact) -> list[Array]:
+        """The value and then the gradient, each with the components of u in front."""
+        x = distinct(self._points.x, self.space, self._survey)
+        values = np.empty((len(exact.data), *self.space.grid))
+        for row, value in zip(values, exact.jointly(x), strict=True):
+            row[:] = value
+        fields = list(values.reshape(-1, len(exact.value), *self.space.grid))
         fields[0] -= exact.means.get(self._index, 0.0)
         return fields
 
-    def squares(self, fields: Array) -> Array:
-        """This slab's share of the squared L2 norm and, given derivatives, H1 norm."""
+    def squares(self, fields: Array, exact: Sequence[Array] = ()) -> Array:
+        """Of the fields less `exact`: the squared L2 norm here and, given slopes, the H1 norm."""
         value, *slopes = fields
-        l2 = np.vdot(value * self.measure, value)
-        if not slopes:
-            return np.array([l2])
-        terms = (
-            (1 + (a != b)) * np.vdot(g * slopes[a], slopes[b]) for (a, b), g in self._form.items()
-        )
-        return np.array([l2, l2 + max(sum(terms), 0)])
+        columns = zip(*self._points.gradients, strict=True) if slopes else ()
+        parts = [value, *(dot(column, slopes) for column in columns)]
+        parts = [part - known for part, known in zip(parts, exact, strict=False)] or parts
+        l2, *others = (np.vdot(part * self.measure, part) for part in parts)
+        return np.array([l2, l2 + sum(others)] if slopes else [l2])
 
 
 @lru_cache(maxsize=4)

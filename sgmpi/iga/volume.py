@@ -46,7 +46,7 @@ class Volume:
         for rows in self._cuts:
             points, lowest = metric.fill(rows)
             _check_unfolded(lowest, points.x, points.measure, survey)
-            x, measure = _distinct(points.x, space, survey), points.measure
+            x, measure = distinct(points.x, space, survey), points.measure
             form.fill(points._replace(x=x))
             weight = self._weight(rows)[0] if space.rational and loads else None
             for datum, load in loads.items():
@@ -85,7 +85,7 @@ def _check_unfolded(lowest: float, x: list[Array], measure: Array, survey: Surve
         raise InputError(f"geometry: the patch is folded: its Jacobian changes sign near {where}")
 
 
-def _distinct(x: list[Array], space: Space, survey: Survey) -> list[Array]:
+def distinct(x: list[Array], space: Space, survey: Survey) -> list[Array]:
     """Keep one point along each axis where a coordinate is constant, and let formulas broadcast."""
     return [
         np.ascontiguousarray(

@@ -118,14 +118,13 @@ def _squares(
             part = [rules[0].rows(chunk), *rules[1:]]
             cuts = slabs(list(map(len, part)), SLAB_POINTS)
             pieces = [(rows, Slab(domain, patch, part, rows)) for rows in cuts]
-            if isinstance(truth, Exact):
-                target = np.concatenate([slab.pulled_back(truth) for _, slab in pieces], axis=2)
-            elif truth:
+            known = [slab.exact(truth) if isinstance(truth, Exact) else [] for _, slab in pieces]
+            if isinstance(truth, Sum):
                 target = samplers[truth.solver](truth.terms, chunk, gradient)
             for total, (solver, terms) in zip(totals, sums, strict=True):
                 fields = samplers[solver](terms, chunk, gradient)
-                if truth:
-                    fields -= target[: len(fields)]
-                for rows, slab in pieces:
-                    total += slab.squares(fields[:, :, rows])
+                if isinstance(truth, Sum):
+                    fields -= target
+                for (rows, slab), exact in zip(pieces, known, strict=True):
+                    total += slab.squares(fields[:, :, rows], exact)
     return totals

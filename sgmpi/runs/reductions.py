@@ -63,7 +63,7 @@ def errors(case: Case, manager: Manager, combination: Combination) -> dict[str, 
     def receive(patch: int, rules: list[Rule], chunk: slice, fields: Array) -> None:
         for rows in slabs(fields.shape[2:], SLAB_POINTS):
             slab = Slab(case.domain, patch, [rules[0].rows(chunk), *rules[1:]], rows)
-            squares[:] += slab.squares(fields[:, :, rows] - slab.pulled_back(exact))
+            squares[:] += slab.squares(fields[:, :, rows], slab.exact(exact))
 
     for patch, rules in enumerate(case.norm_rules(finest(combination))):
         axes = [rule.points for rule in rules]
