@@ -28,7 +28,8 @@ def test_a_single_run(template, options):
 
 
 def test_an_array():
-    slurm("sbatch", "--wait", "--ntasks=2", JOBS / "array.sbatch", write(SMALL))
+    sweep = ("discretization.grading", "1", "2", "3", "4")
+    slurm("sbatch", "--wait", "--ntasks=2", JOBS / "array.sbatch", write(SMALL), *sweep)
     for task in range(4):
         info = sgmpi.load_result(f"case-{task}.h5").info
         assert (info["ranks"], info["config"]["discretization"]["grading"][0]) == (2, task + 1)
