@@ -69,12 +69,14 @@ def iterate(
         step, count, name = replace(solver, rtol=rtol).solve(system, rhs)
         correction = numbering.extend(step)
         u, method = state.coefficients + correction, state.method if turn else name
-        if not (needs_balance or lifted or solver.direct):
+        if not (needs_balance or lifted or solver.direct or system.stiff_springs):
             return Solution(u, numbering.zeros(), count, method)
         residual = state.residual - system.act(correction) if turn else load - system.act(u)
         state = Solution(u, residual, state.iterations + count, method)
         # The tolerance was relative to the step, and a lifting can have far more energy than u.
-        energy = state.energy(load)
+        # So can a stiff spring that holds u away from zero.
+        stiff = system.stiff_springs
+        energy = abs(np.vdot(u, system.act(u, False))) if stiff else state.energy(load)
         excess = 1e-3 * rtol / solver.rtol * math.sqrt(abs(step @ rhs) / energy) if energy else 0
         if needs_balance or solver.direct:  # an assembled matrix lets a good conductor leak
             allowed = max(10 * solver.rtol, 1e-12) if needs_balance else 1e-8

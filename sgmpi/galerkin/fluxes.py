@@ -43,7 +43,34 @@ class Fluxes:
             return reaction + np.zeros(self._problem.components)
         outer = facet in self._problem.conditions
         density = self._natural(facet) if outer else self._from_gradient(facet)
-        return reaction + density.reshape(len(density), -1).sum(1)
+        total = reaction + density.reshape(len(density), -1).sum(1)
+        return total - self._round_off.get(facet, 0.0)
+
+    @cached_property
+    def _round_off(self) -> dict[Facet, Array]:
+        """On a stiff Robin side, g − αu is a small difference of large numbers. Collective.
+
+        What it fails to balance at a node of such a side is its round-off.
+        """
+        system, numbering, problem = self._system, self._numbering, self._problem
+        if not (springs := system.stiff_springs):
+            return {}
+        sides = [facet for facet in problem.conditions if facet not in problem.domain.poles]
+        defect, total = system.sources() - system.act(self._u, False), numbering.zeros()
+        for facet in sides:
+            numbering.layer(defect, facet)[:] += system.face(facet).load(self._natural(facet))
+            numbering.layer(total, facet)[:] += springs.get(facet, 0.0)
+        nodal = np.array([np.bincount(numbering.nodes, each) for each in numbering.scaled(defect)])
+        weights = np.bincount(numbering.nodes, total[0])
+        nodal /= np.where(weights > 0, weights, np.inf)
+        for facet in problem.held:
+            nodal[:, numbering.layer(numbering.nodes, facet)] = 0
+        return {
+            facet: (nodal[:, numbering.layer(numbering.nodes, facet)] * spring)
+            .reshape(len(nodal), -1)
+            .sum(1)
+            for facet, spring in springs.items()
+        }
 
     def _natural(self, facet: Facet) -> Array:
         face, condition = self._system.face(facet), self._problem.conditions[facet]
@@ -94,10 +121,10 @@ class Fluxes:
             scale = 1 if numbering.scale is None else numbering.layer(numbering.scale, facet)
             density = np.tensordot(projector, self._from_gradient(facet) - self._natural(facet), 1)
             estimate = contract_all(tests, scale * face.load(density))
-            unit = np.eye(problem.components, space.dimension)
-            modulus = problem.materials[facet.patch].flux(face.frame.x, list(unit))[0][0]
-            density = np.nan_to_num(np.abs(modulus), posinf=0) * face.measure
-            stiffness = contract_all(tests, scale * face.load(density))
+            stiffness = contract_all(
+                tests,
+                scale * face.load(face.modulus(problem.materials[facet.patch], problem.components)),
+            )
         found = []
         for index in itertools.product((0, 1, ALONG), repeat=len(others)):
             ends = [*index[: face.axis], facet.side.end, *index[face.axis :]]

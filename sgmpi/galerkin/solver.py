@@ -75,8 +75,8 @@ class SplineSolver:
         alone = workload.direct or settings.backend != "petsc" or self._has_options
         return Divisibility() if alone else workload.divisibility
 
-    def solve(self, level: Level, team: Team) -> tuple[Outcome, Array] | None:
-        if team.size > 1:
+    def solve(self, level: Level, team: Team | None = None) -> tuple[Outcome, Array] | None:
+        if team and team.size > 1:
             try:
                 with team.together():
                     return self._solve(level, team)
@@ -96,9 +96,11 @@ class SplineSolver:
     def sampler(self, patch: int, axes: Sequence[Array]) -> GridSampler:
         return GridSampler(self.spaces, patch, axes, self.problem.components)
 
-    def system(self, level: Level, team: Team) -> GalerkinSystem:
+    def system(self, level: Level, team: Team | None = None) -> GalerkinSystem:
         nested = self.workload(level).nested and not self._has_options
-        return GalerkinSystem(self.spaces.at(level), self.problem, self._plans, team, nested)
+        return GalerkinSystem(
+            self.spaces.at(level), self.problem, self._plans, team or Team(), nested
+        )
 
     def settings(self, level: Level) -> LinearSolver:
         return replace(self.linear_solver, direct=self.workload(level).direct)

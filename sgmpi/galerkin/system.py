@@ -29,6 +29,7 @@ from sgmpi.team import Team
 FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
 # As `matrix_error`: elements of about 1e-9.
 _THINNEST_FOR_SINGLE = 1e-6
+_STIFF = 1e3
 
 
 class GalerkinSystem:
@@ -62,7 +63,9 @@ class GalerkinSystem:
         )
         self._volumes = self._integrate(spaces, True, not nested)
         cheap = self._integrate(fitted, False, True) if nested else self._volumes
-        self.load = self._sources()
+        self.load = self.sources()
+        self.stiff_springs: dict[Facet, Array] = {}
+        """∫αv on the Robin sides whose α is far above the conductance of the body."""
         self._springs = self._add_boundary_loads()
         springs = [alpha for each in self._springs for _, alpha in each]
         (indefinite,) = team.add(sum(not volume.form.definite for volume in self._volumes))
@@ -205,7 +208,7 @@ class GalerkinSystem:
     def _floats(self, patch: int) -> bool:
         return self.problem.domain.pieces[patch] in self.problem.floating
 
-    def _sources(self) -> Array:
+    def sources(self) -> Array:
         total = self.numbering.zeros()
         for patch, material in enumerate(self.problem.materials):
             for own, datum in zip(self.numbering.block(total, patch), material.source, strict=True):
@@ -232,7 +235,11 @@ class GalerkinSystem:
                 face.given(condition, self.block_size)
             )
             if condition.spring.constant != 0:
-                springs[facet.patch].append((face, condition.spring(face.frame.x) * face.measure))
+                alpha = condition.spring(face.frame.x) * face.measure
+                springs[facet.patch].append((face, alpha))
+                body = face.modulus(self.problem.materials[facet.patch], self.block_size)
+                if alpha.sum() * self.problem.domain.diameter > _STIFF * body.sum():
+                    self.stiff_springs[facet] = face.load(np.abs(alpha))
         return springs
 
     def _check_held(self) -> None:

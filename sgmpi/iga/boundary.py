@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.arrays import Array, Indices
-from sgmpi.equations.equation import Condition
+from sgmpi.equations.equation import Condition, Material
 from sgmpi.geometry.frame import Frame, dot
 from sgmpi.geometry.patch import Side
 from sgmpi.iga.assembly import assemble, moments
@@ -56,6 +56,12 @@ class Face:
     def solution(self, coefficients: Array) -> tuple[Array, Array]:
         """Its values and gradients on the side."""
         return self.trace.solution(coefficients, self.frame)
+
+    def modulus(self, material: Material, components: int) -> Array:
+        """The density of the material's stiffness."""
+        unit = np.eye(components, self.space.dimension)
+        modulus = material.flux(self.frame.x, list(unit))[0][0]
+        return np.nan_to_num(np.abs(modulus), posinf=0) * self.measure
 
     def load(self, density: Array) -> Array:
         """Σ_q density·v, for the functions v that reach the side."""

@@ -53,20 +53,20 @@ class Stiffness:
         y = self._local(x) if self._scale is None else self._local(x * self._scale) * self._scale
         return self._partition.numbering.project(self.exchange.add(y), self._partition.own.start)
 
-    def act(self, broken: Array) -> Array:
+    def act(self, broken: Array, boundary: bool = True) -> Array:
         """Bᵀ D B on all broken coefficients, which every rank has."""
-        own = self._local(np.ascontiguousarray(broken[:, self._span]))
+        own = self._local(np.ascontiguousarray(broken[:, self._span]), boundary)
         if own.shape == broken.shape and self._partition.team.size == 1:
             return own
         result = np.zeros(broken.shape)
         result[:, self._span] = own
         return self._partition.team.total(result)
 
-    def _local(self, x: np.ndarray) -> np.ndarray:
+    def _local(self, x: np.ndarray, boundary: bool = True) -> np.ndarray:
         y = np.empty_like(x)
         for part, operator, sparse in self._parts:
             operator(x[:, part], y[:, part])
-            if sparse is not None:
+            if boundary and sparse is not None:
                 y[:, part] += (sparse @ x[:, part].T).T
         return y
 

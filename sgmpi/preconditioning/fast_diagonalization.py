@@ -208,6 +208,7 @@ def _eigenvectors(stiffness: Array, mass: Array) -> Array:
     # On a graded mesh the eigenvalues span more digits than a double has. Shifted to the middle of
     # their range and inverted, both ends keep half of them.
     ratios = stiffness.diagonal() / mass.diagonal()
+    ratios = ratios[ratios > 0] if ratios.max() > 0 else np.ones(1)  # a constant has no stiffness
     shift = math.sqrt(ratios.max()) * math.sqrt(ratios.min() / len(ratios))
     _, modes, status = lapack.dsygvd(mass, stiffness + shift * mass)
     if status:

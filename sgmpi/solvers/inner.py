@@ -15,7 +15,7 @@ from sgmpi.team import Team
 
 Map = Callable[[np.ndarray], np.ndarray]
 
-_REDUCTION = 0.025
+_REDUCTION = 0.045
 # If the outer iteration gains less than this a few times, the likeness is too poor.
 _POOR, _PATIENCE = 0.5, 3
 

@@ -155,3 +155,18 @@ def test_the_flux_through_one_of_several_dirichlet_sides_converges(degree, d, sc
     rate = math.log2(error(levels[0]) / error(levels[1])) / (levels[1] - levels[0])
     # On a thin grid, the error of the coarse side's data makes the corner singular, as r² log r.
     assert rate > (degree + 0.8 if scheme == "full" else 1.7)
+
+
+@pytest.mark.parametrize("coefficient", [1e3, 1e6, 1e9, 1e12])
+@pytest.mark.parametrize("sides", [[1], [1, 3]])
+@pytest.mark.parametrize("basis", ["bspline", "nurbs"])
+def test_a_stiff_convection_side_carries_off_the_source(coefficient, sides, basis):
+    cooled = {"sides": sides, "type": "convection", "coefficient": coefficient, "ambient": 300}
+    tables = config(
+        "quarter_annulus",
+        scheme={"type": "full", "level": 4},
+        discretization={"basis": basis},
+        boundary=[cooled, insulated(*({1, 2, 3, 4} - set(sides)))],
+        functional=[flux("out", *sides)],
+    )
+    assert sgmpi.solve(tables).functionals["out"] == pytest.approx(-0.75 * np.pi, rel=1e-8)

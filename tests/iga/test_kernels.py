@@ -78,7 +78,7 @@ def test_operator_matrix_and_load(seed, variant, monkeypatch):
     }
     solver = case.build(*load(tables)).solver
     system = solver.system(tuple(rng.permutation([2, 0, 1][:d]).tolist()))
-    (space,), (integrals,) = system.spaces, system.volumes
+    (space,), (integrals,) = system.spaces, system._volumes
     matrix, rhs = slow_system(space, with_reaction)
     tolerance = 1e-12 * np.abs(matrix).max()
 

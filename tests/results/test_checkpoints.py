@@ -142,6 +142,26 @@ def test_sigkill_at_twenty_moments():
     assert len(set(reused)) > 3, "the kills did not land in the middle of the work"
 
 
+@pytest.mark.mpi
+@pytest.mark.parametrize(("victims", "ranks"), [(slice(None), 1), (slice(-1, None), 2)])
+def test_sigkill_in_a_team_and_resuming_on_other_ranks(victims, ranks):
+    tables = config("horseshoe", 5, output={"grid": 9})
+    expected = sgmpi.solve(tables)
+    write(tables | {"parallel": {"ranks_per_component": 2}})
+    with started("run", "case.toml", ranks=2) as process:
+        wait_until(saved_something)
+        time.sleep(0.1)
+        for member in family(process)[victims]:
+            os.kill(member, signal.SIGKILL)
+        process.communicate(timeout=30)
+    assert process.returncode != 0
+    run("run", "case.toml", "--resume", ranks=ranks)
+    result = sgmpi.load_result("case.h5")
+    assert 0 < resumed(result) < len(expected.components["dofs"])
+    assert result.functionals == pytest.approx(expected.functionals, rel=1e-9)
+    assert result.grid["solution"] == pytest.approx(expected.grid["solution"], abs=1e-8)
+
+
 @pytest.mark.parametrize(
     ("tables", "victim"),
     [({"output": {"grid": 300}}, "r.h5:"), ({"scheme": {"level": 11}} | KEEP, "checkpoints")],
