@@ -79,6 +79,9 @@ def iterate(
         if needs_balance or solver.direct:  # an assembled matrix lets a good conductor leak
             allowed = max(10 * solver.rtol, 1e-12) if needs_balance else 1e-8
             excess = max(excess, _imbalance(system, load, residual) / allowed)
+        if solver.direct and numbering.components > 1 and energy:  # and it loses digits in bending
+            work = abs(float(numbering.unknowns(u) @ numbering.restrict(residual)))
+            excess = max(excess, work / energy / max(10 * solver.rtol, 1e-12))
         if excess <= 1 or not rhs.any():
             break
         rtol = min(max(1e-2 / excess, solver.rtol), 1e-2)

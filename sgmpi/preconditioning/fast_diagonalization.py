@@ -208,6 +208,8 @@ def _eigenvectors(stiffness: Array, mass: Array) -> Array:
     # On a graded mesh the eigenvalues span more digits than a double has. Shifted to the middle of
     # their range and inverted, both ends keep half of them.
     ratios = stiffness.diagonal() / mass.diagonal()
+    # A constant has no stiffness, which round-off may leave with either sign.
+    ratios = ratios[ratios > 0] if ratios.max() > 0 else np.ones(1)
     shift = math.sqrt(ratios.max()) * math.sqrt(ratios.min() / len(ratios))
     _, modes, status = lapack.dsygvd(mass, stiffness + shift * mass)
     if status:

@@ -39,9 +39,14 @@ def solve(system: LinearSystem, rhs: Array, settings: LinearSolver) -> tuple[Arr
 
 def solve_plainly_direct(system: LinearSystem, rhs: Array) -> tuple[Array, int, str]:
     try:
-        return factorize(system.matrix(), system.definite).solve(rhs), 1, "direct"
+        solution = factorize(system.matrix(), system.definite).solve(rhs)
     except RuntimeError as error:
         raise NotConvergedError(f"the factorization failed: {error}") from None
+    # As with PETSc: the matrix of a very slender part can lose every digit.
+    allowed = 1e-3 * np.linalg.norm(rhs)
+    if system.block_size > 1 and np.linalg.norm(rhs - system.apply(solution)) > allowed:
+        raise NotConvergedError("the factorization left a large residual")
+    return solution, 1, "direct"
 
 
 def factorize(matrix: Any, definite: bool = True) -> Any:

@@ -133,6 +133,7 @@ def _run(
         indices = (array.astype(PETSc.IntType, copy=False) for array in (csr.indptr, csr.indices))
         shape, arrays = (size, size), (*indices, csr.data)
         matrix = PETSc.Mat().createAIJWithArrays(shape, arrays, system.block_size, comm=comm)
+        matrix.setBlockSize(system.block_size)  # petsc4py 3.18 drops the one just given
         if pc.getType() not in ("cholesky", "lu") and (motions := system.null_space()) is not None:
             columns = np.ascontiguousarray(np.linalg.qr(motions.T)[0].T)
             vectors = [_owned(objects, PETSc.Vec().createWithArray(c, comm=comm)) for c in columns]

@@ -91,6 +91,9 @@ class LinearSolver:
         try:
             solution, iterations, method = backend.solve(system, rhs, self)
         except NotConvergedError as stall:
+            if self.direct and self.fallback and system.block_size > 1:  # a very slender part
+                iterative = replace(self, direct=False, fallback=False, petsc_options="")
+                return *iterative.solve(system, rhs)[:2], TOO_THIN
             if self.direct and system.matrix_error > _MATRIX_ERROR:
                 raise RunError(f"{stall}; the elements are too thin for a direct solver") from None
             if self.direct or not self.fallback:
