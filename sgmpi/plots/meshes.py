@@ -15,7 +15,7 @@ class MeshView:
     """The domain is rendered once. A line lies between two pixels in different elements."""
 
     def __init__(self, scene: Scene, size: int) -> None:
-        self._picture, self._faces, patches = scene.whole(size)
+        self._picture, self._faces, patches = scene.whole(size, deformed=False)
         self._pixels = {p: np.nonzero(patches == p) for p in np.unique(patches[patches >= 0])}
 
     @property

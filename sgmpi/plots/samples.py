@@ -7,17 +7,14 @@ from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
 from sgmpi.arrays import Array
-from sgmpi.geometry.domain import diameter
 from sgmpi.results.result import Result
 from sgmpi.splines import Basis
 
 _POINTS = {2: 100_000, 3: 400_000}
-# The largest displacement is drawn as about this part of the body's size.
-_DEFORMATION = 0.07
 
 
 class Samples(NamedTuple):
-    """By patch: a grid whose last axis holds d coordinates, d parameters, and the value."""
+    """By patch: a grid of d coordinates, d parameters, any displacement, and the value."""
 
     grids: list[Array]
     label: str | None
@@ -26,6 +23,10 @@ class Samples(NamedTuple):
     @property
     def dimension(self) -> int:
         return self.grids[0].ndim - 1
+
+    @property
+    def displaced(self) -> bool:
+        return self.grids[0].shape[-1] > 2 * self.dimension + 1
 
     @property
     def rows(self) -> Array:
@@ -37,32 +38,24 @@ def sample(result: Result) -> Samples:
     count = max(4, round((_POINTS[d] / len(result._patches)) ** (1 / d)))
     axes = [[_axis(basis, count) for basis in patch.bases] for patch in result._patches]
     fields = [_field(result, p, own) for p, own in enumerate(axes)]
-    label, stretch = None if fields[0] is None else "$u$", 0.0
-    if fields[0] is not None and len(fields[0]) > 1:
-        largest = max(np.linalg.norm(field, axis=0).max() for field in fields if field is not None)
-        stretch = (
-            float(f"{_DEFORMATION * diameter(result._patches) / largest:.1g}") if largest else 1
-        )
-        name = "von Mises stress" if result._materials else "$|u|$"
-        label = f"{name}; displacements drawn × {stretch:g}"
-    grids = []
+    grids, label = [], None
     for p, (patch, own, field) in enumerate(zip(result._patches, axes, fields, strict=True)):
         x = patch.on_grid(own, gradient=False).x
-        value = np.zeros(x.shape[1:]) if field is None else field[0]
-        if field is not None and stretch:
-            value = (
-                _von_mises(result, p, own, field)
-                if result._materials
-                else np.linalg.norm(field, axis=0)
-            )
-            x = x + stretch * field
-        grids.append(np.stack([*x, *np.meshgrid(*own, indexing="ij"), value], axis=-1))
+        if field is None:
+            columns = [np.zeros(x.shape[1:])]
+        elif len(field) == 1:
+            label, columns = "$u$", [*field]
+        elif result._materials:
+            label, columns = "von Mises stress", [*field, _von_mises(result, p, own, field)]
+        else:
+            label, columns = "$|u|$", [*field, np.linalg.norm(field, axis=0)]
+        grids.append(np.stack([*x, *np.meshgrid(*own, indexing="ij"), *columns], axis=-1))
     return Samples(grids, label)
 
 
 def _von_mises(result: Result, patch: int, axes: list[Array], field: Array) -> Array:
     # Just inside, as the stress in a corner or at a pole may have no value.
-    inside = [axis.clip(1e-3, 1 - 1e-3) for axis in axes]
+    inside = [axis.clip(2e-4, 1 - 2e-4) for axis in axes]
     frame = result._patches[patch].on_grid(inside)
     if result._splines:
         slopes = list(result._splines.on_grid(patch, inside, gradient=True)[1:])

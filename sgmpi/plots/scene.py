@@ -13,6 +13,8 @@ from sgmpi.plots.cutting import Plane
 from sgmpi.plots.samples import Samples, outer_sides
 
 _SLENDEREST = 6
+# The largest displacement is drawn as about this part of the body's size.
+_DEFORMATION = 0.05
 # The planes of an automatic cut. The first wins a tie, and a diagonal must show much more.
 _MIDDLES = {"y": 1, "x": 1, "z": 1, "x+y": 0.6, "x-y": 0.6}
 
@@ -29,6 +31,22 @@ class Scene:
     def of(cls, samples: Samples) -> "Scene":
         points = samples.rows[:, : samples.dimension]
         return cls(samples, outer_sides(samples), *view.stretch(points, _SLENDEREST))
+
+    @cached_property
+    def magnification(self) -> float:
+        """The factor by which displacements are drawn."""
+        rows, d = self.samples.rows, self.samples.dimension
+        size = np.linalg.norm(np.ptp(rows[:, :d], axis=0) * self.factors)
+        largest = np.linalg.norm(rows[:, 2 * d : -1] * self.factors, axis=1).max()
+        return float(f"{_DEFORMATION * size / largest:.1g}") if largest else 1
+
+    def deformed(self, points: Array) -> Array:
+        """Points of the samples, moved by any displacement. Cuts are made before this."""
+        if not self.samples.displaced:
+            return points
+        d, moved = self.samples.dimension, points.copy()
+        moved[..., :d] += self.magnification * points[..., 2 * d : -1]
+        return moved
 
     @cached_property
     def _faces(self) -> tuple[Array, Indices, Indices]:
@@ -48,9 +66,10 @@ class Scene:
         normal /= np.linalg.norm(normal)
         return view.camera(view.TOWARDS + max(0, 0.85 - normal @ view.TOWARDS) * normal)
 
-    def whole(self, size: int) -> tuple[view.Picture, Indices, Indices]:
+    def whole(self, size: int, deformed: bool = True) -> tuple[view.Picture, Indices, Indices]:
         """The picture, and the face and the patch in each pixel, or −1."""
         triangles, face, patch = self._faces
+        triangles = self.deformed(triangles) if deformed else triangles
         picture = view.render(triangles, self.camera() * self.factors, size)
         return picture, np.append(face, -1)[picture.seen], np.append(patch, -1)[picture.seen]
 
@@ -72,7 +91,7 @@ class Scene:
         numbered = np.dstack([triangles, np.repeat(face[:, None], 3, 1)])
         left = cutting.below(numbered, facing)
         faces = np.concatenate([left[:, 0, -1].astype(int), np.full(len(section), -2), [-1]])
-        both = np.concatenate([left[..., :-1], section])
+        both = self.deformed(np.concatenate([left[..., :-1], section]))
         picture = view.render(both, self.camera(plane) * self.factors, size)
         return picture, faces[picture.seen]
 

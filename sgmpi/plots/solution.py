@@ -24,6 +24,8 @@ class SolutionPanel:
     def __init__(self, scene: Scene, plane: Plane | None) -> None:
         self._scene, self._solid = scene, scene.samples.dimension == 3
         self._title = "solution" if scene.samples.label else _NO_FIELD
+        if scene.samples.displaced:
+            self._title = f"deformed shape, with displacements × {scene.magnification:g}"
         if plane and not self._solid:
             raise InputError("--cut: only a solid can be cut, and this domain is 2D")
         if plane:
@@ -45,25 +47,35 @@ class SolutionPanel:
         # The layout underestimates the colour bar, so an empty column gives it room.
         axes = figure.add_subplot(figure.add_gridspec(1, 2, width_ratios=[30, 1])[0])
         image = np.full((*picture.seen.shape, 4), (0.85, 0.85, 0.85, 1))
+        notes, extend = [self._title, scene.stretched], "neither"
         if scene.samples.label:
             values = picture.data[..., -1]
             # Pixels miss the rim of a region, where the extremes often lie.
             known = values if self._solid else scene.samples.rows[:, -1]
+            # The stress in a singular corner would leave all the rest in one colour.
+            if scene.samples.displaced and (top := _below_peak(values, known)):
+                notes.append(f"a narrow peak of at least {np.nanmax(known):.3g} is off the scale")
+                known, extend = np.minimum(known, top), "max"
             colours = ScalarMappable(_scale(known), "viridis")
             image = colours.to_rgba(values)
             place = axes.inset_axes([1.04, 0, 0.03 * max(1, self.aspect), 1])
-            figure.colorbar(colours, cax=place, label=scene.samples.label)
+            figure.colorbar(colours, cax=place, label=scene.samples.label, extend=extend)
         image[picture.seen < 0] = 1
         (self._draw_solid if self._solid else self._draw_region)(axes, image)
-        axes.set_title("\n".join(filter(None, [self._title, scene.stretched])), size=10, pad=10)
+        axes.set_title("\n".join(filter(None, notes)), size=10, pad=10)
         axes.grid(False)
 
     def _draw_region(self, axes: Any, image: Array) -> None:
         factors = self._scene.factors
         extent = self._picture.extent / np.repeat(factors, 2)
         axes.imshow(image, origin="lower", extent=extent, aspect=factors[1] / factors[0])
-        outline = [side[:, :2] for _, side in self._scene.sides]
+        sides = [side for _, side in self._scene.sides]
+        outline = [self._scene.deformed(side)[:, :2] for side in sides]
         axes.add_collection(LineCollection(outline, colors="0.1", linewidths=0.8))
+        if self._scene.samples.displaced:
+            before = [side[:, :2] for side in sides]
+            axes.add_collection(LineCollection(before, colors="0.6", linewidths=0.8, ls="--"))
+            axes.autoscale()
         axes.set(xlabel="$x$", ylabel="$y$")
         axes.use_sticky_edges = False
         axes.margins(0.02)
@@ -81,6 +93,12 @@ class SolutionPanel:
         axes.imshow(image, origin="lower")
         axes.set_axis_off()
         view.draw_directions(axes, self._scene.camera(self._plane))
+
+
+def _below_peak(pixels: Array, values: Array) -> float | None:
+    """Where to end the colours, if the largest values are far above nearly all of the picture."""
+    usual = float(np.nanquantile(pixels, 0.998))
+    return usual if np.nanmax(values) > 2 * usual > 0 else None
 
 
 def _scale(values: Array) -> Normalize:
