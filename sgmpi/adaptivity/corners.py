@@ -116,7 +116,7 @@ def _between(
     exponent = math.pi / angle * (0.8 if m > 1 else 1)
     if counts[0] != counts[1] and not mirrored:
         return exponent, "a clamped corner" if m > 1 else "a change of the boundary type"
-    return exponent, "a re-entrant corner" if angle > math.pi else "a corner"
+    return (exponent, "a re-entrant corner") if angle > math.pi else (max(exponent, 1), "a corner")
 
 
 def _angle(patch: Patch, wedge: _Wedge) -> tuple[float, Array]:

@@ -45,7 +45,7 @@ def parser() -> ArgumentParser:
     sub.add_argument("--cut", metavar="PLANE", help="cut a solid open, as in x=0.5 or x+y=1")
     _takes_minus(sub, r"-[.\dxyz]")
 
-    sub = command("probe:probe", "print the solution and its gradient at points, as CSV")
+    sub = command("probe:probe", "print the solution and its gradient or stress at points, as CSV")
     sub.add_argument("file", type=Path, metavar="RESULT.h5")
     where = sub.add_mutually_exclusive_group(required=True)
     where.add_argument(

@@ -1,4 +1,4 @@
-"""`sgmpi probe`: the solution and its gradient at points, as CSV."""
+"""`sgmpi probe`: the solution, and its gradient or the stress, at points, as CSV."""
 
 import logging
 import sys
@@ -70,10 +70,11 @@ def _columns(result: Result, points: Array) -> dict[str, Array]:
         return {"u": value} | {
             f"du_d{x}": slope for x, slope in zip("xyz", gradient.T, strict=False)
         }
-    columns, derived = (
-        {f"u{x}": each for x, each in zip("xyz", value.T, strict=False)},
-        result._derived(points),
-    )
+    columns = {f"u{x}": each for x, each in zip("xyz", value.T, strict=False)}
+    if not result._materials:
+        _log.warning("no stresses: the file cannot hold the Python functions of the material")
+        return columns
+    derived = result._derived(points)
     pairs = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)][: 2 * points.shape[1]]
     columns |= {f"stress_{'xyz'[i]}{'xyz'[j]}": derived["stress"][:, i, j] for i, j in pairs}
     return columns | {"von_mises": derived["von_mises"]}

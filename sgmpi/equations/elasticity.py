@@ -90,12 +90,15 @@ class Elasticity:
                 )
             case "dirichlet", list(values):
                 data = self._vector(key, [0 if _is_free(each) else each for each in values])
+                if all(map(_is_free, values)):
+                    raise InputError(f'{key}: fixes nothing; a free side has type = "traction"')
                 fixed = tuple(
                     (e, g) for e, g, v in zip(axes, data, values, strict=True) if not _is_free(v)
                 )
                 return Condition(fixed, flux=derived if len(fixed) < len(axes) else ())
             case "dirichlet", value:
-                return Condition(tuple(zip(axes, self._vector(key, value or 0), strict=True)))
+                data = self._vector(key, 0 if value is None else value)
+                return Condition(tuple(zip(axes, data, strict=True)))
             case "pressure", None if not self.exact:
                 raise InputError(f"{key} is missing: a pressure side needs it")
             case _, None:
@@ -122,7 +125,7 @@ class Elasticity:
         if not isinstance(value, list) and self._formulas.expression(key, value) is constant(0):
             return (ZERO,) * self.components
         if not isinstance(value, list) or len(value) != self.components:
-            found = f"{len(value)} entries" if isinstance(value, list) else "a single value"
+            found = f"a list of {len(value)}" if isinstance(value, list) else "a single value"
             raise InputError(f"{key}: expected a list of {self.components} formulas, got {found}")
         keys = (f"{key}[{i + 1}]" for i in range(len(value)))
         return tuple(

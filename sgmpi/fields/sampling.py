@@ -64,6 +64,16 @@ class GridSampler:
         return self._tables[direction, level]
 
 
+def fill_from_neighbours(fields: Sequence[Array], missing: np.ndarray) -> None:
+    """On a grid, give each point that is `missing` the values of the nearest that is not."""
+    if missing.any() and not missing.all():
+        from scipy.ndimage import distance_transform_edt
+
+        nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
+        for field in fields:
+            field[missing] = field[tuple(nearest[:, missing])]
+
+
 def _stacked(matrices: list, arrays: list[Array], axis: int) -> Array:
     """Σ contract(matrix, array, axis), as one matrix product where that is possible."""
     if all(isinstance(matrix, np.ndarray) for matrix in matrices):

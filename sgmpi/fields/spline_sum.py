@@ -13,6 +13,8 @@ from sgmpi.geometry.inverse import locate
 from sgmpi.iga.layout import Layout
 from sgmpi.splines import Basis
 
+_BESIDE = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class SplineSum(Layout):
@@ -50,6 +52,16 @@ class SplineSum(Layout):
         return value, gradient, owners
 
     def _on_patch(self, patch: int, parameters: Array) -> tuple[Array, Array]:
+        value, gradient, singular = self._jet(patch, parameters)
+        # At a pole the splines have slopes along one ray only, which are too few for a stress.
+        if self.components > 1 and singular.any():
+            beside = parameters[:, singular]
+            beside = beside + np.where(beside < 0.5, _BESIDE, -_BESIDE)
+            gradient[..., singular] = self._jet(patch, beside)[1]
+        return value, gradient
+
+    def _jet(self, patch: int, parameters: Array) -> tuple[Array, Array, np.ndarray]:
+        """Values, gradients, and whether the Jacobian vanishes."""
         keys = {key for term in self.terms for key in enumerate(self.local(patch, term.level))}
         tables = {key: self.basis(patch, *key).tabulate(parameters[key[0]]) for key in keys}
         total = np.zeros((1 + len(parameters), self.components, parameters.shape[1]))
@@ -58,7 +70,7 @@ class SplineSum(Layout):
             total += coefficient * np.array(splines.at_points(own, self.block(field, patch, level)))
         frame = self.patches[patch].at_points(parameters)
         value, *slopes = frame.divide_by_weight(list(total)) if self.rational else total
-        return value, frame.gradients(slopes)
+        return value, frame.gradients(slopes), frame.singular
 
 
 def basis_keys(

@@ -71,11 +71,11 @@ class Frame:
         gradient = np.array([dot(column, slopes) for column in zip(*self.normals, strict=True)])
         with np.errstate(divide="ignore", invalid="ignore"):
             gradient /= self.determinant
-        if self._singular.any():
-            transposed = np.array([tangent[:, self._singular] for tangent in self.tangents])
+        if self.singular.any():
+            transposed = np.array([tangent[:, self.singular] for tangent in self.tangents])
             inverse = np.linalg.pinv(np.moveaxis(transposed, -1, 0), 1e-10)
-            given = np.array([slope[self._singular] for slope in slopes])
-            gradient[:, self._singular] = np.einsum("qik,kq->iq", inverse, given)
+            given = np.array([slope[self.singular] for slope in slopes])
+            gradient[:, self.singular] = np.einsum("qik,kq->iq", inverse, given)
         return gradient
 
     def gradients(self, slopes: Sequence[Array]) -> Array:
@@ -83,7 +83,7 @@ class Frame:
         return np.array([self.gradient(each) for each in zip(*slopes, strict=True)])
 
     @cached_property
-    def _singular(self) -> np.ndarray:
+    def singular(self) -> np.ndarray:
         longest = np.sqrt(reduce(np.maximum, (dot(t, t) for t in self.tangents)))
         largest = np.sqrt(reduce(np.maximum, (dot(n, n) for n in self.normals)))
         flat = largest <= 1e-13 * longest ** (len(self.tangents) - 1)

@@ -68,6 +68,8 @@ class Formulation:
         if all(each is None for each in driven + [t.source for t in config.region or ()]):
             raise InputError(
                 "problem.source is missing: give a source, or `exact` to derive it from"
+                if problem.components == 1
+                else "nothing loads the body: give a boundary a value, or give problem.source"
             )
         return wellposed.checked(problem), readings
 
@@ -175,5 +177,6 @@ class Formulation:
         key, m = f"point_source[{i}]", self.equation.components
         strength = self._formulas.numbers(f"{key}.strength", table.strength)
         if len(strength) != m:
-            raise InputError(f"{key}.strength: has {len(strength)} entries, but needs {m}")
+            wanted = f"a list of {m} numbers" if m > 1 else "one number"
+            raise InputError(f"{key}.strength: expected {wanted}, got {len(strength)}")
         return PointSource(*self._select.point(f"{key}.at", table.at), tuple(strength))

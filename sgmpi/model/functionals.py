@@ -122,7 +122,7 @@ def _quantity(key: str, table: schema.Functional, choices: tuple[str, ...], comp
     if (name := table.quantity.strip().lower()) not in choices:
         hint = (
             f"the choices are {', '.join(choices)}"
-            if "z" in name
+            if "z" in name or name == "u"
             else suggestion(name[:40], choices)
         )
         raise InputError(f"{key}.quantity: unknown value '{table.quantity[:40]}'; {hint}")

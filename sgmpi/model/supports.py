@@ -1,5 +1,7 @@
 """Refusing an elastic body that its supports do not hold, with the motion that is left."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from sgmpi.arrays import Array
@@ -23,28 +25,39 @@ def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
     free = modes[strengths <= 1e-9 * strengths[0]]
     if not len(free):
         return
-    # Combinations without a rotation are named first.
-    turns, shares, _ = np.linalg.svd(free[:, d:])
-    count = int((shares > 1e-6).sum())
-    shifts = (turns.T @ free)[count:, :d]
-    names = [f"along {_axis(each)}" for each in _along_axes(shifts)]
-    words = ["slide " + " and ".join(names)] * bool(names)
-    for shift, turn in ((mode[:d], mode[d:]) for mode in (turns.T @ free)[:count]):
-        spin = np.pad(turn, (3 - len(turn), 0))
-        point = centre + size * np.cross(spin, np.pad(shift, (0, 3 - d)))[:d] / (spin @ spin)
-        about = format_point(np.where(np.abs(point) < 1e-9 * size, 0, point))
-        words.append(
-            f"rotate about {about}" if d == 2 else f"rotate about {_axis(spin)} through {about}"
-        )
     body = (
         f"the piece with patch {domain.origins[patches[0]] + 1}"
         if max(domain.pieces)
         else "the body"
     )
     raise InputError(
-        f"boundary: {body} can still move rigidly: it can {', and '.join(words)}; "
+        f"boundary: {body} can still move rigidly: it can {_in_words(free, centre, size)}; "
         "hold it with a dirichlet or symmetry side"
     )
+
+
+def _in_words(free: Array, centre: Array, size: float) -> str:
+    """`free` has orthonormal rows: a shift, and a turn about the centre of a body of size 1."""
+    d = len(centre)
+    mixes, shares, spins = np.linalg.svd(free[:, d:])
+    count = int((shares > 1e-6).sum())
+    turning, sliding = np.split(mixes.T @ free, [count])
+    words = [f"slide along {_listed(_along_axes(sliding[:, :d]))}"] if len(sliding) else []
+    axes: dict[str, list[Array]] = {}
+    for turn in _along_axes(spins[:count]):
+        shift = turn @ np.linalg.pinv(turning[:, d:]) @ turning[:, :d]
+        spin = np.pad(turn, (3 - len(turn), 0))
+        point = centre + size * np.cross(spin, np.pad(shift, (0, 3 - d)))[:d]
+        through = format_point(np.where(np.abs(point) < 1e-9 * size, 0, point))
+        axes.setdefault(through, []).append(spin)
+    for through, own in axes.items():
+        words.append(f"rotate about {f'{_listed(own)} through ' * (d == 3)}{through}")
+    return ", and ".join(words)
+
+
+def _listed(vectors: Iterable[Array]) -> str:
+    *others, last = map(_axis, vectors)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _along_axes(vectors: Array) -> Array:
@@ -55,7 +68,7 @@ def _along_axes(vectors: Array) -> Array:
 
 def _axis(vector: Array) -> str:
     unit = (vector / np.linalg.norm(vector)).round(6)
-    unit *= np.sign(unit[np.flatnonzero(unit)[0]])
+    unit = unit * np.sign(unit[np.flatnonzero(unit)[0]]) + 0.0
     return (
         "xyz"[unit.argmax()]
         if np.count_nonzero(unit) == 1

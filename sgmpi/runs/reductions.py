@@ -7,6 +7,7 @@ import numpy as np
 from sgmpi.arrays import Array, slabs
 from sgmpi.combination.index_sets import Combination, finest
 from sgmpi.fields.norms import SLAB_POINTS, Slab
+from sgmpi.fields.sampling import fill_from_neighbours
 from sgmpi.geometry.frame import Frame
 from sgmpi.model.case import Case
 from sgmpi.parallel.manager import Manager
@@ -33,6 +34,9 @@ def on_grid(case: Case, manager: Manager, combination: Combination) -> Columns:
 
     for index in range(len(patches)):
         manager.reduce(case.solver, combination, index, axes, derived, partial(receive, index))
+    for index, singular in enumerate(grid.pop("singular", ())):  # there is no stress at a pole
+        slopes = grid.keys() - {"points", "solution", "error"}
+        fill_from_neighbours([grid[name][index] for name in slopes], singular > 0)
     return {name: array if len(patches) > 1 else array[0] for name, array in grid.items()}
 
 
@@ -43,6 +47,7 @@ def _columns(case: Case, patch: int, frame: Frame, fields: Array) -> dict[str, A
     if slopes:
         gradient = frame.gradients(slopes)
         columns["gradient"] = gradient[own]
+        columns |= {"singular": frame.singular} if len(value) > 1 else {}
         columns |= (
             case.problem.materials[patch].derived(frame.x, value, gradient) if case.problem else {}
         )

@@ -4,6 +4,7 @@ import math
 
 from sgmpi import notices
 from sgmpi.adaptivity.cautions import cautions, doubt
+from sgmpi.adaptivity.stresses import singular_stresses
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
 from sgmpi.config.schema import Scheme
@@ -15,6 +16,8 @@ from sgmpi.runs.report import Finding
 
 
 def follow(case: Case, scheme: Scheme, manager: Manager) -> Finding:
+    for warning in singular_stresses(case, scheme):
+        notices.warn(warning)
     return {"adaptive": _adaptive, "auto": _auto}.get(scheme.type, _fixed)(case, scheme, manager)
 
 
