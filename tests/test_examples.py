@@ -1,0 +1,50 @@
+"""The gallery's configs reach their tolerances, and give the numbers that it shows."""
+
+import math
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+from launching import ROOT
+
+import sgmpi
+
+EXAMPLES = ROOT / "examples"
+
+
+def solved(name):
+    result = sgmpi.solve(EXAMPLES / name, output="r.h5")
+    assert (result.info["status"], list(result.info.get("warnings", []))) == ("done", [])
+    return result.functionals
+
+
+def shown(name):
+    (number,) = re.findall(rf"`{name}` = ([\d.]*\d)", (EXAMPLES / "README.md").read_text("utf-8"))
+    return float(number)
+
+
+def test_the_plate_with_a_hole():
+    found = solved("plate_with_hole/plate.toml")
+    assert found["peak"] == pytest.approx(3 * 100, abs=1e-3)
+    assert found["hole_stretch"] == pytest.approx(3 * 100 * 10 / 210e3, rel=1e-6)
+    assert shown("peak") == pytest.approx(found["peak"], abs=1e-3)
+
+
+def test_the_elbow():
+    found = solved("solid/elbow.toml")
+    # scikit-fem's triquadratic elements give 142.49 with 11,564 unknowns, and 142.52 with 36,354.
+    assert found["crotch"] == pytest.approx(142.52, rel=1e-3)
+    assert found["bolt_force"] == pytest.approx(-20 * math.pi * 40**2 / 2, rel=1e-7)
+    assert shown("crotch") == pytest.approx(found["crotch"], rel=1e-3)
+
+
+def test_the_elbows_file_is_what_its_script_writes():
+    runpy.run_path(shutil.copy(EXAMPLES / "solid" / "make_elbow.py", "."))
+    assert Path("elbow.txt").read_bytes() == (EXAMPLES / "solid" / "elbow.txt").read_bytes()
+
+
+def test_the_heat_sink_has_the_readmes_number():
+    """test_docs.py solves it, and checks that one."""
+    assert f"`heat` = {shown('heat')}" in (ROOT / "README.md").read_text("utf-8")
