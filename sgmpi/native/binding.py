@@ -57,6 +57,8 @@ def _load(wanted: str) -> Library | None:
     if wanted == "numpy" or spec is None or ctypes.sizeof(c_void_p) != 8:
         return None
     shared = ctypes.CDLL(spec.origin)
+    if not hasattr(shared, "elastic_single_baseline"):  # left in a checkout by an older build
+        return None
     variant = "avx2" if shared.has_avx2() and wanted != "baseline" else "baseline"
     return Library(shared, variant)
 
