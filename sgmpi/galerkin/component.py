@@ -76,7 +76,7 @@ def iterate(
         # The tolerance was relative to the step, and a lifting can have far more energy than u.
         # So can a stiff spring that holds u away from zero.
         stiff = system.stiff_springs
-        energy = abs(np.vdot(u, system.act(u, False))) if stiff else state.energy(load)
+        energy = abs(float(np.vdot(u, system.act(u, False)))) if stiff else state.energy(load)
         excess = 1e-3 * rtol / solver.rtol * math.sqrt(abs(step @ rhs) / energy) if energy else 0
         if needs_balance or solver.direct:  # an assembled matrix lets a good conductor leak
             allowed = max(10 * solver.rtol, 1e-12) if needs_balance else 1e-8

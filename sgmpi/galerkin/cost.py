@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,21 +15,24 @@ from sgmpi.native import binding
 
 # An inner iteration has to save this many points for each patch, to pay for its set-up.
 _POINTS_SAVED = 3e4
+_OUTER_STEPS = 7
 
-# Seconds for each unit of `Workload.work`, as `benchmarks/cost_model.py` fits them.
+# Seconds for each unit of `Workload.work`, from the fits of `benchmarks/cost_model.py`.
 _SECONDS = {
-    "component": 1.6e-03,
-    "point entry": 1.0e-08,
-    "unknown": 2.4e-07,
-    "boundary unknown": 5.3e-06,
-    "iteration": 1.9e-04,
-    "iteration point entry": 8.0e-10,
-    "iteration unknown": 3.4e-09,
-    "star": 4.0e-04,
-    "iteration star": 1.0e-05,
-    "iteration coupled unknown": 4.0e-08,
-    "nonzero": 4.4e-08,
-    "factor flop": 5.2e-11,
+    "component": 2.2e-03,
+    "point entry": 8.3e-09,
+    "unknown": 2.6e-07,
+    "boundary unknown": 2.0e-06,
+    "likeness": 3.5e-03,
+    "iteration": 8.0e-05,
+    "iteration point entry": 4.2e-10,
+    "inner point entry": 3.0e-10,
+    "iteration unknown": 8.0e-09,
+    "star": 1.0e-04,
+    "iteration star": 3.0e-05,
+    "iteration coupled unknown": 4.8e-08,
+    "nonzero": 5.4e-08,
+    "factor flop": 3.0e-11,
 }
 # What every member of a team does in full.
 _REPEATED = {"component": 1, "boundary unknown": 1, "star": 1, "iteration": 1, "unknown": 0.3}
@@ -86,7 +90,7 @@ class Workload:
         )
         self._blocks = [(_Block(*kind), count) for kind, count in kinds.items()]
 
-    @property
+    @cached_property
     def nested(self) -> bool:
         """Whether an inner iteration on fewer points pays for its set-up."""
         blocks, points = sum(count for _, count in self._blocks), self._total("points")
@@ -122,10 +126,15 @@ class Workload:
             nonzeros = m * m * self._total("nonzeros")
             return work | {"nonzero": nonzeros, "factor flop": self._fill**2 / unknowns}
         steps = self._usual_iterations if iterations is None else iterations
+        entries, cheap = point_entries * (1 + 0.45 * (m - 1)), 0.0
+        if self.nested:
+            cheap = entries * self._total("reduced_points") / self._total("points")
         return work | {
+            "likeness": bool(cheap) * m * patches,
             "star": self._stars,
             "iteration": steps * (0.6 + 0.4 * m * patches),
-            "iteration point entry": steps * point_entries * (1 + 0.45 * (m - 1)),
+            "iteration point entry": (_OUTER_STEPS if cheap else steps) * entries,
+            "inner point entry": steps * cheap,
             "iteration unknown": steps * unknowns,
             "iteration star": steps * self._stars,
             "iteration coupled unknown": steps * unknowns * bool(self._stars),
@@ -145,7 +154,10 @@ class Workload:
         solver = 8 * unknowns * vectors + 8 * m * 10 * self._total("modes")
         if self.direct:
             solver = 50 * m * m * self._total("nonzeros") + 10 * self._fill
-        return 8 * self._total("point_entries") + tables + max(solver, self._lifting_bytes)
+        cheap = self.nested * 12 * self._total("reduced_points") / self._total("points")
+        return (
+            (8 + cheap) * self._total("point_entries") + tables + max(solver, self._lifting_bytes)
+        )
 
     @property
     def _lifting_bytes(self) -> float:

@@ -35,10 +35,11 @@ CASES = {
     "fewer elements than ranks": config("lshape", 2, output={"grid": 5}),
     "elasticity": config(
         "thick_quarter_annulus",
-        scheme=full(2),
+        scheme=full(1),
+        discretization={"subdivisions": 3},
         problem={"equation": "elasticity", "young": 1, "poisson": 0.3, "source": [0, 0, -1]},
         boundary=[
-            {"sides": [5], "type": "displacement", "value": [0, 0, 0]},
+            {"sides": [5], "type": "dirichlet", "value": [0, 0, 0]},
             {"sides": [3], "type": "symmetry"},
         ],
         solver={"type": "cg"},
