@@ -60,6 +60,7 @@ lint: .venv/.with-lint
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/lint-imports
 
 clean:
 	rm -rf .venv build out *.egg-info sgmpi/*/*.so

@@ -3,9 +3,9 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from sgmpi.arrays import Array
 from sgmpi.component import Divisibility, Level, Outcome, Trial
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.fields.sampling import GridSampler
-from sgmpi.galerkin import component
+from sgmpi.galerkin import coarsening, component
 from sgmpi.galerkin.cost import Workload, usual_iterations
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.iga.space import Spaces
@@ -98,9 +98,11 @@ class SplineSolver:
 
     def system(self, level: Level, team: Team | None = None) -> GalerkinSystem:
         nested = self.workload(level).nested and not self._has_options
-        return GalerkinSystem(
-            self.spaces.at(level), self.problem, self._plans, team or Team(), nested
-        )
+        coarse = None
+        if self._coarse and (own := coarsening.coarse_level(self._coarse, self.spaces, level)):
+            coarse = partial(self._coarse_system, own)
+        spaces = self.spaces.at(level)
+        return GalerkinSystem(spaces, self.problem, self._plans, team or Team(), nested, coarse)
 
     def settings(self, level: Level) -> LinearSolver:
         return replace(self.linear_solver, direct=self.workload(level).direct)
@@ -128,6 +130,19 @@ class SplineSolver:
             self.problem,
             self.linear_solver,
             self.may_choose,
+        )
+
+    @cached_property
+    def _coarse(self) -> Spaces | None:
+        needed = coarsening.needs_coarse_problem(self.problem)
+        return coarsening.coarse_spaces(self.spaces) if needed else None
+
+    @cached_property
+    def _coarse_system(self) -> Callable[[Level], GalerkinSystem]:
+        coarse, problem, plans = self._coarse, self.problem, self._plans
+        assert coarse is not None
+        return lru_cache(1)(
+            lambda level: GalerkinSystem(coarse.at(level), problem, plans, Team(), False)
         )
 
     @cached_property

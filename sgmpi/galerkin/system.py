@@ -1,6 +1,6 @@
 """A component's linear system, A = Eᵀ Bᵀ D B E with the boundary terms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -19,6 +19,7 @@ from sgmpi.iga.partition import Partition
 from sgmpi.iga.space import Space
 from sgmpi.iga.stiffness import Stiffness
 from sgmpi.iga.volume import Volume
+from sgmpi.preconditioning.coarse import CoarseCorrection
 from sgmpi.preconditioning.decomposition import Decomposition
 from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
 from sgmpi.preconditioning.schwarz import Schwarz, summed
@@ -46,8 +47,10 @@ class GalerkinSystem:
         plans: Sequence[Decomposition],
         team: Team,
         nested: bool,
+        coarse: Callable[[], "GalerkinSystem"] | None = None,
     ) -> None:
         """If `nested`, it has a cheap likeness for an inner iteration."""
+        self._coarse = coarse
         self.spaces, self.problem, self._plans, self.team = spaces, problem, plans, team
         self.numbering = Numbering(spaces, problem)
         self._partition, m = Partition(self.numbering, team), problem.components
@@ -126,6 +129,17 @@ class GalerkinSystem:
     def likeness(self) -> tuple[Map, Map] | None:
         return (self._likeness, self._schwarz(np.float32)) if self._likeness else None
 
+    @cached_property
+    def inverse(self) -> Map | None:
+        """For a coarse problem. The shift outweighs the round-off in a very slender body."""
+        from sgmpi.solvers.embedded import factorize
+
+        if not self.size:
+            return None
+        matrix = self.matrix()
+        matrix.setdiag(matrix.diagonal() * (1 + 1e-13))
+        return factorize(matrix).solve
+
     def energy_of(self, rhs: Array) -> float:
         """About that of the solution for a right-hand side."""
         own = rhs[slice(*self.bounds[self.team.rank : self.team.rank + 2])]
@@ -168,9 +182,13 @@ class GalerkinSystem:
 
     def _schwarz(self, dtype: type) -> Map:
         pairs = zip(self._plans, self._models, strict=True)
-        return summed(
+        local = summed(
             [Schwarz(plan, self._partition, *each, dtype) for plan, each in pairs], self._partition
         )
+        if not (coarse := self._coarse and self._coarse()) or not coarse.inverse:
+            return local
+        correction = CoarseCorrection(self._partition, coarse.numbering, coarse.inverse, dtype)
+        return lambda residual: local(residual) + correction(residual)
 
     def _suits_single_precision(self) -> bool:
         """Not where thin elements or a high contrast would turn its round-off into an error."""

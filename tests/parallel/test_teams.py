@@ -16,7 +16,7 @@ from sgmpi.parallel import teams
 WARM = {"sides": [1], "type": "dirichlet", "value": "x + y"}
 COOLED = {"sides": [2], "type": "convection", "coefficient": 3, "ambient": 1}
 CASES = {
-    "curved, with an inner iteration": config("horseshoe", scheme=full(2)),
+    "curved, with an inner iteration": config("horseshoe", scheme=full(3)),
     "many patches and a pole": config("ball", scheme=full(2)),
     "a corner": config("fichera", scheme=full(2), problem={"source": "1 + x", "reaction": 2}),
     "a seam, NURBS and every condition": config(
@@ -36,7 +36,7 @@ CASES = {
     "elasticity": config(
         "thick_quarter_annulus",
         scheme=full(1),
-        discretization={"subdivisions": 3},
+        discretization={"subdivisions": 4},
         problem={"equation": "elasticity", "young": 1, "poisson": 0.3, "source": [0, 0, -1]},
         boundary=[
             {"sides": [5], "type": "dirichlet", "value": [0, 0, 0]},
