@@ -32,7 +32,7 @@ def evaluate(system: GalerkinSystem, u: Array, residual: Array) -> tuple[float, 
             and each.quantity in system.problem.equation.values
             and each.patches
         ):
-            values.append(float((moments(system, each) * u).sum()))
+            values.append(float(np.vdot(moments(system, each), u)))
         else:
             values.append(_from_fields(system, each, u))
     return tuple(values)
@@ -85,7 +85,11 @@ def moments(system: GalerkinSystem, functional: Integral | PointValue) -> Array:
         own, weighted = result[names.index(functional.quantity)], system.moments(functional.weight)
         for patch in functional.patches:
             numbering.block(own, patch)[:] = numbering.block(weighted, patch)
-        return result / _divisor(functional, float(numbering.scaled(own).sum()))
+        return (
+            result / _divisor(functional, numbering.scaled(own).sum())
+            if functional.mean
+            else result
+        )
     for patch, space, frame, density, rows in _points(system, functional):
         quantity = partial(system.problem.materials[patch].quantity, functional.quantity)
         _add(numbering.block(result, patch), space, frame, density, quantity, rows)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,9 @@ from sgmpi.iga.volume import Volume
 from sgmpi.preconditioning.coarse import CoarseCorrection
 from sgmpi.preconditioning.decomposition import Decomposition
 from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
+from sgmpi.preconditioning.fitting import model_bands
 from sgmpi.preconditioning.schwarz import Schwarz, summed
-from sgmpi.preconditioning.separable import sample, separable_model
+from sgmpi.preconditioning.separable import separable_model
 from sgmpi.solvers.inner import Map
 from sgmpi.team import Team
 
@@ -232,7 +233,7 @@ class GalerkinSystem:
             for own, datum in zip(self.numbering.block(total, patch), material.source, strict=True):
                 if datum.constant != 0:
                     moments = self.moments(datum if datum.constant is None else ONE)
-                    own[:] = (datum.constant or 1) * self.numbering.block(moments, patch)
+                    np.multiply(datum.constant or 1, self.numbering.block(moments, patch), out=own)
         for source in self.problem.point_sources:
             space = self.spaces[source.patch].at_point(source.parameters)
             values = [table.dense()[0] for table in space.tables]
@@ -283,27 +284,14 @@ class GalerkinSystem:
         self, index: int, spaces: Sequence[Space], volumes: Sequence[Volume]
     ) -> tuple[list[KroneckerSum], list[Array]]:
         """Each patch's separable model and diagonal, for one direction of u."""
-        starts = np.cumsum([0, *(sum(space.grid) for space in spaces)])
-        sums = np.zeros((spaces[0].dimension + 1, starts[-1]))
-        for piece, volume in zip(self._partition.pieces, volumes, strict=True):
-            space, entry = (
-                spaces[piece.patch],
-                partial(volume.form.diagonal, self._plans[index].direction),
-            )
-            sums[:, slice(*starts[piece.patch :][:2])] = sample(
-                space, piece.rows(space), entry, volume.form.reactive
-            )
-        parts = np.split(self.team.total(sums), starts[1:-1], axis=1)
+        floating = list(map(self._floats, range(len(spaces))))
+        bands = model_bands(
+            self._partition, spaces, volumes, self._plans[index].direction, floating
+        )
         diagonal = self._whole([volume.diagonals[index] for volume in volumes])
         fits = [
-            separable_model(
-                space,
-                parts[i],
-                self.numbering.block(diagonal, i),
-                self._springs[i],
-                self._floats(i),
-            )
-            for i, space in enumerate(spaces)
+            separable_model(own, self.numbering.block(diagonal, patch), self._springs[patch])
+            for patch, own in enumerate(bands)
         ]
         return [model for model, _ in fits], [own for _, own in fits]
 

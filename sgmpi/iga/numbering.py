@@ -32,15 +32,16 @@ class Numbering:
             self.scale = np.concatenate([space.nurbs_weights().ravel() for space in spaces])
 
         m, (held, projectors) = self.components, self._held(problem)
-        ranks = np.einsum("nii->n", projectors).round()
+        ranks = np.ones(len(held)) if m == 1 else np.einsum("nii->n", projectors).round()
         active = np.ones(self.node_count, bool)
         active[held[ranks == m]] = False
         self.firsts = firsts[active]
         """The first function of each active node."""
         count = len(self.firsts)
         self.size, self.dofs = m * count, m * self.node_count - int(ranks.sum())
-        slots = np.where(active, active.cumsum() - 1, count)
-        self.slots = slots[self.nodes]
+        slots = np.full(self.node_count, count)
+        slots[active] = np.arange(count)
+        self.slots = slots if self.nodes is firsts else slots[self.nodes]
         """The number of each function's node among the active ones; one past the last if fixed."""
         self._partial = slots[held[ranks < m]], projectors[ranks < m]
 
@@ -71,8 +72,12 @@ class Numbering:
 
     def restrict(self, broken: Array) -> Array:
         """Eᵀ."""
-        sums = [add_up(self.slots, each, len(self.firsts) + 1)[:-1] for each in self.scaled(broken)]
-        return self.project(np.stack(sums, axis=1).ravel())
+        if self.node_count == len(self.nodes):
+            sums = self.scaled(broken).take(self.firsts, axis=1)
+        else:
+            count = len(self.firsts) + 1
+            sums = np.array([add_up(self.slots, each, count)[:-1] for each in self.scaled(broken)])
+        return self.project(sums.T.ravel())
 
     def unknowns(self, broken: Array) -> Array:
         """Those that give these coefficients, apart from the fixed ones."""
@@ -154,6 +159,8 @@ class Numbering:
             for facet in facets:
                 row[self.layer(self.nodes, facet)] = True
         (held,) = np.nonzero(marks.any(0))
+        if self.components == 1:
+            return held, np.broadcast_to(1.0, (len(held), 1, 1))
         directions = np.reshape(list(problem.fixed), (-1, self.components))
         projectors = np.einsum("en,ei,ej->nij", marks[:, held], directions, directions)
         if np.count_nonzero(directions) > len(directions):  # oblique ones overlap

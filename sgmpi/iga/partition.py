@@ -73,6 +73,12 @@ class Partition:
             position(last.patch, getattr(last, part).stop),
         )
 
+    def part(self, piece: Piece) -> slice:
+        """Where one of this rank's pieces stands among the layers that it owns."""
+        position, first = self.numbering.position, self.span(self.pieces, "layers").start
+        start, stop = (position(piece.patch, n) for n in (piece.layers.start, piece.layers.stop))
+        return slice(start - first, stop - first)
+
 
 class Exchange:
     """Between a vector that the ranks own in turn, and the entries of it that this rank wants.

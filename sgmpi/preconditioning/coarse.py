@@ -22,14 +22,10 @@ class CoarseCorrection:
         self._scale = 1 if fine.scale is None else (1 / fine.scale[firsts]).astype(dtype)
         self._parts = []
         for piece in partition.pieces:
-            start, stop = (
-                fine.position(piece.patch, n) - span.start
-                for n in (piece.layers.start, piece.layers.stop)
-            )
             own, other = fine.spaces[piece.patch], coarse.spaces[piece.patch]
             order = (0, *(other.axes[k] + 1 for k in own.directions))
             matrices: list[np.ndarray] = [each.astype(dtype) for each in self._interpolation(piece)]
-            self._parts.append((piece.patch, slice(start, stop), order, matrices))
+            self._parts.append((piece.patch, partition.part(piece), order, matrices))
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         coarse, m = self._coarse, self._coarse.components

@@ -69,8 +69,8 @@ class FastDiagonalization:
     ) -> None:
         self.shape, self.sharing = tuple(band.shape[1] for band in model.bands), sharing
         lead = 0 if sharing else max(range(len(self.shape)), key=self.shape.__getitem__)
-        scale = None if diagonal is None else np.sqrt(model.diagonal() / diagonal)
-        separable = scale is not None and scale.max() < 1.01 * scale.min()
+        scale = None if diagonal is None else model.diagonal() / diagonal
+        separable = scale is not None and scale.max() < 1.02 * scale.min()
         banded, groups = _plan(
             model, self.shape, lead, separable and not (sharing and len(self.shape) == 2)
         )
@@ -84,7 +84,7 @@ class FastDiagonalization:
         self._scale: np.ndarray | None = None
         if scale is not None:
             own = scale.transpose(self._order)[self._part("layers")]
-            self._scale = np.array(own, dtype, order="C")
+            self._scale = np.array(np.sqrt(own), dtype, order="C")
 
         modes: list[np.ndarray] = []
         spectra = []

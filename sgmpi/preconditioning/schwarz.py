@@ -10,7 +10,7 @@ from sgmpi.iga.partition import Partition
 from sgmpi.iga.space import Space
 from sgmpi.preconditioning.decomposition import Decomposition
 from sgmpi.preconditioning.fast_diagonalization import FastDiagonalization, KroneckerSum, Sharing
-from sgmpi.preconditioning.trading import solve_all
+from sgmpi.preconditioning.trading import Interiors
 
 
 class Schwarz:
@@ -32,78 +32,53 @@ class Schwarz:
             numbering.firsts[partition.own] - span.start,
             span.stop - span.start,
         )
-        self._blocks, self._interiors = {}, []
+        self._blocks, self._boxes, self._solvers = {}, {}, {}
         for piece in partition.pieces:
-            patch, space = piece.patch, numbering.spaces[piece.patch]
-            start, stop = (
-                numbering.position(patch, n) - span.start
-                for n in (piece.layers.start, piece.layers.stop)
-            )
-            self._blocks[patch] = slice(start, stop), (-1, *space.shape[1:])
+            patch, space, first = piece.patch, numbering.spaces[piece.patch], piece.layers.start
+            self._blocks[patch] = partition.part(piece), (-1, *space.shape[1:])
             if patch not in plan.interiors:
                 continue
             box = tuple(plan.interiors[patch][k] for k in space.directions)
             model, diagonal = models[patch].restricted(box), diagonals[patch][box]
             if diagonal.size:
                 low, high, _ = box[0].indices(space.shape[0])
-                counts = [
-                    sum(
-                        len(range(max(p.layers.start, low), min(p.layers.stop, high)))
-                        for p in pieces
-                        if p.patch == patch
-                    )
-                    for pieces in partition.shares
-                ]
                 sharing = (
-                    None
-                    if piece.interval == (0, 1)
-                    else Sharing(
-                        counts,
-                        [any(p.patch == patch for p in pieces) for pieces in partition.shares],
-                        self._team.rank,
-                    )
+                    None if piece.interval == (0, 1) else _sharing(partition, patch, low, high)
                 )
-                own = (
-                    slice(max(low - piece.layers.start, 0), max(high - piece.layers.start, 0)),
-                    *box[1:],
-                )
-                scaled = not _steps_in_layers(space, model, diagonal)
-                self._interiors.append(
-                    (
-                        patch,
-                        own,
-                        FastDiagonalization(model, diagonal if scaled else None, dtype, sharing),
-                    )
-                )
+                scale = None if _steps_in_layers(space, model, diagonal) else diagonal
+                self._boxes[patch] = (slice(max(low - first, 0), max(high - first, 0)), *box[1:])
+                self._solvers[patch] = FastDiagonalization(model, scale, dtype, sharing)
+        self._interiors = Interiors(self._solvers, partition)
         self._skeleton = None
         if plan.stars:
             from sgmpi.preconditioning.skeleton import Skeleton
 
             self._skeleton = Skeleton(plan, partition, models, diagonals, dtype)
-        sizes = [math.prod(solver.shape) for _, _, solver in self._interiors]
+        sizes = [math.prod(solver.shape) for solver in self._solvers.values()]
         self._is_one_box = self._team.size == 1 and not plan.stars and sizes == [len(self._firsts)]
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         if self._is_one_box:
-            return self._interiors[0][2](residual)
+            return next(iter(self._solvers.values()))(residual)
         given, found = np.zeros((2, self._size), residual.dtype)
         given[self._firsts] = residual
         residuals, corrections = (
             {patch: each[part].reshape(shape) for patch, (part, shape) in self._blocks.items()}
             for each in (given, found)
         )
-        solvers = [solver for _, _, solver in self._interiors]
-        parts = solve_all(
-            solvers,
-            [residuals[patch][box] for patch, box, _ in self._interiors],
-            self._team,
-            residual.dtype,
-        )
-        for (patch, box, _), part in zip(self._interiors, parts, strict=True):
-            corrections[patch][box] = part
+        inner = {patch: residuals[patch][box] for patch, box in self._boxes.items()}
+        for patch, part in self._interiors(inner, residual.dtype).items():
+            corrections[patch][self._boxes[patch]] = part
         if self._skeleton:
             self._skeleton.add(residuals, corrections)
         return found.take(self._firsts)
+
+
+def _sharing(partition: Partition, patch: int, low: int, high: int) -> Sharing:
+    """For the layers from `low` to `high`."""
+    spans = [[each.layers for each in pieces if each.patch == patch] for pieces in partition.shares]
+    counts = [sum(len(range(max(s.start, low), min(s.stop, high))) for s in own) for own in spans]
+    return Sharing(counts, list(map(bool, spans)), partition.team.rank)
 
 
 def _steps_in_layers(space: Space, model: KroneckerSum, diagonal: Array) -> bool:

@@ -10,6 +10,7 @@ from sgmpi.iga.assembly import moments
 from sgmpi.iga.boundary import Face
 from sgmpi.iga.space import Space
 from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
+from sgmpi.splines import Tabulation
 
 # Thirteen points of a lattice in the unit cube, evenly spread along any two axes.
 _LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
@@ -39,38 +40,39 @@ def sample(space: Space, rows: slice, entry: Callable[[int, Any], Array], reacti
     return np.hstack(sums)
 
 
-def separable_model(
-    space: Space,
-    sums: Array,
-    diagonal: Array,
-    springs: Sequence[tuple[Face, Array]],
-    floating: bool,
-) -> tuple[KroneckerSum, Array]:
-    """One term for each direction's stiffness, one for the reaction, one for each Robin side.
-
-    `springs` holds the Robin sides, with the density of α on them. Also returns the true
-    `diagonal`, with these sides added.
-    """
+def fit(space: Space, sums: Array, floating: bool) -> list[Array]:
+    """Along each axis, the factors of the terms: each direction's stiffness, and then masses."""
     d, along = space.dimension, np.split(sums, np.cumsum(space.grid)[:-1], axis=1)
     # The fit is exact for a separable entry, and rough anyway for any other. Each axis's mean holds
     # the overall level, which the product must hold only once.
     level = along[0][:d, _picks(space)[0]].mean(1, keepdims=True) * (1 - 1 / d)
     weights = [np.exp(each[:d] - level) for each in along]
-    stiff_axes: list[int | None] = list(range(d))
-    diagonal = diagonal.copy() if springs else diagonal
     if factors := _arithmetic_fit([each[d] for each in along]):
         weights = [np.vstack(pair) for pair in zip(weights, factors, strict=True)]
-        stiff_axes.append(None)
     if floating:
         # A mass that is as soft as the softest direction stands in for the missing boundary.
         softest = np.prod([weight.sum(1) for weight in weights], axis=0).argmin()
         weights = [np.vstack([weight, weight[softest]]) for weight in weights]
-        stiff_axes.append(None)
-    bands = []
-    for k, (table, weight) in enumerate(zip(space.tables, weights, strict=True)):
-        band = (table.band_products[0] @ weight.T).T
-        band[k] = table.band_products[1] @ weight[k]
-        bands.append(band.reshape(len(weight), table.size, table.order))
+    return weights
+
+
+def factor_bands(table: Tabulation, weights: Array, axis: int) -> Array:
+    """The terms' matrices along one axis, from their factors at a table's points."""
+    band = (table.band_products[0] @ weights.T).T
+    band[axis] = table.band_products[1] @ weights[axis]
+    return band.reshape(len(weights), table.size, table.order)
+
+
+def separable_model(
+    bands: list[Array], diagonal: Array, springs: Sequence[tuple[Face, Array]]
+) -> tuple[KroneckerSum, Array]:
+    """The model with one more term for each Robin side, and the true diagonal with these sides.
+
+    `springs` holds them, with the density of α on each.
+    """
+    d = len(bands)
+    stiff_axes = [term if term < d else None for term in range(len(bands[0]))]
+    diagonal = diagonal.copy() if springs else diagonal
     for face, density in springs:
         density, axes = density.squeeze(face.axis), range(d - 1)
         own = moments([table.squares[0] for table in face.tables], density)

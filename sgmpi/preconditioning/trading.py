@@ -1,55 +1,66 @@
 """Fast diagonalization on a team, whose ranks trade their layers of a patch for its columns."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi.arrays import Indices
+from sgmpi.iga.partition import Partition
 from sgmpi.preconditioning.fast_diagonalization import FastDiagonalization
-from sgmpi.team import Team
 
 
-def solve_all(
-    solvers: Sequence[FastDiagonalization], residuals: Sequence[np.ndarray], team: Team, dtype: Any
-) -> list[np.ndarray]:
-    """Each solver on its own residual. Collective, as the shared ones trade layers for columns."""
-    modal = [solver.to_modes(x) for solver, x in zip(solvers, residuals, strict=True)]
-    shared = [i for i, solver in enumerate(solvers) if solver.sharing]
-    for i in set(range(len(solvers))) - set(shared):
-        modal[i] = solvers[i].solve_columns(modal[i])
-    if team.size > 1:
-        # Two ranks share one patch at most, and so each pair has at most one message.
-        me, ranks = team.rank, range(team.size)
-        cuts = {i: np.cumsum([0, *solvers[i].columns]).tolist() for i in shared}
-        pairs = [(i, rank) for rank in ranks for i in shared if rank != me]
-        sent = [
-            sum(solvers[i].rows(me) * solvers[i].columns[r] for i in shared if r != me)
-            for r in ranks
+class _Trade(NamedTuple):
+    patch: int
+    shape: tuple[int, int]
+    """Of this rank's columns."""
+    sent: list[int]
+    received: list[int]
+    order: Indices
+    """Sorts the entries of its layers by the rank that has their column."""
+    restore: Indices
+
+
+class Interiors:
+    """The solvers of this rank's patches. Its calls are collective."""
+
+    def __init__(self, solvers: Mapping[int, FastDiagonalization], partition: Partition) -> None:
+        self._solvers, self._team = solvers, partition.team
+        counts = Counter(piece.patch for pieces in partition.shares for piece in pieces)
+        shared = [patch for patch, count in counts.items() if count > 1]
+        # A rank shares two patches at most, and they follow one another: so two rounds will do.
+        self._rounds = [
+            next((self._trade(patch) for patch in shared[turn::2] if patch in solvers), None)
+            for turn in range(min(len(shared), 2))
         ]
-        got = [
-            sum(solvers[i].rows(r) * solvers[i].columns[me] for i in shared if r != me)
-            for r in ranks
-        ]
-        layers = {(i, r): modal[i][:, cuts[i][r] : cuts[i][r + 1]] for i in shared for r in ranks}
-        columns = {}
-        for i in shared:
-            starts = np.cumsum([0, *map(solvers[i].rows, ranks)]).tolist()
-            columns[i, -1] = whole = np.empty((starts[-1], solvers[i].columns[me]), dtype)
-            columns |= {(i, r): whole[starts[r] : starts[r + 1]] for r in ranks}
 
-        def trade(source: dict, target: dict, counts: list[int], expected: list[int]) -> None:
-            given = np.concatenate([np.zeros(0, dtype), *(source[pair].ravel() for pair in pairs)])
-            received, start = team.swap(given, counts, expected), 0
-            for pair in pairs:
-                target[pair][:] = received[start : start + target[pair].size].reshape(
-                    target[pair].shape
-                )
-                start += target[pair].size
-            for i in shared:
-                target[i, me][:] = source[i, me]
+    def __call__(
+        self, residuals: Mapping[int, np.ndarray], dtype: np.dtype
+    ) -> dict[int, np.ndarray]:
+        solvers, swap = self._solvers, self._team.swap
+        modal = {patch: solver.to_modes(residuals[patch]) for patch, solver in solvers.items()}
+        for patch, solver in solvers.items():
+            if not solver.sharing:
+                modal[patch] = solver.solve_columns(modal[patch])
+        for trade in self._rounds:
+            if trade is None:
+                for _ in range(2):
+                    swap(np.zeros(0, dtype), *[[0] * self._team.size] * 2)
+                continue
+            columns = swap(modal[trade.patch].take(trade.order), trade.sent, trade.received)
+            solved = solvers[trade.patch].solve_columns(columns.reshape(trade.shape))
+            modal[trade.patch] = swap(solved.ravel(), trade.received, trade.sent).take(
+                trade.restore
+            )
+        return {patch: solver.from_modes(modal[patch]) for patch, solver in solvers.items()}
 
-        trade(layers, columns, sent, got)
-        for i in shared:
-            columns[i, -1][:] = solvers[i].solve_columns(columns[i, -1])
-        trade(columns, layers, got, sent)
-    return [solver.from_modes(x) for solver, x in zip(solvers, modal, strict=True)]
+    def _trade(self, patch: int) -> _Trade:
+        solver, me = self._solvers[patch], self._team.rank
+        rows, columns = [solver.rows(rank) for rank in range(self._team.size)], solver.columns
+        places = np.arange(rows[me] * sum(columns)).reshape(rows[me], sum(columns))
+        blocks = np.split(places, np.cumsum(columns)[:-1], axis=1)
+        order, restore = np.concatenate([block.ravel() for block in blocks]), np.empty_like(places)
+        restore.ravel()[order] = places.ravel()
+        sent, received = [rows[me] * n for n in columns], [n * columns[me] for n in rows]
+        return _Trade(patch, (sum(rows), columns[me]), sent, received, order, restore)
