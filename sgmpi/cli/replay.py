@@ -4,6 +4,8 @@ import json
 from typing import Any
 
 from sgmpi.combination.index_sets import outermost
+from sgmpi.config.schema import Solver
+from sgmpi.config.validation import plain
 from sgmpi.results.result import Result
 
 
@@ -33,9 +35,16 @@ def tables(result: Result) -> list[str]:
             )
         elif value != usual.get(key):
             lines.append(f"{key} = {_toml(value)}")
-    if (rtol := config["solver"]["rtol"]) < 1e-10:
-        lines += ["[solver]", f"rtol = {rtol:g}"]
-    return lines
+    return lines + _solver(config["solver"])
+
+
+def _solver(table: dict[str, Any]) -> list[str]:
+    """Only where the default is not exact enough, and then with the user's other keys."""
+    usual = plain(Solver())
+    if table["rtol"] >= usual["rtol"]:
+        return []
+    changed = {key: value for key, value in table.items() if value != usual.get(key)}
+    return ["[solver]", *(f"{key} = {_toml(value)}" for key, value in changed.items())]
 
 
 def _once(value: Any) -> Any:
@@ -46,5 +55,12 @@ def _once(value: Any) -> Any:
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(entry)}" for key, entry in value.items()) + "}"
-    return json.dumps(value)
+        pairs = (f"{_key(key)} = {_toml(entry)}" for key, entry in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() and name.isidentifier() else _toml(name)

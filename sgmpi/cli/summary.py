@@ -43,13 +43,16 @@ def _refinement(result: Result) -> list[tuple[str, str]]:
         [f"{scheme['relative_tolerance']:g} relative"] if "relative_tolerance" in scheme else []
     )
     goals = scheme["goal"] if isinstance(scheme["goal"], str) else ", ".join(scheme["goal"])
+    resumed = int(np.isnan(result._refinement.get("start", [])).sum())
     rows = [
         ("tolerance", f"{' or '.join(asked)} in {goals}: {verdict}"),
         (
             "refinement",
             f"{plural(len(history['estimate']), 'step')}, which solved "
             f"{plural(history['components'][-1], 'component')} "
-            f"with {history['unknowns'][-1]:,} unknowns",
+            f"with {history['unknowns'][-1]:,} unknowns"
+            + f" ({resumed} from checkpoints)"
+            * bool(resumed),
         ),
     ]
     if "chosen" not in result.info:

@@ -114,8 +114,7 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
 
             bookkeeping.check_outputs(case, [path, *filter(None, others)])
             _check_solver(case)
-            earlier, requests, costs = rehearse(case, scheme, policy)
-            basis = "a small pilot run on this machine, and its forecast of the last two steps"
+            earlier, requests, costs, basis = rehearse(case, scheme, policy)
             return Plan("run", path, requests, costs, serial + earlier, policy, basis)
         if scheme.type == "adaptive":
             adaptive.check(case, scheme)

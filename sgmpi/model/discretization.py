@@ -101,8 +101,12 @@ def obstacle(spaces: Spaces, level: Level) -> str | None:
                 f"the limit of {limits.ELEMENTS_PER_DIRECTION} elements in one direction"
             )
         if refinement.narrowest(n) < limits.ELEMENT_WIDTH:
+            cause, remedy = f"discretization.grading = {refinement.grading:g}", "lower one of them"
+            if refinement.extra and refinement.grading == 1:
+                cause = "discretization.knots or layers"
+                remedy = "lower the level, or keep the knots further apart"
             return (
-                f"level {n} with discretization.grading = {refinement.grading:g} makes elements "
-                "narrower than double precision can hold; lower one of them"
+                f"level {n} with {cause} makes elements narrower than double precision can hold; "
+                + remedy
             )
     return None

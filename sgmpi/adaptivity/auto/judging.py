@@ -71,8 +71,8 @@ class Judge:
 
     @property
     def attainable(self) -> float:
-        """The tolerance, unless that lies below round-off."""
-        return max(self.tolerance, self.rounding)
+        """The tolerance, unless that lies below round-off. Its square can be divided by."""
+        return max(self.tolerance, self.rounding, 1e-140)
 
     @property
     def predicted(self) -> float:
@@ -126,7 +126,7 @@ class Judge:
         )
 
     def _culprit(self, step: Step, lines: list[tuple[int, float]]) -> str:
-        """The corner that lies on most of these mesh lines."""
+        """The singular corner that lies on most of these mesh lines."""
         domain, (number, at) = step.case.domain, lines[0]
         homes = class_homes(domain)
 
@@ -138,7 +138,8 @@ class Judge:
             }
             return len(own & {(n, round(x, 9)) for n, x in lines}), -corner.exponent
 
-        if (best := max(self._all_corners, key=count, default=None)) and count(best)[0]:
+        singular = (corner for corner in self._all_corners if corner.exponent < 1.01)
+        if (best := max(singular, key=count, default=None)) and count(best)[0]:
             return f"{format_point(best.point)}, where there is {best.cause}"
         patch, k = homes[number]
         return f"the mesh line at {at:g} along direction {k + 1} of patch {patch + 1}"

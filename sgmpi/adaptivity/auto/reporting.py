@@ -1,6 +1,7 @@
 """What an auto run tells of itself: its history, its shortfall, and its choice in words."""
 
 import itertools
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -30,7 +31,10 @@ def shortfall(outcome: Outcome) -> str:
     if outcome.reason:
         return f"the tolerance cannot be reached: {outcome.reason}"
     assert outcome.limit
+    is_relative = best.step.case.config.scheme.tolerance is None
     doubt = ", but no richer solution has confirmed it" * (best.excess <= 1)
+    if is_relative and abs(best.values.get(best.worst, math.inf)) < best.estimates[best.worst]:
+        doubt = f"; {best.worst} may be 0, which takes an absolute scheme.tolerance"
     return (
         f"the tolerance {best.tolerance:g} was not reached: stopped by {LIMITS[outcome.limit]}; "
         f"the estimate of the error in {best.worst} is {best.estimates[best.worst]:.2e}{doubt}"

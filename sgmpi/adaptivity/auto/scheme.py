@@ -47,10 +47,12 @@ class Outcome:
     limit: str | None = None
     """What stopped it short of the tolerance."""
     reason: str = ""
+    is_rough: bool = False
+    """Whether the data jump across the mesh lines. A low estimate may then be luck."""
 
     @property
     def best(self) -> Record:
-        if self.limit in (None, "unbounded"):
+        if self.limit in (None, "unbounded") or self.is_rough:
             return self.records[-1]
         return min(reversed(self.records[1:] or self.records), key=lambda record: record.excess)
 
@@ -75,7 +77,7 @@ class AutoScheme:
             for i, name in enumerate(names)
         ]
         self._strategy = Strategy(case, self._judges, bool(self._start.rough))
-        self.outcome = Outcome()
+        self.outcome = Outcome(is_rough=bool(self._start.rough))
         for jump in self._start.rough[:1]:
             notices.warn(
                 f"{jump.key} jumps across the mesh lines, as at {format_point(jump.point)}, so the "
@@ -83,8 +85,7 @@ class AutoScheme:
             )
 
     def run(self) -> Outcome:
-        first = Choice(self._strategy.degrees[0], self._start.meshes, 0)
-        step: Step | None = self._prepare(Move(first, 1e-7, False))
+        step: Step | None = self.on_first_meshes()
         while step:
             self._record(step)
             tried = step.richer and all(judge.is_tried for judge in self._judges)
@@ -94,9 +95,32 @@ class AutoScheme:
             step = None if self.outcome.limit else self._affordable_step(step)
         return self.outcome
 
-    def remaining_steps(self) -> list[Step]:
-        """After a run that a budget has stopped: those that are predicted to end it."""
-        return list(map(self._prepare, self._strategy.to_the_end(self.outcome.records[-1].step)))
+    def on_first_meshes(self, more_degrees: int = 0) -> Step:
+        degrees = self._strategy.degrees
+        degree = min(degrees[0] + more_degrees, degrees[-1])
+        return self._prepare(Move(Choice(degree, self._start.meshes, 0), 1e-7, False))
+
+    def remaining_steps(self, max_unknowns: int) -> list[Step]:
+        """After a run that a budget has stopped: those that would end it within a larger one."""
+        last = self.outcome.records[-1].step
+
+        def within_limits(boldness: float) -> list[Step]:
+            steps = list(map(self._prepare, self._strategy.to_the_end(last, boldness)))
+            unknowns = self.outcome.spent + sum(_expected(step, last) for step in steps)
+            return [] if unknowns > max_unknowns or any(map(self._is_too_fine, steps)) else steps
+
+        if steps := within_limits(1):
+            return steps
+        low, high = 0.0, 1.0
+        for _ in range(7):
+            middle = (low + high) / 2
+            found = within_limits(middle)
+            steps, low, high = (found, middle, high) if found else (steps, low, middle)
+        return steps
+
+    def _is_too_fine(self, step: Step) -> bool:
+        finest = max(each.elements(step.choice.depth) for each, _ in step.case.spaces.coloured)
+        return self._scheme.max_level is not None and finest > 2**self._scheme.max_level
 
     def _prepare(self, move: Move) -> Step:
         (choice, rtol, richer), records = move, self.outcome.records
@@ -143,11 +167,9 @@ class AutoScheme:
         pace = seconds / sum(map(last.case.solver.cost, last.combination))
         for boldness in (1, 0.5, 0.2):
             step = self._prepare(self._strategy.after(last, boldness))
-            finest = max(each.elements(step.choice.depth) for each, _ in step.case.spaces.coloured)
-            unknowns = step.unknowns * last.spent / max(last.unknowns, 1)
             broken = {
-                "max_level": scheme.max_level is not None and finest > 2**scheme.max_level,
-                "max_unknowns": self.outcome.spent + unknowns > scheme.max_unknowns,
+                "max_level": self._is_too_fine(step),
+                "max_unknowns": self.outcome.spent + _expected(step, last) > scheme.max_unknowns,
                 "memory": not manager.fits(step.requests),
                 "max_seconds": manager.seconds + pace * manager.makespan(step.requests)
                 > scheme.max_seconds,
@@ -158,6 +180,11 @@ class AutoScheme:
             if not self.outcome.limit:
                 return step
         return None
+
+
+def _expected(step: Step, last: Step) -> float:
+    """The unknowns that a step will solve for, with as many adjoint problems as the last."""
+    return step.unknowns * last.spent / max(last.unknowns, 1)
 
 
 def _side_estimate(values: list[float], rtol: float) -> float:

@@ -53,7 +53,8 @@ class _Draft:
     ) -> tuple[int, float]:
         number, x = self.place(patch, k, at)
         anchors = self.anchors[number]
-        x = next((known for known in anchors if abs(known - x) < _SAME), round(x, 14))
+        nearest = min(anchors, key=lambda known: abs(known - x))
+        x = nearest if abs(nearest - x) < _SAME else round(x, 14)
         given = [each for each in (anchors.get(x), continuity) if each is not None]
         anchors[x] = min(given) if given and 0 < x < 1 else None
         return number, x

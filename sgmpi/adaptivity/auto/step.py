@@ -126,11 +126,12 @@ def prepare(
 
 
 def _table(base: Case, choice: Choice) -> schema.Discretization:
-    """The user's own keys all stand."""
+    """The user's own keys all stand, but layers become knots, or the new spans would move them."""
     given = base.given
     knots = list(given.knots or ())
     for number, (patch, k) in class_homes(base.domain).items():
-        mesh, known = choice.meshes[number], set(base.spaces.refinements[patch][k].knots.tolist())
+        mesh, own = choice.meshes[number], base.spaces.refinements[patch][k]
+        known = set((own.geometry.breaks if given.layers else own.knots).tolist())
         groups: dict[int | None, list[float]] = {}
         for x in mesh.breaks[1:-1].tolist():
             # The two halves of a twisted class mirror each other by themselves.
@@ -146,4 +147,4 @@ def _table(base: Case, choice: Choice) -> schema.Discretization:
     degree = given.degree if schema.is_given(given.degree) else choice.degree
     # Layers make elements as unlike as on thin grids, so the data are anchored on one grid too.
     rule = base.config.discretization.dirichlet
-    return structs.replace(given, degree=degree, knots=knots, dirichlet=rule)
+    return structs.replace(given, degree=degree, knots=knots, layers=None, dirichlet=rule)

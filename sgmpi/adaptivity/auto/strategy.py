@@ -54,26 +54,38 @@ class Strategy:
             target = max(total, 1e-3) / _GAIN**power
         else:
             degree, target = self._degree(planner), max(_AIM**power, total / _LEAP)
-        target = max(target, 1e-30) ** boldness * max(total, target, 1e-30) ** (1 - boldness)
-        # A functional's relative error is the square of the solution's in energy.
-        reach = [
-            judge.attainable * target ** (1 / judge.power) / (judge.size or 1) for judge in judges
-        ]
-        roughness = max(each ** (j.power / 2) for each, j in zip(reach, judges, strict=True))
-        choice = planner.step(
-            degree, target, richer, roughness if self._may_combine(last) else None
-        )
+        target = _tempered(max(target, 1e-30), total, boldness)
+        choice = planner.step(degree, target, richer, self._roughness(last, target))
         assert self._case.problem
         has_flux = any(isinstance(each, Flux) for each in self._case.problem.functionals)
-        rtol = min(0.1 * min(reach), 1e-9 if richer and has_flux else 1e-6)
+        rtol = min(0.1 * min(self._reach(target)), 1e-9 if richer and has_flux else 1e-6)
         return Move(choice, max(rtol, 1e-15), richer)
 
-    def to_the_end(self, last: Step) -> list[Move]:
+    def to_the_end(self, last: Step, boldness: float) -> list[Move]:
         """The two moves that are predicted to reach the tolerance, however far off it is."""
-        planner = self._planner(last)
-        degree = self._degree(planner)
-        aims = [(degree, _AIM, False), (min(degree + 1, self.degrees[-1]), _AIM / _GAIN, True)]
-        return [Move(planner.step(*aim, None, UNBOUNDED), last.rtol, aim[2]) for aim in aims]
+        planner, power = self._planner(last), max(judge.power for judge in self._judges)
+        degree, target = self._degree(planner), _AIM**power
+        if self._rough:  # the error falls as the width, not as the power that the planner expects
+            excess = max(judge.estimate / judge.attainable for judge in self._judges)
+            target = max(planner.total / max(excess / 2, 1) ** (2 * degree), 1e-30)
+        target = _tempered(target, planner.total, boldness)
+        aims = [
+            (degree, target, False),
+            (min(degree + 1, self.degrees[-1]), target / _GAIN**power, True),
+        ]
+        return [
+            Move(planner.step(*aim, self._roughness(last, aim[1]), UNBOUNDED), last.rtol, aim[2])
+            for aim in aims
+        ]
+
+    def _reach(self, target: float) -> list[float]:
+        """Each goal's relative error at a target."""
+        return [j.attainable * target ** (1 / j.power) / (j.size or 1) for j in self._judges]
+
+    def _roughness(self, last: Step, target: float) -> float | None:
+        """A functional's relative error is the square of the solution's in energy."""
+        pairs = zip(self._reach(target), self._judges, strict=True)
+        return max(each ** (j.power / 2) for each, j in pairs) if self._may_combine(last) else None
 
     def _degree(self, planner: Planner) -> int:
         """One degree is kept in hand for the last step."""
@@ -104,3 +116,7 @@ class Strategy:
         cuts = {n: refinements[patch][k].subdivisions for n, (patch, k) in homes.items()}
         in_l2 = all(judge.name == "l2" for judge in judges)
         return Planner(domain, errors, last.choice.degree, cuts, int(in_l2))
+
+
+def _tempered(target: float, total: float, boldness: float) -> float:
+    return target**boldness * max(total, target) ** (1 - boldness)
