@@ -18,6 +18,9 @@ needs_reference = pytest.mark.skipif(
 SMOOTH = "-(x**2 + y**2 - 1)*(x**2 + y**2 - 4)*x*y**2"
 SMOOTH_3D = f"{SMOOTH}*sin(pi*z)"
 SMOOTH_INTEGRAL = 2878 / 945
+# ∫u for −Δu = 1 on the unit square, from its double sine series.
+_ODD = np.arange(1, 2000, 2.0)
+TORSION = 64 / np.pi**6 * (1 / np.outer(_ODD, _ODD) ** 2 / np.add.outer(_ODD**2, _ODD**2)).sum()
 TOTAL = {"name": "total", "type": "integral"}
 
 

@@ -1,17 +1,13 @@
 from pathlib import Path
 
-import numpy as np
 import pytest
 from launching import ROOT, UNTUNED, message, wait_until
 from launching import sgmpi as run
-from problems import config, mpi_command, write
+from problems import TORSION, config, mpi_command, write
 
 import sgmpi
 
 EXAMPLES = ROOT / "examples" / "own_solver"
-# −Δu = 1 on the unit square, from its double sine series.
-_ODD = np.arange(1, 2000, 2.0)
-TORSION = 64 / np.pi**6 * (1 / np.outer(_ODD, _ODD) ** 2 / np.add.outer(_ODD**2, _ODD**2)).sum()
 CENTRE = 0.0736713533
 
 

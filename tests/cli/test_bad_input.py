@@ -27,7 +27,7 @@ def point(at):
         ({"scheme": {"level": 99}}, r"scheme\.level.*limit of 24"),
         ({"scheme": {}}, r"scheme\.level is missing"),
         ({"scheme": {"level": 2, "min_level": 3}}, r"scheme\.min_level"),
-        ({"scheme": {"level": 2, "tolerance": 1e-3}}, r"scheme\.tolerance"),
+        ({"scheme": {"type": "sparse", "level": 2, "tolerance": 1e-3}}, r"scheme\.tolerance"),
         ({"scheme": {"type": "full", "level": 20}}, "cannot fit in memory"),
         ({"scheme": {"level": 20}, "discretization": {"grading": 4}}, "double precision"),
         ({"scheme": {"level": 20}, "discretization": {"subdivisions": 1000}}, "limit"),

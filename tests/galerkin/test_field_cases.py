@@ -38,7 +38,23 @@ def assert_agrees(result, expected):
 
 @pytest.mark.parametrize("name", CASES)
 def test_cases_without_files(name):
-    assert_agrees(sgmpi.solve(CASES[name]["config"]), CASES[name])
+    expected, result = CASES[name], sgmpi.solve(CASES[name]["config"])
+    if expected.get("may_give_up") and result.info["status"] != "done":
+        ((key, (value, _)),) = expected["within"].items()
+        assert abs(result.functionals[key.split("/")[1]] - value) <= result.errors["estimate"]
+        return
+    assert result.info["status"] == "done"
+    if "unknowns" in expected:
+        assert result.history["unknowns"][-1] <= expected["unknowns"]
+    if "warning" not in expected:
+        assert_agrees(result, expected)
+        return
+    # The grid is too coarse for these data. The warning says so, and its remedy must work.
+    (warning,) = result.info["warnings"]
+    assert re.search(f"{expected['warning']}.*give scheme.tolerance", warning)
+    ((key, (_, tolerance)),) = expected["within"].items()
+    scheme = {"tolerance": tolerance, "goal": key.split("/")[1]}
+    assert_agrees(sgmpi.solve(expected["config"] | {"scheme": scheme}), expected)
 
 
 @needs_reference

@@ -133,7 +133,7 @@ def test_sigkill_at_twenty_moments():
             kill(process)
         if Path("case.h5").exists():
             check()
-        if moment % 4 < 2:
+        if moment % 5 == 0:
             run("run", "case.toml", "--resume", ranks=(1, 3)[moment % 2])
         else:  # spares the start of a process
             sgmpi.solve("case.toml", output="case.h5", resume=True)

@@ -69,7 +69,7 @@ def test_the_fit_divides_the_logarithm_out():
 @pytest.mark.parametrize("path", sorted(PAPER.glob("*.toml")), ids=lambda path: path.stem)
 def test_the_papers_configs_are_valid(path):
     tables, file = load(path)
-    assert design(case.build(tables, file), tables.discretization).requests
+    assert design(case.build(tables, file)).requests
 
 
 def test_a_reference_solution_gives_the_errors_that_the_exact_one_does():

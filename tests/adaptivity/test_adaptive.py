@@ -4,8 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from launching import sgmpi as run
-from problems import SMOOTH, SMOOTH_3D, SMOOTH_INTEGRAL, config, write
-from test_own_solver import TORSION
+from problems import SMOOTH, SMOOTH_3D, SMOOTH_INTEGRAL, TORSION, config, write
 
 import sgmpi
 from sgmpi.adaptivity.growth import AdaptiveScheme
