@@ -95,4 +95,4 @@ def _work(result: Result) -> list[tuple[str, str]]:
 
 
 def plural(count: Any, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
