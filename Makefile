@@ -48,12 +48,12 @@ out/paper/%.png: configs/paper/%.toml .venv/.ready $(shell find sgmpi -name '*.p
 	.venv/bin/sgmpi plot out/paper/$*.h5 -o $@
 
 # HORSESHOE=path/to/horseshoe.mat measures the published shape in place of the built-in one.
-benchmark: setup build/igaops/.ready
-	.venv/bin/python benchmarks/speed.py build/igaops/bin/python $(if $(HORSESHOE),--horseshoe "$(HORSESHOE)")
+benchmark: setup build/peers/.ready
+	.venv/bin/python benchmarks/speed.py build/peers/bin/python $(if $(HORSESHOE),--horseshoe "$(HORSESHOE)")
 
-build/igaops/.ready: | setup
-	.venv/bin/python -m venv --clear build/igaops
-	build/igaops/bin/pip install --quiet igaops==0.1.0 scipy
+build/peers/.ready: | setup
+	.venv/bin/python -m venv --clear build/peers
+	build/peers/bin/pip install --quiet igaops==0.1.0 scipy ngsolve==6.2.2608
 	@touch $@
 
 lint: .venv/.with-lint

@@ -1,16 +1,28 @@
 """The figures of docs/cluster.md: plans against runs, the cost of checkpoints, and scaling."""
 
+import json
+import math
 import re
 import statistics
+import sys
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
-from timing import command_line, run, timed
+from timing import FOLDER, command_line, run, timed
 
 import sgmpi
-from sgmpi.parallel import schedule
+from sgmpi.arrays import Array
+from sgmpi.config.loading import load
+from sgmpi.model import case
+from sgmpi.parallel.forecast import Policy
+from sgmpi.parallel.teams import Layout
 
 RUNS = [("thick_ring", 16), ("horseshoe", 11)]
-RANKS = [2**n for n in range(1, 11)]
+RANKS = [4, 16, 64, 128, 256, 512, 1024]
+TEAM = 8
+# Seconds for a collective call, for each doubling of the team; and bytes a second for each rank.
+LATENCY, BANDWIDTH = 2e-6, 1e10
 
 
 def plans() -> dict[str, sgmpi.Result]:
@@ -52,25 +64,67 @@ def checkpoints() -> None:
         print(f"\ncheckpoints, {label}: {statistics.median(shares):.1%} of the solve time")
 
 
+class Sharing(NamedTuple):
+    """What a team adds to a component, as measured."""
+
+    repeated: float
+    """The part of the time that every member spends in full."""
+    calls: float
+    summed: float
+    """The bytes that are summed over the team, for each second of the solve."""
+    swapped: float
+    """Those that all members together send to one another."""
+
+    def seconds(self, alone: float, size: int) -> float:
+        work = alone * (self.repeated + (1 - self.repeated) / size)
+        sent = alone * (2 * self.summed + self.swapped / size)
+        return work + (size > 1) * (self.calls * LATENCY * math.log2(size) + sent / BANDWIDTH)
+
+
+def sharing(name: str, level: list[int]) -> Sharing:
+    command = [sys.executable, FOLDER / "team_member.py", FOLDER / f"{name}.toml", level]
+    launcher = ["mpiexec", "--oversubscribe", "-n", TEAM]
+    alone, *_ = json.loads(timed(command).output)
+    member, calls, summed, swapped = json.loads(timed([*launcher, *command]).output)
+    repeated = max(TEAM * member / alone - 1, 0) / (TEAM - 1)
+    return Sharing(repeated, calls, summed / alone, TEAM * swapped / alone)
+
+
+def played_back(layout: Layout, seconds: Array, model: Sharing) -> float:
+    """A task starts once it is next on all of its ranks."""
+    queues, clocks = [deque(share) for share in layout.shares], np.zeros(len(layout.shares))
+    while any(queues):
+        for task in {queue[0] for queue in queues if queue}:
+            team = layout.teams[task]
+            if all(queues[rank][0] == task for rank in team):
+                clocks[team] = clocks[team].max() + model.seconds(seconds[task], len(team))
+                for rank in team:
+                    queues[rank].popleft()
+    return clocks.max()
+
+
 def scaling(results: dict[str, sgmpi.Result]) -> None:
+    rows = []
+    for (name, level), (label, result) in zip(RUNS, results.items(), strict=True):
+        table = result.components
+        seconds, predicted = table["seconds"], table["predicted"].tolist()
+        largest = np.argsort(predicted)[len(predicted) // 2 :]
+        samples = [sharing(name, table["level"][i].tolist()) for i in largest[:: len(largest) // 5]]
+        model = Sharing(*np.mean(samples, axis=0))
+        print(f"\n{label}: {model}")
+        solver = case.build(*load(FOLDER / f"{name}.toml", {"scheme.level": level})).solver
+        requests = [(solver, tuple(each)) for each in table["level"].tolist()]
+        for team in (1, "auto"):
+            layouts = {n: Policy(team=team).layout(requests, n, predicted) for n in RANKS}
+            cells = (seconds.sum() / (n * played_back(layouts[n], seconds, model)) for n in RANKS)
+            rows.append(f"| {label} | {team} | {' | '.join(f'{cell:.0%}' for cell in cells)} |")
+    print("\nSimulated efficiency\n")
     print(
-        "\nSimulated efficiency: LPT on the predicted times, with the measured ones played back\n"
-    )
-    print(
-        f"| Ranks | {' | '.join(map(str, RANKS))} | Speed-up cap |",
+        f"| Run | Teams | {' | '.join(map(str, RANKS))} |",
         "|---" * (len(RANKS) + 2) + "|",
         sep="\n",
     )
-    for label, result in results.items():
-        seconds, predicted = result.components["seconds"], result.components["predicted"].tolist()
-        busiest = (
-            max(seconds[share].sum() for share in schedule.partition(predicted, n)) for n in RANKS
-        )
-        cells = (
-            f"{seconds.sum() / (n * time):.0%}" for n, time in zip(RANKS, busiest, strict=True)
-        )
-        cap = f"{seconds.sum() / seconds.max():.0f} ({len(seconds)} components)"
-        print(f"| {label} | {' | '.join(cells)} | {cap} |")
+    print(*rows, sep="\n")
 
 
 if __name__ == "__main__":

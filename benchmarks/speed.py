@@ -1,4 +1,4 @@
-"""Measure every row of docs/performance.md in one run, beside igaops. Keep the machine idle."""
+"""Measure every row of docs/performance.md in one run. Keep the machine idle."""
 
 import argparse
 import json
@@ -8,10 +8,11 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from timing import FOLDER, run, timed
+import parts
+import to_tolerance
+from timing import FOLDER, Row, run, timed
 
 import sgmpi
 from sgmpi.config.loading import load
@@ -21,25 +22,12 @@ from sgmpi.model import case
 REPEATS = 5
 
 
-class Row(NamedTuple):
-    measure: str
-    value: float
-    target: float
-    at_least: bool
-    detail: str
-
-    def __str__(self) -> str:
-        met = self.value >= self.target if self.at_least else self.value <= self.target
-        target = f"{'≥' if self.at_least else '≤'} {self.target:g}{'' if met else ' (missed)'}"
-        return f"| {self.measure} | {self.value:.3g} | {target} | {self.detail} |"
-
-
 def solve_seconds(result: sgmpi.Result) -> float:
     return float(result.components["seconds"].sum())
 
 
 def elements(result: sgmpi.Result) -> int:
-    spans = math.prod(len(basis.breaks) - 1 for basis in result._patch.bases)
+    spans = math.prod(len(basis.breaks) - 1 for basis in result._patches[0].bases)
     return spans * int((2 ** result.components["level"].sum(1)).sum())
 
 
@@ -51,17 +39,19 @@ def peer_workload(name: str, settings: Sequence[str], result: sgmpi.Result) -> s
     return json.dumps(
         {
             "smooth": name == "thick_ring",
-            "net": spaces.patch.net.tolist(),
+            "net": spaces.patches[0].net.tolist(),
             "geometry": [
-                {"knots": b.knots.tolist(), "degree": b.degree} for b in spaces.patch.bases
+                {"knots": b.knots.tolist(), "degree": b.degree} for b in spaces.patches[0].bases
             ],
-            "meshes": [[each.basis(n).knots.tolist() for n in top] for each in spaces.refinements],
+            "meshes": [
+                [each.basis(n).knots.tolist() for n in top] for each in spaces.refinements[0]
+            ],
             "combination": list(zip(levels, coefficients, strict=True)),
         }
     )
 
 
-def against_igaops(python: Path, name: str, settings: Sequence[str], target: float) -> Row:
+def against_igaops(python: Path, name: str, settings: Sequence[str]) -> Row:
     # Our runs stand on both sides of the peer's, in case the machine's speed drifts.
     ours = [run(name, *settings) for _ in range(REPEATS // 2)]
     result = ours[0][1]
@@ -80,8 +70,6 @@ def against_igaops(python: Path, name: str, settings: Sequence[str], target: flo
     return Row(
         f"{name}: igaops over sgmpi",
         peer.seconds / seconds,
-        target,
-        True,
         f"{detail}; integrals agree to {gap:.0e}",
     )
 
@@ -94,9 +82,7 @@ def two_ranks(horseshoe: Sequence[str]) -> Row:
     if one[1].functionals != two[1].functionals:
         sys.exit("the functionals depend on the number of ranks")
     detail = f"{one[0].seconds:.1f} s and {two[0].seconds:.1f} s"
-    return Row(
-        "horseshoe, level 9: one rank over two", one[0].seconds / two[0].seconds, 1.75, True, detail
-    )
+    return Row("horseshoe, level 9: one rank over two", one[0].seconds / two[0].seconds, detail)
 
 
 def growth_and_memory() -> Iterator[Row]:
@@ -107,31 +93,30 @@ def growth_and_memory() -> Iterator[Row]:
         statistics.median(map(solve_seconds, small)) / elements(small[0]),
     )
     detail = f"{1e6 * costs[0]:.1f} µs and {1e6 * costs[1]:.1f} µs"
-    yield Row(
-        "time per element, thick ring: level 13 over 10", costs[0] / costs[1], 1.3, False, detail
-    )
-    yield Row("peak MB, thick ring at level 13", timing.peak_bytes / 1e6, 500, False, "")
+    yield Row("time per element, thick ring: level 13 over 10", costs[0] / costs[1], detail)
+    yield Row("peak MB, thick ring at level 13", timing.peak_bytes / 1e6)
     timing, _ = run("thick_ring", "scheme.type=full", "scheme.level=6")
     yield Row(
         "peak MB, full 64³ cubic grid",
         timing.peak_bytes / 1e6,
-        2000,
-        False,
         f"{timing.seconds:.1f} s",
     )
 
 
-def general_path(horseshoe: Sequence[str]) -> Row:
+def skew_block() -> list[str]:
     """A block with uneven weights and no symmetry, so that nothing about it can be exploited."""
     rng = np.random.default_rng(0)
     points = np.moveaxis(np.indices((3, 3, 3)) / 2, 0, -1) + rng.uniform(-0.08, 0.08, (3, 3, 3, 3))
-    block = [
+    return [
         "geometry.knots=[[0,0,0,1,1,1],[0,0,0,1,1,1],[0,0,0,1,1,1]]",
         f"geometry.control_points={points.tolist()}",
         f"geometry.weights={rng.uniform(0.8, 1.2, (3, 3, 3)).tolist()}",
         "problem.diffusion=2 + sin(3*x*y)*exp(-z**2)",
-        "scheme.level=10",
     ]
+
+
+def general_path(horseshoe: Sequence[str]) -> Row:
+    block = [*skew_block(), "scheme.level=10"]
     results = [
         run("horseshoe", *settings)[1] for settings in (block, [*horseshoe, "scheme.level=7"])
     ]
@@ -140,8 +125,6 @@ def general_path(horseshoe: Sequence[str]) -> Row:
     return Row(
         "time per unknown: skew block with variable diffusion over horseshoe",
         costs[0] / costs[1],
-        2,
-        False,
         detail,
     )
 
@@ -152,7 +135,7 @@ def overheads() -> Iterator[Row]:
         for _ in range(REPEATS)
     ]
     added = statistics.median(100 * (with_grid / plain - 1) for plain, with_grid in pairs)
-    yield Row("% added by a 129³ grid, thick ring", added, 25, False, "")
+    yield Row("% added by a 129³ grid, thick ring", added)
 
 
 def iterations() -> Row:
@@ -166,30 +149,48 @@ def iterations() -> Row:
         for p in range(2, 7)
     }
     detail = "degrees 2 to 6, levels 3, 6 and 9: " + ", ".join(map(str, most.values()))
-    return Row("CG iterations, thick ring", max(most.values()), 25, False, detail)
+    return Row("CG iterations, thick ring", max(most.values()), detail)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("peer_python", type=Path, help="a Python that has igaops")
+    parser.add_argument("peers", type=Path, help="a Python that has igaops and NGSolve")
+    parser.add_argument("--horseshoe", type=Path, help="a geometry file for the built-in shape")
     parser.add_argument(
-        "--horseshoe", type=Path, help="a geometry file in place of the built-in shape"
+        "--part", type=Path, action="append", default=[], help="count its iterations"
     )
+    parser.add_argument("--only", nargs="+", help="some of the groups")
     arguments = parser.parse_args()
     horseshoe = [f"geometry.file={arguments.horseshoe.resolve()}"] if arguments.horseshoe else []
-
-    def rows() -> Iterator[Row]:
-        yield against_igaops(arguments.peer_python, "thick_ring", [], 10)
-        yield against_igaops(arguments.peer_python, "horseshoe", horseshoe, 16)
-        yield two_ranks(horseshoe)
-        yield from growth_and_memory()
-        yield general_path(horseshoe)
-        yield from overheads()
-        yield iterations()
-
-    print("| Measure | Result | Target | Detail |\n|---|---|---|---|")
-    for row in rows():
-        print(row, flush=True)
+    peers = arguments.peers.absolute()
+    groups = {
+        "tolerance": lambda: [
+            *to_tolerance.against_ngsolve(peers),
+            *to_tolerance.over_a_trivial_run(),
+        ],
+        "igaops": lambda: [
+            against_igaops(peers, "thick_ring", []),
+            against_igaops(peers, "horseshoe", horseshoe),
+        ],
+        "patch": lambda: [
+            *growth_and_memory(),
+            general_path(horseshoe),
+            *overheads(),
+            iterations(),
+        ],
+        "patches": lambda: [
+            *parts.iterations(arguments.part),
+            *parts.time_per_unknown(horseshoe),
+            parts.memory_growth(),
+        ],
+        "elasticity": lambda: [
+            parts.elastic_operator(horseshoe),
+            *parts.elastic_solvers(horseshoe),
+        ],
+        "ranks": lambda: [two_ranks(horseshoe), *parts.teams(horseshoe)],
+    }
+    for name in arguments.only or groups:
+        print(f"\n{name}\n\n{Row.HEAD}", *groups[name](), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

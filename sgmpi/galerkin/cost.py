@@ -36,6 +36,7 @@ _SECONDS = {
 }
 # What every member of a team does in full.
 _REPEATED = {"component": 1, "boundary unknown": 1, "star": 1, "iteration": 1, "unknown": 0.3}
+_OVERLAP = 0.04
 _COPIED_VECTORS, _SUMMED_VECTORS = 12, 4
 # Collective calls, what each takes for a doubling of the team, and the network's speed.
 _ROUNDS, _ROUNDS_PER_ITERATION = 200, 20
@@ -112,7 +113,7 @@ class Workload:
         copied = 8 * _COPIED_VECTORS * work["unknown"] + self._lifting_bytes
         return Divisibility(
             int(self._total("slices")),
-            repeated / self.seconds(),
+            min(repeated / self.seconds() + _OVERLAP, 1),
             rounds * _ROUND_SECONDS + 8 * _SUMMED_VECTORS * work["unknown"] / _BYTES_PER_SECOND,
             min(copied / self.bytes, 1),
         )

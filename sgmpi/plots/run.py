@@ -42,7 +42,7 @@ def draw(result: Result, alone: bool = False, cut: str | None = None) -> Figure:
     if chosen:
         axes, finest = rows[1].add_subplot(1, 2, 1), result.components["level"].max(0).tolist()
         meshes.draw(axes, _breaks(result, finest)[0], _colour(result))
-        axes.set_title(textwrap.fill(f"final mesh: {result.info['chosen']}", 60))
+        axes.set_title(textwrap.fill(f"final mesh: {result.info['chosen']}", 42))
     else:
         _meshes(rows[1], result, meshes)
     if result.history:

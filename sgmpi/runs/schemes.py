@@ -4,7 +4,7 @@ import math
 
 from sgmpi import notices
 from sgmpi.adaptivity.cautions import cautions, doubt
-from sgmpi.adaptivity.stresses import singular_stresses
+from sgmpi.adaptivity.infinite import infinite_functionals
 from sgmpi.combination import index_sets
 from sgmpi.combination.index_sets import Combination
 from sgmpi.config.schema import Scheme
@@ -16,7 +16,7 @@ from sgmpi.runs.report import Finding
 
 
 def follow(case: Case, scheme: Scheme, manager: Manager) -> Finding:
-    for warning in singular_stresses(case, scheme):
+    for warning in infinite_functionals(case, scheme):
         notices.warn(warning)
     return {"adaptive": _adaptive, "auto": _auto}.get(scheme.type, _fixed)(case, scheme, manager)
 

@@ -1,0 +1,24 @@
+"""A functional that has no finite value gets a warning, under any scheme."""
+
+import pytest
+from problems import TOTAL, config, flux, full, point
+
+import sgmpi
+
+LID = {"sides": [4], "type": "dirichlet", "value": 1}
+
+
+def infinite(tables):
+    return [each.split()[0] for each in sgmpi.solve(tables).info["warnings"] if "infinite" in each]
+
+
+@pytest.mark.parametrize("scheme", [full(3), {"goal": "total", "tolerance": 1e-3}])
+def test_the_flux_through_a_hot_lid(scheme):
+    functionals = [TOTAL, flux("lid", 4), flux("floor", 3), flux("all", 1, 2, 3, 4)]
+    tables = config("square", scheme=scheme, boundary=[LID], functional=functionals)
+    assert infinite(tables) == ["lid"]
+
+
+def test_the_gradient_at_a_reentrant_corner():
+    functionals = [point("slope", 0, 0, quantity="du_dx"), point("value", 0, 0)]
+    assert infinite(config("lshape", scheme=full(2), functional=functionals)) == ["slope"]
