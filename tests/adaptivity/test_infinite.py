@@ -22,3 +22,14 @@ def test_the_flux_through_a_hot_lid(scheme):
 def test_the_gradient_at_a_reentrant_corner():
     functionals = [point("slope", 0, 0, quantity="du_dx"), point("value", 0, 0)]
     assert infinite(config("lshape", scheme=full(2), functional=functionals)) == ["slope"]
+
+
+@pytest.mark.parametrize("tolerance", [7.4e-8, 4.1e-9])
+def test_the_value_under_a_hot_lid_is_finite_and_found(tolerance):
+    scheme = {"goal": "centre", "tolerance": tolerance}
+    tables = config(
+        "square", problem={}, scheme=scheme, boundary=[LID], functional=[point("centre", 0.5, 0.5)]
+    )
+    result = sgmpi.solve(tables)
+    assert result.info["status"] == "done"
+    assert result.functionals["centre"] == pytest.approx(0.25, abs=tolerance)  # by symmetry

@@ -17,6 +17,7 @@ from sgmpi.model.knots import class_homes, runs_backwards
 _BEST_GAIN = 2e-3
 # By how much an end must shrink before the fall of its error tells a rate.
 _TELLING = 0.15
+_JUMP_RATE = 1.9
 
 
 class Judge:
@@ -92,12 +93,14 @@ class Judge:
         expected = (
             math.inf if corner is None else 2 * max(corner.exponent, 0.5) + 2 * (self.name == "l2")
         )
+        # The indicators do not see how well a jump of the data is fitted, which is of second order.
+        most = _JUMP_RATE if corner and corner.exponent == 0 else math.inf
         if not (measured := self.rates.get((number, end))):
-            return expected
+            return min(expected, most)
         # A single low rate may come from a change in the shape of the mesh.
         if len(measured) == 1:
-            return max(measured[0], min(0.8 * expected, 1.0))
-        return max(measured[-1], sum(measured[-2:]) / 2)
+            return min(max(measured[0], min(0.8 * expected, 1.0)), most)
+        return min(max(measured[-1], sum(measured[-2:]) / 2), most)
 
     def dead_end(self, step: Step) -> tuple[str, str] | None:
         """The limit that no further step can get past, if one is reached, and any explanation."""
