@@ -12,10 +12,10 @@ from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.mesh import Refinement
 from sgmpi.iga.space import Spaces
 from sgmpi.native import binding
+from sgmpi.preconditioning.distortion import condition_number
 
-# An inner iteration has to save this many points for each patch, to pay for its set-up.
-_POINTS_SAVED = 3e4
-_OUTER_STEPS = 7
+_SET_UP_PASSES, _SET_UP_POINTS = 8, 3e5
+_OUTER_STEPS = 6
 
 # Seconds for each unit of `Workload.work`, from the fits of `benchmarks/cost_model.py`.
 _SECONDS = {
@@ -50,7 +50,11 @@ def usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
         if domain.interfaces or domain.poles:
             return 35
         uniform = len(first.coefficients) == 1 and first.coefficients[0].constant is not None
-        return 2 if uniform and domain.surveys[0].orthogonal and not rational else 20
+        if uniform and domain.surveys[0].orthogonal and not rational:
+            return 2
+        root = math.sqrt(min(max(condition_number(domain.patches[0]), 1.01), 25))
+        least = 20 if len(first.coefficients) > 1 else 8
+        return max(least, math.log(2e10) / math.log((root + 1) / (root - 1)))
     # The preconditioner knows neither that a body bends easily, nor that it resists compression.
     middle = np.full((domain.dimension, 1), 0.47)
     pairs = zip(problem.materials, domain.patches, strict=True)
@@ -95,14 +99,11 @@ class Workload:
     def nested(self) -> bool:
         """Whether an inner iteration on fewer points pays for its set-up."""
         blocks, points = sum(count for _, count in self._blocks), self._total("points")
-        saved = points - self._total("reduced_points")
-        worthwhile = saved > 0.6 * points and saved * self._m > _POINTS_SAVED * blocks
-        return (
-            worthwhile
-            and self._usual_iterations > 5
-            and not self.direct
-            and bool(binding.library())
-        )
+        reduced, steps = self._total("reduced_points"), self._usual_iterations
+        # In units of the time that the operator takes for one point.
+        set_up = _SET_UP_PASSES * reduced + _SET_UP_POINTS * blocks / self._m
+        inner = _OUTER_STEPS * points + 1.2 * steps * reduced + set_up
+        return inner < 0.9 * steps * points and not self.direct and bool(binding.library())
 
     @property
     def divisibility(self) -> Divisibility:

@@ -110,17 +110,11 @@ class SplineSolver:
     def workload(self, level: Level) -> Workload:
         if level not in self._workloads:
             stars = sum(len(plan.stars) for plan in self._plans)
-            given, direct = (
-                Workload(self.spaces, self.problem, stars, self._iterations, each, level)
-                for each in (self.linear_solver.direct, True)
-            )
+            make = partial(Workload, self.spaces, self.problem, stars, self._iterations)
+            self._workloads[level] = given = make(self.linear_solver.direct, level)
             # The limit is fixed, so that the same config gives the same bits on any machine.
-            faster = (
-                self.may_choose
-                and direct.bytes < _DIRECT_BYTES
-                and direct.seconds() < given.seconds()
-            )
-            self._workloads[level] = direct if faster else given
+            if self.may_choose and (direct := make(True, level)).bytes < _DIRECT_BYTES:
+                self._workloads[level] = min(given, direct, key=Workload.seconds)
         return self._workloads[level]
 
     def __reduce__(self) -> tuple:

@@ -21,6 +21,7 @@ from sgmpi.iga.stiffness import Stiffness
 from sgmpi.iga.volume import Volume
 from sgmpi.preconditioning.coarse import CoarseCorrection
 from sgmpi.preconditioning.decomposition import Decomposition
+from sgmpi.preconditioning.distortion import is_separable
 from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
 from sgmpi.preconditioning.fitting import model_bands
 from sgmpi.preconditioning.schwarz import Schwarz, summed
@@ -51,7 +52,8 @@ class GalerkinSystem:
         coarse: Callable[[], "GalerkinSystem"] | None = None,
     ) -> None:
         """If `nested`, it has a cheap likeness for an inner iteration."""
-        self._coarse = coarse
+        self._coarse, plain = coarse, not (spaces[0].rational or problem.floating)
+        self._separable = plain and all(is_separable(problem, i) for i in range(len(spaces)))
         self.spaces, self.problem, self._plans, self.team = spaces, problem, plans, team
         self.numbering = Numbering(spaces, problem)
         self._partition, m = Partition(self.numbering, team), problem.components
@@ -201,7 +203,7 @@ class GalerkinSystem:
 
     def _integrate(self, spaces: Sequence[Space], loads: bool, diagonals: bool) -> list[Volume]:
         problem, volumes = self.problem, []
-        directions = [plan.direction for plan in self._plans] * diagonals
+        directions = [plan.direction for plan in self._plans] * diagonals * (not self._separable)
         for piece in self._partition.pieces:
             patch, material = piece.patch, problem.materials[piece.patch]
             data = [*material.source, *problem.weights(patch), *[ONE] * self._floats(patch)] * loads
@@ -288,11 +290,12 @@ class GalerkinSystem:
         bands = model_bands(
             self._partition, spaces, volumes, self._plans[index].direction, floating
         )
-        diagonal = self._whole([volume.diagonals[index] for volume in volumes])
-        fits = [
-            separable_model(own, self.numbering.block(diagonal, patch), self._springs[patch])
-            for patch, own in enumerate(bands)
-        ]
+        if self._separable:
+            diagonals = [KroneckerSum(own, []).diagonal() for own in bands]
+        else:
+            whole = self._whole([volume.diagonals[index] for volume in volumes])
+            diagonals = [self.numbering.block(whole, patch) for patch in range(len(spaces))]
+        fits = list(map(separable_model, bands, diagonals, self._springs))
         return [model for model, _ in fits], [own for _, own in fits]
 
     def _boundary_matrix(self, patch: int) -> Any:

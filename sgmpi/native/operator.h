@@ -11,7 +11,7 @@
 #define LANES ((int)(32 / sizeof(real)))
 #define MAX_ORDER 13
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 10")
+#define UNROLLED _Pragma("GCC unroll 12")
 #define AVX2 __attribute__((target("avx2,fma")))
 
 typedef real vec __attribute__((vector_size(32), aligned(4), may_alias));
@@ -25,6 +25,12 @@ typedef real half __attribute__((vector_size(16), aligned(4), may_alias));
         const int order_ = (int)(order);                                              \
         CASE(1, call) CASE(2, call) CASE(3, call) CASE(4, call) CASE(5, call)         \
         CASE(6, call) CASE(7, call) CASE(8, call) { const int ORDER = order_; call; } \
+    }
+/* With few points in an element, a vector of them reaches more functions than the order. */
+#define WITH_WINDOW(window, call)                                                     \
+    {                                                                                 \
+        const int order_ = (int)(window);                                             \
+        CASE(9, call) CASE(10, call) CASE(11, call) CASE(12, call) WITH_ORDER(window, call) \
     }
 #ifdef __x86_64__
 #define BASELINE_IS_TUNED 0
@@ -240,7 +246,7 @@ INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1
         const int64_t first = q < axis0->points ? axis0->first[q] : loaded;
         for (; stored < first && stored < loaded; stored++)
             for (int64_t i = 0; i < fields; i++)
-                WITH_ORDER(axis2->window,
+                WITH_WINDOW(axis2->window,
                             layer_to_coefficients(ORDER, *axis2, rows,
                                                   ring + (4 * (stored % order) + 2) * cells + 2 * i * own,
                                                   sums, y + i * stride + stored * layer_size));
@@ -248,7 +254,7 @@ INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1
         if (loaded < first + order) {
             for (; loaded < first + order; loaded++)
                 for (int64_t i = 0; i < fields; i++)
-                    WITH_ORDER(axis2->window,
+                    WITH_WINDOW(axis2->window,
                                 coefficients_to_layer(ORDER, *axis2, rows,
                                                       x + i * stride + loaded * layer_size,
                                                       ring + 4 * (loaded % order) * cells + 2 * i * own));
@@ -267,6 +273,33 @@ INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1
         else PLANE(scalar_plane, 0, 0)
         WITH_ORDER(order, plane_to_layers(ORDER, b, d, out, cells, result));
     }
+}
+
+/* ---- Products of small matrices ---- */
+
+INLINE void product_block(int rows, int count, int64_t inner, int64_t width, const real *a,
+                          const real *b, int64_t second, real *c) {
+    vec sums[4][2] = {{{0}}};
+    for (int64_t k = 0; k < inner; k++, b += width)
+        UNROLLED for (int i = 0; i < rows; i++)
+            UNROLLED for (int v = 0; v < count; v++)
+                sums[i][v] += a[i * inner + k] * *(const vec *)(b + v * second);
+    UNROLLED for (int i = 0; i < rows; i++)
+        UNROLLED for (int v = 0; v < count; v++) *(vec *)(c + i * width + v * second) = sums[i][v];
+}
+
+/* c = a b, where b has at least LANES columns. The last blocks overlap those before them. */
+INLINE void product(int64_t rows, int64_t inner, int64_t width, const real *a, const real *b, real *c) {
+    const int64_t step = rows < 4 ? 1 : 4, last = width - LANES;
+    for (int64_t next = 0; next < rows; next += step)
+        for (int64_t j = 0; j < width; j += 2 * LANES) {
+            const int64_t i = next + step > rows ? rows - step : next, first = j < last ? j : last;
+            const int64_t second = (j + LANES < last ? j + LANES : last) - first;
+#define BLOCK(r, n) product_block(r, n, inner, width, a + i * inner, b + first, second, c + i * width + first)
+            if (step == 1) BLOCK(1, 2);
+            else if (second) BLOCK(4, 2);
+            else BLOCK(4, 1);
+        }
 }
 
 /* ---- The banded solve ---- */
@@ -320,6 +353,11 @@ INLINE void substitute(int width, const real *factor, int64_t size, int64_t coun
     }                                                                                             \
     target void elastic_##suffix(OPERANDS) {                                                      \
         FLUSHING(apply(tuned, 1, axis0, axis1, axis2, form, scratch, x, y, stride));              \
+    }                                                                                             \
+    target void product_##suffix(int64_t count, int64_t rows, int64_t inner, int64_t width,       \
+                                 const real *a, const real *b, real *c) {                         \
+        FLUSHING(for (int64_t n = 0; n < count; n++)                                              \
+                     product(rows, inner, width, a, b + n * inner * width, c + n * rows * width)); \
     }                                                                                             \
     target void substitute_##suffix(int64_t width, const real *factor, int64_t groups,            \
                                     int64_t size, int64_t count, real *x) {                       \

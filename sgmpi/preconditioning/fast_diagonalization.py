@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sgmpi.arrays import Array, Indices
+from sgmpi.native.binding import multiplication
 from sgmpi.solvers.banded import BandedCholesky
 from sgmpi.solvers.system import NotConvergedError
 
@@ -68,6 +69,7 @@ class FastDiagonalization:
         sharing: Sharing | None = None,
     ) -> None:
         self.shape, self.sharing = tuple(band.shape[1] for band in model.bands), sharing
+        self._product = multiplication(dtype)
         lead = 0 if sharing else max(range(len(self.shape)), key=self.shape.__getitem__)
         scale = None if diagonal is None else model.diagonal() / diagonal
         separable = scale is not None and scale.max() < 1.02 * scale.min()
@@ -97,9 +99,9 @@ class FastDiagonalization:
         self._leading = modes.pop(0) if banded != lead else None
         outer = spectra.pop(0) if banded != lead else ones
         columns = reduce(_kron_rows, spectra, ones)
-        self._modes = (
-            [np.kron(*modes)] if len(modes) == 2 and columns.shape[1] <= _JOINED else modes
-        )
+        if len(modes) == 2 and columns.shape[1] <= _JOINED:
+            modes = [kron_matrices(*(each[None] for each in modes))[0]]
+        self._modes = [(m.copy(), m.T.copy()) for m in modes or [np.ones((1, 1), dtype)]]
         self._middle, self.columns = (
             self.shape[banded] if banded != lead else 1,
             [columns.shape[1]],
@@ -126,10 +128,10 @@ class FastDiagonalization:
             if self._scale is None
             else np.multiply(x, self._scale, order="C")
         )
-        *first, last = self._modes or [np.ones((1, 1), x.dtype)]
-        x = x.reshape(-1, len(last)) @ last
-        for matrix in first:
-            x = matrix.T @ x.reshape(-1, len(matrix), len(last))
+        *first, (last, _) = self._modes
+        x = self._product(x.reshape(-1, len(last)), last)
+        for _, transpose in first:
+            x = self._product(transpose, x.reshape(-1, len(transpose), len(last)))
         return x.reshape(-1, sum(self.columns))
 
     def solve_columns(self, x: np.ndarray) -> np.ndarray:
@@ -140,12 +142,11 @@ class FastDiagonalization:
         return (self._leading @ solved).reshape(x.shape)
 
     def from_modes(self, x: np.ndarray) -> np.ndarray:
-        *first, last = self._modes or [np.ones((1, 1), x.dtype)]
-        for matrix in first:
-            x = matrix @ x.reshape(-1, len(matrix), len(last))
-        x = (x.reshape(-1, len(last)) @ last.T).reshape(
-            -1, *(self.shape[k] for k in self._order[1:])
-        )
+        *first, (_, last) = self._modes
+        for matrix, _ in first:
+            x = self._product(matrix, x.reshape(-1, len(matrix), len(last)))
+        x = self._product(x.reshape(-1, len(last)), last)
+        x = x.reshape(-1, *(self.shape[k] for k in self._order[1:]))
         if self._scale is not None:
             x *= self._scale
         return x.transpose(self._restore)

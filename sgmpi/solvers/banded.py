@@ -29,7 +29,7 @@ class BandedCholesky:
         if not x.size:
             return x
         if self._library:
-            self._kernel(*self._arguments, x.ctypes.data)
+            self._kernel(*self._arguments, binding.address(x))
             return x
         rhs = x.reshape(groups, size, count).swapaxes(1, 2).ravel()
         solution = lapack.dpbtrs(self._factor, rhs, lower=1)[0].reshape(groups, count, size)

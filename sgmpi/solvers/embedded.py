@@ -18,13 +18,14 @@ def solve(system: LinearSystem, rhs: Array, settings: LinearSolver) -> tuple[Arr
     # SciPy's own CG is not flexible, and cannot stop on √(r·M⁻¹r), as PETSc's does here.
     inner, scale = settings.inner_iteration(system), np.abs(rhs).max() or 1.0
     precondition = inner or system.preconditioner
+    apply = inner.matrix(system.apply) if inner else system.apply
     residual, solution = rhs / scale, np.zeros_like(rhs)
     direction = precondition(residual)
     first = energy = residual @ direction
     for iteration in range(settings.max_iterations + 1):
         if energy <= settings.rtol**2 * first:
             return scale * solution, inner.iterations if inner else iteration, "cg"
-        image = system.apply(direction)
+        image = apply(direction)
         curvature = direction @ image
         step = (direction @ residual) / curvature
         solution += step * direction

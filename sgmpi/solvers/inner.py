@@ -15,9 +15,13 @@ from sgmpi.team import Team
 
 Map = Callable[[np.ndarray], np.ndarray]
 
-_REDUCTION = 0.045
+# What a call gains; it goes on to the second figure for as long as it has taken few steps.
+_REDUCTION, _LEAST, _FEW = 0.045, 0.008, 5
 # If the outer iteration gains less than this a few times, the likeness is too poor.
 _POOR, _PATIENCE = 0.5, 3
+# A likeness whose steps have all gained this much may stand in for the matrix in a last step that
+# needs no more. Its error there stays below the tolerance.
+_GOOD = 0.06
 
 
 class InnerIteration:
@@ -36,7 +40,7 @@ class InnerIteration:
         self._team, self._rtol, self._most = team, rtol, most
         self.iterations, self._setbacks = 0, 0
         self._sizes: list[float] = []
-        self._gauge = 1.0
+        self._gauge, self._is_finishing = 1.0, False
         self._last: tuple[np.ndarray, np.ndarray, float] | None = None
 
     def __call__(self, residual: Array) -> Array:
@@ -56,16 +60,30 @@ class InnerIteration:
         needed = self._rtol * self._sizes[0] / size if size else 1.0
         if needed >= 1:  # the outer iteration asks only so as to see that it has converged
             return z.astype(float) * (scale * self._gauge)
+        gains = np.divide(self._sizes[1:], self._sizes[:-1])
+        self._is_finishing = len(gains) > 2 and gains.max() <= _GOOD <= needed
         unit = np.float32(1 / math.sqrt(abs(energy)))
-        x = self._solve(r * unit, z * unit, max(_REDUCTION, 0.6 * needed)).astype(float) * size
+        x = self._solve(r * unit, z * unit, 0.6 * needed).astype(float) * size
         if len(self._sizes) == 1:
             # With this factor, the outer iteration's test is the plain preconditioner's.
             self._gauge = self._team.add(x @ residual)[0] / size**2
         return x
 
-    def _solve(self, r: np.ndarray, z: np.ndarray, reduction: float) -> np.ndarray:
+    def matrix(self, true: Map) -> Map:
+        """The one for the outer iteration."""
+
+        def apply(x: Array) -> Array:
+            if not self._is_finishing:
+                return true(x)
+            self._is_finishing, (scale,) = False, self._team.add(np.abs(x).max(initial=0))
+            return self._apply((x * (1 / scale)).astype(np.float32)).astype(float) * scale
+
+        return apply
+
+    def _solve(self, r: np.ndarray, z: np.ndarray, needed: float) -> np.ndarray:
         """It goes on from the last call's direction, which saves much of a restart's loss."""
         x, add = np.zeros_like(r), self._team.add
+        reduction, least, few = max(_REDUCTION, needed), max(_LEAST, needed), self.iterations + _FEW
         overlap = add(z @ self._last[1])[0] if self._last else 0.0
         while self.iterations < self._most:
             if self._last:
@@ -79,7 +97,8 @@ class InnerIteration:
             x, r = _plus(x, slope / curvature, z), _plus(r, -slope / curvature, image)
             z = self._precondition(r)
             energy, overlap = add(r @ z, z @ image)
-            if not energy > reduction**2:
+            # A few more steps here are cheaper than one of the outer iteration.
+            if not energy > (reduction if self.iterations >= few else least) ** 2:
                 break
         return x
 

@@ -12,7 +12,7 @@ import numpy as np
 from sgmpi.arrays import Array
 from sgmpi.errors import InputError, RunError
 from sgmpi.solvers import petsc_options
-from sgmpi.solvers.inner import Map
+from sgmpi.solvers.inner import InnerIteration, Map
 from sgmpi.solvers.petsc_library import load
 from sgmpi.solvers.system import LinearSolver, LinearSystem, NotConvergedError
 from sgmpi.team import Team
@@ -118,7 +118,7 @@ def _run(
     system: LinearSystem,
     rhs: Array,
     comm: Any,
-    inner: Map | None = None,
+    inner: InnerIteration | None = None,
 ) -> tuple[Array, int, str]:
     team, size, pc = system.team, system.size, _owned(objects, ksp.getPC())
     failures: list[BaseException] = []
@@ -126,7 +126,8 @@ def _run(
         with team.together():
             pc.setPythonContext(_Shell(inner or system.preconditioner, team, failures))
         sizes = [(len(rhs), size)] * 2
-        matrix = PETSc.Mat().createPython(sizes, _Shell(system.apply, team, failures), comm=comm)
+        apply = inner.matrix(system.apply) if inner else system.apply
+        matrix = PETSc.Mat().createPython(sizes, _Shell(apply, team, failures), comm=comm)
     else:
         csr = system.matrix()
         csr.sort_indices()

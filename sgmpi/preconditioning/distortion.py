@@ -1,0 +1,56 @@
+"""How far a patch's map is from one that a separable model follows exactly."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from sgmpi import limits
+from sgmpi.arrays import Array
+from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.geometry.frame import dot
+from sgmpi.geometry.patch import Patch
+
+_SAMPLES = (np.arange(11) + 0.47) / 11
+_EXACT = 1e-9
+
+
+def is_separable(problem: BoundaryValueProblem, patch: int) -> bool:
+    """Whether the model is the true form, so that the true diagonal would add nothing to it."""
+    material = problem.materials[patch]
+    return (
+        len(material.coefficients) == problem.components == 1
+        and material.coefficients[0].constant is not None
+        and material.reaction.constant == 0
+        and problem.domain.surveys[patch].orthogonal
+        and _is_a_product(problem.domain.patches[patch])
+    )
+
+
+def condition_number(patch: Patch) -> float:
+    """About that of the Laplacian under the preconditioner, for all but a few of its modes."""
+    cosines, misfits = _logs(patch)
+    scales = np.exp((misfits - misfits.mean(-1, keepdims=True)) / 2)
+    values = np.linalg.eigvalsh(scales[..., None] * cosines * scales[..., None, :])
+    low, high = np.percentile(values[..., 0], 5), np.percentile(values[..., -1], 95)
+    return float(high / low) if low > 0 else math.inf
+
+
+@lru_cache(maxsize=limits.PATCHES)
+def _is_a_product(patch: Patch) -> bool:
+    """The samples must see every span."""
+    coarse = all(np.diff(basis.breaks).min() > 2 / len(_SAMPLES) for basis in patch.bases)
+    return coarse and bool(np.abs(_logs(patch)[1]).max() < _EXACT)
+
+
+def _logs(patch: Patch) -> tuple[Array, Array]:
+    """On a grid: the cosines between the directions, and each stiffness over its best product."""
+    d = patch.dimension
+    frame = patch.on_grid([_SAMPLES] * d, gradient=True)
+    products = np.array([[dot(a, b) for a in frame.normals] for b in frame.normals])
+    metric = np.moveaxis(products, (0, 1), (-2, -1))
+    sizes = np.sqrt(np.einsum("...aa->...a", metric)).clip(1e-150)
+    logs = 2 * np.log(sizes) - np.log(np.abs(frame.determinant).clip(1e-300))[..., None]
+    for k in range(d):
+        logs = logs - logs.mean(tuple(j for j in range(d) if j != k), keepdims=True)
+    return metric / sizes[..., None] / sizes[..., None, :], logs
