@@ -147,10 +147,13 @@ INLINE void layer_to_coefficients(int window, Lanes axis, int64_t rows, vec *res
 enum { G00, G11, G22, G01, G02, G12, G03, G13, G23, G33 };
 
 #define AT(entry) (*(const vec *)(form[entry] + at))
-/* The form comes from main memory, in more streams than the processor looks ahead in. */
+/* A form that is `far` comes from main memory, in more streams than the processor looks ahead in.
+ * For one that fits in the caches, asking ahead only costs time. */
+#define FAR_BYTES 2500000 /* for each entry */
+#define NEW_LINE (far && (at & LANES))
 #define AHEAD(entry) __builtin_prefetch(form[entry] + at + 32 * LANES)
 
-INLINE void scalar_plane(int order, int cross, int valued, const Table *axis, int64_t width,
+INLINE void scalar_plane(int order, int cross, int valued, int far, const Table *axis, int64_t width,
                         const real *const *entries, int64_t start, const vec *restrict plane,
                         vec *restrict result) {
     const int64_t count = vectors(width), stride = 3 * count;
@@ -165,9 +168,11 @@ INLINE void scalar_plane(int order, int cross, int valued, const Table *axis, in
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
             vec u[4], f1 = {0}, f = {0};
-            AHEAD(G00), AHEAD(G22);
-            if (!flat) AHEAD(G11);
-            if (cross && !flat) AHEAD(G01), AHEAD(G02), AHEAD(G12);
+            if (NEW_LINE) {
+                AHEAD(G00), AHEAD(G22);
+                if (!flat) AHEAD(G11);
+                if (cross && !flat) AHEAD(G01), AHEAD(G02), AHEAD(G12);
+            }
             plane_to_point(order, b, d, plane + cell, stride, u);
             vec f0 = AT(G00) * u[0], f2 = AT(G22) * u[2];
             if (!flat) f1 = AT(G11) * u[1];
@@ -188,7 +193,7 @@ INLINE void scalar_plane(int order, int cross, int valued, const Table *axis, in
 
 /* Elasticity. The form is lambda / mu, then the scaled gradient of each parametric coordinate and,
  * if `valued`, one more vector for the value. A component's plane follows the last one's. */
-INLINE void elastic_plane(int order, int valued, const Table *axis, int64_t width,
+INLINE void elastic_plane(int order, int valued, int far, const Table *axis, int64_t width,
                           const real *const *entries, int64_t start, const vec *restrict plane,
                           vec *restrict result) {
     const int64_t count = vectors(width), stride = 3 * count, next = axis->size * stride;
@@ -202,7 +207,8 @@ INLINE void elastic_plane(int order, int valued, const Table *axis, int64_t widt
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
             vec e[3][3], s[3][3], trace = {0};
-            UNROLLED for (int entry = 0; entry <= D * D; entry++) AHEAD(entry);
+            if (NEW_LINE)
+                UNROLLED for (int entry = 0; entry <= D * D; entry++) AHEAD(entry);
             UNROLLED for (int i = 0; i < D; i++) {
                 vec u[4];
                 plane_to_point(order, b, d, plane + i * next + cell, stride, u);
@@ -239,6 +245,7 @@ INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1
     const int64_t own = rows * vectors(axis2->points), cells = fields * own;
     vec *plane = scratch, *result = plane + 3 * cells, *ring = result + 3 * cells;
     vec *sums = ring + 4 * order * cells, *in[MAX_ORDER], *out[MAX_ORDER];
+    const int far = axis0->points * axis1->points * axis2->points * sizeof(real) > FAR_BYTES;
     int64_t loaded = 0, stored = 0;
     for (int64_t i = 0; i < fields; i++)
         memset(y + i * stride, 0, sizeof(real) * axis0->size * layer_size);
@@ -265,7 +272,7 @@ INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1
         const int64_t start = q * axis1->points * axis2->points;
         WITH_ORDER(order, layers_to_plane(ORDER, b, d, in, cells, plane));
 #define PLANE(law, ...) \
-    WITH_ORDER(axis1->order, law(ORDER, __VA_ARGS__, axis1, axis2->points, form, start, plane, result))
+    WITH_ORDER(axis1->order, law(ORDER, __VA_ARGS__, far, axis1, axis2->points, form, start, plane, result))
         if (elastic && form[1 + fields * fields]) PLANE(elastic_plane, 1)
         else if (elastic) PLANE(elastic_plane, 0)
         else if (form[G33]) PLANE(scalar_plane, form[G02] != 0, 1)
