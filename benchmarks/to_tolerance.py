@@ -19,8 +19,10 @@ class Problem(NamedTuple):
 
 
 PROBLEMS = [
-    Problem("thick_quarter_annulus", "thick_ring", 0.0674767013001, 1e-10, [(9, 2, 0.2)]),
-    Problem("fichera", "fichera", 0.3979687, 2e-6, [(8, 5, 0.2)]),
+    Problem(
+        "thick_quarter_annulus", "thick_ring", 0.0674767013001, 1e-10, [(9, 2, 0.2), (8, 2, 0.15)]
+    ),
+    Problem("fichera", "fichera", 0.3979687, 2e-6, [(8, 5, 0.2), (8, 4, 0.15)]),
 ]
 
 

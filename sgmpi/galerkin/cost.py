@@ -102,7 +102,8 @@ class Workload:
         reduced, steps = self._total("reduced_points"), self._usual_iterations
         # In units of the time that the operator takes for one point.
         set_up = _SET_UP_PASSES * reduced + _SET_UP_POINTS * blocks / self._m
-        inner = _OUTER_STEPS * points + 1.2 * steps * reduced + set_up
+        restarts = steps * (0.2 * reduced + (1 + 6 * bool(self._stars)) * self._total("functions"))
+        inner = _OUTER_STEPS * points + steps * reduced + restarts + set_up
         return inner < 0.9 * steps * points and not self.direct and bool(binding.library())
 
     @property
