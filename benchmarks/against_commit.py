@@ -28,6 +28,11 @@ def main() -> None:
             "discretization.degree=6",
         ],
         "horseshoe, level 6": ["horseshoe", *shape],
+        "built-in horseshoe, level 7, degree 5": [
+            "horseshoe",
+            "scheme.level=7",
+            "discretization.degree=5",
+        ],
         "skew block, level 9, degree 5": [
             *("horseshoe", *skew_block(), "scheme.level=9", "discretization.degree=5")
         ],

@@ -90,7 +90,7 @@ def elastic_solvers(horseshoe: Sequence[str]) -> Iterator[Row]:
 
 def teams(horseshoe: Sequence[str]) -> Iterator[Row]:
     grids = {
-        "horseshoe": full(horseshoe, 3, "discretization.subdivisions=6"),
+        "horseshoe": full(horseshoe, 3, "discretization.subdivisions=7"),
         "ball": full(["geometry.name=ball"], 3, "discretization.subdivisions=9"),
     }
     for name, settings in grids.items():

@@ -183,11 +183,12 @@ def main() -> None:
             *parts.time_per_unknown(horseshoe),
             parts.memory_growth(),
         ],
-        "elasticity": lambda: [
-            parts.elastic_operator(horseshoe),
-            *parts.elastic_solvers(horseshoe),
-        ],
         "ranks": lambda: [two_ranks(horseshoe), *parts.teams(horseshoe)],
+        # Last, as the operators swell this process, and a child inherits its peak memory.
+        "elasticity": lambda: [
+            *parts.elastic_solvers(horseshoe),
+            parts.elastic_operator(horseshoe),
+        ],
     }
     for name in arguments.only or groups:
         print(f"\n{name}\n\n{Row.HEAD}", *groups[name](), sep="\n", flush=True)
