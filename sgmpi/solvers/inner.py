@@ -1,7 +1,7 @@
 """A preconditioner that is itself a CG iteration, on a cheap likeness of the matrix.
 
 The likeness has far fewer quadrature points, and single precision. Each call gains a digit or two
-with it, so that the true matrix is applied only a few times, and decides the answer alone.
+with it, so that the true matrix is applied only a few times, and decides the answer.
 """
 
 import math
