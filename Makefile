@@ -30,7 +30,7 @@ setup: .venv/.ready
 	@touch $@
 
 test: .venv/.with-test
-	.venv/bin/python -m pytest
+	.venv/bin/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 test-slurm: .venv/.with-test
 	scripts/with-slurm.sh .venv/bin/python -m pytest tests/slurm
