@@ -7,7 +7,7 @@ from setuptools import Extension, setup
 kernels = Extension(
     "sgmpi.native._kernels",
     ["sgmpi/native/kernels.c", "sgmpi/native/single.c"],
-    depends=["sgmpi/native/operator.h"],
+    depends=[f"sgmpi/native/{name}.h" for name in ("vectors", "algebra", "operator")],
     extra_compile_args=["-O2", "-g0", "-ffp-contract=fast", "-Wno-psabi"],
     optional=True,
     py_limited_api=True,

@@ -28,23 +28,25 @@ class Team:
         """The sums of up to three numbers over the ranks."""
         return self._agree(numbers) if self.comm else list(map(float, numbers))
 
-    def total(self, array: np.ndarray) -> np.ndarray:
-        """The sum of an array over the ranks."""
+    def total(self, array: np.ndarray, operation: str = "SUM") -> np.ndarray:
+        """The sum of an array over the ranks, or another of MPI's reductions."""
         if not self.comm:
             return array
+        from mpi4py import MPI
+
         flat, result = np.ascontiguousarray(array).ravel(), np.empty(array.size, array.dtype)
         self._agree()
         for start in range(0, flat.size, _CHUNK):
-            self.comm.Allreduce(flat[start : start + _CHUNK], result[start : start + _CHUNK])
+            chunk = slice(start, start + _CHUNK)
+            self.comm.Allreduce(flat[chunk], result[chunk], getattr(MPI, operation))
         return result.reshape(array.shape)
 
-    def joined(self, own: np.ndarray, bounds: Sequence[int]) -> np.ndarray:
-        """The vector of which each rank has the entries between two `bounds`."""
-        if not self.comm:
-            return own
-        whole = np.zeros(bounds[-1], own.dtype)
-        whole[bounds[self.rank] : bounds[self.rank + 1]] = own
-        return self.total(whole)
+    def dot(self, left: np.ndarray, right: np.ndarray) -> float:
+        return self.add(np.vdot(left, right))[0]
+
+    def size_of(self, array: np.ndarray) -> float:
+        """About the largest entry on any rank, by which to scale it; zero only if all are."""
+        return self.add(np.abs(array).max(initial=0))[0]
 
     def swap(self, given: np.ndarray, counts: Sequence[int], expected: Sequence[int]) -> np.ndarray:
         """Send each rank its `counts` of the entries in turn, and receive the `expected` ones."""

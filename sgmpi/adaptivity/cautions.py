@@ -18,8 +18,10 @@ from sgmpi.geometry.part import Facet
 from sgmpi.geometry.survey import format_point
 from sgmpi.iga.lifting import corner_spike
 from sgmpi.iga.numbering import Numbering
+from sgmpi.iga.partition import Partition
 from sgmpi.model import wellposed
 from sgmpi.model.case import Case
+from sgmpi.team import Team
 
 _PROBE_DEPTH = 3
 _NOTICEABLE = 1e-6
@@ -111,7 +113,7 @@ def _pollution(case: Case, combination: Combination, data: Mapping[Facet, Datum]
     floor, worst = index_sets.coarsest(combination), 0.0
     for k, top in enumerate(index_sets.finest(combination)):
         probe = (*floor[:k], min(floor[k] + _PROBE_DEPTH, top), *floor[k + 1 :])
-        numbering = Numbering(case.spaces.at(probe), case.problem)
+        numbering = Numbering(Partition(case.spaces.at(probe), Team()), case.problem)
         with suppress(InputError):  # data that have no value at a corner cannot be anchored
             worst = max(worst, corner_spike(numbering, case.domain, data) * 2 ** (top - floor[k]))
     return worst

@@ -119,6 +119,20 @@ class BoundaryValueProblem:
         }
 
     @cached_property
+    def constraints(self) -> Array:
+        """The same for each vertex, edge, face and interior, as an array (patches, 3, …, m, m)."""
+        m, found = self.components, {}
+        for cell in self.cells.all:
+            total = sum((self.held[f] for f in cell.facets if f in self.held), np.zeros((m, m)))
+            if np.count_nonzero(total) > np.count_nonzero(total.diagonal()):  # oblique directions
+                found[id(cell)] = total @ np.linalg.pinv(total, 1e-10, hermitian=True)
+            else:
+                found[id(cell)] = np.sign(total)
+        shape = (len(self.domain.patches), *[3] * self.domain.dimension)
+        cells = (self.cells.at(at[0], at[1:]) for at in np.ndindex(shape))
+        return np.reshape([found[id(cell)] for cell in cells], (*shape, m, m))
+
+    @cached_property
     def homogeneous(self) -> bool:
         """Whether all Dirichlet data are zero."""
         return all(g.constant == 0 for data in self.fixed.values() for g in data.values())

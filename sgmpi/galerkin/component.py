@@ -1,4 +1,4 @@
-"""One component, from its spaces to its coefficients and functionals."""
+"""One component, from its spaces to its coefficients and functionals. All is collective."""
 
 import math
 from dataclasses import replace
@@ -13,6 +13,7 @@ from sgmpi.galerkin.functionals import evaluate
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.iga.lifting import lifting
 from sgmpi.solvers.system import LinearSolver
+from sgmpi.team import Team
 
 _CORRECTIONS = 3
 
@@ -24,8 +25,8 @@ class Solution(NamedTuple):
     iterations: int
     method: str
 
-    def energy(self, load: Array) -> float:
-        return abs(float(np.vdot(self.coefficients, load - self.residual)))
+    def energy(self, load: Array, team: Team) -> float:
+        return abs(team.dot(self.coefficients, load - self.residual))
 
 
 def solve(system: GalerkinSystem, solver: LinearSolver, guess: Array | None = None) -> Solution:
@@ -37,8 +38,8 @@ def solve(system: GalerkinSystem, solver: LinearSolver, guess: Array | None = No
     return iterate(system, solver, system.load, start, needs_flux, warm=guess is not None)
 
 
-def finished(system: GalerkinSystem, solution: Solution) -> tuple[Outcome, Array]:
-    """The outcome, and the field of spline coefficients."""
+def finished(system: GalerkinSystem, solution: Solution) -> tuple[Outcome, Array | None]:
+    """The outcome and, on the team's first rank, the field of spline coefficients."""
     u, numbering = system.centred(solution.coefficients), system.numbering
     values = evaluate(system, u, solution.residual)
     return Outcome(values, numbering.dofs, solution.iterations, solution.method), numbering.field(u)
@@ -58,14 +59,15 @@ def iterate(
     flux through a good conductor, although u there differs from a constant by mere round-off.
     After the first step it is formed anew, to drop the round-off of the lifting's steep slope.
     """
-    numbering, lifted = system.numbering, bool(u.any())
+    numbering, team = system.numbering, system.team
+    lifted = bool(team.size_of(u))
     state = Solution(u, load - system.act(u) if lifted else load, 0, "none")
     rtol = solver.rtol
     for turn in range(1 + _CORRECTIONS if numbering.dofs else 0):
         rhs = numbering.restrict(state.residual)
         if warm and not turn and system.definite:  # the tolerance is for u, not for the step
             error = math.sqrt(system.energy_of(rhs)) or 1.0
-            rtol = min(max(rtol * math.sqrt(state.energy(load)) / error, rtol), 0.1)
+            rtol = min(max(rtol * math.sqrt(state.energy(load, team)) / error, rtol), 0.1)
         step, count, name = replace(solver, rtol=rtol).solve(system, rhs)
         correction = numbering.extend(step)
         u, method = state.coefficients + correction, state.method if turn else name
@@ -76,15 +78,16 @@ def iterate(
         # The tolerance was relative to the step, and a lifting can have far more energy than u.
         # So can a stiff spring that holds u away from zero.
         stiff = system.stiff_springs
-        energy = abs(float(np.vdot(u, system.act(u, False)))) if stiff else state.energy(load)
-        excess = 1e-3 * rtol / solver.rtol * math.sqrt(abs(step @ rhs) / energy) if energy else 0
+        energy = abs(team.dot(u, system.act(u, False))) if stiff else state.energy(load, team)
+        ratio = abs(team.dot(step, rhs)) / energy if energy else 0
+        excess = 1e-3 * rtol / solver.rtol * math.sqrt(ratio)
         if needs_balance or solver.direct:  # an assembled matrix lets a good conductor leak
             allowed = max(10 * solver.rtol, 1e-12) if needs_balance else 1e-8
             excess = max(excess, _imbalance(system, load, residual) / allowed)
         if solver.direct and numbering.components > 1 and energy:  # and it loses digits in bending
             work = abs(float(numbering.unknowns(u) @ numbering.restrict(residual)))
             excess = max(excess, work / energy / max(10 * solver.rtol, 1e-12))
-        if excess <= 1 or not rhs.any():
+        if excess <= 1 or not team.size_of(rhs):
             break
         rtol = min(max(1e-2 / excess, solver.rtol), 1e-2)
     return state
@@ -92,7 +95,8 @@ def iterate(
 
 def _imbalance(system: GalerkinSystem, load: Array, residual: Array) -> float:
     """What the unknowns' own residuals add up to, relative to all loads and reactions."""
-    numbering = system.numbering
+    numbering = system.numbering.whole
+    load, residual = map(system.partition.summed, (load, residual))
     rest = np.abs(numbering.restrict(residual).reshape(-1, numbering.components).sum(0)).sum()
     nodal = (np.bincount(numbering.nodes, each) for each in numbering.scaled(residual))
     total = sum(np.abs(each).sum() for each in nodal) + np.abs(load).sum()

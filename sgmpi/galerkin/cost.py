@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from sgmpi.preconditioning.distortion import condition_number
 
 _SET_UP_PASSES, _SET_UP_POINTS = 8, 3e5
 _OUTER_STEPS = 6
+# The bending of a body that is longer than so many thicknesses is lost in single precision.
+_SLENDER = 100
 
 # Seconds for each unit of `Workload.work`, from the fits of `benchmarks/cost_model.py`.
 _SECONDS = {
@@ -43,6 +46,14 @@ _ROUNDS, _ROUNDS_PER_ITERATION = 200, 20
 _ROUND_SECONDS, _BYTES_PER_SECOND = 5e-6, 5e9
 
 
+class Method(Enum):
+    """Where CG does most of its work."""
+
+    DOUBLE = "on the matrix in double precision"
+    SINGLE = "on the same in single precision"
+    LIKENESS = "on fewer points, in single precision"
+
+
 def usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
     """What CG is expected to take, on any mesh."""
     domain, first = problem.domain, problem.materials[0]
@@ -59,9 +70,7 @@ def usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
     middle = np.full((domain.dimension, 1), 0.47)
     pairs = zip(problem.materials, domain.patches, strict=True)
     contrast = max(material.contrast(patch.at_points(middle).x) for material, patch in pairs)
-    surface = sum(domain.surveys[patch].side_measures[side] for patch, side in domain.outer)
-    slenderness = domain.diameter * surface / domain.measure / (2 * domain.dimension)
-    return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * slenderness)
+    return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * domain.slenderness)
 
 
 class Workload:
@@ -83,6 +92,7 @@ class Workload:
             problem.domain.surveys,
         )
         self._usual_iterations = iterations
+        self._bends = self._m > 1 and problem.domain.slenderness > _SLENDER
         kinds = Counter(
             (
                 refinements,
@@ -96,15 +106,16 @@ class Workload:
         self._blocks = [(_Block(*kind), count) for kind, count in kinds.items()]
 
     @cached_property
-    def nested(self) -> bool:
-        """Whether an inner iteration on fewer points pays for its set-up."""
+    def method(self) -> Method:
+        if self.direct or self._usual_iterations <= 4 or self._bends or not binding.library():
+            return Method.DOUBLE
         blocks, points = sum(count for _, count in self._blocks), self._total("points")
         reduced, steps = self._total("reduced_points"), self._usual_iterations
         # In units of the time that the operator takes for one point.
         set_up = _SET_UP_PASSES * reduced + _SET_UP_POINTS * blocks / self._m
         restarts = steps * (0.2 * reduced + (1 + 6 * bool(self._stars)) * self._total("functions"))
         inner = _OUTER_STEPS * points + steps * reduced + restarts + set_up
-        return inner < 0.9 * steps * points and not self.direct and bool(binding.library())
+        return Method.LIKENESS if inner < 0.9 * steps * points else Method.SINGLE
 
     @property
     def divisibility(self) -> Divisibility:
@@ -130,7 +141,7 @@ class Workload:
             return work | {"nonzero": nonzeros, "factor flop": self._fill**2 / unknowns}
         steps = self._usual_iterations if iterations is None else iterations
         entries, cheap = point_entries * (1 + 0.45 * (m - 1)), 0.0
-        if self.nested:
+        if self.method is Method.LIKENESS:
             cheap = entries * self._total("reduced_points") / self._total("points")
         return work | {
             "likeness": bool(cheap) * m * patches,
@@ -157,7 +168,8 @@ class Workload:
         solver = 8 * unknowns * vectors + 8 * m * 10 * self._total("modes")
         if self.direct:
             solver = 50 * m * m * self._total("nonzeros") + 10 * self._fill
-        cheap = self.nested * 12 * self._total("reduced_points") / self._total("points")
+        share = self._total("reduced_points") / self._total("points")
+        cheap = (self.method is Method.LIKENESS) * 12 * share
         return (
             (8 + cheap) * self._total("point_entries") + tables + max(solver, self._lifting_bytes)
         )

@@ -34,8 +34,9 @@ class _Share(NamedTuple):
 
 class Fluxes:
     def __init__(self, system: GalerkinSystem, u: Array, residual: Array) -> None:
+        """From the whole of u and of the residual."""
         self._system, self._u, self._residual = system, u, residual
-        self._problem, self._numbering = system.problem, system.numbering
+        self._problem, self._numbering = system.problem, system.numbering.whole
 
     def through(self, facet: Facet) -> Array:
         reaction = self._reactions[facet] if facet in self._problem.held else 0.0
@@ -56,7 +57,8 @@ class Fluxes:
         if not (springs := system.stiff_springs):
             return {}
         sides = [facet for facet in problem.conditions if facet not in problem.domain.poles]
-        defect, total = system.sources() - system.act(self._u, False), numbering.zeros()
+        own = system.sources() - system.act(self._u[:, system.partition.window], False)
+        defect, total = system.partition.summed(own), numbering.zeros()
         for facet in sides:
             numbering.layer(defect, facet)[:] += system.face(facet).load(self._natural(facet))
             numbering.layer(total, facet)[:] += springs.get(facet, 0.0)

@@ -1,8 +1,8 @@
-"""The functionals of one component."""
+"""The functionals of one component. The functions here are collective."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sgmpi.errors import InputError
 from sgmpi.galerkin.fluxes import Fluxes
 from sgmpi.galerkin.system import FINER, GalerkinSystem
 from sgmpi.geometry.frame import Frame, dot
+from sgmpi.iga.boundary import Face
 from sgmpi.iga.space import Space
 from sgmpi.iga.volume import SLAB_POINTS
 
@@ -20,22 +21,25 @@ _Quantity = Callable[[Any, Array, Array], Array]
 
 
 def evaluate(system: GalerkinSystem, u: Array, residual: Array) -> tuple[float, ...]:
-    fluxes = Fluxes(system, u, residual)
-    values = []
+    partition, values = system.partition, []
+    if any(isinstance(each, Flux) for each in system.problem.functionals):
+        fluxes = Fluxes(system, partition.joined(u), partition.summed(residual))
     for each in system.problem.functionals:
         if isinstance(each, Flux):
             values.append(
                 sum(float(fluxes.through(facet)[each.component]) for facet in each.facets)
             )
-        elif (
-            isinstance(each, Integral)
-            and each.quantity in system.problem.equation.values
-            and each.patches
-        ):
-            values.append(float(np.vdot(moments(system, each), u)))
+        elif _is_plain(each, system):
+            values.append(system.team.dot(moments(system, each), u))
         else:
             values.append(_from_fields(system, each, u))
     return tuple(values)
+
+
+def _is_plain(functional: Integral | PointValue, system: GalerkinSystem) -> TypeGuard[Integral]:
+    """Whether it integrates u itself over patches, so that the system has its moments."""
+    of_u = functional.quantity in system.problem.equation.values
+    return of_u and isinstance(functional, Integral) and bool(functional.patches)
 
 
 def _from_fields(system: GalerkinSystem, functional: Integral | PointValue, u: Array) -> float:
@@ -44,27 +48,31 @@ def _from_fields(system: GalerkinSystem, functional: Integral | PointValue, u: A
         fields = space.solution(system.numbering.block(u, patch), frame, rows)
         values = system.problem.materials[patch].quantity(functional.quantity, frame.x, *fields)
         total, measure = total + float((density * values).sum()), measure + float(density.sum())
+    total, measure = system.team.add(total, measure)
     return total / _divisor(functional, measure)
 
 
 def _points(
     system: GalerkinSystem, functional: Integral | PointValue
 ) -> Iterator[tuple[int, Space, Frame, Array, slice]]:
-    """Where a functional looks: patches and spaces, with the frames and weights of some rows."""
-    if isinstance(functional, PointValue):
-        space = system.spaces[functional.patch].at_point(functional.parameters)
-        yield functional.patch, space, space.frame(), np.ones(1), slice(None)
-        return
-    for patch in functional.patches:
-        space = system.spaces[patch]
-        for rows in slabs(space.grid, SLAB_POINTS):
+    """Where a functional looks in this rank's pieces: the frames and weights of some rows."""
+    for piece in system.partition.pieces:
+        patch, whole = piece.patch, system.spaces[piece.patch]
+        if isinstance(functional, PointValue):
+            if patch == functional.patch and piece.has(functional.parameters[whole.directions[0]]):
+                space = piece.of(whole).at_point(functional.parameters)
+                yield patch, space, space.frame(), np.ones(1), slice(None)
+            continue
+        space = piece.of(whole)
+        for rows in slabs(space.grid, SLAB_POINTS) if patch in functional.patches else ():
             frame = space.frame(rows)
             density = functional.weight(frame.x) * np.abs(frame.determinant) * space.weights(rows)
             yield patch, space, frame, density, rows
-    for facet in functional.facets:
-        face = system.face(facet)
-        density = functional.weight(face.frame.x) * face.measure
-        yield facet.patch, face.trace, face.frame, density, slice(None)
+        for side in (facet.side for facet in functional.facets if facet.patch == patch):
+            face = Face(space, side)
+            if face.axis or piece.has(side.end):
+                density = functional.weight(face.frame.x) * face.measure
+                yield patch, face.trace, face.frame, density, slice(None)
 
 
 def _divisor(functional: Integral | PointValue, measure: float) -> float:
@@ -78,30 +86,28 @@ def _divisor(functional: Integral | PointValue, measure: float) -> float:
 
 
 def moments(system: GalerkinSystem, functional: Integral | PointValue) -> Array:
-    """A linear functional's value for each function, as broken coefficients."""
+    """A linear functional's value for each function: this rank's part, as of a load."""
     numbering, names = system.numbering, system.problem.equation.values
     result, measure = numbering.zeros(), 0.0
-    if isinstance(functional, Integral) and functional.patches and functional.quantity in names:
+    if _is_plain(functional, system):
         own, weighted = result[names.index(functional.quantity)], system.moments(functional.weight)
-        for patch in functional.patches:
+        for patch in system.partition.parts.keys() & functional.patches:
             numbering.block(own, patch)[:] = numbering.block(weighted, patch)
-        return (
-            result / _divisor(functional, numbering.scaled(own).sum())
-            if functional.mean
-            else result
-        )
+        if functional.mean:
+            result /= _divisor(functional, *system.team.add(numbering.scaled(own).sum()))
+        return result
     for patch, space, frame, density, rows in _points(system, functional):
         quantity = partial(system.problem.materials[patch].quantity, functional.quantity)
         _add(numbering.block(result, patch), space, frame, density, quantity, rows)
         measure += float(density.sum())
-    return result / _divisor(functional, measure)
+    return result / _divisor(functional, *system.team.add(measure))
 
 
 def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array, Array]:
     """The load and the Dirichlet values for z, the functional's sensitivity to the residual."""
-    numbering, problem = system.numbering, system.problem
+    numbering, problem, partition = system.numbering.whole, system.problem, system.partition
     if not isinstance(functional, Flux):
-        return moments(system, functional), numbering.zeros()
+        return moments(system, functional), system.numbering.zeros()
     load, nodal, c = (
         numbering.zeros(),
         np.zeros((problem.components, numbering.node_count)),
@@ -122,7 +128,7 @@ def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array,
             numbering.layer(load, facet)[c] += face.load(
                 condition.spring(face.frame.x) * face.measure
             )
-    return load, numbering.scaled(nodal[:, numbering.nodes])
+    return partition.share(load), numbering.scaled(nodal[:, numbering.nodes])[:, partition.window]
 
 
 def _add(

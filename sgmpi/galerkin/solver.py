@@ -7,15 +7,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
-import numpy as np
-
 from sgmpi.arrays import Array
 from sgmpi.component import Divisibility, Level, Outcome, Trial
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.fields.sampling import GridSampler
 from sgmpi.galerkin import coarsening, component
-from sgmpi.galerkin.cost import Workload, usual_iterations
+from sgmpi.galerkin.cost import Method, Workload, usual_iterations
 from sgmpi.galerkin.system import GalerkinSystem
+from sgmpi.geometry.cells import ALONG
 from sgmpi.iga.space import Spaces
 from sgmpi.preconditioning.decomposition import Decomposition, decompositions
 from sgmpi.solvers import petsc_options
@@ -75,7 +74,7 @@ class SplineSolver:
         alone = workload.direct or settings.backend != "petsc" or self._has_options
         return Divisibility() if alone else workload.divisibility
 
-    def solve(self, level: Level, team: Team | None = None) -> tuple[Outcome, Array] | None:
+    def solve(self, level: Level, team: Team | None = None) -> tuple[Outcome, Array | None] | None:
         if team and team.size > 1:
             try:
                 with team.together():
@@ -89,7 +88,7 @@ class SplineSolver:
                 return None
         return self._solve(level, Team())
 
-    def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array]:
+    def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
         system = self.system(level, team)
         return component.finished(system, component.solve(system, self.settings(level)))
 
@@ -97,12 +96,12 @@ class SplineSolver:
         return GridSampler(self.spaces, patch, axes, self.problem.components)
 
     def system(self, level: Level, team: Team | None = None) -> GalerkinSystem:
-        nested = self.workload(level).nested and not self._has_options
+        method = Method.DOUBLE if self._has_options else self.workload(level).method
         coarse = None
         if self._coarse and (own := coarsening.coarse_level(self._coarse, self.spaces, level)):
             coarse = partial(self._coarse_system, own)
         spaces = self.spaces.at(level)
-        return GalerkinSystem(spaces, self.problem, self._plans, team or Team(), nested, coarse)
+        return GalerkinSystem(spaces, self.problem, self._plans, team or Team(), method, coarse)
 
     def settings(self, level: Level) -> LinearSolver:
         return replace(self.linear_solver, direct=self.workload(level).direct)
@@ -136,7 +135,7 @@ class SplineSolver:
         coarse, problem, plans = self._coarse, self.problem, self._plans
         assert coarse is not None
         return lru_cache(1)(
-            lambda level: GalerkinSystem(coarse.at(level), problem, plans, Team(), False)
+            lambda level: GalerkinSystem(coarse.at(level), problem, plans, Team(), Method.DOUBLE)
         )
 
     @cached_property
@@ -159,11 +158,10 @@ class SplineSolver:
     def _free_cells(self) -> Counter[tuple]:
         """The free components of u at the domain's cells, by the meshes along those."""
         counts: Counter[tuple] = Counter()
-        spaces, held, m = self.spaces, self.problem.held, self.problem.components
+        spaces, m = self.spaces, self.problem.components
         for cell in self.problem.cells.all:
-            fixed = [held[facet] for facet in cell.facets if facet in held]
-            rank = np.linalg.matrix_rank(sum(fixed), 1e-9) if fixed and m > 1 else bool(fixed)
-            patch, _, axes = cell.members[0]
+            patch, ends, axes = cell.members[0]
+            rank = self.problem.constraints[patch][tuple(min(e, ALONG) for e in ends)].trace()
             key = tuple((spaces.refinements[patch][k], spaces.colours[patch][k]) for k, _ in axes)
-            counts[key] += m - int(rank)
+            counts[key] += m - round(rank)
         return counts

@@ -1,8 +1,9 @@
 """A component's linear system, A = Eᵀ Bᵀ D B E with the boundary terms."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,35 +12,34 @@ from sgmpi.arrays import Array, outer
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.errors import InputError
+from sgmpi.galerkin.cost import Method
+from sgmpi.galerkin.natural import NaturalData
 from sgmpi.geometry.part import Facet
 from sgmpi.iga import assembly
 from sgmpi.iga.boundary import Face
 from sgmpi.iga.numbering import Numbering
-from sgmpi.iga.partition import Partition
+from sgmpi.iga.partition import Partition, Piece
 from sgmpi.iga.space import Space
 from sgmpi.iga.stiffness import Stiffness
 from sgmpi.iga.volume import Volume
 from sgmpi.preconditioning.coarse import CoarseCorrection
 from sgmpi.preconditioning.decomposition import Decomposition
 from sgmpi.preconditioning.distortion import is_separable
-from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
-from sgmpi.preconditioning.fitting import model_bands
+from sgmpi.preconditioning.fitting import Fit
 from sgmpi.preconditioning.schwarz import Schwarz, summed
-from sgmpi.preconditioning.separable import separable_model
-from sgmpi.solvers.inner import Map
+from sgmpi.solvers.inner import Map, Single
 from sgmpi.team import Team
 
 FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
 # As `matrix_error`: elements of about 1e-9.
 _THINNEST_FOR_SINGLE = 1e-6
-_STIFF = 1e3
 
 
 class GalerkinSystem:
     """A `LinearSystem`. `load` and `act` are on broken coefficients, before any are fixed.
 
-    Building it and its methods are collective. The ranks of a team share the quadrature points and
-    the iteration's vectors, which are nearly all of the work and the memory; the rest each has.
+    Building it and its methods are collective. Each rank of a team has its own slices of the
+    patches, but all of their sides.
     """
 
     def __init__(
@@ -48,17 +48,16 @@ class GalerkinSystem:
         problem: BoundaryValueProblem,
         plans: Sequence[Decomposition],
         team: Team,
-        nested: bool,
+        method: Method,
         coarse: Callable[[], "GalerkinSystem"] | None = None,
     ) -> None:
-        """If `nested`, it has a cheap likeness for an inner iteration."""
+        nested = method is Method.LIKENESS
         self._coarse, plain = coarse, not (spaces[0].rational or problem.floating)
         self._separable = plain and all(is_separable(problem, i) for i in range(len(spaces)))
         self.spaces, self.problem, self._plans, self.team = spaces, problem, plans, team
-        self.numbering = Numbering(spaces, problem)
-        self._partition, m = Partition(self.numbering, team), problem.components
-        self.size, self.block_size = self.numbering.size, m
-        self.bounds = [m * bound for bound in self._partition.bounds]
+        self.partition = Partition(spaces, team)
+        self.numbering = Numbering(self.partition, problem)
+        self.size, self.block_size = self.numbering.size, problem.components
         self._faces: dict[Facet, Face] = {}
         self._moments: dict[Datum, Array] = {}
 
@@ -69,25 +68,24 @@ class GalerkinSystem:
         )
         self._volumes = self._integrate(spaces, True, not nested)
         cheap = self._integrate(fitted, False, True) if nested else self._volumes
-        self.load = self.sources()
-        self.stiff_springs: dict[Facet, Array] = {}
-        """∫αv on the Robin sides whose α is far above the conductance of the body."""
-        self._springs = self._add_boundary_loads()
-        springs = [alpha for each in self._springs for _, alpha in each]
+        self._natural = NaturalData(problem, self.face)
+        self.stiff_springs, springs = self._natural.stiff_springs, self._natural.springs
+        self.load = self.balanced(self._natural.added_to(self.sources(), self.numbering))
         (indefinite,) = team.add(sum(not volume.form.definite for volume in self._volumes))
-        self.definite = not indefinite and all(alpha.min() >= 0 for alpha in springs)
+        self.definite = not indefinite and all(a.min() >= 0 for own in springs for _, a in own)
         self._check_held()
-        self._models = [self._fit(i, fitted, cheap) for i in range(len(plans))]
-        self._sparse = [self._boundary_matrix(patch) for patch in range(len(spaces))]
-        self.load = self.balanced(self.load)
+        floating = list(map(self._floats, range(len(spaces))))
+        self._fits = [
+            Fit(self.partition, fitted, cheap, plan.direction, floating, springs) for plan in plans
+        ]
+        self._sparse = list(map(self._boundary_matrix, self.partition.pieces))
         for volume in {*self._volumes, *cheap} if spaces[0].rational else ():
             volume.divide_by_weight()
-        self.apply = Stiffness(self._partition, self._volumes, self._sparse)
-        self.act, self._likeness = self.apply.act, None
-        if nested and self._suits_single_precision():
-            self._likeness = Stiffness(
-                self._partition, cheap, self._sparse, np.float32, self.apply.exchange
-            )
+        self.apply = Stiffness(self.numbering, self._volumes, self._sparse)
+        self.act, self._single = self.apply.act, None
+        if method is not Method.DOUBLE and self._suits_single_precision():
+            single = partial(Stiffness, self.numbering, boundary=self._sparse, dtype=np.float32)
+            self._single = single(self._volumes), single(cheap, copy=True) if nested else None
 
     def face(self, facet: Facet) -> Face:
         if facet not in self._faces:
@@ -101,9 +99,9 @@ class GalerkinSystem:
                 datum.constant * self.moments(ONE) if datum.constant else self.numbering.zeros()[0]
             )
         if datum not in self._moments:
-            self._moments[datum] = self._whole(
-                [volume.moments.get(datum) for volume in self._volumes]
-            )
+            self._moments[datum] = total = np.zeros(self.partition.size)
+            for patch, volume in zip(self.partition.parts, self._volumes, strict=True):
+                self.partition.block(total, patch)[:] = volume.moments.get(datum, 0)
         return self._moments[datum]
 
     def matrix(self) -> Any:
@@ -129,8 +127,13 @@ class GalerkinSystem:
         return self._schwarz(np.float64)
 
     @cached_property
-    def likeness(self) -> tuple[Map, Map] | None:
-        return (self._likeness, self._schwarz(np.float32)) if self._likeness else None
+    def single(self) -> Single | None:
+        if not self._single:
+            return None
+        (apply, likeness), project = self._single, self.numbering.project
+        return Single(
+            apply, self._schwarz(np.float32), likeness, lambda x: project(x.astype(float))
+        )
 
     @cached_property
     def inverse(self) -> Map | None:
@@ -145,12 +148,12 @@ class GalerkinSystem:
 
     def energy_of(self, rhs: Array) -> float:
         """About that of the solution for a right-hand side."""
-        own = rhs[slice(*self.bounds[self.team.rank : self.team.rank + 2])]
-        if not self.likeness:
-            return abs(self.team.add(own @ self.preconditioner(own))[0])
-        scale = float(np.abs(rhs).max()) or 1.0
+        if not self.single:
+            return abs(self.team.dot(rhs, self.preconditioner(rhs)))
+        scale = self.team.size_of(rhs) or 1.0
         return (
-            abs(self.team.add(own @ self.likeness[1]((own / scale).astype(np.float32)))[0]) * scale
+            abs(self.team.dot(rhs, self.single.precondition((rhs / scale).astype(np.float32))))
+            * scale
         )
 
     @property
@@ -173,38 +176,36 @@ class GalerkinSystem:
 
     def balanced(self, load: Array) -> Array:
         """On a floating piece, whatever the quadrature leaves of an imbalance is spread evenly."""
+        dot = self.team.dot
         for constant, moments in self._floating:
-            load = load - moments * (np.vdot(load, constant) / np.vdot(moments, constant))
+            load = load - moments * (dot(load, constant) / dot(moments, constant))
         return load
 
     def centred(self, broken: Array) -> Array:
         """The solution, shifted to a mean of zero on each floating piece."""
+        dot = self.team.dot
         for constant, moments in self._floating:
-            broken = broken - constant * (np.vdot(moments, broken) / np.vdot(moments, constant))
+            broken = broken - constant * (dot(moments, broken) / dot(moments, constant))
         return broken
 
     def _schwarz(self, dtype: type) -> Map:
-        pairs = zip(self._plans, self._models, strict=True)
-        local = summed(
-            [Schwarz(plan, self._partition, *each, dtype) for plan, each in pairs], self._partition
-        )
+        numbering, pairs = self.numbering, zip(self._plans, self._fits, strict=True)
+        local = summed([Schwarz(plan, numbering, fit, dtype) for plan, fit in pairs], numbering)
         if not (coarse := self._coarse and self._coarse()) or not coarse.inverse:
             return local
-        correction = CoarseCorrection(self._partition, coarse.numbering, coarse.inverse, dtype)
+        correction = CoarseCorrection(numbering, coarse.numbering, coarse.inverse, dtype)
         return lambda residual: local(residual) + correction(residual)
 
     def _suits_single_precision(self) -> bool:
         """Not where thin elements or a high contrast would turn its round-off into an error."""
-        diagonals = [each for _, own in self._models for each in own]
-        low, high = min(each.min() for each in diagonals), max(each.max() for each in diagonals)
-        return (
-            self.definite and self.matrix_error < _THINNEST_FOR_SINGLE and 1e-25 < low < high < 1e25
-        )
+        diagonals = (fit.diagonal(piece) for fit in self._fits for piece in self.partition.pieces)
+        (unfit,) = self.team.add(any(not 1e-25 < d.min() <= d.max() < 1e25 for d in diagonals))
+        return self.definite and self.matrix_error < _THINNEST_FOR_SINGLE and not unfit
 
     def _integrate(self, spaces: Sequence[Space], loads: bool, diagonals: bool) -> list[Volume]:
         problem, volumes = self.problem, []
         directions = [plan.direction for plan in self._plans] * diagonals * (not self._separable)
-        for piece in self._partition.pieces:
+        for piece in self.partition.pieces:
             patch, material = piece.patch, problem.materials[piece.patch]
             data = [*material.source, *problem.weights(patch), *[ONE] * self._floats(patch)] * loads
             volumes.append(
@@ -218,63 +219,33 @@ class GalerkinSystem:
             )
         return volumes
 
-    def _whole(self, parts: Sequence[Array | None]) -> Array:
-        """The sum of all ranks' arrays on their pieces' windows, for every function."""
-        total = np.zeros(len(self.numbering.nodes))
-        for piece, part in zip(self._partition.pieces, parts, strict=True):
-            if part is not None:
-                self.numbering.block(total, piece.patch)[piece.window] = part
-        return self.team.total(total)
-
     def _floats(self, patch: int) -> bool:
         return self.problem.domain.pieces[patch] in self.problem.floating
 
     def sources(self) -> Array:
         total = self.numbering.zeros()
-        for patch, material in enumerate(self.problem.materials):
+        for patch in self.partition.parts:
+            material = self.problem.materials[patch]
             for own, datum in zip(self.numbering.block(total, patch), material.source, strict=True):
                 if datum.constant != 0:
                     moments = self.moments(datum if datum.constant is None else ONE)
                     np.multiply(datum.constant or 1, self.numbering.block(moments, patch), out=own)
-        for source in self.problem.point_sources:
-            space = self.spaces[source.patch].at_point(source.parameters)
-            values = [table.dense()[0] for table in space.tables]
-            weight = space.frame().weight if space.rational else 1
-            load = outer([np.array(source.strength), *values]) / weight
-            self.numbering.block(total, source.patch)[:] += load
+        for source, piece in itertools.product(self.problem.point_sources, self.partition.pieces):
+            if source.patch == piece.patch:
+                space = self.spaces[source.patch].at_point(source.parameters)
+                first, *others = (table.dense()[0] for table in space.tables)
+                weight = space.frame().weight if space.rational else 1
+                load = outer([np.array(source.strength), first[piece.layers], *others]) / weight
+                self.numbering.block(total, source.patch)[:, piece.owned] += load
         return total
-
-    def _add_boundary_loads(self) -> list[list[tuple[Face, Array]]]:
-        """Returns each patch's Robin sides, with the density of α on them."""
-        springs: list[list[tuple[Face, Array]]] = [[] for _ in self.spaces]
-        for facet, condition in self.problem.conditions.items():
-            loaded = any(datum.constant != 0 for datum in condition.natural_data)
-            if not loaded or facet in self.problem.domain.poles:
-                continue
-            face = self.face(facet)
-            self.numbering.layer(self.load, facet)[:] += face.load(
-                face.given(condition, self.block_size)
-            )
-            if condition.spring.constant != 0:
-                alpha = condition.spring(face.frame.x) * face.measure
-                springs[facet.patch].append((face, alpha))
-                body = face.modulus(self.problem.materials[facet.patch], self.block_size)
-                if alpha.sum() * self.problem.domain.diameter > _STIFF * body.sum():
-                    self.stiff_springs[facet] = face.load(np.abs(alpha))
-        return springs
 
     def _check_held(self) -> None:
         problem, pieces = self.problem, self.problem.domain.pieces
         held = np.zeros(max(pieces) + 1)
         held[[*(pieces[facet.patch] for facet in problem.held), *problem.floating]] = 1
-        held[
-            [
-                n
-                for n, own in zip(pieces, self._springs, strict=True)
-                if any(a.any() for _, a in own)
-            ]
-        ] = 1
-        own = zip(self._partition.pieces, self._volumes, strict=True)
+        sprung = (any(alpha.any() for _, alpha in own) for own in self._natural.springs)
+        held[list(itertools.compress(pieces, sprung))] = 1
+        own = zip(self.partition.pieces, self._volumes, strict=True)
         held[[pieces[piece.patch] for piece, volume in own if volume.form.reactive]] = 1
         if not self.team.total(held).all():
             raise InputError(
@@ -282,30 +253,15 @@ class GalerkinSystem:
                 f"singular Neumann problem; {FINER}"
             )
 
-    def _fit(
-        self, index: int, spaces: Sequence[Space], volumes: Sequence[Volume]
-    ) -> tuple[list[KroneckerSum], list[Array]]:
-        """Each patch's separable model and diagonal, for one direction of u."""
-        floating = list(map(self._floats, range(len(spaces))))
-        bands = model_bands(
-            self._partition, spaces, volumes, self._plans[index].direction, floating
-        )
-        if self._separable:
-            diagonals = [KroneckerSum(own, []).diagonal() for own in bands]
-        else:
-            whole = self._whole([volume.diagonals[index] for volume in volumes])
-            diagonals = [self.numbering.block(whole, patch) for patch in range(len(spaces))]
-        fits = list(map(separable_model, bands, diagonals, self._springs))
-        return [model for model, _ in fits], [own for _, own in fits]
-
-    def _boundary_matrix(self, patch: int) -> Any:
-        masses = [face.mass(density) for face, density in self._springs[patch]]
-        pieces = self.problem.domain.pieces
-        if self._floats(patch) and pieces.index(pieces[patch]) == patch:
+    def _boundary_matrix(self, piece: Piece) -> Any:
+        patch, pieces = piece.patch, self.problem.domain.pieces
+        springs, space = self._natural.springs[patch], self.spaces[patch]
+        masses = [piece.entries(face.mass(density), space) for face, density in springs]
+        if self._floats(patch) and pieces.index(pieces[patch]) == patch and not piece.interval[0]:
             # A balanced load leaves one spring unstretched, so it only makes the matrix definite.
             from scipy.sparse import coo_array
 
-            diagonal = self._models[0][1][patch].ravel()
+            diagonal = self._fits[0].diagonal(piece).ravel()
             middle = [int(np.argpartition(diagonal, len(diagonal) // 2)[len(diagonal) // 2])]
             masses.append(
                 coo_array((diagonal[middle], (middle, middle)), diagonal.shape * 2).tocsr()
@@ -318,7 +274,7 @@ class GalerkinSystem:
         found = []
         for piece in sorted(self.problem.floating):
             constant, moments = self.numbering.zeros(), self.numbering.zeros()
-            for patch in self.problem.domain.patches_of(piece):
+            for patch in self.partition.parts.keys() & self.problem.domain.patches_of(piece):
                 self.numbering.block(constant, patch)[:] = 1
                 self.numbering.block(moments, patch)[:] = self.numbering.block(
                     self.moments(ONE), patch

@@ -3,8 +3,12 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
+from sgmpi.arrays import Indices
 from sgmpi.geometry.domain import Domain
 from sgmpi.geometry.part import Facet
 from sgmpi.geometry.patch import Side
@@ -35,6 +39,18 @@ class Cell(NamedTuple):
         return len(self.members[0].axes)
 
 
+class Homes(NamedTuple):
+    """For each place of each patch, as arrays (patches, 3, …): the first place of the same cell."""
+
+    patch: Indices
+    last: Indices
+    """For each direction of that patch: whether the place lies at its end 1, or runs from there."""
+    steps: Indices
+    """[k, j] is ±1 if our direction k runs with or against its direction j."""
+    elsewhere: np.ndarray
+    """Whether it is another place than this."""
+
+
 class Cells:
     """All cells, those of the highest dimension first."""
 
@@ -48,6 +64,7 @@ class Cells:
         patterns = list(itertools.product((0, 1, ALONG), repeat=domain.dimension))
         self.all: list[Cell] = []
         self._cells: dict[Place, Cell] = {}
+        self._firsts: dict[Place, tuple[Place, Axes]] = {}
         # From the vertices up, so that an edge which a pole shrinks to a point counts as one.
         for ends in sorted(patterns, key=lambda ends: ends.count(ALONG)):
             for patch in range(len(domain.patches)):
@@ -57,6 +74,21 @@ class Cells:
 
     def at(self, patch: int, ends: Ends) -> Cell:
         return self._cells[patch, ends]
+
+    @cached_property
+    def homes(self) -> Homes:
+        d = self._domain.dimension
+        shape = (len(self._domain.patches), *[3] * d)
+        patches, last, steps = (np.zeros((*shape, *[d] * n), np.int64) for n in range(3))
+        homes = Homes(patches, last, steps, np.zeros(shape, bool))
+        for place, ((patch, ends), axes) in self._firsts.items():
+            at = (place[0], *place[1])
+            homes.patch[at], homes.elsewhere[at] = patch, place != (patch, ends)
+            homes.last[at] = np.equal(ends, 1)
+            along = (j for j, end in enumerate(ends) if end == ALONG)
+            for j, (k, backwards) in zip(along, axes, strict=True):
+                homes.steps[at][k, j], homes.last[at][j] = 1 - 2 * backwards, backwards
+        return homes
 
     def _add(self, start: Place) -> None:
         found = {start: tuple((k, False) for k, end in enumerate(start[1]) if end == ALONG)}
@@ -80,6 +112,7 @@ class Cells:
         cell = Cell(members, frozenset(facet for place in found for facet in sides_at(*place)))
         self.all.append(cell)
         self._cells.update(dict.fromkeys(found, cell))
+        self._firsts.update({place: (start, axes) for place, axes in found.items()})
 
     def _same(self, place: Place, axes: Axes) -> Iterator[tuple[Place, Axes]]:
         """The places that an interface or a pole makes one with this."""

@@ -87,6 +87,12 @@ class Domain:
     def diameter(self) -> float:
         return diameter(self.patches)
 
+    @cached_property
+    def slenderness(self) -> float:
+        """About its length over its thickness."""
+        surface = sum(self.surveys[patch].side_measures[side] for patch, side in self.outer)
+        return self.diameter * surface / self.measure / (2 * self.dimension)
+
     def patches_of(self, piece: int) -> list[int]:
         return [patch for patch, own in enumerate(self.pieces) if own == piece]
 

@@ -124,7 +124,7 @@ class Moments:
 class Operator:
     """Bᵀ D B: a form's matrix on one patch, applied by sum factorization and never stored."""
 
-    def __init__(self, space: Space, form: Form, components: int, dtype: type = np.float64) -> None:
+    def __init__(self, space: Space, form: Form, components: int, dtype: type, copy: bool) -> None:
         self._space, self._library = space, binding.library()
         if not self._library:
             self._form = form
@@ -134,7 +134,7 @@ class Operator:
         cells = components * math.prod(table.size for table in middle) * -(-len(last) // lanes)
         self._scratch = aligned(((4 * first.order + 6) * cells + last.size, lanes), np.zeros, dtype)
         name, self._arrays = form.kernel()
-        if dtype is not np.float64:
+        if copy:
             copies = iter(point_arrays(sum(a is not None for a in self._arrays), space.grid, dtype))
             self._arrays = [
                 a if a is None else np.positive(a, out=next(copies), casting="same_kind")
@@ -142,7 +142,7 @@ class Operator:
             ]
         self._kernel = self._library.kernel(name, dtype)
         axes = (*binding.leading_axes(tables, dtype), binding.last_axis(tables, dtype))
-        self._arguments = (*axes, pointers(self._arrays), self._scratch.ctypes.data)
+        self._arguments = (*axes, pointers(self._arrays), not copy, self._scratch.ctypes.data)
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> None:
         """y = A x, for arrays (m, functions) with contiguous rows and the same strides."""

@@ -20,6 +20,10 @@ def lifting(numbering: Numbering, problem: BoundaryValueProblem) -> Array:
     """Broken coefficients with the Dirichlet data on their sides, and zero elsewhere."""
     if problem.homogeneous:
         return numbering.zeros()
+    return np.ascontiguousarray(_whole(numbering.whole, problem)[:, numbering.partition.window])
+
+
+def _whole(numbering: Numbering, problem: BoundaryValueProblem) -> Array:
     values = np.array(
         [
             _anchored(numbering, data)

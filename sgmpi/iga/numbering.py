@@ -1,61 +1,78 @@
 """E: from the unknowns to each patch's coefficients. Only this knows interfaces and constraints.
 
-The *broken* coefficients are those of all patches side by side, as an array (m, functions).
-Functions that an interface or a pole makes one are a *node*. The unknowns are the m values at
-each node that is not wholly fixed.
+The *broken* coefficients are those of a rank's window, as an array (m, functions): on one rank,
+those of all patches side by side. Functions that an interface or a pole makes one are a *node*,
+which goes by the number of one of them, its *first*. The unknowns are the m values at each node
+that is not wholly fixed, and belong to the rank that owns its first function.
 """
 
-import itertools
-import math
-from collections.abc import Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
-from sgmpi.arrays import Array, Indices, add_up
+from sgmpi.arrays import Array, Indices
 from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.geometry.domain import Domain
+from sgmpi.geometry.cells import ALONG, Homes
 from sgmpi.geometry.part import Facet
-from sgmpi.iga.space import Space
+from sgmpi.iga.exchange import Exchange
+from sgmpi.iga.partition import Partition, Piece
+from sgmpi.team import Team
 
 
 class Numbering:
-    def __init__(self, spaces: Sequence[Space], problem: BoundaryValueProblem) -> None:
-        self.spaces, self.components = spaces, problem.components
-        self._starts = list(itertools.accumulate((math.prod(s.shape) for s in spaces), initial=0))
-        self.nodes, firsts = self._glued(problem.domain)
+    """Building it, `extend` and `restrict` are collective."""
+
+    def __init__(self, partition: Partition, problem: BoundaryValueProblem) -> None:
+        self.partition, self.spaces, self._problem = partition, partition.spaces, problem
+        self.components = m = problem.components
+        self.block, owned = partition.block, partition.owned
+        self.nodes = np.arange(partition.window.start, partition.window.stop)
         """The node of each function."""
-        self.node_count = len(firsts)
+        places, homes = np.empty_like(self.nodes), problem.cells.homes
+        for piece in partition.pieces:
+            self._place(piece, self.block(places, piece.patch))
+        projectors = problem.constraints.reshape(-1, m, m)
+        ranks = np.einsum("nii->n", projectors).round()
+        active = speaks = (ranks < m)[places]
+        if homes.elsewhere.any():
+            glued = homes.elsewhere.ravel()[places]
+            self._glue(homes, places, glued)
+            speaks = active & ~glued
+        self.firsts = np.flatnonzero(speaks[owned])
+        """The first function of each of this rank's active nodes, among those that it owns."""
         self.scale = None
         """For the NURBS basis: each function's weight, with which the functions add up to 1."""
-        if spaces[0].rational:
-            self.scale = np.concatenate([space.nurbs_weights().ravel() for space in spaces])
+        if self.spaces[0].rational:
+            self.scale = np.empty(partition.size)
+            for patch, _, window, _ in partition.pieces:
+                self.block(self.scale, patch)[:] = self.spaces[patch].nurbs_weights(window)
 
-        m, (held, projectors) = self.components, self._held(problem)
-        ranks = np.ones(len(held)) if m == 1 else np.einsum("nii->n", projectors).round()
-        active = np.ones(self.node_count, bool)
-        active[held[ranks == m]] = False
-        self.firsts = firsts[active]
-        """The first function of each active node."""
-        count = len(self.firsts)
-        self.size, self.dofs = m * count, m * self.node_count - int(ranks.sum())
-        slots = np.full(self.node_count, count)
-        slots[active] = np.arange(count)
-        self.slots = slots if self.nodes is firsts else slots[self.nodes]
-        """The number of each function's node among the active ones; one past the last if fixed."""
-        self._partial = slots[held[ranks < m]], projectors[ranks < m]
+        wanted, kept, self._partial = np.where(active, self.nodes, -1)[None], self.firsts, None
+        fixed = 0.0
+        if m > 1:
+            wanted = np.where(active, m * self.nodes + np.arange(m)[:, None], -1)
+            kept, own = (m * kept[:, None] + np.arange(m)).ravel(), places[owned][self.firsts]
+            (partial,), fixed = np.nonzero(ranks[own]), ranks[own].sum()
+            self._partial = (partial, projectors[own[partial]]) if len(partial) else None
+        self.exchange = Exchange(partition.team, [m * n for n in partition.bounds], wanted, kept)
+        self.size, self.dofs = map(round, partition.team.add(len(kept), len(kept) - fixed))
+
+    @property
+    def whole(self) -> "Numbering":
+        """That of one rank alone, for whole arrays."""
+        return self if self.partition.team.size == 1 else self._whole
+
+    @cached_property
+    def _whole(self) -> "Numbering":
+        return Numbering(Partition(self.spaces, Team()), self._problem)
+
+    @property
+    def node_count(self) -> int:
+        return int(self.nodes.max()) + 1
 
     def zeros(self) -> Array:
-        return np.zeros((self.components, self._starts[-1]))
-
-    def block(self, broken: np.ndarray, patch: int) -> np.ndarray:
-        """A view of one patch's part, on the axes of its space."""
-        part = broken[..., self._starts[patch] : self._starts[patch + 1]]
-        return part.reshape(*broken.shape[:-1], *self.spaces[patch].shape)
-
-    def position(self, patch: int, layer: int) -> int:
-        """Where a layer of functions, along the first axis of a patch's space, starts."""
-        return self._starts[patch] + layer * math.prod(self.spaces[patch].shape[1:])
+        return np.zeros((self.components, self.partition.size))
 
     def layer(self, broken: np.ndarray, facet: Facet) -> np.ndarray:
         """A view of the functions that reach a side, on the other axes of its space."""
@@ -66,49 +83,38 @@ class Numbering:
 
     def extend(self, unknowns: Array) -> Array:
         """E: the broken coefficients, with zero in place of the Dirichlet data."""
-        nodal = np.zeros((self.components, len(self.firsts) + 1))
-        nodal[:, :-1] = unknowns.reshape(-1, self.components).T
-        return self.scaled(nodal.take(self.slots, axis=1))
+        return self.scaled(self.exchange.fetch(unknowns))
 
     def restrict(self, broken: Array) -> Array:
         """Eᵀ."""
-        if self.node_count == len(self.nodes):
-            sums = self.scaled(broken).take(self.firsts, axis=1)
-        else:
-            count = len(self.firsts) + 1
-            sums = np.array([add_up(self.slots, each, count)[:-1] for each in self.scaled(broken)])
-        return self.project(sums.T.ravel())
+        return self.project(self.exchange.add(self.scaled(broken)))
 
     def unknowns(self, broken: Array) -> Array:
         """Those that give these coefficients, apart from the fixed ones."""
-        nodal = (broken if self.scale is None else broken / self.scale)[:, self.firsts]
-        return self.project(nodal.T.ravel())
+        nodal = (broken if self.scale is None else broken / self.scale)[:, self.partition.owned]
+        return self.project(nodal[:, self.firsts].T.ravel())
 
     def scaled(self, broken: Array) -> Array:
         return broken if self.scale is None else broken * self.scale
 
-    def project(self, unknowns: np.ndarray, start: int = 0) -> np.ndarray:
-        """Clear, in place, the fixed directions of nodes that keep others free, from `start` on."""
-        slots, projectors = self._partial
-        if len(slots):
-            values = unknowns.reshape(-1, self.components)
-            own = slice(*slots.searchsorted([start, start + len(values)]))
-            here = slots[own] - start
-            values[here] -= np.einsum("nij,nj->ni", projectors[own], values[here])
+    def project(self, unknowns: np.ndarray) -> np.ndarray:
+        """Clear, in place, the fixed directions of nodes that keep others free."""
+        if self._partial:
+            (nodes, projectors), values = self._partial, unknowns.reshape(-1, self.components)
+            values[nodes] -= np.einsum("nij,nj->ni", projectors, values[nodes])
         return unknowns
 
     def restrict_matrix(self, broken: Any) -> Any:
-        """Eᵀ A E, for a sparse A on the flattened broken coefficients."""
+        """Eᵀ A E, for a sparse A on the flattened broken coefficients of one rank alone."""
         from scipy.sparse import coo_array, diags_array
 
-        m = self.components
-        places = (m * self.slots + np.arange(m)[:, None]).ravel()
+        m, places = self.components, self.exchange.places.indices
         (rows,) = np.nonzero(places < self.size)
         values = self.scaled(self.zeros() + 1).ravel()[rows]
         extension = coo_array((values, (rows, places[rows])), (len(places), self.size)).tocsr()
         matrix = extension.T.tocsr() @ (broken @ extension)
-        slots, projectors = self._partial
-        if len(slots):
+        if self._partial:
+            slots, projectors = self._partial
             # The fixed directions stay as equations of their own, which keeps the blocks whole.
             index = m * slots[:, None] + np.arange(m)
             i, j = (each.ravel() for each in np.broadcast_arrays(index[..., None], index[:, None]))
@@ -118,51 +124,45 @@ class Numbering:
             matrix = free @ matrix @ free + diags_array(sizes) @ fixed
         return matrix.tocsr()
 
-    def field(self, broken: Array) -> Array:
-        """The coefficients as a `Layout` has them."""
-        return np.concatenate(
-            [
-                self.block(broken, patch).transpose(0, *(axis + 1 for axis in space.axes)).ravel()
-                for patch, space in enumerate(self.spaces)
-            ]
-        )
+    def field(self, broken: Array) -> Array | None:
+        """The coefficients as a `Layout` has them, on the team's first rank. Collective."""
+        whole, starts = self.partition.on_first_rank(broken), self.partition.starts
+        if self.partition.team.rank:
+            return None
+        field, m = np.empty(whole.size), self.components
+        for space, start, stop in zip(self.spaces, starts, starts[1:], strict=False):
+            block = whole[:, start:stop].reshape(m, *space.shape)
+            turned = block.transpose(0, *(axis + 1 for axis in space.axes))
+            field[m * start : m * stop].reshape(turned.shape)[:] = turned
+        return field
 
-    def _glued(self, domain: Domain) -> tuple[Indices, Indices]:
-        """The node of each function, and the first function of each node."""
-        labels = np.arange(self._starts[-1])
+    def _place(self, piece: Piece, out: Indices) -> None:
+        """The vertex, edge, face or interior of each function, as a flat index (patches, 3, …)."""
+        space, d = self.spaces[piece.patch], out.ndim
+        ends = [
+            np.full(size, ALONG * 3 ** (d - 1 - k))
+            for size, k in zip(out.shape, space.directions, strict=True)
+        ]
+        for axis, (each, k) in enumerate(zip(ends, space.directions, strict=True)):
+            if axis or not piece.window.start:
+                each[0] = 0
+            if axis or piece.window.stop == space.shape[0]:
+                each[-1] = 3 ** (d - 1 - k)
+        np.add.outer(ends[0] + piece.patch * 3**d, reduce(np.add.outer, ends[1:]), out=out)
 
-        def on(facet: Facet) -> Indices:
-            block = self.block(labels, facet.patch).transpose(self.spaces[facet.patch].axes)
-            return block.take([-facet.side.end], facet.side.direction)
-
-        pairs = []
-        for first, second, directions, flipped in domain.interfaces:
-            turned = np.flip(on(second).transpose(directions), tuple(np.flatnonzero(flipped)))
-            pairs.append([on(first).ravel(), turned.ravel()])
-        for facet, collapsed in domain.poles.items():
-            layer = on(facet)
-            pairs.append([layer.ravel(), (0 * layer + layer.min(collapsed, keepdims=True)).ravel()])
-        if not pairs:
-            return labels, labels
-        left, right = np.hstack(pairs)
-        while (labels[left] != labels[right]).any():
-            least = np.minimum(labels[left], labels[right])
-            np.minimum.at(labels, left, least)
-            np.minimum.at(labels, right, least)
-        is_first = labels == np.arange(len(labels))
-        return (is_first.cumsum() - 1)[labels], np.flatnonzero(is_first)
-
-    def _held(self, problem: BoundaryValueProblem) -> tuple[Indices, Array]:
-        """The nodes with Dirichlet data, and the projectors onto the directions that these fix."""
-        marks = np.zeros((len(problem.fixed), self.node_count), bool)
-        for row, facets in zip(marks, problem.fixed.values(), strict=True):
-            for facet in facets:
-                row[self.layer(self.nodes, facet)] = True
-        (held,) = np.nonzero(marks.any(0))
-        if self.components == 1:
-            return held, np.broadcast_to(1.0, (len(held), 1, 1))
-        directions = np.reshape(list(problem.fixed), (-1, self.components))
-        projectors = np.einsum("en,ei,ej->nij", marks[:, held], directions, directions)
-        if np.count_nonzero(directions) > len(directions):  # oblique ones overlap
-            projectors = projectors @ np.linalg.pinv(projectors, 1e-10, hermitian=True)
-        return held, projectors
+    def _glue(self, homes: Homes, places: Indices, glued: np.ndarray) -> None:
+        """Give each function whose cell has its home elsewhere the number of its twin there."""
+        shapes, d = np.array([space.shape for space in self.spaces]), self.spaces[0].dimension
+        strides = shapes[:, ::-1].cumprod(1)[:, ::-1] // shapes
+        axes = np.array([space.axes for space in self.spaces])
+        sizes, strides = (np.take_along_axis(a, axes, 1)[homes.patch] for a in (shapes, strides))
+        origins = np.take(self.partition.starts, homes.patch)
+        origins = (origins + (homes.last * (sizes - 1) * strides).sum(-1)).ravel()
+        steps = (homes.steps * strides[..., None, :]).sum(-1).reshape(-1, d).T
+        for patch, _, window, _ in self.partition.pieces:
+            at = first, *others = np.nonzero(self.block(glued, patch))
+            own, indices = self.block(places, patch)[at], (first + window.start, *others)
+            along = zip(self.spaces[patch].directions, indices, strict=True)
+            self.block(self.nodes, patch)[at] = origins[own] + sum(
+                steps[k][own] * i for k, i in along
+            )

@@ -1,4 +1,4 @@
-"""P: which rank of a team has which elements and unknowns. Only this knows of ranks.
+"""P: which rank of a team has which elements and functions.
 
 The patches stand in a row, each with its longest axis along it, and the row is cut into equal
 shares between two elements. A rank so gets whole patches, and a slice of at most two more.
@@ -8,13 +8,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.arrays import Indices
-from sgmpi.iga.numbering import Numbering
+from sgmpi.arrays import Array
+from sgmpi.iga.exchange import Exchange
 from sgmpi.iga.space import Space
 from sgmpi.splines import Basis
 from sgmpi.team import Team
@@ -33,6 +33,16 @@ class Piece(NamedTuple):
     layers: slice
     """Those that it owns."""
 
+    @property
+    def owned(self) -> slice:
+        """The same, within the window."""
+        return _shifted(self.layers, self.window)
+
+    def has(self, coordinate: float) -> bool:
+        """True of exactly one piece of a patch."""
+        low, high = self.interval
+        return (low <= coordinate or low == 0) and (coordinate < high or high == 1)
+
     def rows(self, space: Space) -> slice:
         """Its quadrature points."""
         return slice(*space.lines[0].rule.starts.searchsorted(self.interval).tolist())
@@ -47,92 +57,110 @@ class Piece(NamedTuple):
         part = replace(line, basis=basis, rule=line.rule.rows(self.rows(space)))
         return replace(space, lines=(part, *space.lines[1:]))
 
+    def entries(self, matrix: Any, space: Space) -> Any:
+        """Its window of a patch's sparse matrix, less the entries that the piece before has too."""
+        if self.interval == (0, 1):
+            return matrix
+        layer, knots = math.prod(space.shape[1:]), space.lines[0].basis.knots
+        window = slice(layer * self.window.start, layer * self.window.stop)
+        shared = layer * (int(knots.searchsorted(self.interval[0])) - self.window.start)
+        own = matrix[window, window].tocoo()
+        own.data[(own.row < shared) & (own.col < shared)] = 0
+        return own.tocsr()
+
 
 class Partition:
-    def __init__(self, numbering: Numbering, team: Team) -> None:
-        self.numbering, self.team = numbering, team
-        self.shares = _shares(numbering.spaces, team.size)
-        """The pieces of every rank."""
-        self.pieces = self.shares[team.rank]
-        starts = [self.span(pieces, "layers").start if pieces else None for pieces in self.shares]
-        ends = [len(numbering.nodes)]
-        for start in reversed(starts):
-            ends.append(ends[-1] if start is None else start)
-        self.bounds: list[int] = numbering.firsts.searchsorted(ends[::-1]).tolist()
-        """Where each rank's active nodes start."""
-        self.own = slice(*self.bounds[team.rank : team.rank + 2])
+    """A rank's *window* has the functions that reach its elements, patch after patch.
 
-    def span(self, pieces: Sequence[Piece], part: str) -> slice:
-        """The broken coefficients in the pieces' `window` or `layers`, which follow one another."""
-        if not pieces:
-            return slice(0, 0)
-        first, last = pieces[0], pieces[-1]
-        position = self.numbering.position
-        return slice(
-            position(first.patch, getattr(first, part).start),
-            position(last.patch, getattr(last, part).stop),
-        )
-
-    def part(self, piece: Piece) -> slice:
-        """Where one of this rank's pieces stands among the layers that it owns."""
-        position, first = self.numbering.position, self.span(self.pieces, "layers").start
-        start, stop = (position(piece.patch, n) for n in (piece.layers.start, piece.layers.stop))
-        return slice(start - first, stop - first)
-
-
-class Exchange:
-    """Between a vector that the ranks own in turn, and the entries of it that this rank wants.
-
-    An index past the vector's end stands for zero. All methods are collective.
+    Neighbours' windows overlap. There, each has all of a solution, and its own part of a load.
+    A *whole* array has the functions of all patches. Methods that take an array are collective.
     """
 
-    def __init__(self, team: Team, bounds: Sequence[int], wanted: Indices) -> None:
-        low, high = bounds[team.rank : team.rank + 2]
-        self._team, self._size, self._shape = team, high - low, wanted.shape
+    def __init__(self, spaces: Sequence[Space], team: Team) -> None:
+        self.spaces, self.team = spaces, team
+        self.starts = list(accumulate((math.prod(space.shape) for space in spaces), initial=0))
+        self.shares = _shares(spaces, team.size)
+        """The pieces of every rank."""
+        self.pieces = self.shares[team.rank]
+        self.bounds = [0]
+        """Where the functions that each rank owns start, in a whole array."""
+        for pieces in self.shares:
+            self.bounds.append(self._span(pieces, "layers").stop if pieces else self.bounds[-1])
+        self.layers = slice(*self.bounds[team.rank : team.rank + 2])
+        self.window = self._span(self.pieces, "window") if self.pieces else self.layers
+        self.size = self.window.stop - self.window.start
+        self.owned = _shifted(self.layers, self.window)
+        """Those of the window that this rank owns."""
+        self.parts = {
+            p.patch: _shifted(self._span([p], "window"), self.window) for p in self.pieces
+        }
+        """Where each patch stands in the window."""
+
+    def block(self, array: np.ndarray, patch: int) -> np.ndarray:
+        """A view of one patch's part of a window, on the axes of its space. Not collective."""
+        shape = (*array.shape[:-1], -1, *self.spaces[patch].shape[1:])
+        return array[..., self.parts[patch]].reshape(shape)
+
+    def part(self, piece: Piece) -> slice:
+        """Where one of this rank's pieces stands among the functions that it owns."""
+        return _shifted(self._span([piece], "layers"), self.layers)
+
+    def share(self, whole: Array) -> Array:
+        """This rank's part of a load. Not collective."""
+        if self.team.size == 1:
+            return whole
+        part = np.zeros((len(whole), self.size))
+        part[:, self.owned] = whole[:, self.layers]
+        return part
+
+    def summed(self, load: Array) -> Array:
+        """The whole of a load."""
+        if self.team.size == 1:
+            return load
+        whole = np.zeros((*load.shape[:-1], self.starts[-1]))
+        whole[..., self.window] = load
+        return self.team.total(whole)
+
+    def joined(self, solution: Array) -> Array:
+        """The whole of a solution."""
+        if self.team.size == 1:
+            return solution
+        own = np.zeros_like(solution)
+        own[:, self.owned] = solution[:, self.owned]
+        return self.summed(own)
+
+    def on_first_rank(self, solution: Array) -> Array:
+        """The whole of a solution; on the other ranks, nothing."""
+        team, counts = self.team, np.diff(self.bounds).tolist()
         if team.size == 1:
-            self._places, self._ghosts = np.minimum(wanted.ravel(), high), 0
-            return
-        wanted = wanted.ravel()
-        foreign = ((wanted < low) | (wanted >= high)) & (wanted < bounds[-1])
-        ghosts, ranks = np.unique(wanted[foreign], return_inverse=True)
-        self._ghosts, ones = len(ghosts), [1] * team.size
-        self._places = np.where(wanted < bounds[-1], wanted - low, self._size + len(ghosts))
-        self._places[foreign] = self._size + ranks
-        self._theirs = np.diff(ghosts.searchsorted(bounds)).tolist()
-        self._ours = team.swap(np.array(self._theirs), ones, ones).tolist()
-        self._sent = team.swap(ghosts, self._theirs, self._ours) - low
+            return solution
+        sent = [counts[team.rank], *[0] * (team.size - 1)]
+        expected = [0] * team.size if team.rank else counts
+        return np.array([team.swap(row[self.owned], sent, expected) for row in solution])
 
-    def fetch(self, own: np.ndarray) -> np.ndarray:
-        known = np.empty(self._size + self._ghosts + 1, own.dtype)
-        known[: self._size], known[-1] = own, 0
-        if self._team.size > 1:
-            known[self._size : -1] = self._team.swap(own[self._sent], self._ours, self._theirs)
-        return known.take(self._places, mode="clip").reshape(self._shape)
-
-    def add(self, values: np.ndarray) -> np.ndarray:
-        """The transpose of `fetch`."""
-        values, (firsts, missing, others, places) = values.ravel(), self._inverse
-        sums = (
-            values.take(firsts, mode="clip") if len(values) else np.zeros(len(firsts), values.dtype)
-        )
-        sums[missing] = 0
-        np.add.at(sums, places, values[others])
-        if self._team.size > 1:
-            received = self._team.swap(sums[self._size :], self._theirs, self._ours)
-            np.add.at(sums, self._sent, received)
-        return sums[: self._size]
+    def completed(self, load: Array) -> Array:
+        """The window of the whole of one row of a load."""
+        return load if self.team.size == 1 else self._overlap.fetch(self._overlap.add(load))
 
     @cached_property
-    def _inverse(self) -> tuple[Indices, ...]:
-        """Most entries are wanted just once, and a gather is three times as fast as a scatter."""
-        count, positions = self._size + self._ghosts, np.arange(len(self._places))
-        firsts = np.full(count + 1, -1)
-        firsts[self._places] = positions
-        others = np.flatnonzero((firsts[self._places] != positions) & (self._places < count))
-        return firsts[:count], np.flatnonzero(firsts[:count] < 0), others, self._places[others]
+    def _overlap(self) -> Exchange:
+        return Exchange(self.team, self.bounds, np.arange(self.window.start, self.window.stop))
+
+    def _span(self, pieces: Sequence[Piece], part: str) -> slice:
+        """The pieces' `window` or `layers` in a whole array, where they follow one another."""
+        first, last = pieces[0], pieces[-1]
+        ends = (first.patch, getattr(first, part).start), (last.patch, getattr(last, part).stop)
+        return slice(*(self.starts[p] + n * math.prod(self.spaces[p].shape[1:]) for p, n in ends))
+
+
+def _shifted(part: slice, origin: slice) -> slice:
+    return slice(part.start - origin.start, part.stop - origin.start)
 
 
 def _shares(spaces: Sequence[Space], ranks: int) -> list[list[Piece]]:
+    if ranks == 1:
+        layers = (slice(0, space.shape[0]) for space in spaces)
+        return [[Piece(patch, (0, 1), each, each) for patch, each in enumerate(layers)]]
     loads = np.array([math.prod(space.grid) for space in spaces], float)
     starts, share = np.append(0, loads.cumsum()), loads.sum() / ranks
     counts = [len(space.lines[0].basis.breaks) - 1 for space in spaces]
@@ -155,8 +183,9 @@ def _shares(spaces: Sequence[Space], ranks: int) -> list[list[Piece]]:
 
 def _piece(space: Space, patch: int, start: int, stop: int) -> Piece:
     basis = space.lines[0].basis
-    p, interval = basis.degree, (float(basis.breaks[start]), float(basis.breaks[stop]))
-    low, high = (basis.knots.searchsorted(interval, "right") - 1 - p).tolist()
-    window = slice(low, int(basis.knots.searchsorted(interval[1])))
-    layers = slice(low + p // 2 if start else 0, high + p // 2 if interval[1] < 1 else basis.size)
-    return Piece(patch, interval, window, layers)
+    interval = float(basis.breaks[start]), float(basis.breaks[stop])
+    # Of the functions that reach across a cut, each side owns half.
+    firsts = (basis.knots.searchsorted(interval, "right") - 1 - basis.degree).tolist()
+    stops = basis.knots.searchsorted(interval).tolist()
+    low, high = ((first + last) // 2 for first, last in zip(firsts, stops, strict=True))
+    return Piece(patch, interval, slice(firsts[0], stops[1]), slice(low, high))

@@ -81,9 +81,10 @@ class Space:
         value, *slopes = frame.divide_by_weight(fields) if self.rational else fields
         return value, frame.gradients(slopes)
 
-    def nurbs_weights(self) -> Array:
-        """The coefficients of the geometry's weight function."""
-        return contract_all([line.embedding for line in self.lines], self.patch.net[-1])
+    def nurbs_weights(self, layers: slice) -> Array:
+        """The coefficients of the geometry's weight function, for some of the first axis."""
+        first, *others = (line.embedding for line in self.lines)
+        return contract_all([first[layers], *others], self.patch.net[-1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,9 +36,9 @@ class Volume:
         loads = {_unscaled(datum): Moments(space.tables) for datum in data}
         squares = {
             a: [table.squares[k == a] for k, table in enumerate(space.tables)]
-            for a in range(d + (material.reaction.constant != 0))
+            for a in range(d + (material.reaction.constant != 0) if directions else 0)
         }
-        diagonals = [{a: Moments(each) for a, each in squares.items()} for _ in directions]
+        diagonals = {e: {a: Moments(each) for a, each in squares.items()} for e in directions}
 
         height = self._cuts[0].stop
         metric = Metric(space, form.metric, height, form.needs_gradients, survey.folded)
@@ -54,15 +54,16 @@ class Volume:
                 if datum is not ONE:
                     density = np.multiply(datum(x), measure, out=out)
                 load.add(rows, density if weight is None else np.divide(density, weight, out=out))
-            for direction, terms in zip(directions, diagonals, strict=True):
+            for direction, terms in diagonals.items():
                 for a, term in terms.items():
                     term.add(rows, form.diagonal(direction, a, rows))
 
         self.moments = {datum: load.total() for datum, load in loads.items()}
         """∫ datum·v for each function v. ONE stands for all constant data."""
-        self.diagonals = [
-            reduce(np.add, (np.abs(each.total()) for each in terms.values())) for terms in diagonals
-        ]
+        self.diagonals = {
+            direction: reduce(np.add, (np.abs(each.total()) for each in terms.values()))
+            for direction, terms in diagonals.items()
+        }
         """For each direction of u: the matrix diagonal, less the mixed terms."""
 
     def divide_by_weight(self) -> None:

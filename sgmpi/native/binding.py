@@ -16,7 +16,6 @@ from sgmpi.arrays import Array
 from sgmpi.splines import Tabulation
 
 LANES = 4
-_SMALL = 72
 # The entries of a scalar form in the order of kernels.c, which has a dummy axis 1 in 2D.
 ENTRY_ORDER: dict[int, list] = {
     2: [(0, 0), None, (1, 1), None, (0, 1), None, (0, 2), None, (1, 2), (2, 2)],
@@ -24,10 +23,12 @@ ENTRY_ORDER: dict[int, list] = {
 }
 _ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 _SIGNATURES = {
-    "apply": "pppppppi",
-    "elastic": "pppppppi",
+    "apply": "ppppipppi",
+    "elastic": "ppppipppi",
     "substitute": "ipiiip",
-    "product": "iiiippp",
+    "change": "pipp",
+    "gather": "ipippp",
+    "scatter": "ipippp",
     "metric": "ppippdiipp",
     "moments": "ppipiip",
 }
@@ -59,33 +60,18 @@ def _load(wanted: str) -> Library | None:
     if wanted == "numpy" or spec is None or ctypes.sizeof(c_void_p) != 8:
         return None
     shared = ctypes.CDLL(spec.origin)
-    if not hasattr(shared, "product_baseline"):  # left in a checkout by an older build
+    if not hasattr(shared, "gather_baseline"):  # left in a checkout by an older build
         return None
     variant = "avx2" if shared.has_avx2() and wanted != "baseline" else "baseline"
     return Library(shared, variant)
 
 
 def address(array: np.ndarray) -> int:
-    """Of a writable array in C order, in a third of the time that `ctypes.data` takes."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
-
-
-def multiplication(dtype: type) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """left @ right, with a stack on the right. BLAS is slow on matrices as small as most are."""
-    if not (kernels := library()):
-        return np.matmul
-    kernel, narrowest = kernels.kernel("product", dtype), lanes(dtype)
-
-    def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        (rows, inner), (*stack, _, width) = left.shape, right.shape
-        if inner > _SMALL or width < narrowest or not (rows and right.size):
-            return left @ right
-        left, right = np.ascontiguousarray(left, dtype), np.ascontiguousarray(right, dtype)
-        out: np.ndarray = np.empty((*stack, rows, width), dtype)
-        kernel(math.prod(stack), rows, inner, width, address(left), address(right), address(out))
-        return out
-
-    return product
+    """Of an array in C order; if it is writable, in a third of the time of `ctypes.data`."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except TypeError:
+        return array.ctypes.data
 
 
 def lanes(dtype: type) -> int:

@@ -1,7 +1,9 @@
 /* The loops that NumPy and BLAS cannot run near the machine's speed: the matrix-free operators, the
- * metric of the NURBS map, moments, and a narrow banded solve. binding.py loads them with ctypes. */
+ * metric of the NURBS map, moments, and an iteration's algebra. binding.py loads them with ctypes. */
 
 typedef double real;
+#include "vectors.h"
+#include "algebra.h"
 #include "operator.h"
 
 /* ---- The metric ---- */
@@ -10,21 +12,29 @@ typedef double real;
 enum { X = 6, MEASURE = 9, INVERSE = 10 };
 
 #define PUT(entry, value) (*(vec *)(out[entry] + at) = (value))
+#define CLAIM(entry) __builtin_prefetch(out[entry] + at + 32 * LANES, 1)
 #define DOT(a, b) (a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
 
 typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 
 INLINE void metric_plane(int order, const Table *axis, int64_t width, const double *weights1,
                          const vec *weights2, double weight0, double sign, const vec *planes,
-                         int64_t cells, double *const *out, int64_t start, vec *lowest) {
+                         int64_t cells, double *const *outputs, int64_t start, vec *lowest) {
     const int64_t count = vectors(width), stride = 3 * count;
     const int flat = order == 1, dimension = flat ? 2 : 3;
+    const vec orientation = (vec){0} + (sign ? sign : 1);
+    const mask magnitude = (mask){0} + (sign ? -1 : INT64_MAX);
+    double *out[INVERSE + 1];
+    UNROLLED for (int entry = 0; entry <= INVERSE; entry++) out[entry] = outputs[entry];
     vec low = *lowest;
     for (int64_t q = 0; q < axis->points; q++) {
-        const double *b = axis->values + q * order, *d = axis->slopes + q * order;
-        for (int64_t v = 0; v < count; v++) {
-            const int64_t at = start + q * width + v * LANES;
-            const vec *cell = planes + axis->first[q] * stride + 3 * v;
+        double b[MAX_ORDER], d[MAX_ORDER];
+        UNROLLED for (int j = 0; j < order; j++)
+            b[j] = axis->values[q * order + j], d[j] = axis->slopes[q * order + j];
+        const double weight01 = weight0 * weights1[q];
+        const vec *cell = planes + axis->first[q] * stride;
+        for (int64_t v = 0, at = start + q * width; v < count; v++, at += LANES, cell += 3) {
+            /* The tangents t are those of the map, times its weight function W. */
             vec w[4], p[4], t[3][3] = {{{0}}}, n[3][3];
             plane_to_point(order, b, d, cell + dimension * 3 * cells, stride, w);
             const vec inverse = 1 / w[3];
@@ -32,36 +42,40 @@ INLINE void metric_plane(int order, const Table *axis, int64_t width, const doub
                 plane_to_point(order, b, d, cell + i * 3 * cells, stride, p);
                 const vec x = p[3] * inverse;
                 PUT(X + i, x);
-                UNROLLED for (int k = 0; k < 3; k++) t[k][i] = (p[k] - x * w[k]) * inverse;
+                UNROLLED for (int k = 0; k < 3; k++) t[k][i] = p[k] - x * w[k];
             }
             /* A plane patch is one unit thick along axis 1, oriented so as to keep det J. */
-            if (flat) t[1][0] = t[1][1] = (vec){0}, t[1][2] -= 1;
+            if (flat) t[1][0] = t[1][1] = (vec){0}, t[1][2] = -w[3];
             UNROLLED for (int k = 0; k < 3; k++) {
                 const vec *r = t[(k + 1) % 3], *s = t[(k + 2) % 3];
                 n[k][0] = r[1] * s[2] - r[2] * s[1];
                 n[k][1] = r[2] * s[0] - r[0] * s[2];
                 n[k][2] = r[0] * s[1] - r[1] * s[0];
             }
-            const vec raw = DOT(n[0], t[0]), weight = weight0 * weights1[q] * weights2[v];
-            const vec det = (vec)((mask)(raw * (sign ? sign : 1)) & (sign ? -1 : INT64_MAX));
+            const vec raw = DOT(n[0], t[0]), weight = weight01 * weights2[v];
+            const vec oriented = (vec)((mask)(raw * orientation) & magnitude);
+            const vec det = oriented * (inverse * inverse * inverse);
             const mask lower = det < low, regular = det > 0;
             low = (vec)(((mask)det & lower) | ((mask)low & ~lower));
             /* Where round-off leaves no determinant, the point has no share in the integrals. */
-            const vec scale = (vec)((mask)(weight / det) & regular);
+            const vec scale = (vec)((mask)(weight * inverse / oriented) & regular);
             PUT(MEASURE, (vec)((mask)(weight * det) & regular));
             if (out[INVERSE]) {
-                const vec reciprocal = (vec)((mask)(1 / raw) & regular);
+                const vec reciprocal = (vec)((mask)(w[3] / raw) & regular);
                 UNROLLED for (int k = 0; k < dimension; k++)
                     UNROLLED for (int i = 0; i < dimension; i++)
-                        PUT(INVERSE + k * dimension + i, reciprocal * n[flat ? 2 * k : k][i]);
+                        *(vec *)(outputs[INVERSE + k * dimension + i] + at) =
+                            reciprocal * n[flat ? 2 * k : k][i];
             }
             if (!out[G00]) continue;
-            UNROLLED for (int entry = G00; entry <= G12; entry++)
-                if (out[entry]) __builtin_prefetch(out[entry] + at + 32 * LANES, 1);
             PUT(G00, scale * DOT(n[0], n[0])), PUT(G22, scale * DOT(n[2], n[2]));
             if (!flat) PUT(G11, scale * DOT(n[1], n[1]));
-            if (out[G02]) PUT(G02, scale * DOT(n[0], n[2]));
-            if (out[G01]) PUT(G01, scale * DOT(n[0], n[1])), PUT(G12, scale * DOT(n[1], n[2]));
+            if (at & LANES) CLAIM(G00), CLAIM(G22), CLAIM(flat ? G00 : G11);
+            if (!out[G02]) continue;
+            PUT(G02, scale * DOT(n[0], n[2]));
+            if (flat) continue;
+            PUT(G01, scale * DOT(n[0], n[1])), PUT(G12, scale * DOT(n[1], n[2]));
+            if (at & LANES) CLAIM(G01), CLAIM(G02), CLAIM(G12);
         }
     }
     *lowest = low;
@@ -104,9 +118,20 @@ INLINE void spread(int order, const double *b, const vec *restrict in, int64_t c
 INLINE void moments_plane(int order, const Table *axis, int64_t width, const double *density,
                           vec *plane) {
     const int64_t count = vectors(width);
-    for (int64_t q = 0; q < axis->points; q++)
-        spread(order, axis->values + q * order, (const vec *)(density + q * width), count,
-               plane + axis->first[q] * count);
+    /* An element's points are summed in registers. */
+    for (int64_t begin = 0, end = 0; begin < axis->points; begin = end) {
+        while (end < axis->points && axis->first[end] == axis->first[begin]) end++;
+        vec *out = plane + axis->first[begin] * count;
+        for (int64_t v = 0; v < count; v++) {
+            vec sums[MAX_ORDER];
+            UNROLLED for (int j = 0; j < order; j++) sums[j] = out[j * count + v];
+            for (int64_t q = begin; q < end; q++) {
+                const vec in = *(const vec *)(density + q * width + v * LANES);
+                UNROLLED for (int j = 0; j < order; j++) sums[j] += axis->values[q * order + j] * in;
+            }
+            UNROLLED for (int j = 0; j < order; j++) out[j * count + v] = sums[j];
+        }
+    }
 }
 
 /* Adds the planes from `begin` to `end` of a density, contracted with the values of axes 0 and 1,
@@ -128,6 +153,7 @@ INLINE void moments(int TUNED, const Table *axis0, const Table *axis1, int64_t w
 /* Each exists for the baseline of the architecture and, on x86-64, for AVX2 with FMA as well. */
 #define EXPORT(suffix, tuned, target)                                                             \
     EXPORT_OPERATORS(suffix, tuned, target)                                                       \
+    EXPORT_ALGEBRA(suffix, tuned, target)                                                         \
     target double metric_##suffix(const Table *axis0, const Table *axis1, int64_t width,          \
                                   vec *layers, const double *const *weights, double sign,         \
                                   int64_t begin, int64_t end, double *const *out, vec *scratch) { \

@@ -5,39 +5,6 @@
  * are not padded: a row's last vector may reach into the next row, so arrays of point values end
  * with LANES spare entries. */
 
-#include <stdint.h>
-#include <string.h>
-
-#define LANES ((int)(32 / sizeof(real)))
-#define MAX_ORDER 13
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 12")
-#define AVX2 __attribute__((target("avx2,fma")))
-
-typedef real vec __attribute__((vector_size(32), aligned(4), may_alias));
-typedef real half __attribute__((vector_size(16), aligned(4), may_alias));
-
-/* A constant order lets the compiler unroll the sums and keep the basis in registers. Each takes
- * long to compile, so only the variant that is TUNED for this architecture has the higher ones. */
-#define CASE(n, call) if (order_ == n && (TUNED || n <= 4)) { const int ORDER = n; call; } else
-#define WITH_ORDER(order, call)                                                       \
-    {                                                                                 \
-        const int order_ = (int)(order);                                              \
-        CASE(1, call) CASE(2, call) CASE(3, call) CASE(4, call) CASE(5, call)         \
-        CASE(6, call) CASE(7, call) CASE(8, call) { const int ORDER = order_; call; } \
-    }
-/* With few points in an element, a vector of them reaches more functions than the order. */
-#define WITH_WINDOW(window, call)                                                     \
-    {                                                                                 \
-        const int order_ = (int)(window);                                             \
-        CASE(9, call) CASE(10, call) CASE(11, call) CASE(12, call) WITH_ORDER(window, call) \
-    }
-#ifdef __x86_64__
-#define BASELINE_IS_TUNED 0
-#else
-#define BASELINE_IS_TUNED 1
-#endif
-
 /* A basis along axis 0 or 1: at point q, `order` functions from first[q] on. */
 typedef struct {
     int64_t points, size, order;
@@ -146,20 +113,25 @@ INLINE void layer_to_coefficients(int window, Lanes axis, int64_t rows, vec *res
  * The cross terms are there if G02 is, and the terms with the value if G33 is. */
 enum { G00, G11, G22, G01, G02, G12, G03, G13, G23, G33 };
 
-#define AT(entry) (*(const vec *)(form[entry] + at))
+/* A form that is `wide` is in double precision, whatever ours is. */
+typedef double wide_vec __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
+#define WIDE (sizeof(real) == 8 || wide)
+#define AT(entry)                                                                                 \
+    (WIDE ? __builtin_convertvector(*(const wide_vec *)((const double *)form[entry] + at), vec)   \
+          : *(const vec *)((const real *)form[entry] + at))
 /* A form that is `far` comes from main memory, in more streams than the processor looks ahead in.
  * For one that fits in the caches, asking ahead only costs time. */
 #define FAR_BYTES 2500000 /* for each entry */
-#define NEW_LINE (far && (at & LANES))
-#define AHEAD(entry) __builtin_prefetch(form[entry] + at + 32 * LANES)
+#define NEW_LINE (far && (at & LANES || (sizeof(real) == 4 && wide)))
+#define AHEAD(entry) __builtin_prefetch((const char *)form[entry] + at * (WIDE ? 8 : 4) + 1024)
 
-INLINE void scalar_plane(int order, int cross, int valued, int far, const Table *axis, int64_t width,
-                        const real *const *entries, int64_t start, const vec *restrict plane,
-                        vec *restrict result) {
+INLINE void scalar_plane(int order, int cross, int valued, int wide, int far, const Table *axis,
+                         int64_t width, const void *const *entries, int64_t start,
+                         const vec *restrict plane, vec *restrict result) {
     const int64_t count = vectors(width), stride = 3 * count;
     const int flat = order == 1;
     /* Local copies: the compiler must assume that storing a vec changes anything else. */
-    const real *form[G33 + 1];
+    const void *form[G33 + 1];
     _Pragma("GCC unroll 10") for (int entry = 0; entry <= G33; entry++) form[entry] = entries[entry];
     for (int64_t q = 0; q < axis->points; q++) {
         real b[MAX_ORDER], d[MAX_ORDER];
@@ -193,12 +165,12 @@ INLINE void scalar_plane(int order, int cross, int valued, int far, const Table 
 
 /* Elasticity. The form is lambda / mu, then the scaled gradient of each parametric coordinate and,
  * if `valued`, one more vector for the value. A component's plane follows the last one's. */
-INLINE void elastic_plane(int order, int valued, int far, const Table *axis, int64_t width,
-                          const real *const *entries, int64_t start, const vec *restrict plane,
+INLINE void elastic_plane(int order, int valued, int wide, int far, const Table *axis, int64_t width,
+                          const void *const *entries, int64_t start, const vec *restrict plane,
                           vec *restrict result) {
     const int64_t count = vectors(width), stride = 3 * count, next = axis->size * stride;
     const int flat = order == 1, D = flat ? 2 : 3, rows = D + valued;
-    const real *form[13];
+    const void *form[13];
     _Pragma("GCC unroll 13") for (int entry = 0; entry <= D * rows; entry++) form[entry] = entries[entry];
     for (int64_t q = 0; q < axis->points; q++) {
         real b[MAX_ORDER], d[MAX_ORDER];
@@ -239,13 +211,14 @@ INLINE void elastic_plane(int order, int valued, int far, const Table *axis, int
 /* y = A x, for `fields` components that lie `stride` apart: one for a scalar form, else those of
  * elasticity. `scratch` is zero, and holds (4 * order0 + 6) * fields * cells + size2 vectors. */
 INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1, const Lanes *axis2,
-                  const real *const *form, vec *scratch, const real *x, real *y, int64_t stride) {
+                  const void *const *form, int wide, vec *scratch, const real *x, real *y,
+                  int64_t stride) {
     const int64_t order = axis0->order, rows = axis1->size, layer_size = rows * axis2->size;
     const int64_t fields = !elastic ? 1 : axis1->order == 1 ? 2 : 3;
     const int64_t own = rows * vectors(axis2->points), cells = fields * own;
     vec *plane = scratch, *result = plane + 3 * cells, *ring = result + 3 * cells;
     vec *sums = ring + 4 * order * cells, *in[MAX_ORDER], *out[MAX_ORDER];
-    const int far = axis0->points * axis1->points * axis2->points * sizeof(real) > FAR_BYTES;
+    const int far = axis0->points * axis1->points * axis2->points * (WIDE ? 8 : 4) > FAR_BYTES;
     int64_t loaded = 0, stored = 0;
     for (int64_t i = 0; i < fields; i++)
         memset(y + i * stride, 0, sizeof(real) * axis0->size * layer_size);
@@ -272,7 +245,7 @@ INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1
         const int64_t start = q * axis1->points * axis2->points;
         WITH_ORDER(order, layers_to_plane(ORDER, b, d, in, cells, plane));
 #define PLANE(law, ...) \
-    WITH_ORDER(axis1->order, law(ORDER, __VA_ARGS__, far, axis1, axis2->points, form, start, plane, result))
+    WITH_ORDER(axis1->order, law(ORDER, __VA_ARGS__, wide, far, axis1, axis2->points, form, start, plane, result))
         if (elastic && form[1 + fields * fields]) PLANE(elastic_plane, 1)
         else if (elastic) PLANE(elastic_plane, 0)
         else if (form[G33]) PLANE(scalar_plane, form[G02] != 0, 1)
@@ -282,94 +255,15 @@ INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1
     }
 }
 
-/* ---- Products of small matrices ---- */
-
-INLINE void product_block(int rows, int count, int64_t inner, int64_t width, const real *a,
-                          const real *b, int64_t second, real *c) {
-    vec sums[4][2] = {{{0}}};
-    for (int64_t k = 0; k < inner; k++, b += width)
-        UNROLLED for (int i = 0; i < rows; i++)
-            UNROLLED for (int v = 0; v < count; v++)
-                sums[i][v] += a[i * inner + k] * *(const vec *)(b + v * second);
-    UNROLLED for (int i = 0; i < rows; i++)
-        UNROLLED for (int v = 0; v < count; v++) *(vec *)(c + i * width + v * second) = sums[i][v];
-}
-
-/* c = a b, where b has at least LANES columns. The last blocks overlap those before them. */
-INLINE void product(int64_t rows, int64_t inner, int64_t width, const real *a, const real *b, real *c) {
-    const int64_t step = rows < 4 ? 1 : 4, last = width - LANES;
-    for (int64_t next = 0; next < rows; next += step)
-        for (int64_t j = 0; j < width; j += 2 * LANES) {
-            const int64_t i = next + step > rows ? rows - step : next, first = j < last ? j : last;
-            const int64_t second = (j + LANES < last ? j + LANES : last) - first;
-#define BLOCK(r, n) product_block(r, n, inner, width, a + i * inner, b + first, second, c + i * width + first)
-            if (step == 1) BLOCK(1, 2);
-            else if (second) BLOCK(4, 2);
-            else BLOCK(4, 1);
-        }
-}
-
-/* ---- The banded solve ---- */
-
-/* Row i of `count` systems, less the rows `step` apart that come before it. `factor` is its row of
- * L, and an earlier row's entry lies `step * row + s * count` from there. */
-#define ELIMINATE(type, known, step, entry)                                                       \
-    {                                                                                             \
-        type sum = *(type *)(x + c);                                                              \
-        UNROLLED for (int s = (known); s > 0; s--)                                                \
-            sum -= *(const type *)(factor + (entry) + s * count + c) *                            \
-                   *(type *)(x + (step) * s * count + c);                                         \
-        *(type *)(x + c) = sum * *(const type *)(factor + c);                                     \
-    }
-
-INLINE void eliminate(int known, int step, int64_t row, const real *factor, int64_t count, real *x) {
-    int64_t c = 0;
-    for (; c + LANES <= count; c += LANES) ELIMINATE(vec, known, step, step < 0 ? -s * row : 0)
-    for (; c < count; c++) ELIMINATE(real, known, step, step < 0 ? -s * row : 0)
-}
-
-/* x[i][c] = (L L^T)^-1 x[i][c] for each c, with factor[i][s][c] = L[i + s][i], and the reciprocal
- * on the diagonal. */
-INLINE void substitute(int width, const real *factor, int64_t size, int64_t count, real *x) {
-    const int64_t row = width * count;
-    for (int64_t i = 0; i < size; i++)
-        if (i < width - 1) eliminate(i, -1, row, factor + i * row, count, x + i * count);
-        else eliminate(width - 1, -1, row, factor + i * row, count, x + i * count);
-    for (int64_t i = size - 1; i >= 0; i--)
-        if (size - i < width) eliminate(size - 1 - i, 1, row, factor + i * row, count, x + i * count);
-        else eliminate(width - 1, 1, row, factor + i * row, count, x + i * count);
-}
-
-/* Decaying values turn subnormal in single precision, which is very slow: flush them to zero. */
-#ifdef __x86_64__
-#define FLUSHING(statement)                                                  \
-    const unsigned mode = __builtin_ia32_stmxcsr();                          \
-    __builtin_ia32_ldmxcsr(mode | (sizeof(real) == 4 ? 0x8040 : 0));         \
-    statement;                                                               \
-    __builtin_ia32_ldmxcsr(mode)
-#else
-#define FLUSHING(statement) statement
-#endif
+/* ---- Entry points ---- */
 
 #define OPERANDS                                                                                  \
-    const Table *axis0, const Table *axis1, const Lanes *axis2, const real *const *form,          \
-        vec *scratch, const real *x, real *y, int64_t stride
+    const Table *axis0, const Table *axis1, const Lanes *axis2, const void *const *form,          \
+        int64_t wide, vec *scratch, const real *x, real *y, int64_t stride
 #define EXPORT_OPERATORS(suffix, tuned, target)                                                   \
     target void apply_##suffix(OPERANDS) {                                                        \
-        FLUSHING(apply(tuned, 0, axis0, axis1, axis2, form, scratch, x, y, stride));              \
+        FLUSHING(apply(tuned, 0, axis0, axis1, axis2, form, wide, scratch, x, y, stride));        \
     }                                                                                             \
     target void elastic_##suffix(OPERANDS) {                                                      \
-        FLUSHING(apply(tuned, 1, axis0, axis1, axis2, form, scratch, x, y, stride));              \
-    }                                                                                             \
-    target void product_##suffix(int64_t count, int64_t rows, int64_t inner, int64_t width,       \
-                                 const real *a, const real *b, real *c) {                         \
-        FLUSHING(for (int64_t n = 0; n < count; n++)                                              \
-                     product(rows, inner, width, a, b + n * inner * width, c + n * rows * width)); \
-    }                                                                                             \
-    target void substitute_##suffix(int64_t width, const real *factor, int64_t groups,            \
-                                    int64_t size, int64_t count, real *x) {                       \
-        const int TUNED = tuned;                                                                  \
-        FLUSHING(for (int64_t g = 0; g < groups; g++, x += size * count)                          \
-                     WITH_ORDER(width, substitute(ORDER, factor + g * size * width * count, size, \
-                                                  count, x)));                                    \
+        FLUSHING(apply(tuned, 1, axis0, axis1, axis2, form, wide, scratch, x, y, stride));        \
     }

@@ -1,25 +1,26 @@
 """A direct solve on a coarse mesh, for the bending that no separable model can follow."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from sgmpi.arrays import Array, contract_all
 from sgmpi.iga.numbering import Numbering
-from sgmpi.iga.partition import Partition, Piece
+from sgmpi.iga.partition import Piece
 
 
 class CoarseCorrection:
     """On this rank's unknowns. Collective: every rank of a team solves the coarse problem."""
 
     def __init__(
-        self, partition: Partition, coarse: Numbering, solve: Callable[[Array], Array], dtype: type
+        self, fine: Numbering, coarse: Numbering, solve: Callable[[Array], Array], dtype: type
     ) -> None:
-        self._partition, self._coarse, self._solve = partition, coarse, solve
-        fine, span = partition.numbering, partition.span(partition.pieces, "layers")
-        firsts = fine.firsts[partition.own]
-        self._firsts, self._size = firsts - span.start, span.stop - span.start
-        self._scale = 1 if fine.scale is None else (1 / fine.scale[firsts]).astype(dtype)
+        self._fine, self._coarse, self._solve, partition = fine, coarse, solve, fine.partition
+        self._firsts, self._size = fine.firsts, partition.layers.stop - partition.layers.start
+        self._scale: Any = 1
+        if fine.scale is not None:
+            self._scale = (1 / fine.scale[partition.owned][fine.firsts]).astype(dtype)
         self._parts = []
         for piece in partition.pieces:
             own, other = fine.spaces[piece.patch], coarse.spaces[piece.patch]
@@ -36,16 +37,18 @@ class CoarseCorrection:
             coarse.block(moments, patch).transpose(order)[:] = contract_all(
                 [each.T for each in matrices], block
             )
-        solution = coarse.extend(self._solve(coarse.restrict(self._partition.team.total(moments))))
+        solution = coarse.extend(
+            self._solve(coarse.restrict(self._fine.partition.team.total(moments)))
+        )
         for patch, part, order, matrices in self._parts:
             block = coarse.block(solution, patch).transpose(order).astype(residual.dtype)
             fine[:, part] = contract_all(matrices, block).reshape(m, -1)
         correction = (fine.take(self._firsts, axis=1) * self._scale).T.ravel()
-        return self._partition.numbering.project(correction, self._partition.own.start)
+        return self._fine.project(correction)
 
     def _interpolation(self, piece: Piece) -> list[Array]:
         """Along each axis of a piece: its coefficients of the coarse splines."""
-        own, other = self._partition.numbering.spaces[piece.patch], self._coarse.spaces[piece.patch]
+        own, other = self._fine.spaces[piece.patch], self._coarse.spaces[piece.patch]
         first, *rest = (
             line.basis.interpolate(
                 other.lines[other.axes[k]].basis.tabulate(line.basis.greville).dense()

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sgmpi.arrays import Array, Indices
-from sgmpi.native.binding import multiplication
+from sgmpi.native.changes import ChangeOfBasis
 from sgmpi.solvers.banded import BandedCholesky
 from sgmpi.solvers.system import NotConvergedError
 
@@ -32,9 +32,11 @@ class KroneckerSum(NamedTuple):
         parts = (band[:, part] for band, part in zip(self.bands, box, strict=True))
         return KroneckerSum([part * _inside(*part.shape[1:]) for part in parts], self.stiff_axes)
 
-    def diagonal(self) -> Array:
-        *others, last = (band[:, :, 0] for band in self.bands)
-        return (reduce(_kron_rows, others).T @ last).reshape([b.shape[1] for b in self.bands])
+    def diagonal(self, layers: slice) -> Array:
+        """For some of the first axis."""
+        first, *others = (band[:, :, 0] for band in self.bands)
+        product = first[:, layers].T @ reduce(_kron_rows, others)
+        return product.reshape(-1, *(each.shape[1] for each in others))
 
 
 def dense_inverse(model: KroneckerSum) -> Array:
@@ -54,27 +56,28 @@ class Sharing(NamedTuple):
 
 
 class FastDiagonalization:
-    """Approximates the inverse of a matrix from a separable model of it, and any true diagonal.
+    """Approximates the inverse of a matrix from a separable model of it.
 
     One axis leads. Each of its layers changes to the modes of the axes that trail, and then each
     such mode, a *column*, is solved along the leading axis and any banded one. Ranks that share a
     patch so have some layers first, and then some columns.
+
+    `misfit` is the true diagonal over the model's, on this rank's layers. The model is `exact` if
+    that is nearly constant on all of them.
     """
 
     def __init__(
         self,
         model: KroneckerSum,
-        diagonal: Array | None = None,
+        misfit: Array | None = None,
+        exact: bool = False,
         dtype: type = np.float64,
         sharing: Sharing | None = None,
     ) -> None:
         self.shape, self.sharing = tuple(band.shape[1] for band in model.bands), sharing
-        self._product = multiplication(dtype)
         lead = 0 if sharing else max(range(len(self.shape)), key=self.shape.__getitem__)
-        scale = None if diagonal is None else model.diagonal() / diagonal
-        separable = scale is not None and scale.max() < 1.02 * scale.min()
         banded, groups = _plan(
-            model, self.shape, lead, separable and not (sharing and len(self.shape) == 2)
+            model, self.shape, lead, exact and not (sharing and len(self.shape) == 2)
         )
         trailing = [group for group in groups if lead not in group]
         self._order = [
@@ -83,10 +86,9 @@ class FastDiagonalization:
             *(k for group in trailing for k in group),
         ]
         self._restore = [self._order.index(k) for k in range(len(self._order))]
-        self._scale: np.ndarray | None = None
-        if scale is not None:
-            own = scale.transpose(self._order)[self._part("layers")]
-            self._scale = np.array(np.sqrt(own), dtype, order="C")
+        scale: np.ndarray | None = None
+        if misfit is not None:
+            scale = np.array(1 / np.sqrt(misfit.transpose(self._order)), dtype, order="C")
 
         modes: list[np.ndarray] = []
         spectra = []
@@ -101,38 +103,30 @@ class FastDiagonalization:
         columns = reduce(_kron_rows, spectra, ones)
         if len(modes) == 2 and columns.shape[1] <= _JOINED:
             modes = [kron_matrices(*(each[None] for each in modes))[0]]
-        self._modes = [(m.copy(), m.T.copy()) for m in modes or [np.ones((1, 1), dtype)]]
+        modes = modes or [np.ones((1, 1))]
+        self._to_modes = ChangeOfBasis([each.T for each in modes], dtype, before=scale)
+        self._from_modes = ChangeOfBasis(modes, dtype, after=scale)
+        self._turned = (-1, *(self.shape[k] for k in self._order[1:]))
         self._middle, self.columns = (
             self.shape[banded] if banded != lead else 1,
             [columns.shape[1]],
         )
+        own = slice(None)
         if sharing:
             ends = np.cumsum([0, *sharing.takes_part]) * columns.shape[1] // sum(sharing.takes_part)
-            self.columns = np.diff(ends).tolist()
-        columns, bands = columns[:, self._part("columns")], model.bands[banded]
+            self.columns, own = np.diff(ends).tolist(), slice(*ends[sharing.rank :][:2])
+        columns, bands = columns[:, own], model.bands[banded]
         stacked = _kron_rows(outer, columns).T @ bands.reshape(len(bands), -1)
         self._solve = BandedCholesky(
             stacked.reshape(outer.shape[1], columns.shape[1], *bands.shape[1:]), dtype
         )
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
-        return self.from_modes(
-            self.solve_columns(self.to_modes(residual.reshape(self.shape)))
-        ).ravel()
+        return self.from_modes(self.solve_columns(self.to_modes(residual))).ravel()
 
     def to_modes(self, x: np.ndarray) -> np.ndarray:
         """From this rank's layers to an array whose last axis has all columns."""
-        x = x.transpose(self._order)
-        x = (
-            np.array(x, order="C")
-            if self._scale is None
-            else np.multiply(x, self._scale, order="C")
-        )
-        *first, (last, _) = self._modes
-        x = self._product(x.reshape(-1, len(last)), last)
-        for _, transpose in first:
-            x = self._product(transpose, x.reshape(-1, len(transpose), len(last)))
-        return x.reshape(-1, sum(self.columns))
+        return self._to_modes(x.reshape(-1, *self.shape[1:]).transpose(self._order))
 
     def solve_columns(self, x: np.ndarray) -> np.ndarray:
         if self._leading is None:
@@ -142,26 +136,13 @@ class FastDiagonalization:
         return (self._leading @ solved).reshape(x.shape)
 
     def from_modes(self, x: np.ndarray) -> np.ndarray:
-        *first, (_, last) = self._modes
-        for matrix, _ in first:
-            x = self._product(matrix, x.reshape(-1, len(matrix), len(last)))
-        x = self._product(x.reshape(-1, len(last)), last)
-        x = x.reshape(-1, *(self.shape[k] for k in self._order[1:]))
-        if self._scale is not None:
-            x *= self._scale
-        return x.transpose(self._restore)
+        return self._from_modes(x).reshape(self._turned).transpose(self._restore)
 
     def rows(self, rank: int) -> int:
         """How many a rank gets from `to_modes`."""
         return self._middle * (
             self.sharing.layers[rank] if self.sharing else self.shape[self._order[0]]
         )
-
-    def _part(self, name: str) -> slice:
-        if not self.sharing:
-            return slice(None)
-        counts, rank = self.columns if name == "columns" else self.sharing.layers, self.sharing.rank
-        return slice(sum(counts[:rank]), sum(counts[: rank + 1]))
 
 
 def _plan(

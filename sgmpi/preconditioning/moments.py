@@ -24,10 +24,8 @@ class Reach:
     As rows of an axis, they follow the splines.
     """
 
-    def __init__(
-        self, plan: Decomposition, patch: int, space: Space, model: KroneckerSum, diagonal: Array
-    ) -> None:
-        self.space, self.model, self._diagonal = space, model, diagonal
+    def __init__(self, plan: Decomposition, patch: int, space: Space, model: KroneckerSum) -> None:
+        self.space, self.model = space, model
         self.profiles: dict[tuple[int, int], tuple[int, Profiles]] = {}
         self.rows: list[Array] = []
         for k, line in zip(space.directions, space.lines, strict=True):
@@ -53,15 +51,6 @@ class Reach:
                 start, found = self.profiles[k, end]
                 rows[self.space.axes[k]] = start + found.rows(scales)
         return rows
-
-    def misfit(self, member: Member) -> float:
-        """The true diagonal over the model's, on a cell."""
-        ends = (member.ends[k] for k in self.space.directions)
-        box = tuple(slice(-end, 1 - end or None) if end < ALONG else slice(None) for end in ends)
-        bands = [band[:, part] for band, part in zip(self.model.bands, box, strict=True)]
-        return math.exp(
-            np.log(self._diagonal[box] / self.model._replace(bands=bands).diagonal()).mean()
-        )
 
 
 class PatchMoments:

@@ -1,67 +1,72 @@
 """The preconditioner: a sum of approximate inverses on subspaces (additive Schwarz)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from sgmpi.arrays import Array
+from sgmpi.iga.numbering import Numbering
 from sgmpi.iga.partition import Partition
-from sgmpi.iga.space import Space
+from sgmpi.native.indexing import Places
 from sgmpi.preconditioning.decomposition import Decomposition
-from sgmpi.preconditioning.fast_diagonalization import FastDiagonalization, KroneckerSum, Sharing
+from sgmpi.preconditioning.fast_diagonalization import FastDiagonalization, Sharing
+from sgmpi.preconditioning.fitting import Fit
 from sgmpi.preconditioning.trading import Interiors
+
+Box = tuple[slice, ...]
+_EXACT, _STEP = 0.02, 1.4
 
 
 class Schwarz:
     """For the functions that point in one direction, on this rank's nodes. Collective."""
 
-    def __init__(
-        self,
-        plan: Decomposition,
-        partition: Partition,
-        models: Sequence[KroneckerSum],
-        diagonals: Sequence[Array],
-        dtype: type,
-    ) -> None:
-        numbering, self._team = partition.numbering, partition.team
+    def __init__(self, plan: Decomposition, numbering: Numbering, fit: Fit, dtype: type) -> None:
+        partition = numbering.partition
         self.direction: np.ndarray = np.array(plan.direction, dtype)
         # A node's residual is given to the first of its functions, which then speaks for it.
-        span = partition.span(partition.pieces, "layers")
-        self._firsts, self._size = (
-            numbering.firsts[partition.own] - span.start,
-            span.stop - span.start,
-        )
+        self._firsts = Places(numbering.firsts, partition.layers.stop - partition.layers.start, 1)
         self._blocks, self._boxes, self._solvers = {}, {}, {}
+        boxes = {
+            patch: tuple(
+                slice(*box[k].indices(n))
+                for k, n in zip(space.directions, space.shape, strict=True)
+            )
+            for patch, space in enumerate(partition.spaces)
+            if (box := plan.interiors.get(patch))
+        }
+        boxes = {patch: box for patch, box in boxes.items() if all(s.start < s.stop for s in box)}
+        spreads, steps = _roughness(partition, fit, boxes)
         for piece in partition.pieces:
-            patch, space, first = piece.patch, numbering.spaces[piece.patch], piece.layers.start
-            self._blocks[patch] = partition.part(piece), (-1, *space.shape[1:])
-            if patch not in plan.interiors:
+            patch = piece.patch
+            self._blocks[patch] = partition.part(piece), (-1, *partition.spaces[patch].shape[1:])
+            if not (box := boxes.get(patch)):
                 continue
-            box = tuple(plan.interiors[patch][k] for k in space.directions)
-            model, diagonal = models[patch].restricted(box), diagonals[patch][box]
-            if diagonal.size:
-                low, high, _ = box[0].indices(space.shape[0])
-                sharing = (
-                    None if piece.interval == (0, 1) else _sharing(partition, patch, low, high)
-                )
-                scale = None if _steps_in_layers(space, model, diagonal) else diagonal
-                self._boxes[patch] = (slice(max(low - first, 0), max(high - first, 0)), *box[1:])
-                self._solvers[patch] = FastDiagonalization(model, scale, dtype, sharing)
+            self._boxes[patch], misfit = _within(box, piece.layers), None
+            # Where a coefficient jumps, scaling gives smooth functions the energy of a step. With
+            # layers towards the jump that is large, and the model's own misfit is the smaller.
+            if patch in fit.misfits and steps[patch] <= _STEP:
+                misfit = fit.misfits[patch][piece.owned][self._boxes[patch]]
+            sharing = None if piece.interval == (0, 1) else _sharing(partition, patch, box[0])
+            self._solvers[patch] = FastDiagonalization(
+                fit.models[patch].restricted(box), misfit, spreads[patch] < _EXACT, dtype, sharing
+            )
         self._interiors = Interiors(self._solvers, partition)
         self._skeleton = None
         if plan.stars:
             from sgmpi.preconditioning.skeleton import Skeleton
 
-            self._skeleton = Skeleton(plan, partition, models, diagonals, dtype)
-        sizes = [math.prod(solver.shape) for solver in self._solvers.values()]
-        self._is_one_box = self._team.size == 1 and not plan.stars and sizes == [len(self._firsts)]
+            self._skeleton = Skeleton(plan, partition, fit, dtype)
+        sizes = [math.prod(part.stop - part.start for part in box) for box in boxes.values()]
+        self._is_one_box = not plan.stars and sizes == [numbering.size // numbering.components]
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         if self._is_one_box:
-            return next(iter(self._solvers.values()))(residual)
-        given, found = np.zeros((2, self._size), residual.dtype)
-        given[self._firsts] = residual
+            parts = self._interiors(dict.fromkeys(self._solvers, residual), residual.dtype)
+            return next(iter(parts.values()), residual).ravel()
+        given, found = np.zeros((2, self._firsts.size), residual.dtype)
+        nothing = self._firsts.rest(residual.dtype)
+        self._firsts.add(residual, given, nothing)
         residuals, corrections = (
             {patch: each[part].reshape(shape) for patch, (part, shape) in self._blocks.items()}
             for each in (given, found)
@@ -71,31 +76,40 @@ class Schwarz:
             corrections[patch][self._boxes[patch]] = part
         if self._skeleton:
             self._skeleton.add(residuals, corrections)
-        return found.take(self._firsts)
+        return self._firsts.take(found, nothing)
 
 
-def _sharing(partition: Partition, patch: int, low: int, high: int) -> Sharing:
-    """For the layers from `low` to `high`."""
+def _within(box: Box, layers: slice) -> Box:
+    """A box of a patch's functions, as an index into some layers of them."""
+    return slice(*(max(n - layers.start, 0) for n in (box[0].start, box[0].stop))), *box[1:]
+
+
+def _sharing(partition: Partition, patch: int, inner: slice) -> Sharing:
     spans = [[each.layers for each in pieces if each.patch == patch] for pieces in partition.shares]
-    counts = [sum(len(range(max(s.start, low), min(s.stop, high))) for s in own) for own in spans]
+    counts = [
+        sum(len(range(max(s.start, inner.start), min(s.stop, inner.stop))) for s in own)
+        for own in spans
+    ]
     return Sharing(counts, list(map(bool, spans)), partition.team.rank)
 
 
-def _steps_in_layers(space: Space, model: KroneckerSum, diagonal: Array) -> bool:
-    """Whether scaling by the diagonal would do more harm than good.
+def _roughness(partition: Partition, fit: Fit, boxes: Mapping[int, Box]) -> tuple[Array, Array]:
+    """Of the misfit's logarithm on each box: its range and, with layers, its largest step."""
+    found = np.full((3, len(partition.spaces)), -np.inf)
+    for patch, _, window, _ in partition.pieces:
+        if patch not in fit.misfits or patch not in boxes:
+            continue
+        if (misfit := fit.misfits[patch][_within(boxes[patch], window)]).size:
+            found[:2, patch] = np.log([misfit.max(), 1 / misfit.min()])
+            if any(line.has_inner_layers for line in partition.spaces[patch].lines):
+                steps = (np.diff(np.log(misfit), axis=k) for k in range(misfit.ndim))
+                found[2, patch] = max(np.abs(each).max(initial=0) for each in steps)
+    above, below, largest = partition.team.total(found, "MAX")
+    return above + below, largest
 
-    Where a coefficient jumps, the scaling gives smooth functions the energy of a step. That is
-    large if the mesh has layers towards the jump, and the model's own misfit is then the smaller.
-    """
-    if not any(line.has_inner_layers for line in space.lines):
-        return False
-    logs = np.log(diagonal / model.diagonal())
-    return any(np.abs(np.diff(logs, axis=k)).max(initial=0) > 1.4 for k in range(logs.ndim))
 
-
-def summed(parts: Sequence[Schwarz], partition: Partition) -> Callable[[np.ndarray], np.ndarray]:
+def summed(parts: Sequence[Schwarz], numbering: Numbering) -> Callable[[np.ndarray], np.ndarray]:
     """The preconditioner for all directions of u."""
-    numbering = partition.numbering
     if numbering.components == 1:
         return parts[0]
     directions = np.array([part.direction for part in parts])
@@ -103,6 +117,6 @@ def summed(parts: Sequence[Schwarz], partition: Partition) -> Callable[[np.ndarr
     def precondition(residual: np.ndarray) -> np.ndarray:
         along = directions @ residual.reshape(-1, numbering.components).T
         corrections = np.array([part(each) for part, each in zip(parts, along, strict=True)])
-        return numbering.project((corrections.T @ directions).ravel(), partition.own.start)
+        return numbering.project((corrections.T @ directions).ravel())
 
     return precondition

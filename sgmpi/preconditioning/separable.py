@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from sgmpi.arrays import Array, Indices
-from sgmpi.iga.assembly import moments
 from sgmpi.iga.boundary import Face
 from sgmpi.iga.space import Space
 from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
@@ -16,43 +15,41 @@ from sgmpi.splines import Tabulation
 _LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
 
 
-def sample(space: Space, rows: slice, entry: Callable[[int, Any], Array], reactive: bool) -> Array:
-    """What some rows of a patch's points add to the sums that the model is fitted to.
+def sample(
+    space: Space, rows: slice, entry: Callable[[int, Any], Array], reactive: bool
+) -> list[Array]:
+    """Along each axis, what some rows of a patch's points add to the sums that the model fits.
 
-    `entry(a, at)` is the form's entry [a, a] at some points of those rows. Along each axis in turn,
-    the sums are the mean logarithm of each stiffness on a few lines, and the reaction's total.
+    `entry(a, at)` is the form's entry [a, a] at some points of those rows. The sums are the mean
+    logarithm of each stiffness on a few lines, and the reaction's total.
     """
-    d, picks = space.dimension, _picks(space)
-    sums = [np.zeros((d + 1, size)) for size in space.grid]
+    d, picks, sums = space.dimension, _picks(space), []
     inside, everywhere = (picks[0] >= rows.start) & (picks[0] < rows.stop), slice(None)
-    for k, total in enumerate(sums):
-        chosen = [
-            (pick - rows.start * (j == 0))[inside if k else everywhere, None]
-            for j, pick in enumerate(picks)
-        ]
-        part = total[:, everywhere if k else rows]
-        at = (*chosen[:k], np.arange(part.shape[1]), *chosen[k + 1 :])
-        part[:d] = np.log(np.maximum([entry(a, at) for a in range(d)], 1e-300)).sum(1) / len(
-            picks[k]
-        )
-        if reactive:
-            part[d] = entry(d, everywhere).sum(tuple(j for j in range(d) if j != k))
-    return np.hstack(sums)
+    picks = [picks[0] - rows.start, *picks[1:]]
+    mass = entry(d, everywhere) if reactive else None
+    for k, size in enumerate((rows.stop - rows.start, *space.grid[1:])):
+        at = [pick[inside if k else everywhere, None] for pick in picks]
+        at[k], total = np.arange(size), np.zeros((d + 1, size))
+        logs = np.log(np.maximum([entry(a, tuple(at)) for a in range(d)], 1e-300))
+        total[:d] = logs.sum(1) / len(picks[k])
+        if mass is not None:
+            total[d] = mass.sum(tuple(j for j in range(d) if j != k))
+        sums.append(total)
+    return sums
 
 
-def fit(space: Space, sums: Array, floating: bool) -> list[Array]:
-    """Along each axis, the factors of the terms: each direction's stiffness, and then masses."""
-    d, along = space.dimension, np.split(sums, np.cumsum(space.grid)[:-1], axis=1)
+def fit(space: Space, sums: list[Array]) -> list[Array]:
+    """Along each axis, the factors of the terms: each direction's stiffness, and any mass.
+
+    The first axis may have just some of its points.
+    """
+    d = space.dimension
     # The fit is exact for a separable entry, and rough anyway for any other. Each axis's mean holds
     # the overall level, which the product must hold only once.
-    level = along[0][:d, _picks(space)[0]].mean(1, keepdims=True) * (1 - 1 / d)
-    weights = [np.exp(each[:d] - level) for each in along]
-    if factors := _arithmetic_fit([each[d] for each in along]):
+    level = sums[-1][:d, _picks(space)[-1]].mean(1, keepdims=True) * (1 - 1 / d)
+    weights = [np.exp(each[:d] - level) for each in sums]
+    if factors := _arithmetic_fit([each[d] for each in sums]):
         weights = [np.vstack(pair) for pair in zip(weights, factors, strict=True)]
-    if floating:
-        # A mass that is as soft as the softest direction stands in for the missing boundary.
-        softest = np.prod([weight.sum(1) for weight in weights], axis=0).argmin()
-        weights = [np.vstack([weight, weight[softest]]) for weight in weights]
     return weights
 
 
@@ -63,23 +60,14 @@ def factor_bands(table: Tabulation, weights: Array, axis: int) -> Array:
     return band.reshape(len(weights), table.size, table.order)
 
 
-def separable_model(
-    bands: list[Array], diagonal: Array, springs: Sequence[tuple[Face, Array]]
-) -> tuple[KroneckerSum, Array]:
-    """The model with one more term for each Robin side, and the true diagonal with these sides.
-
-    `springs` holds them, with the density of α on each.
-    """
+def separable_model(bands: list[Array], springs: Sequence[tuple[Face, Array]]) -> KroneckerSum:
+    """With one more term for each Robin side. `springs` holds them, with the density of α."""
     d = len(bands)
     stiff_axes = [term if term < d else None for term in range(len(bands[0]))]
-    diagonal = diagonal.copy() if springs else diagonal
     for face, density in springs:
         density, axes = density.squeeze(face.axis), range(d - 1)
-        own = moments([table.squares[0] for table in face.tables], density)
-        np.moveaxis(diagonal, face.axis, 0)[-face.side.end] += np.abs(own)
-        if factors := _arithmetic_fit(
-            [density.sum(tuple(j for j in axes if j != k)) for k in axes]
-        ):
+        sums = [density.sum(tuple(j for j in axes if j != k)) for k in axes]
+        if factors := _arithmetic_fit(sums):
             term = [
                 table.band_products[0] @ f for table, f in zip(face.tables, factors, strict=True)
             ]
@@ -90,7 +78,7 @@ def separable_model(
             ]
             bands[face.axis][-1, -face.side.end, 0] = 1
             stiff_axes.append(face.axis)
-    return KroneckerSum(bands, stiff_axes), diagonal
+    return KroneckerSum(bands, stiff_axes)
 
 
 def _picks(space: Space) -> list[Indices]:
@@ -103,6 +91,5 @@ def _picks(space: Space) -> list[Indices]:
 def _arithmetic_fit(sums: list[Array]) -> list[Array]:
     """The factors of a product that has these sums along each axis; none if they vanish."""
     sums = [np.maximum(each, 0) for each in sums]
-    if not all(each.any() for each in sums):
-        return []
-    return [each * sums[0].sum() ** (1 / len(sums) - 1) for each in sums]
+    total = sums[-1].sum()
+    return [each * total ** (1 / len(sums) - 1) for each in sums] if total else []

@@ -8,7 +8,7 @@ space has one multilinear function for each vertex.
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
@@ -16,7 +16,8 @@ import numpy as np
 
 from sgmpi.arrays import Array, Indices
 from sgmpi.geometry.cells import ALONG
-from sgmpi.iga.partition import Exchange, Partition
+from sgmpi.iga.exchange import Exchange
+from sgmpi.iga.partition import Partition
 from sgmpi.preconditioning.decomposition import Decomposition, Star
 from sgmpi.preconditioning.fast_diagonalization import (
     FastDiagonalization,
@@ -24,6 +25,7 @@ from sgmpi.preconditioning.fast_diagonalization import (
     dense_inverse,
     kron_matrices,
 )
+from sgmpi.preconditioning.fitting import Fit
 from sgmpi.preconditioning.moments import PatchMoments, Reach
 from sgmpi.preconditioning.profiles import reversed_bands
 from sgmpi.solvers.embedded import factorize
@@ -46,19 +48,9 @@ class _Block(NamedTuple):
 class Skeleton:
     """Each rank takes the moments of its own layers, and solves some of the stars. Collective."""
 
-    def __init__(
-        self,
-        plan: Decomposition,
-        partition: Partition,
-        models: Sequence[KroneckerSum],
-        diagonals: Sequence[Array],
-        dtype: type,
-    ) -> None:
-        team, arguments = (
-            partition.team,
-            zip(itertools.count(), partition.numbering.spaces, models, diagonals),
-        )
-        self._reaches = [Reach(plan, *each) for each in arguments]
+    def __init__(self, plan: Decomposition, partition: Partition, fit: Fit, dtype: type) -> None:
+        team, patches = partition.team, zip(itertools.count(), partition.spaces, fit.models)
+        self._reaches, self._misfits = [Reach(plan, *each) for each in patches], fit.on_cells()
         self._moments = {
             p.patch: PatchMoments(self._reaches[p.patch], p.layers, dtype) for p in partition.pieces
         }
@@ -151,7 +143,8 @@ class Skeleton:
         for member, each in members:
             rows, own = each.across(member, scales), [each.space.axes[k] for k, _ in member.axes]
             grams = (each.grams[axis][:, i[:, None], i] for axis, i in rows.items())
-            across.append(reduce(np.multiply, grams) * each.misfit(member))
+            ends = tuple(min(end, ALONG) for end in member.ends)
+            across.append(reduce(np.multiply, grams) * self._misfits[member.patch][ends])
             turned, bands = zip(own, member.axes, strict=True), each.model.bands
             along.append(
                 [reversed_bands(bands[a]) if back else bands[a] for a, (_, back) in turned]

@@ -1,11 +1,13 @@
-"""A preconditioner that is itself a CG iteration, on a cheap likeness of the matrix.
+"""A preconditioner that is itself a CG iteration, in single precision.
 
-The likeness has far fewer quadrature points, and single precision. Each call gains a digit or two
-with it, so that the true matrix is applied only a few times, and decides the answer.
+It gains five digits or so, and the matrix in double precision is then applied about once in a
+solve. Where that pays, each of its own steps comes from a third CG, which gains a digit or two on
+a *likeness* of the matrix that has far fewer quadrature points.
 """
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import saxpy
@@ -15,94 +17,164 @@ from sgmpi.team import Team
 
 Map = Callable[[np.ndarray], np.ndarray]
 
-# What a call gains; it goes on to the second figure for as long as it has taken few steps.
+# What single precision can be trusted to gain.
+_SINGLE = 5e-6
+# What the likeness is to gain; it goes on to the second figure for as long as it took few steps.
 _REDUCTION, _LEAST, _FEW = 0.045, 0.008, 5
-# If the outer iteration gains less than this a few times, the likeness is too poor.
+# A stand-in that gains less than this a few times is given up.
 _POOR, _PATIENCE = 0.5, 3
-# A likeness whose steps have all gained this much may stand in for the matrix in a last step that
-# needs no more. Its error there stays below the tolerance.
-_GOOD = 0.06
+
+
+class Single(NamedTuple):
+    """A system in single precision."""
+
+    apply: Map
+    precondition: Map
+    likeness: Map | None
+    widen: Map
+    """To double precision, where any constraints then hold to all digits."""
+
+
+class _Record:
+    """What the steps of a stand-in have gained, by the matrix that it stands in for."""
+
+    def __init__(self) -> None:
+        self.gains: list[float] = []
+        self.setbacks = 0
+
+    def note(self, gain: float) -> None:
+        self.gains.append(gain)
+        self.setbacks += not gain < _POOR
+
+    @property
+    def is_useful(self) -> bool:
+        return self.setbacks < _PATIENCE
+
+    def vouches_for(self, needed: float) -> bool:
+        """Whether a last step that needs this gain can go unchecked, within the tolerance."""
+        return bool(self.gains) and max(self.gains) <= needed
+
+
+class _Directions:
+    """The steps of a flexible CG. A new call goes on from the last one's, not from scratch."""
+
+    def __init__(self, apply: Map, team: Team) -> None:
+        self._apply, self._team = apply, team
+        self._last: tuple[np.ndarray, np.ndarray, float] | None = None
+
+    def overlap(self, z: np.ndarray) -> float:
+        """This rank's part of what `step` needs."""
+        return z @ self._last[1] if self._last else 0.0
+
+    def step(self, x: np.ndarray, r: np.ndarray, z: np.ndarray, overlap: float) -> bool:
+        """Move x and r along z, which it keeps. False if round-off leaves no curvature."""
+        if self._last:
+            _add(z, -overlap / self._last[2], self._last[0])
+        image = self._apply(z)
+        curvature, slope = self._team.add(z @ image, z @ r)
+        if not 0 < curvature < math.inf:
+            self._last = None
+            return False
+        self._last = z, image, curvature
+        _add(x, slope / curvature, z)
+        _add(r, -slope / curvature, image)
+        return True
 
 
 class InnerIteration:
     """For one solve to the tolerance `rtol`, by a flexible CG. Its calls are collective."""
 
     def __init__(
-        self,
-        apply: Map,
-        precondition: Map,
-        plain: Callable[[], Map],
-        team: Team,
-        rtol: float,
-        most: int,
+        self, single: Single, plain: Callable[[], Map], team: Team, rtol: float, most: int
     ) -> None:
-        self._apply, self._precondition, self._plain = apply, precondition, plain
-        self._team, self._rtol, self._most = team, rtol, most
-        self.iterations, self._setbacks = 0, 0
+        self._precondition, self._widen, self._plain = single.precondition, single.widen, plain
+        self._team, self._rtol, self._most, self.iterations = team, rtol, most, 0
+        self._true = _Directions(single.apply, team)
+        self._like = single.likeness and _Directions(single.likeness, team)
+        self._precision, self._likeness = _Record(), _Record()
         self._sizes: list[float] = []
-        self._gauge, self._is_finishing = 1.0, False
-        self._last: tuple[np.ndarray, np.ndarray, float] | None = None
+        self._gauge = 1.0
+        self._image: Array | None = None
 
     def __call__(self, residual: Array) -> Array:
-        if self._setbacks >= _PATIENCE or self.iterations >= self._most:
+        if not self._precision.is_useful or self.iterations >= self._most:
             self.iterations += 1
             return self._gauge * self._plain()(residual)
         # Single precision has a narrow range, so the residual gets a size of 1.
-        (scale,) = self._team.add(np.abs(residual).max(initial=0))
-        if not scale:
+        if not (scale := self._team.size_of(residual)):
             return residual.copy()
         r = (residual * (1 / scale)).astype(np.float32)
         z = self._precondition(r)
-        (energy,) = self._team.add(r.astype(float) @ z)
-        size = scale * math.sqrt(abs(energy))
-        self._setbacks += bool(self._sizes) and not size < _POOR * self._sizes[-1]
+        size = scale * math.sqrt(abs(self._team.dot(r.astype(float), z)))
+        if self._sizes:
+            self._precision.note(size / self._sizes[-1])
         self._sizes.append(size)
         needed = self._rtol * self._sizes[0] / size if size else 1.0
         if needed >= 1:  # the outer iteration asks only so as to see that it has converged
-            return z.astype(float) * (scale * self._gauge)
-        gains = np.divide(self._sizes[1:], self._sizes[:-1])
-        self._is_finishing = len(gains) > 2 and gains.max() <= _GOOD <= needed
-        unit = np.float32(1 / math.sqrt(abs(energy)))
-        x = self._solve(r * unit, z * unit, 0.6 * needed).astype(float) * size
+            return self._widen(z) * (scale * self._gauge)
+        r *= np.float32(scale / size)
+        is_last = self._precision.vouches_for(needed)
+        reachable = 0.1 * min(self._precision.gains, default=0)
+        x = self._solve(
+            r, z * np.float32(scale / size), max(0.9 * needed, _SINGLE, reachable), is_last
+        )
+        step = self._widen(x) * size
         if len(self._sizes) == 1:
             # With this factor, the outer iteration's test is the plain preconditioner's.
-            self._gauge = self._team.add(x @ residual)[0] / size**2
-        return x
+            self._gauge = self._team.dot(step, residual) / size**2
+        if is_last and self._precision.is_useful:
+            self._image = residual - self._widen(r) * size
+        return step
 
     def matrix(self, true: Map) -> Map:
-        """The one for the outer iteration."""
+        """The one for the outer iteration, whose last step is known already."""
 
         def apply(x: Array) -> Array:
-            if not self._is_finishing:
-                return true(x)
-            self._is_finishing, (scale,) = False, self._team.add(np.abs(x).max(initial=0))
-            return self._apply((x * (1 / scale)).astype(np.float32)).astype(float) * scale
+            image, self._image = self._image, None
+            return true(x) if image is None else image
 
         return apply
 
-    def _solve(self, r: np.ndarray, z: np.ndarray, needed: float) -> np.ndarray:
-        """It goes on from the last call's direction, which saves much of a restart's loss."""
-        x, add = np.zeros_like(r), self._team.add
-        reduction, least, few = max(_REDUCTION, needed), max(_LEAST, needed), self.iterations + _FEW
-        overlap = add(z @ self._last[1])[0] if self._last else 0.0
-        while self.iterations < self._most:
-            if self._last:
-                z = _plus(z, -overlap / self._last[2], self._last[0])
-            image = self._apply(z)
-            curvature, slope = add(z @ image, z @ r)
-            if not 0 < curvature < math.inf:
-                self._setbacks = _PATIENCE
+    def _solve(self, r: np.ndarray, z: np.ndarray, target: float, is_last: bool) -> np.ndarray:
+        """Reduce r, in place, from a size of 1. `z` is its preconditioned form."""
+        x, size, record = np.zeros_like(r), 1.0, self._likeness
+        while size > target and self.iterations < self._most:
+            if nested := self._like is not None and record.is_useful:
+                rest = r.copy()
+                z = self._on_likeness(rest, z, size, 0.6 * target)
+                if len(record.gains) > 2 * is_last and record.vouches_for(target / size):
+                    r[:] = rest
+                    return x + z
+            else:
+                self.iterations += 1
+            if not self._true.step(x, r, z, *self._team.add(self._true.overlap(z))):
+                self._precision.setbacks = _PATIENCE
                 break
-            self.iterations, self._last = self.iterations + 1, (z, image, curvature)
-            x, r = _plus(x, slope / curvature, z), _plus(r, -slope / curvature, image)
+            z, before = self._precondition(r), size
+            size = math.sqrt(abs(self._team.dot(r, z)))
+            if nested:
+                record.note(size / before)
+        return x
+
+    def _on_likeness(self, r: np.ndarray, z: np.ndarray, size: float, target: float) -> np.ndarray:
+        assert self._like
+        x, add, few = np.zeros_like(r), self._team.add, self.iterations + _FEW
+        (overlap,) = add(self._like.overlap(z))
+        while self.iterations < self._most:
+            self.iterations += 1
+            if not self._like.step(x, r, z, overlap):
+                self._likeness.setbacks = _PATIENCE
+                return x + self._precondition(r)
             z = self._precondition(r)
-            energy, overlap = add(r @ z, z @ image)
-            # A few more steps here are cheaper than one of the outer iteration.
-            if not energy > (reduction if self.iterations >= few else least) ** 2:
+            energy, overlap = add(r @ z, self._like.overlap(z))
+            # A few more steps here are cheaper than one on the true points.
+            enough = size * (_REDUCTION if self.iterations >= few else _LEAST)
+            if not energy > max(enough, target) ** 2:
                 break
         return x
 
 
-def _plus(y: np.ndarray, factor: float, x: np.ndarray) -> np.ndarray:
-    """y + factor·x, in y's place. BLAS refuses the empty vector that a team's member may have."""
-    return saxpy(x, y, a=factor) if len(y) else y
+def _add(y: np.ndarray, factor: float, x: np.ndarray) -> None:
+    """y += factor·x. BLAS refuses the empty vector that a team's member may have."""
+    if len(y):
+        saxpy(x, y, a=factor)

@@ -145,7 +145,7 @@ def _run(
 
     # A unit right-hand side keeps the squares in CG's scalar products within range.
     with team.together():
-        scale = team.add(np.abs(rhs).max(initial=0))[0] or 1.0
+        scale = team.size_of(rhs) or 1.0
         rhs, solution = rhs / scale, np.zeros(len(rhs))
     ksp.solve(
         *(_owned(objects, PETSc.Vec().createWithArray(a, comm=comm)) for a in (rhs, solution))

@@ -9,7 +9,7 @@ import numpy as np
 
 from sgmpi.arrays import Array
 from sgmpi.errors import RunError
-from sgmpi.solvers.inner import InnerIteration, Map
+from sgmpi.solvers.inner import InnerIteration, Map, Single
 from sgmpi.team import Team
 
 RETRIED = "direct after cg stalled"
@@ -25,15 +25,14 @@ class LinearSystem(Protocol):
     block_size: int
     definite: bool
     team: Team
-    bounds: list[int]
-    """Where each rank's unknowns start. The maps below are collective, and act on its own."""
+    """The maps below are collective over it, and act on each rank's own unknowns."""
 
     @property
     def apply(self) -> Map: ...
 
     @property
-    def likeness(self) -> tuple[Map, Map] | None:
-        """A cheap approximation of A, and its preconditioner, in single precision."""
+    def single(self) -> Single | None:
+        """For an inner iteration, where that is faster."""
 
     def matrix(self) -> Any:
         """A, in SciPy's CSR format."""
@@ -77,9 +76,7 @@ class LinearSolver:
         if team.size > 1:
             if not system.definite:
                 raise NotConvergedError("a team cannot solve an indefinite system")
-            own = rhs[slice(*system.bounds[team.rank : team.rank + 2])]
-            solution, iterations, method = backend.solve(system, own, self)
-            return team.joined(solution, system.bounds), iterations, method
+            return backend.solve(system, rhs, self)
         if (
             self.direct
             and self.fallback
@@ -110,10 +107,10 @@ class LinearSolver:
         return solution, iterations, method
 
     def inner_iteration(self, system: LinearSystem) -> InnerIteration | None:
-        if not system.likeness:
+        if not system.single:
             return None
         return InnerIteration(
-            *system.likeness,
+            system.single,
             lambda: system.preconditioner,
             system.team,
             self.rtol,

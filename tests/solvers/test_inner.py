@@ -30,7 +30,7 @@ CURVED = {
 def test_the_answer_is_that_of_the_documented_quadrature(name, backend):
     solver = case.build(*load(CURVED[name])).solver
     system, settings = solver.system((3, 3, 3)), replace(solver.linear_solver, backend=backend)
-    assert system.likeness
+    assert system.single.likeness
     rhs = system.numbering.restrict(system.load)
     solution, _, method = settings.solve(system, rhs)
     residual = rhs - system.apply(solution)

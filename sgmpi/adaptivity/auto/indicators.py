@@ -44,7 +44,7 @@ class Indicators:
         anchors: Mapping[int, Sequence[float]],
     ) -> None:
         self._anchors, self._homes = anchors, class_homes(system.problem.domain)
-        self._system, self._u, self._colours = system, u, colours
+        self._system, self._u, self._colours = system, system.partition.joined(u), colours
         self._problem, self._domain = system.problem, system.problem.domain
 
     def of_norm(self, name: str) -> tuple[float, Errors]:
@@ -64,6 +64,8 @@ class Indicators:
         return math.sqrt(self._system.team.total(squares).sum()), errors
 
     def of_functional(self, z: Array) -> Errors:
+        z = self._system.partition.joined(z)
+
         def rows(patch: int, axis: int, space: Space) -> list[Array]:
             weights, stops = self._energy_weights(patch, space), self._stops(patch, axis, space)
             both = np.array([self._block(self._u, patch), self._block(z, patch)])
@@ -73,7 +75,7 @@ class Indicators:
         return self._by_class(rows)
 
     def _block(self, broken: Array, patch: int) -> Array:
-        return self._system.numbering.block(broken, patch)
+        return self._system.numbering.whole.block(broken, patch)
 
     def _by_class(self, rows: Callable[[int, int, Space], list[Array]]) -> Errors:
         domain, team = self._domain, self._system.team

@@ -27,13 +27,13 @@ class SteeringSolver(SplineSolver):
     previous: SplineSum | None
     """The last step's solution, from which CG starts."""
 
-    def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array]:
+    def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
         system, settings = self.system(level, team), self.settings(level)
         solution = component.solve(
             system, settings, None if settings.direct else self._guess(system)
         )
         outcome, field = component.finished(system, solution)
-        u, energy = solution.coefficients, solution.energy(system.load)
+        u, energy = solution.coefficients, solution.energy(system.load, team)
         colours = [c for c, n in enumerate(level) if n == self.finest[c]]
         if not colours:
             return outcome, field
@@ -80,23 +80,25 @@ class SteeringSolver(SplineSolver):
             for i, w in slopes.items()
         ]
         load, lifted = np.sum(parts, axis=0)
-        terms = float(np.abs(load * u).sum())
-        factor = np.vdot(load, system.load) / (np.vdot(system.load, system.load) or 1)
-        is_own = np.abs(load - factor * system.load).max() <= 1e-9 * np.abs(load).max()
-        if is_own and self.problem.homogeneous and not lifted.any():
+        ours, given = map(system.partition.summed, (load, system.load))
+        terms = float(np.abs(ours * system.partition.joined(u)).sum())
+        factor = float(np.vdot(ours, given) / (np.vdot(given, given) or 1))
+        is_own = np.abs(ours - factor * given).max() <= 1e-9 * np.abs(ours).max()
+        if is_own and self.problem.homogeneous and not system.team.size_of(lifted):
             return factor * u, factor**2 * energy, terms, False
         # z only weighs the errors of u, so half of the digits will do.
         settings = replace(settings, rtol=min(0.1 * math.sqrt(settings.rtol), 1e-4))
         load = system.balanced(load)
         z = component.iterate(system, settings, load, lifted, needs_balance=False)
-        return z.coefficients, z.energy(load), terms, True
+        return z.coefficients, z.energy(load, system.team), terms, True
 
     def _guess(self, system: GalerkinSystem) -> Array | None:
         """The previous solution, interpolated at the Greville points."""
         if self.previous is None:
             return None
         guess = system.numbering.zeros()
-        for patch, space in enumerate(system.spaces):
+        for patch, _, window, _ in system.partition.pieces:
+            space = system.spaces[patch]
             axes = [space.lines[axis].basis.greville for axis in space.axes]
             values = self.previous.on_grid(patch, axes)[0]
             if space.rational:
@@ -104,5 +106,5 @@ class SteeringSolver(SplineSolver):
             values = values.transpose(0, *(k + 1 for k in space.directions))
             for axis, line in enumerate(space.lines, 1):
                 values = line.basis.interpolate(values.swapaxes(0, axis)).swapaxes(0, axis)
-            system.numbering.block(guess, patch)[:] = values
+            system.numbering.block(guess, patch)[:] = values[:, window]
         return guess
