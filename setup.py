@@ -1,13 +1,19 @@
 """The compiled parts. All metadata is in setup.cfg."""
 
+import itertools
+import os
+from concurrent.futures import ThreadPoolExecutor
+from glob import glob
+
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 # Plain C, loaded through ctypes: it needs no Python headers, and picks its instruction set when
 # it runs. Where it cannot be built, sgmpi installs without it and uses NumPy.
 kernels = Extension(
     "sgmpi.native._kernels",
-    ["sgmpi/native/kernels.c", "sgmpi/native/single.c"],
-    depends=[f"sgmpi/native/{name}.h" for name in ("vectors", "algebra", "operator")],
+    ["sgmpi/native/processor.c"],
+    depends=sorted(glob("sgmpi/native/*.[ch]")),
     extra_compile_args=["-O2", "-g0", "-ffp-contract=fast", "-Wno-psabi"],
     optional=True,
     py_limited_api=True,
@@ -22,4 +28,28 @@ watchdog = Extension(
     py_limited_api=True,
 )
 
-setup(ext_modules=[kernels, watchdog], options={"bdist_wheel": {"py_limited_api": "cp311"}})
+
+class BuildVariants(build_ext):
+    """Compiles kernels.c for each instruction set and precision, side by side."""
+
+    def build_extension(self, ext: Extension) -> None:
+        if ext.name == kernels.name:
+            variants = itertools.product("210", ("32", "64"))
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                ext.extra_objects = list(pool.map(self._compile, variants))
+        super().build_extension(ext)
+
+    def _compile(self, variant: tuple[str, str]) -> str:
+        return self.compiler.compile(
+            ["sgmpi/native/kernels.c"],
+            os.path.join(self.build_temp, *variant),
+            list(zip(("VARIANT", "PRECISION"), variant, strict=True)),
+            extra_postargs=kernels.extra_compile_args,
+        )[0]
+
+
+setup(
+    ext_modules=[kernels, watchdog],
+    cmdclass={"build_ext": BuildVariants},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)

@@ -14,12 +14,12 @@ from sgmpi.geometry.patch import Patch
 from sgmpi.iga.mesh import Line
 from sgmpi.iga.space import Space
 from sgmpi.native import binding
-from sgmpi.native.binding import ENTRY_ORDER, LANES, aligned, point_arrays, pointers, vectors
+from sgmpi.native.binding import ENTRY_ORDER, aligned, point_arrays, pointers
 from sgmpi.splines import Tabulation
 
 
 def variant() -> str:
-    """Which kernels run: avx2, baseline or numpy."""
+    """Which kernels run: avx512, avx2, baseline or numpy."""
     library = binding.library()
     return library.variant if library else "numpy"
 
@@ -40,7 +40,8 @@ class Metric:
             d = space.dimension
             self._outputs = point_arrays(d + 1 + d * d * gradients, (height, *space.grid[1:]))
             self._axes = binding.leading_axes([line.geometry for line in space.lines])
-            self._layers, last_weights = _along_last_axis(space.patch, space.lines[-1])
+            lanes = self._library.lanes("metric")
+            self._layers, last_weights = _along_last_axis(space.patch, space.lines[-1], lanes)
             weights = [line.rule.weights for line in space.lines[:-1]]
             self._weights = [*[*weights, np.ones(1)][:2], last_weights]
             self._scratch = np.empty(self._layers[0].size * 3 // 2)
@@ -80,15 +81,15 @@ class Metric:
 
 
 @lru_cache(maxsize=256)
-def _along_last_axis(patch: Patch, line: Line) -> tuple[Array, Array]:
+def _along_last_axis(patch: Patch, line: Line, lanes: int) -> tuple[Array, Array]:
     """The net at the last axis's points, and their weights. Spare lanes repeat the last point."""
     count = len(line.rule)
-    lanes = np.minimum(np.arange(LANES * vectors(count)), count - 1)
+    points = np.minimum(np.arange(count + -count % lanes), count - 1)
     net = np.moveaxis(patch.net, 0, 1)
-    parts = [contract(matrix, net, -1)[..., lanes] for matrix in line.geometry.matrices]
-    layers = aligned((len(net), parts[0][0].size // LANES, 2, LANES))
-    np.stack([part.reshape(len(net), -1, LANES) for part in parts], 2, out=layers)
-    return layers, np.append(line.rule.weights, np.zeros(LANES))
+    parts = [contract(matrix, net, -1)[..., points] for matrix in line.geometry.matrices]
+    layers = aligned((len(net), parts[0][0].size // lanes, 2, lanes))
+    np.stack([part.reshape(len(net), -1, lanes) for part in parts], 2, out=layers)
+    return layers, np.append(line.rule.weights, np.zeros(lanes))
 
 
 class Moments:
@@ -99,7 +100,8 @@ class Moments:
         first, *middle, last = (table.size for table in tables)
         if self._library:
             self._axes = binding.leading_axes(tables)
-            self._sums = aligned((first + 1, *middle, LANES * vectors(len(tables[-1]))), np.zeros)
+            width = len(tables[-1]) + -len(tables[-1]) % self._library.lanes("moments")
+            self._sums = aligned((first + 1, *middle, width), np.zeros)
             self._address = self._sums.ctypes.data
         else:
             self._sums = np.zeros((first, *middle, last))
@@ -130,10 +132,10 @@ class Operator:
             self._form = form
             return
         first, *middle, last = tables = space.tables
-        lanes = binding.lanes(dtype)
+        name, self._arrays = form.kernel()
+        lanes = self._library.lanes(name, dtype)
         cells = components * math.prod(table.size for table in middle) * -(-len(last) // lanes)
         self._scratch = aligned(((4 * first.order + 6) * cells + last.size, lanes), np.zeros, dtype)
-        name, self._arrays = form.kernel()
         if copy:
             copies = iter(point_arrays(sum(a is not None for a in self._arrays), space.grid, dtype))
             self._arrays = [
@@ -141,7 +143,7 @@ class Operator:
                 for a in self._arrays
             ]
         self._kernel = self._library.kernel(name, dtype)
-        axes = (*binding.leading_axes(tables, dtype), binding.last_axis(tables, dtype))
+        axes = (*binding.leading_axes(tables, dtype), binding.last_axis(tables, lanes, dtype))
         self._arguments = (*axes, pointers(self._arrays), not copy, self._scratch.ctypes.data)
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> None:

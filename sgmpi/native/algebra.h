@@ -87,25 +87,25 @@ INLINE void substitute(int width, const real *factor, int64_t size, int64_t coun
 
 /* ---- Entry points ---- */
 
+EXPORT(void, change)(const Change *c, int64_t layers, const real *x, real *y) {
+    FLUSHING(change(c, layers, x, y));
+}
+
+EXPORT(void, substitute)(int64_t width, const real *factor, int64_t groups, int64_t size,
+                         int64_t count, real *x) {
+    FLUSHING(for (int64_t g = 0; g < groups; g++, x += size * count, factor += size * width * count)
+                 WITH_ORDER(width, substitute(ORDER, factor, size, count, x)));
+}
+
 /* Of a vector that lies in two arrays: `size` entries in the first, and then the rest. */
 #define INDEXED int64_t count, const int64_t *places, int64_t size, real *own, real *rest, real *values
 #define ENTRY(i) (places[i] < size ? own + places[i] : rest + (places[i] - size))[0]
 
-#define EXPORT_ALGEBRA(suffix, tuned, target)                                                     \
-    target void change_##suffix(const Change *c, int64_t layers, const real *x, real *y) {        \
-        FLUSHING(change(c, layers, x, y));                                                        \
-    }                                                                                             \
-    target void substitute_##suffix(int64_t width, const real *factor, int64_t groups,            \
-                                    int64_t size, int64_t count, real *x) {                       \
-        const int TUNED = tuned;                                                                  \
-        FLUSHING(for (int64_t g = 0; g < groups; g++, x += size * count)                          \
-                     WITH_ORDER(width, substitute(ORDER, factor + g * size * width * count, size, \
-                                                  count, x)));                                    \
-    }                                                                                             \
-    target void gather_##suffix(INDEXED) {                                                        \
-        for (int64_t i = 0; i < count; i++) values[i] = ENTRY(i);                                 \
-    }                                                                                             \
-    target void scatter_##suffix(INDEXED) {                                                       \
-        for (int64_t i = 0; i < count; i++)                                                       \
-            if (places[i] != size) ENTRY(i) += values[i]; /* that one is thrown away */           \
-    }
+EXPORT(void, gather)(INDEXED) {
+    for (int64_t i = 0; i < count; i++) values[i] = ENTRY(i);
+}
+
+EXPORT(void, scatter)(INDEXED) {
+    for (int64_t i = 0; i < count; i++)
+        if (places[i] != size) ENTRY(i) += values[i]; /* that one is thrown away */
+}

@@ -15,8 +15,8 @@ import numpy as np
 from sgmpi.arrays import Array
 from sgmpi.splines import Tabulation
 
-LANES = 4
-# The entries of a scalar form in the order of kernels.c, which has a dummy axis 1 in 2D.
+_VARIANTS = ["baseline", "avx2", "avx512"]
+# The entries of a scalar form in the order of operator.h, which has a dummy axis 1 in 2D.
 ENTRY_ORDER: dict[int, list] = {
     2: [(0, 0), None, (1, 1), None, (0, 1), None, (0, 2), None, (1, 2), (2, 2)],
     3: [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (3, 3)],
@@ -32,21 +32,30 @@ _SIGNATURES = {
     "metric": "ppippdiipp",
     "moments": "ppipiip",
 }
+_NARROW = {"substitute", "change", "gather", "scatter"}  # algebra.h stops at AVX2
 _TYPES: dict[str, Any] = {"p": c_void_p, "i": c_int64, "d": c_double}
 
 
 class Library:
-    def __init__(self, shared: ctypes.CDLL, variant: str) -> None:
-        self._shared, self.variant, self._kernels = shared, variant, dict[tuple, Any]()
+    def __init__(self, shared: ctypes.CDLL, variant: int) -> None:
+        self._shared, self._variant, self._kernels = shared, variant, dict[tuple, Any]()
+        self.variant = _VARIANTS[variant]
         self.metric, self.moments = self.kernel("metric"), self.kernel("moments")
 
     def kernel(self, name: str, dtype: type = np.float64) -> Any:
         if (name, dtype) not in self._kernels:
-            function = self._shared[f"{name}_{'single_' * (dtype is np.float32)}{self.variant}"]
+            function = self._shared[f"{name}_{np.finfo(dtype).bits}_{self._variant_of(name)}"]
             function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
             function.restype = c_double if name == "metric" else None
             self._kernels[name, dtype] = function
         return self._kernels[name, dtype]
+
+    def lanes(self, name: str, dtype: type = np.float64) -> int:
+        """The entries in one of a kernel's vectors."""
+        return (64 if self._variant_of(name) == 2 else 32) // np.dtype(dtype).itemsize
+
+    def _variant_of(self, name: str) -> int:
+        return min(self._variant, 1) if name in _NARROW else self._variant
 
 
 def library() -> Library | None:
@@ -60,10 +69,10 @@ def _load(wanted: str) -> Library | None:
     if wanted == "numpy" or spec is None or ctypes.sizeof(c_void_p) != 8:
         return None
     shared = ctypes.CDLL(spec.origin)
-    if not hasattr(shared, "gather_baseline"):  # left in a checkout by an older build
+    if not hasattr(shared, "best_variant"):  # left in a checkout by an older build
         return None
-    variant = "avx2" if shared.has_avx2() and wanted != "baseline" else "baseline"
-    return Library(shared, variant)
+    best = shared.best_variant()
+    return Library(shared, min(best, _VARIANTS.index(wanted)) if wanted in _VARIANTS else best)
 
 
 def address(array: np.ndarray) -> int:
@@ -72,10 +81,6 @@ def address(array: np.ndarray) -> int:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     except TypeError:
         return array.ctypes.data
-
-
-def lanes(dtype: type) -> int:
-    return 32 // np.dtype(dtype).itemsize
 
 
 def aligned(
@@ -99,10 +104,6 @@ def point_arrays(count: int, shape: tuple[int, ...], dtype: type = np.float64) -
     return [row[:size].reshape(shape) for row in rows]
 
 
-def vectors(points: int) -> int:
-    return -(-points // LANES)
-
-
 def pointers(arrays: Sequence[Array | None]) -> ctypes.Array:
     return (c_void_p * len(arrays))(*[None if a is None else a.ctypes.data for a in arrays])
 
@@ -110,39 +111,37 @@ def pointers(arrays: Sequence[Array | None]) -> ctypes.Array:
 def leading_axes(tables: Sequence[Tabulation], dtype: type = np.float64) -> tuple[int, int]:
     """The addresses of axes 0 and 1, valid while the tables live. In 2D, axis 1 is one point."""
     first, middle = [*tables[:-1], _ONE_POINT][:2]
-    return _packed(first, False, dtype).address, _packed(middle, False, dtype).address
+    return _packed(first, 0, dtype).address, _packed(middle, 0, dtype).address
 
 
-def last_axis(tables: Sequence[Tabulation], dtype: type) -> int:
-    return _packed(tables[-1], True, dtype).address
+def last_axis(tables: Sequence[Tabulation], lanes: int, dtype: type) -> int:
+    return _packed(tables[-1], lanes, dtype).address
 
 
 class _Packed:
-    """A table as the struct `Table` or `Lanes`, with the arrays that it points to."""
+    """A table as the struct `Lanes`, or with none as `Table`, and the arrays that it points to."""
 
-    def __init__(self, table: Tabulation, in_lanes: bool, dtype: type) -> None:
+    def __init__(self, table: Tabulation, lanes: int, dtype: type) -> None:
         first, width = table.first, table.order
         values: np.ndarray = np.ascontiguousarray(table.values, dtype)
-        if in_lanes:
-            count = lanes(dtype)
-            vector, lane = np.divmod(np.arange(len(table)), count)
-            first = table.first[::count]
+        if lanes:
+            vector, lane = np.divmod(np.arange(len(table)), lanes)
+            first = table.first[::lanes]
             width = int((table.first - first[vector]).max()) + table.order
             first = np.minimum(first, table.size - width)
-            values = aligned((2, len(first), width, count), np.zeros, dtype)
+            values = aligned((2, len(first), width, lanes), np.zeros, dtype)
             places = table.columns - first[vector, None]
             values[:, vector[:, None], places, lane[:, None]] = table.values
         self._arrays = (np.ascontiguousarray(first), values[0], values[1])
-        addresses = [array.ctypes.data for array in self._arrays]
-        self._struct = (c_int64 * 6)(len(table), table.size, width, *addresses)
+        self._struct = (c_int64 * 6)(len(table), table.size, width, *map(address, self._arrays))
         self.address = ctypes.addressof(self._struct)
 
 
 _packs: "WeakKeyDictionary[Tabulation, dict[tuple, _Packed]]" = WeakKeyDictionary()
 
 
-def _packed(table: Tabulation, in_lanes: bool, dtype: type) -> _Packed:
+def _packed(table: Tabulation, lanes: int, dtype: type) -> _Packed:
     known = _packs.setdefault(table, {})
-    if (in_lanes, dtype) not in known:
-        known[in_lanes, dtype] = _Packed(table, in_lanes, dtype)
-    return known[in_lanes, dtype]
+    if (lanes, dtype) not in known:
+        known[lanes, dtype] = _Packed(table, lanes, dtype)
+    return known[lanes, dtype]

@@ -27,7 +27,7 @@ class ChangeOfBasis:
         self._scales = before, after
         self._shape, self._kernel = (len(first[0]) if first else 1, len(last)), None
         library = binding.library()
-        if library and max(self._shape) <= _SMALL and len(last) >= binding.lanes(dtype):
+        if library and max(self._shape) <= _SMALL and len(last) >= library.lanes("change", dtype):
             arrays = (self._left, self._right, before, after)
             self._struct = (ctypes.c_int64 * 6)(
                 *self._shape, *(0 if each is None else each.ctypes.data for each in arrays)

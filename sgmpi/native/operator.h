@@ -19,8 +19,6 @@ typedef struct {
     const vec *values, *slopes;
 } Lanes;
 
-INLINE int64_t vectors(int64_t points) { return (points + LANES - 1) / LANES; }
-
 /* A spline on the way to the grid is held as cells: one per function of axis 1 and vector of
  * axis 2. In a layer (one function of axis 0), a cell is [value, slope 2]. In a plane (one point
  * of axis 0), it is [value, slope 0, slope 2]. */
@@ -98,12 +96,8 @@ INLINE void layer_to_coefficients(int window, Lanes axis, int64_t rows, vec *res
             layer[0] = layer[1] = (vec){0};
             UNROLLED for (int j = 0; j < window; j++) s[j] += u * b[j] + u2 * d[j];
         }
-        for (int64_t k = 0; k < axis.size; k++) {
-            const half *halves = (const half *)(sums + k), s = halves[0] + halves[1];
-            coefficients[k] = LANES > 4 ? (s[0] + s[2 % (LANES / 2)]) + (s[1] + s[3 % (LANES / 2)])
-                                        : s[0] + s[1];
-            sums[k] = (vec){0};
-        }
+        for (int64_t k = 0; k < axis.size; k++)
+            coefficients[k] = sum_of_lanes(sums + k), sums[k] = (vec){0};
     }
 }
 
@@ -115,15 +109,16 @@ enum { G00, G11, G22, G01, G02, G12, G03, G13, G23, G33 };
 
 /* A form that is `wide` is in double precision, whatever ours is. */
 typedef double wide_vec __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
-#define WIDE (sizeof(real) == 8 || wide)
+#define WIDE (PRECISION == 64 || wide)
 #define AT(entry)                                                                                 \
     (WIDE ? __builtin_convertvector(*(const wide_vec *)((const double *)form[entry] + at), vec)   \
           : *(const vec *)((const real *)form[entry] + at))
 /* A form that is `far` comes from main memory, in more streams than the processor looks ahead in.
  * For one that fits in the caches, asking ahead only costs time. */
 #define FAR_BYTES 2500000 /* for each entry */
-#define NEW_LINE (far && (at & LANES || (sizeof(real) == 4 && wide)))
-#define AHEAD(entry) __builtin_prefetch((const char *)form[entry] + at * (WIDE ? 8 : 4) + 1024)
+#define DUE (far && NEW_LINE(at, WIDE ? 8 : 4))
+#define FETCH(entry, bytes) __builtin_prefetch((const char *)form[entry] + at * (WIDE ? 8 : 4) + (bytes))
+#define AHEAD(entry) (FETCH(entry, 1024), WIDE && LANES > 8 ? FETCH(entry, 1088) : (void)0)
 
 INLINE void scalar_plane(int order, int cross, int valued, int wide, int far, const Table *axis,
                          int64_t width, const void *const *entries, int64_t start,
@@ -140,7 +135,7 @@ INLINE void scalar_plane(int order, int cross, int valued, int wide, int far, co
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
             vec u[4], f1 = {0}, f = {0};
-            if (NEW_LINE) {
+            if (DUE) {
                 AHEAD(G00), AHEAD(G22);
                 if (!flat) AHEAD(G11);
                 if (cross && !flat) AHEAD(G01), AHEAD(G02), AHEAD(G12);
@@ -179,7 +174,7 @@ INLINE void elastic_plane(int order, int valued, int wide, int far, const Table 
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
             vec e[3][3], s[3][3], trace = {0};
-            if (NEW_LINE)
+            if (DUE)
                 UNROLLED for (int entry = 0; entry <= D * D; entry++) AHEAD(entry);
             UNROLLED for (int i = 0; i < D; i++) {
                 vec u[4];
@@ -210,7 +205,7 @@ INLINE void elastic_plane(int order, int valued, int wide, int far, const Table 
 
 /* y = A x, for `fields` components that lie `stride` apart: one for a scalar form, else those of
  * elasticity. `scratch` is zero, and holds (4 * order0 + 6) * fields * cells + size2 vectors. */
-INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1, const Lanes *axis2,
+INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lanes *axis2,
                   const void *const *form, int wide, vec *scratch, const real *x, real *y,
                   int64_t stride) {
     const int64_t order = axis0->order, rows = axis1->size, layer_size = rows * axis2->size;
@@ -260,10 +255,11 @@ INLINE void apply(int TUNED, int elastic, const Table *axis0, const Table *axis1
 #define OPERANDS                                                                                  \
     const Table *axis0, const Table *axis1, const Lanes *axis2, const void *const *form,          \
         int64_t wide, vec *scratch, const real *x, real *y, int64_t stride
-#define EXPORT_OPERATORS(suffix, tuned, target)                                                   \
-    target void apply_##suffix(OPERANDS) {                                                        \
-        FLUSHING(apply(tuned, 0, axis0, axis1, axis2, form, wide, scratch, x, y, stride));        \
-    }                                                                                             \
-    target void elastic_##suffix(OPERANDS) {                                                      \
-        FLUSHING(apply(tuned, 1, axis0, axis1, axis2, form, wide, scratch, x, y, stride));        \
-    }
+
+EXPORT(void, apply)(OPERANDS) {
+    FLUSHING(apply(0, axis0, axis1, axis2, form, wide, scratch, x, y, stride));
+}
+
+EXPORT(void, elastic)(OPERANDS) {
+    FLUSHING(apply(1, axis0, axis1, axis2, form, wide, scratch, x, y, stride));
+}

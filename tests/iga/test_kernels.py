@@ -51,7 +51,7 @@ def slow_system(space, with_reaction):
     return matrix, (measure * np.cos(x[:, 0])) @ value
 
 
-@pytest.mark.parametrize("variant", ["", "baseline", "numpy"])
+@pytest.mark.parametrize("variant", ["", "avx2", "baseline", "numpy"])
 @pytest.mark.parametrize("seed", range(24))
 def test_operator_matrix_and_load(seed, variant, monkeypatch):
     monkeypatch.setenv("SGMPI_KERNELS", variant)
@@ -90,4 +90,4 @@ def test_operator_matrix_and_load(seed, variant, monkeypatch):
 
 
 def test_a_checkout_has_its_kernels_compiled():
-    assert kernels.variant() in ("avx2", "baseline")
+    assert kernels.variant() in ("avx512", "avx2", "baseline")

@@ -1,0 +1,43 @@
+/* The sums of a density against the splines, over a grid of quadrature points. */
+
+/* out[j] += b[j] * in, for rows of `count` vectors. */
+INLINE void spread(int order, const double *b, const vec *restrict in, int64_t count,
+                   vec *restrict out) {
+    double weights[MAX_ORDER];
+    UNROLLED for (int j = 0; j < order; j++) weights[j] = b[j];
+    for (int64_t v = 0; v < count; v++)
+        UNROLLED for (int j = 0; j < order; j++) out[j * count + v] += weights[j] * in[v];
+}
+
+INLINE void moments_plane(int order, const Table *axis, int64_t width, const double *density,
+                          vec *plane) {
+    const int64_t count = vectors(width);
+    /* An element's points are summed in registers. */
+    for (int64_t begin = 0, end = 0; begin < axis->points; begin = end) {
+        while (end < axis->points && axis->first[end] == axis->first[begin]) end++;
+        vec *out = plane + axis->first[begin] * count;
+        for (int64_t v = 0; v < count; v++) {
+            vec sums[MAX_ORDER];
+            UNROLLED for (int j = 0; j < order; j++) sums[j] = out[j * count + v];
+            for (int64_t q = begin; q < end; q++) {
+                const vec in = *(const vec *)(density + q * width + v * LANES);
+                UNROLLED for (int j = 0; j < order; j++) sums[j] += axis->values[q * order + j] * in;
+            }
+            UNROLLED for (int j = 0; j < order; j++) out[j * count + v] = sums[j];
+        }
+    }
+}
+
+/* Adds the planes from `begin` to `end` of a density, contracted with the values of axes 0 and 1,
+ * to `layers`. That has size0 + 1 layers, of which the last is scratch. */
+EXPORT(void, moments)(const Table *axis0, const Table *axis1, int64_t width, const double *density,
+                      int64_t begin, int64_t end, vec *layers) {
+    const int64_t cells = axis1->size * vectors(width);
+    vec *plane = layers + axis0->size * cells;
+    for (int64_t q = begin; q < end; q++, density += axis1->points * width) {
+        memset(plane, 0, sizeof(vec) * cells);
+        WITH_ORDER(axis1->order, moments_plane(ORDER, axis1, width, density, plane));
+        WITH_ORDER(axis0->order, spread(ORDER, axis0->values + q * ORDER, plane, cells,
+                                        layers + axis0->first[q] * cells));
+    }
+}
