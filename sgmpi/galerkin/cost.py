@@ -17,6 +17,8 @@ from sgmpi.preconditioning.distortion import condition_number
 
 _SET_UP_PASSES, _SET_UP_POINTS = 8, 3e5
 _OUTER_STEPS = 6
+# Up to so many points, the form is kept in single precision too: a little faster, for more memory.
+COPIED_POINTS = 4e6
 # The bending of a body that is longer than so many thicknesses is lost in single precision.
 _SLENDER = 100
 

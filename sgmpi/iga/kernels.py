@@ -136,20 +136,22 @@ class Operator:
         lanes = self._library.lanes(name, dtype)
         cells = components * math.prod(table.size for table in middle) * -(-len(last) // lanes)
         self._scratch = aligned(((4 * first.order + 6) * cells + last.size, lanes), np.zeros, dtype)
-        if copy:
-            copies = iter(point_arrays(sum(a is not None for a in self._arrays), space.grid, dtype))
-            self._arrays = [
-                a if a is None else np.positive(a, out=next(copies), casting="same_kind")
-                for a in self._arrays
-            ]
         self._kernel = self._library.kernel(name, dtype)
-        axes = (*binding.leading_axes(tables, dtype), binding.last_axis(tables, lanes, dtype))
-        self._arguments = (*axes, pointers(self._arrays), not copy, self._scratch.ctypes.data)
+        self._axes = (*binding.leading_axes(tables, dtype), binding.last_axis(tables, lanes, dtype))
+        self._arrays += [None] * (binding.FORM_ENTRIES - len(self._arrays))
+        self._given: tuple = pointers(self._arrays), True, None
+        if copy:
+            spare = point_arrays(sum(a is not None for a in self._arrays), space.grid, dtype)
+            self._copy = [a if a is None else spare.pop() for a in self._arrays]
+            self._given = *self._given[:2], pointers(self._copy)
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> None:
         """y = A x, for arrays (m, functions) with contiguous rows and the same strides."""
         if self._library:
-            self._kernel(*self._arguments, x.ctypes.data, y.ctypes.data, x.strides[0] // x.itemsize)
+            arrays = (binding.address(each) for each in (self._scratch, x[0], y[0]))
+            self._kernel(*self._axes, *self._given, *arrays, x.strides[0] // x.itemsize)
+            if copy := self._given[2]:  # the first call has filled it
+                self._given, self._arrays = (copy, False, None), self._copy
             return
         x, y = (each.reshape(len(each), *self._space.shape) for each in (x, y))
         first, *others = self._space.tables

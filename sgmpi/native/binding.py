@@ -21,10 +21,11 @@ ENTRY_ORDER: dict[int, list] = {
     2: [(0, 0), None, (1, 1), None, (0, 1), None, (0, 2), None, (1, 2), (2, 2)],
     3: [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (3, 3)],
 }
+FORM_ENTRIES = 13
 _ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 _SIGNATURES = {
-    "apply": "ppppipppi",
-    "elastic": "ppppipppi",
+    "apply": "ppppippppi",
+    "elastic": "ppppippppi",
     "substitute": "ipiiip",
     "change": "pipp",
     "gather": "ipippp",

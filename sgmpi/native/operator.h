@@ -106,6 +106,8 @@ INLINE void layer_to_coefficients(int window, Lanes axis, int64_t rows, vec *res
 /* The symmetric 4 x 4 form that couples [slope 0, slope 1, slope 2, value], by its entries.
  * The cross terms are there if G02 is, and the terms with the value if G33 is. */
 enum { G00, G11, G22, G01, G02, G12, G03, G13, G23, G33 };
+/* Every form is given as so many arrays, of which some are null. */
+#define ENTRIES 13
 
 /* A form that is `wide` is in double precision, whatever ours is. */
 typedef double wide_vec __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
@@ -120,40 +122,46 @@ typedef double wide_vec __attribute__((vector_size(8 * LANES), aligned(4), may_a
 #define FETCH(entry, bytes) __builtin_prefetch((const char *)form[entry] + at * (WIDE ? 8 : 4) + (bytes))
 #define AHEAD(entry) (FETCH(entry, 1024), WIDE && LANES > 8 ? FETCH(entry, 1088) : (void)0)
 
+/* The form at one vector of points: from [slope 0, slope 1, slope 2, value] to what tests them. */
+INLINE void scalar_law(int flat, int cross, int valued, int wide, int far, const void *const *form,
+                       int64_t at, const vec u[4], vec out[4]) {
+    if (DUE) {
+        AHEAD(G00), AHEAD(G22);
+        if (!flat) AHEAD(G11);
+        if (cross && !flat) AHEAD(G01), AHEAD(G02), AHEAD(G12);
+    }
+    vec f0 = AT(G00) * u[0], f1 = {0}, f2 = AT(G22) * u[2], f = {0};
+    if (!flat) f1 = AT(G11) * u[1];
+    if (cross) f0 += AT(G02) * u[2], f2 += AT(G02) * u[0];
+    if (cross && !flat) {
+        f0 += AT(G01) * u[1], f2 += AT(G12) * u[1];
+        f1 = f1 + AT(G01) * u[0] + AT(G12) * u[2];
+    }
+    if (valued) f = AT(G33) * u[3];
+    if (valued && form[G03]) {
+        f0 += AT(G03) * u[3], f2 += AT(G23) * u[3], f += AT(G03) * u[0] + AT(G23) * u[2];
+        if (!flat) f1 += AT(G13) * u[3], f += AT(G13) * u[1];
+    }
+    out[0] = f0, out[1] = f1, out[2] = f2, out[3] = f;
+}
+
 INLINE void scalar_plane(int order, int cross, int valued, int wide, int far, const Table *axis,
                          int64_t width, const void *const *entries, int64_t start,
                          const vec *restrict plane, vec *restrict result) {
     const int64_t count = vectors(width), stride = 3 * count;
-    const int flat = order == 1;
     /* Local copies: the compiler must assume that storing a vec changes anything else. */
     const void *form[G33 + 1];
-    _Pragma("GCC unroll 10") for (int entry = 0; entry <= G33; entry++) form[entry] = entries[entry];
+    UNROLLED for (int entry = 0; entry <= G33; entry++) form[entry] = entries[entry];
+    vec u[4], f[4];
     for (int64_t q = 0; q < axis->points; q++) {
         real b[MAX_ORDER], d[MAX_ORDER];
         UNROLLED for (int j = 0; j < order; j++)
             b[j] = axis->values[q * order + j], d[j] = axis->slopes[q * order + j];
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
-            vec u[4], f1 = {0}, f = {0};
-            if (DUE) {
-                AHEAD(G00), AHEAD(G22);
-                if (!flat) AHEAD(G11);
-                if (cross && !flat) AHEAD(G01), AHEAD(G02), AHEAD(G12);
-            }
             plane_to_point(order, b, d, plane + cell, stride, u);
-            vec f0 = AT(G00) * u[0], f2 = AT(G22) * u[2];
-            if (!flat) f1 = AT(G11) * u[1];
-            if (cross) f0 += AT(G02) * u[2], f2 += AT(G02) * u[0];
-            if (cross && !flat) {
-                f0 += AT(G01) * u[1], f2 += AT(G12) * u[1];
-                f1 = f1 + AT(G01) * u[0] + AT(G12) * u[2];
-            }
-            if (valued) f = AT(G33) * u[3];
-            if (valued && form[G03]) {
-                f0 += AT(G03) * u[3], f2 += AT(G23) * u[3], f += AT(G03) * u[0] + AT(G23) * u[2];
-                if (!flat) f1 += AT(G13) * u[3], f += AT(G13) * u[1];
-            }
-            point_to_plane(order, valued, b, d, (vec[4]){f0, f1, f2, f}, result + cell, stride);
+            scalar_law(order == 1, cross, valued, wide, far, form, at, u, f);
+            point_to_plane(order, valued, b, d, f, result + cell, stride);
         }
     }
 }
@@ -165,7 +173,7 @@ INLINE void elastic_plane(int order, int valued, int wide, int far, const Table 
                           vec *restrict result) {
     const int64_t count = vectors(width), stride = 3 * count, next = axis->size * stride;
     const int flat = order == 1, D = flat ? 2 : 3, rows = D + valued;
-    const void *form[13];
+    const void *form[ENTRIES];
     _Pragma("GCC unroll 13") for (int entry = 0; entry <= D * rows; entry++) form[entry] = entries[entry];
     for (int64_t q = 0; q < axis->points; q++) {
         real b[MAX_ORDER], d[MAX_ORDER];
@@ -203,11 +211,24 @@ INLINE void elastic_plane(int order, int valued, int wide, int far, const Table 
     }
 }
 
+/* Rounds some entries of a form into a copy of it, and those that the last vector reaches into. */
+INLINE void narrow(const void *const *form, int64_t start, int64_t count, real *const *copy) {
+    for (int entry = 0; entry < ENTRIES; entry++) {
+        const double *from = form[entry];
+        real *to = copy[entry];
+        for (int64_t at = start; from && at < start + count + LANES; at += LANES)
+            *(vec *)(to + at) = __builtin_convertvector(*(const wide_vec *)(from + at), vec);
+    }
+}
+
 /* y = A x, for `fields` components that lie `stride` apart: one for a scalar form, else those of
- * elasticity. `scratch` is zero, and holds (4 * order0 + 6) * fields * cells + size2 vectors. */
+ * elasticity. `scratch` is zero, and holds (4 * order0 + 6) * fields * cells + size2 vectors.
+ * If there is room for a `copy` of a wide form, this call fills it. */
 INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lanes *axis2,
-                  const void *const *form, int wide, vec *scratch, const real *x, real *y,
-                  int64_t stride) {
+                  const void *const *given, int wide, real *const *copy, vec *scratch, const real *x,
+                  real *y, int64_t stride) {
+    const void *const *form = copy ? (const void *const *)copy : given;
+    wide = wide && !copy;
     const int64_t order = axis0->order, rows = axis1->size, layer_size = rows * axis2->size;
     const int64_t fields = !elastic ? 1 : axis1->order == 1 ? 2 : 3;
     const int64_t own = rows * vectors(axis2->points), cells = fields * own;
@@ -238,6 +259,7 @@ INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lan
         }
         const real *b = axis0->values + q * order, *d = axis0->slopes + q * order;
         const int64_t start = q * axis1->points * axis2->points;
+        if (copy) narrow(given, start, axis1->points * axis2->points, copy);
         WITH_ORDER(order, layers_to_plane(ORDER, b, d, in, cells, plane));
 #define PLANE(law, ...) \
     WITH_ORDER(axis1->order, law(ORDER, __VA_ARGS__, wide, far, axis1, axis2->points, form, start, plane, result))
@@ -254,12 +276,12 @@ INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lan
 
 #define OPERANDS                                                                                  \
     const Table *axis0, const Table *axis1, const Lanes *axis2, const void *const *form,          \
-        int64_t wide, vec *scratch, const real *x, real *y, int64_t stride
+        int64_t wide, real *const *copy, vec *scratch, const real *x, real *y, int64_t stride
 
 EXPORT(void, apply)(OPERANDS) {
-    FLUSHING(apply(0, axis0, axis1, axis2, form, wide, scratch, x, y, stride));
+    FLUSHING(apply(0, axis0, axis1, axis2, form, wide, copy, scratch, x, y, stride));
 }
 
 EXPORT(void, elastic)(OPERANDS) {
-    FLUSHING(apply(1, axis0, axis1, axis2, form, wide, scratch, x, y, stride));
+    FLUSHING(apply(1, axis0, axis1, axis2, form, wide, copy, scratch, x, y, stride));
 }
