@@ -15,7 +15,7 @@ from sgmpi.iga.space import Space
 from sgmpi.native.binding import point_arrays
 
 # A slab's dozen arrays then fit in the outer caches, and Python's share of the time is small.
-SLAB_POINTS = 2**15
+SLAB_POINTS = 2**16
 
 
 class Volume:

@@ -16,25 +16,28 @@ def solve(system: LinearSystem, rhs: Array, settings: LinearSolver) -> tuple[Arr
     if settings.direct or not system.definite:
         return solve_plainly_direct(system, rhs)
     # SciPy's own CG is not flexible, and cannot stop on √(r·M⁻¹r), as PETSc's does here.
-    inner, scale = settings.inner_iteration(system), np.abs(rhs).max() or 1.0
+    inner, team = settings.inner_iteration(system), system.team
+    scale = team.size_of(rhs) or 1.0
     precondition = inner or system.preconditioner
     apply = inner.matrix(system.apply) if inner else system.apply
     residual, solution = rhs / scale, np.zeros_like(rhs)
     direction = precondition(residual)
-    first = energy = residual @ direction
+    first = energy = team.dot(residual, direction)
     for iteration in range(settings.max_iterations + 1):
         if energy <= settings.rtol**2 * first:
             return scale * solution, inner.iterations if inner else iteration, "cg"
         image = apply(direction)
-        curvature = direction @ image
-        step = (direction @ residual) / curvature
+        curvature, slope = team.add(direction @ image, direction @ residual)
+        if not curvature > 0:
+            break
+        step = slope / curvature
         solution += step * direction
         residual -= step * image
         correction = precondition(residual)
-        energy = residual @ correction
-        if not (curvature > 0 and energy >= 0):
+        energy, overlap = team.add(residual @ correction, correction @ image)
+        if not energy >= 0:
             break
-        direction = correction - (correction @ image) / curvature * direction
+        direction = correction - overlap / curvature * direction
     raise NotConvergedError(f"CG did not converge in {iteration} iterations")
 
 

@@ -56,11 +56,12 @@ class _Record:
 
 
 class _Directions:
-    """The steps of a flexible CG. A new call goes on from the last one's, not from scratch."""
+    """The steps of a flexible CG."""
 
     def __init__(self, apply: Map, team: Team) -> None:
         self._apply, self._team = apply, team
         self._last: tuple[np.ndarray, np.ndarray, float] | None = None
+        self._length = 1.0
 
     def overlap(self, z: np.ndarray) -> float:
         """This rank's part of what `step` needs."""
@@ -68,17 +69,24 @@ class _Directions:
 
     def step(self, x: np.ndarray, r: np.ndarray, z: np.ndarray, overlap: float) -> bool:
         """Move x and r along z, which it keeps. False if round-off leaves no curvature."""
-        if self._last:
-            _add(z, -overlap / self._last[2], self._last[0])
-        image = self._apply(z)
+        image = self._apply(self._conjugate(z, overlap))
         curvature, slope = self._team.add(z @ image, z @ r)
         if not 0 < curvature < math.inf:
             self._last = None
             return False
-        self._last = z, image, curvature
-        _add(x, slope / curvature, z)
-        _add(r, -slope / curvature, image)
+        self._last, self._length = (z, image, curvature), slope / curvature
+        _add(x, self._length, z)
+        _add(r, -self._length, image)
         return True
+
+    def guess(self, x: np.ndarray, z: np.ndarray, overlap: float) -> None:
+        """A step without the matrix: their lengths hardly change."""
+        _add(x, self._length, self._conjugate(z, overlap))
+
+    def _conjugate(self, z: np.ndarray, overlap: float) -> np.ndarray:
+        if self._last:
+            _add(z, -overlap / self._last[2], self._last[0])
+        return z
 
 
 class InnerIteration:
@@ -89,7 +97,8 @@ class InnerIteration:
     ) -> None:
         self._precondition, self._widen, self._plain = single.precondition, single.widen, plain
         self._team, self._rtol, self._most, self.iterations = team, rtol, most, 0
-        self._true = _Directions(single.apply, team)
+        self._apply = single.apply
+        # Each iteration on the likeness goes on from the last one's direction.
         self._like = single.likeness and _Directions(single.likeness, team)
         self._precision, self._likeness = _Record(), _Record()
         self._sizes: list[float] = []
@@ -138,6 +147,8 @@ class InnerIteration:
     def _solve(self, r: np.ndarray, z: np.ndarray, target: float, is_last: bool) -> np.ndarray:
         """Reduce r, in place, from a size of 1. `z` is its preconditioned form."""
         x, size, record = np.zeros_like(r), 1.0, self._likeness
+        true, add = _Directions(self._apply, self._team), self._team.add
+        overlap, gain = 0.0, math.inf
         while size > target and self.iterations < self._most:
             if nested := self._like is not None and record.is_useful:
                 rest = r.copy()
@@ -145,15 +156,20 @@ class InnerIteration:
                 if len(record.gains) > 2 * is_last and record.vouches_for(target / size):
                     r[:] = rest
                     return x + z
+                (overlap,) = add(true.overlap(z))
             else:
                 self.iterations += 1
-            if not self._true.step(x, r, z, *self._team.add(self._true.overlap(z))):
+                if gain * size < target and not is_last:  # the outer iteration checks this step
+                    true.guess(x, z, overlap)
+                    break
+            if not true.step(x, r, z, overlap):
                 self._precision.setbacks = _PATIENCE
                 break
-            z, before = self._precondition(r), size
-            size = math.sqrt(abs(self._team.dot(r, z)))
+            z = self._precondition(r)
+            energy, overlap = add(r @ z, true.overlap(z))
+            gain, size = math.sqrt(abs(energy)) / size, math.sqrt(abs(energy))
             if nested:
-                record.note(size / before)
+                record.note(gain)
         return x
 
     def _on_likeness(self, r: np.ndarray, z: np.ndarray, size: float, target: float) -> np.ndarray:
