@@ -14,7 +14,7 @@ kernels = Extension(
     "sgmpi.native._kernels",
     ["sgmpi/native/processor.c"],
     depends=sorted(glob("sgmpi/native/*.[ch]")),
-    extra_compile_args=["-O2", "-g0", "-ffp-contract=fast", "-Wno-psabi"],
+    extra_compile_args=["-O2", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi"],
     optional=True,
     py_limited_api=True,
 )

@@ -10,12 +10,24 @@ startup.prepare_process()
 import numpy as np  # noqa: E402
 from scipy.optimize import nnls  # noqa: E402
 
+from sgmpi.component import ComponentSolver, Level  # noqa: E402
 from sgmpi.config.loading import load  # noqa: E402
+from sgmpi.galerkin.cost import Method  # noqa: E402
 from sgmpi.model import case  # noqa: E402
 
 LEVELS = {
-    2: [(1, 1), (6, 2), (2, 10), (6, 6), (13, 1), (8, 7)],
-    3: [(1, 1, 1), (2, 3, 1), (7, 1, 1), (3, 3, 3), (1, 2, 7), (4, 5, 2)],
+    2: [(1, 1), (6, 2), (2, 10), (6, 6), (13, 1), (8, 7), (15, 2)],
+    3: [
+        (1, 1, 1),
+        (2, 3, 1),
+        (7, 1, 1),
+        (3, 3, 3),
+        (1, 2, 7),
+        (4, 5, 2),
+        (11, 1, 1),
+        (7, 6, 1),
+        (4, 5, 5),
+    ],
     4: [(1, 1, 1, 1), (3, 1, 2, 2), (3, 3, 3, 3)],
 }
 STEEL = {"equation": "elasticity", "young": 2e5, "poisson": 0.3}
@@ -34,6 +46,12 @@ PROBLEMS = [
 SPLINES = [(2, 0), (2, 1), (3, 2), (5, 4)]
 
 
+def timed(solver: ComponentSolver, level: Level) -> tuple[float, int]:
+    start = time.process_time()
+    outcome, _ = solver.solve(level)
+    return time.process_time() - start, outcome.iterations
+
+
 def main() -> None:
     startup.start_petsc()
     works, times = [], []
@@ -50,12 +68,13 @@ def main() -> None:
             ]
         built = case.build(*load(tables))
         for level in LEVELS[built.colours]:
-            if built.solver.cost(level) < 0.35:
-                built.solver.solve(level)  # in a run, most components find their tables cached
-                start = time.process_time()
-                outcome, _ = built.solver.solve(level)
-                times.append(time.process_time() - start)
-                works.append(built.solver.workload(level).work(outcome.iterations))
+            workload = built.solver.workload(level)
+            for method in [Method.DOUBLE] if workload.direct else Method:
+                workload.method = method
+                if workload.seconds() < (0.1 if workload.direct else 0.4):
+                    seconds, iterations = min(timed(built.solver, level) for _ in range(2))
+                    times.append(seconds)
+                    works.append(workload.work(iterations))
     units = list(dict.fromkeys(unit for work in works for unit in work))
     shares = np.array([[work.get(unit, 0) for unit in units] for work in works]) / np.c_[times]
     scale = shares.max(0)

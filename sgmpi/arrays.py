@@ -44,13 +44,6 @@ def outer(vectors: Sequence[Array]) -> Array:
     return reduce(np.multiply.outer, vectors)
 
 
-def add_up(places: Indices, values: np.ndarray, size: int) -> np.ndarray:
-    """out[i] = Σ values[j] over the j with places[j] = i."""
-    sums = np.zeros(size, values.dtype)
-    np.add.at(sums, places, values)
-    return sums
-
-
 def slabs(shape: Sequence[int], points: int) -> Iterator[slice]:
     """Cut the first axis of a grid into slabs of about `points` points, one row at the least."""
     step = max(1, points // math.prod(shape[1:]))

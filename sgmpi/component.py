@@ -1,9 +1,10 @@
 """The seam between the manager and whatever solves one tensor-product problem."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
 
 from sgmpi.arrays import Array
 from sgmpi.team import Team
@@ -58,10 +59,10 @@ class Divisibility(NamedTuple):
     copied: float = 1.0
     """The part of the memory that every member needs in full."""
 
-    def seconds(self, alone: float, size: int) -> float:
-        return alone * (self.repeated + (1 - self.repeated) / size) + self.messages * math.log2(
-            size
-        )
+    def seconds(self, alone: float, size: Any) -> Any:
+        """For one size of the team, or an array of them."""
+        work = alone * (self.repeated + (1 - self.repeated) / size)
+        return work + self.messages * np.log2(size)
 
     def bytes(self, alone: float, size: int) -> float:
         return alone * (self.copied + (1 - self.copied) / size)

@@ -12,40 +12,45 @@ from sgmpi.component import Divisibility, Level
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.mesh import Refinement
 from sgmpi.iga.space import Spaces
-from sgmpi.native import binding
 from sgmpi.preconditioning.distortion import condition_number
 
-_SET_UP_PASSES, _SET_UP_POINTS = 8, 3e5
-_OUTER_STEPS = 6
+Work = dict[str, float]
+
+_SPARE_LANES = 6
+# With a likeness: the steps on the true points, and by how much those on the likeness grow.
+_TRUE_STEPS, _MORE_STEPS = 6, 1.15
 # Up to so many points, the form is kept in single precision too: a little faster, for more memory.
 COPIED_POINTS = 4e6
-# The bending of a body that is longer than so many thicknesses is lost in single precision.
-_SLENDER = 100
 
 # Seconds for each unit of `Workload.work`, from the fits of `benchmarks/cost_model.py`.
 _SECONDS = {
-    "component": 2.2e-03,
-    "point entry": 8.3e-09,
-    "unknown": 2.6e-07,
-    "boundary unknown": 2.0e-06,
-    "likeness": 3.5e-03,
-    "iteration": 8.0e-05,
-    "iteration point entry": 4.2e-10,
-    "inner point entry": 3.0e-10,
-    "iteration unknown": 8.0e-09,
-    "star": 1.0e-04,
-    "iteration star": 3.0e-05,
-    "iteration coupled unknown": 4.8e-08,
-    "nonzero": 5.4e-08,
-    "factor flop": 3.0e-11,
+    "component": 2.0e-03,
+    "point entry": 2.4e-09,
+    "line point": 7.9e-08,
+    "unknown": 1.2e-07,
+    "boundary unknown": 8.9e-07,
+    "single": 5.0e-04,
+    "likeness": 4.9e-04,
+    "double sweep": 3.0e-10,
+    "single sweep": 1.2e-10,
+    "mode flop": 9.1e-11,
+    "iteration": 6.0e-05,
+    "iteration unknown": 4.6e-09,
+    "star": 3.8e-05,
+    "iteration star": 1.7e-05,
+    "iteration coupled unknown": 3.9e-08,
+    "nonzero": 4.8e-08,
+    "factor flop": 7.5e-11,
 }
-# What every member of a team does in full.
-_REPEATED = {"component": 1, "boundary unknown": 1, "star": 1, "iteration": 1, "unknown": 0.3}
-_OVERLAP = 0.04
-_COPIED_VECTORS, _SUMMED_VECTORS = 12, 4
+# How often every member of a team spends these in full. It also builds its tables, and exchanges.
+_REPEATED = {"component": 2, "single": 1, "likeness": 4, "iteration": 2.5, "line point": 0.25}
+_REPEATED |= {"star": 1, "boundary unknown": 1}
+# What its neighbours' functions add to its work, in layers of elements.
+_OVERLAP = 1.0
+_COPIED_VECTORS = 12
 # Collective calls, what each takes for a doubling of the team, and the network's speed.
-_ROUNDS, _ROUNDS_PER_ITERATION = 200, 20
-_ROUND_SECONDS, _BYTES_PER_SECOND = 5e-6, 5e9
+_ROUNDS, _ROUNDS_PER_ITERATION = 45, 11
+_ROUND_SECONDS, _BYTES_PER_SECOND = 3e-6, 5e9
 
 
 class Method(Enum):
@@ -84,8 +89,9 @@ class Workload:
         problem: BoundaryValueProblem,
         stars: int,
         iterations: float,
-        direct: bool,
         level: Level,
+        single: bool,
+        direct: bool,
     ) -> None:
         self.direct, self._stars, self._m = direct, stars, problem.components
         self._lifted, d, surveys = (
@@ -94,7 +100,7 @@ class Workload:
             problem.domain.surveys,
         )
         self._usual_iterations = iterations
-        self._bends = self._m > 1 and problem.domain.slenderness > _SLENDER
+        self._may_be_single = single and iterations > 4 and not direct
         kinds = Counter(
             (
                 refinements,
@@ -106,88 +112,101 @@ class Workload:
             )
         )
         self._blocks = [(_Block(*kind), count) for kind, count in kinds.items()]
+        self._total = {
+            name: sum(count * block.counts[name] for block, count in self._blocks)
+            for name in self._blocks[0][0].counts
+        }
 
     @cached_property
     def method(self) -> Method:
-        if self.direct or self._usual_iterations <= 4 or self._bends or not binding.library():
+        if not self._may_be_single:
             return Method.DOUBLE
-        blocks, points = sum(count for _, count in self._blocks), self._total("points")
-        reduced, steps = self._total("reduced_points"), self._usual_iterations
-        # In units of the time that the operator takes for one point.
-        set_up = _SET_UP_PASSES * reduced + _SET_UP_POINTS * blocks / self._m
-        restarts = steps * (0.2 * reduced + (1 + 6 * bool(self._stars)) * self._total("functions"))
-        inner = _OUTER_STEPS * points + steps * reduced + restarts + set_up
-        return Method.LIKENESS if inner < 0.9 * steps * points else Method.SINGLE
+        return min(Method, key=lambda method: _price(self.work(method=method)))
 
-    @property
+    @cached_property
     def divisibility(self) -> Divisibility:
         """Each member of a team needs at least one element."""
-        work = self.work()
-        repeated = sum(_SECONDS[unit] * work[unit] * part for unit, part in _REPEATED.items())
+        work, slices = self.work(), int(self._total["slices"])
+        repeated = _price({unit: work.get(unit, 0) * times for unit, times in _REPEATED.items()})
         rounds = _ROUNDS + _ROUNDS_PER_ITERATION * self._m * self._usual_iterations
         copied = 8 * _COPIED_VECTORS * work["unknown"] + self._lifting_bytes
         return Divisibility(
-            int(self._total("slices")),
-            min(repeated / self.seconds() + _OVERLAP, 1),
-            rounds * _ROUND_SECONDS + 8 * _SUMMED_VECTORS * work["unknown"] / _BYTES_PER_SECOND,
+            slices,
+            min(repeated / _price(work) + _OVERLAP / slices, 1),
+            rounds * _ROUND_SECONDS + 8 * work["unknown"] / _BYTES_PER_SECOND,
             min(copied / self.bytes, 1),
         )
 
-    def work(self, iterations: float | None = None) -> dict[str, float]:
-        m, patches = self._m, sum(count for _, count in self._blocks)
-        unknowns, point_entries = m * self._total("functions"), self._total("point_entries")
-        work = {"component": m * patches, "point entry": point_entries, "unknown": unknowns}
-        work["boundary unknown"] = self._lifted * m * self._total("boundary")
+    def work(self, iterations: float | None = None, method: Method | None = None) -> Work:
+        m, patches, total = self._m, self._total["blocks"], self._total
+        unknowns, method = m * total["functions"], method or self.method
+        work = {
+            "component": m * patches,
+            "point entry": total["point_entries"],
+            "line point": m * total["line_points"],
+            "unknown": unknowns,
+            "boundary unknown": self._lifted * m * total["boundary"],
+        }
         if self.direct:
-            nonzeros = m * m * self._total("nonzeros")
+            nonzeros = m * m * total["nonzeros"]
             return work | {"nonzero": nonzeros, "factor flop": self._fill**2 / unknowns}
         steps = self._usual_iterations if iterations is None else iterations
-        entries, cheap = point_entries * (1 + 0.45 * (m - 1)), 0.0
-        if self.method is Method.LIKENESS:
-            cheap = entries * self._total("reduced_points") / self._total("points")
+        true, cheap = (total[name] * (1 + 0.45 * (m - 1)) for name in ("sweep", "reduced_sweep"))
+        if method is Method.DOUBLE:
+            work |= {"double sweep": steps * true, "iteration unknown": steps * unknowns}
+        else:
+            nested = method is Method.LIKENESS
+            if nested and iterations is None:
+                steps = _MORE_STEPS * steps + 3
+            work |= {
+                "single": m * patches,
+                "likeness": nested * m * patches,
+                "point entry": total["point_entries"] + 1.5 * nested * total["reduced_entries"],
+                "double sweep": 1.5 * true,
+                "single sweep": _TRUE_STEPS * true + steps * cheap if nested else steps * true,
+                "iteration unknown": 0.7 * (steps + nested * _TRUE_STEPS) * unknowns,
+            }
         return work | {
-            "likeness": bool(cheap) * m * patches,
             "star": self._stars,
+            "mode flop": m * total["mode_flops"] * (steps + 1),
             "iteration": steps * (0.6 + 0.4 * m * patches),
-            "iteration point entry": (_OUTER_STEPS if cheap else steps) * entries,
-            "inner point entry": steps * cheap,
-            "iteration unknown": steps * unknowns,
             "iteration star": steps * self._stars,
             "iteration coupled unknown": steps * unknowns * bool(self._stars),
         }
 
     def seconds(self, iterations: float | None = None) -> float:
-        return sum(_SECONDS[unit] * amount for unit, amount in self.work(iterations).items())
+        return _price(self.work(iterations))
 
     @property
     def bytes(self) -> float:
         m, order = self._m, max(block.order for block, _ in self._blocks)
-        unknowns, d = m * self._total("functions"), len(self._blocks[0][0].sizes)
+        unknowns, d = m * self._total["functions"], len(self._blocks[0][0].sizes)
         # The tables of a line stay cached, those of the coarser levels and other directions too.
         rows = sum(max(block.rows) for block, _ in self._blocks)
         tables = rows * (2 * d * (60 * order + 150) + 20 * order**2)
         vectors = 22 + 3 * order + 14 * bool(self._stars)
-        solver = 8 * unknowns * vectors + 8 * m * 10 * self._total("modes")
+        solver = 8 * unknowns * vectors + 8 * m * 10 * self._total["modes"]
         if self.direct:
-            solver = 50 * m * m * self._total("nonzeros") + 10 * self._fill
-        share = self._total("reduced_points") / self._total("points")
-        cheap = (self.method is Method.LIKENESS) * 12 * share
-        return (
-            (8 + cheap) * self._total("point_entries") + tables + max(solver, self._lifting_bytes)
-        )
+            solver = 50 * m * m * self._total["nonzeros"] + 10 * self._fill
+        form = 8 * self._total["point_entries"]
+        if self.method is not Method.DOUBLE and self._total["points"] < COPIED_POINTS:
+            form *= 1.5
+        form += (self.method is Method.LIKENESS) * 12 * self._total["reduced_entries"]
+        return form + tables + max(solver, self._lifting_bytes)
 
     @property
     def _lifting_bytes(self) -> float:
         order, d = max(block.order for block, _ in self._blocks), len(self._blocks[0][0].sizes)
-        return self._lifted * self._total("boundary") * 70 * (2 * order - 1) ** (d - 1)
-
-    def _total(self, name: str) -> float:
-        return sum(count * getattr(block, name) for block, count in self._blocks)
+        return self._lifted * self._total["boundary"] * 70 * (2 * order - 1) ** (d - 1)
 
     @property
     def _fill(self) -> float:
         """Entries of the Cholesky factor. Interfaces add about as many as the patches have."""
-        return self._m**2 * self._total("fill") * (1 + bool(self._stars))
+        return self._m**2 * self._total["fill"] * (1 + bool(self._stars))
+
+
+def _price(work: Work) -> float:
+    return sum(_SECONDS[unit] * amount for unit, amount in work.items())
 
 
 class _Block:
@@ -197,16 +216,13 @@ class _Block:
         pairs = list(zip(refinements, level, strict=True))
         self.rows = [r.elements(n) * r.gauss_points for r, n in pairs]
         self.sizes = [r.size(n) for r, n in pairs]
-        self.points = math.prod(self.rows)
-        self.reduced_points = math.prod(
-            min(2 * r.size(n) - r.degree, rows)
-            for (r, n), rows in zip(pairs, self.rows, strict=True)
-        )
-        self.slices = max(zip(self.rows, (r.elements(n) for r, n in pairs), strict=True))[1]
         self.order = max(r.degree for r, _ in pairs) + 1
-        self.functions, self.point_entries = math.prod(self.sizes), arrays * math.prod(self.rows)
-        self.boundary = self.functions - math.prod(size - 2 for size in self.sizes)
-        self.nonzeros = math.prod(
+        reduced = [
+            min(2 * size - r.degree, rows)
+            for r, size, rows in zip(refinements, self.sizes, self.rows, strict=True)
+        ]
+        functions, (*short, _) = math.prod(self.sizes), sorted(self.sizes)
+        nonzeros = math.prod(
             min(
                 size**2,
                 r.elements(n) * (r.degree - r.regularity) * (r.degree + r.regularity + 2)
@@ -214,12 +230,30 @@ class _Block:
             )
             for (r, n), size in zip(pairs, self.sizes, strict=True)
         )
-        *short, _ = sorted(self.sizes)
-        self.modes = short[-1] ** 2
         # A cut through the mesh crosses as many layers of functions as share an element boundary.
         # The factor is a band across the short directions, or less in 2D by nested dissection.
         thickness = max(r.regularity for r, _ in pairs) + 1
         width: float = thickness * math.prod(short)
         if len(short) == 1:
             width = min(width, 5 * thickness**2 * math.log2(1 + short[0] / thickness))
-        self.fill = self.functions * width + self.nonzeros / 2
+        self.counts = {
+            "blocks": 1,
+            "slices": max(zip(self.rows, (r.elements(n) for r, n in pairs), strict=True))[1],
+            "points": math.prod(self.rows),
+            "point_entries": arrays * math.prod(self.rows),
+            "reduced_entries": arrays * math.prod(reduced),
+            "line_points": self.order * sum(self.rows),
+            "sweep": (arrays + self.order) * self._swept(self.rows),
+            "reduced_sweep": (arrays + self.order) * self._swept(reduced),
+            "functions": functions,
+            "boundary": functions - math.prod(size - 2 for size in self.sizes),
+            "modes": short[-1] ** 2,
+            "mode_flops": functions * sum(short) + 3 * short[-1] ** 3,
+            "nonzeros": nonzeros,
+            "fill": functions * width + nonzeros / 2,
+        }
+
+    def _swept(self, points: Sequence[int]) -> float:
+        """The points that the operator passes, with spare lanes and the stages before the last."""
+        *middle, (last, _), (first, _) = sorted(zip(points, self.sizes, strict=True))
+        return first * (last + _SPARE_LANES) * math.prod(rows + size for rows, size in middle)

@@ -13,6 +13,7 @@ from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.fields.sampling import GridSampler
 from sgmpi.galerkin import coarsening, component
 from sgmpi.galerkin.cost import Method, Workload, usual_iterations
+from sgmpi.galerkin.precision import Precision
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.geometry.cells import ALONG
 from sgmpi.iga.space import Spaces
@@ -109,10 +110,11 @@ class SplineSolver:
     def workload(self, level: Level) -> Workload:
         if level not in self._workloads:
             stars = sum(len(plan.stars) for plan in self._plans)
-            make = partial(Workload, self.spaces, self.problem, stars, self._iterations)
-            self._workloads[level] = given = make(self.linear_solver.direct, level)
+            facts = stars, self._iterations, level, self._precision.may_be_single(level)
+            make = partial(Workload, self.spaces, self.problem, *facts)
+            self._workloads[level] = given = make(self.linear_solver.direct)
             # The limit is fixed, so that the same config gives the same bits on any machine.
-            if self.may_choose and (direct := make(True, level)).bytes < _DIRECT_BYTES:
+            if self.may_choose and (direct := make(True)).bytes < _DIRECT_BYTES:
                 self._workloads[level] = min(given, direct, key=Workload.seconds)
         return self._workloads[level]
 
@@ -149,6 +151,10 @@ class SplineSolver:
     @cached_property
     def _iterations(self) -> float:
         return usual_iterations(self.problem, self.spaces.rational)
+
+    @cached_property
+    def _precision(self) -> Precision:
+        return Precision(self.spaces, self.problem)
 
     @cached_property
     def _plans(self) -> list[Decomposition]:

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -25,15 +24,13 @@ from sgmpi.iga.stiffness import Stiffness
 from sgmpi.iga.volume import Volume
 from sgmpi.preconditioning.coarse import CoarseCorrection
 from sgmpi.preconditioning.decomposition import Decomposition
-from sgmpi.preconditioning.distortion import is_separable
+from sgmpi.preconditioning.distortion import is_nearly_separable
 from sgmpi.preconditioning.fitting import Fit
 from sgmpi.preconditioning.schwarz import Schwarz, summed
 from sgmpi.solvers.inner import Map, Single
 from sgmpi.team import Team
 
 FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
-# As `matrix_error`: elements of about 1e-9.
-_THINNEST_FOR_SINGLE = 1e-6
 
 
 class GalerkinSystem:
@@ -54,7 +51,7 @@ class GalerkinSystem:
     ) -> None:
         nested = method is Method.LIKENESS
         self._coarse, plain = coarse, not (spaces[0].rational or problem.floating)
-        self._separable = plain and all(is_separable(problem, i) for i in range(len(spaces)))
+        self._separable = plain and all(is_nearly_separable(problem, i) for i in range(len(spaces)))
         self.spaces, self.problem, self._plans, self.team = spaces, problem, plans, team
         self.partition = Partition(spaces, team)
         self.numbering = Numbering(self.partition, problem)
@@ -62,13 +59,12 @@ class GalerkinSystem:
         self._faces: dict[Facet, Face] = {}
         self._moments: dict[Datum, Array] = {}
 
-        fitted = (
-            [replace(s, lines=tuple(each.reduced for each in s.lines)) for s in spaces]
-            if nested
-            else spaces
-        )
-        self._volumes = self._integrate(spaces, True, not nested)
-        cheap = self._integrate(fitted, False, True) if nested else self._volumes
+        own = [piece.of(spaces[piece.patch]) for piece in self.partition.pieces]
+        self._volumes = cheap = self._integrate(own, True, not nested)
+        fitted = spaces
+        if nested:  # only a patch's own ranks need its first axis, and each only its own part
+            fitted = [space.reduced(first=1) for space in spaces]
+            cheap = self._integrate([space.reduced() for space in own], False, True)
         self._natural = NaturalData(problem, self.face)
         self.stiff_springs, springs = self._natural.stiff_springs, self._natural.springs
         self.load = self.balanced(self._natural.added_to(self.sources(), self.numbering))
@@ -84,7 +80,7 @@ class GalerkinSystem:
             volume.divide_by_weight()
         self.apply = Stiffness(self.numbering, self._volumes, self._sparse)
         self.act, self._single = self.apply.act, None
-        if method is not Method.DOUBLE and self._suits_single_precision():
+        if method is not Method.DOUBLE and self._fits_single_precision():
             single = partial(Stiffness, self.numbering, boundary=self._sparse, dtype=np.float32)
             small = sum(math.prod(volume.space.grid) for volume in self._volumes) < COPIED_POINTS
             likeness = single(cheap, copy=True) if nested else None
@@ -199,27 +195,19 @@ class GalerkinSystem:
         correction = CoarseCorrection(numbering, coarse.numbering, coarse.inverse, dtype)
         return lambda residual: local(residual) + correction(residual)
 
-    def _suits_single_precision(self) -> bool:
-        """Not where thin elements or a high contrast would turn its round-off into an error."""
+    def _fits_single_precision(self) -> bool:
+        """Whether the matrix is definite, with entries well within that narrow range."""
         diagonals = (fit.diagonal(piece) for fit in self._fits for piece in self.partition.pieces)
         (unfit,) = self.team.add(any(not 1e-25 < d.min() <= d.max() < 1e25 for d in diagonals))
-        return self.definite and self.matrix_error < _THINNEST_FOR_SINGLE and not unfit
+        return self.definite and not unfit
 
     def _integrate(self, spaces: Sequence[Space], loads: bool, diagonals: bool) -> list[Volume]:
         problem, volumes = self.problem, []
         directions = [plan.direction for plan in self._plans] * diagonals * (not self._separable)
-        for piece in self.partition.pieces:
+        for piece, space in zip(self.partition.pieces, spaces, strict=True):
             patch, material = piece.patch, problem.materials[piece.patch]
             data = [*material.source, *problem.weights(patch), *[ONE] * self._floats(patch)] * loads
-            volumes.append(
-                Volume(
-                    piece.of(spaces[patch]),
-                    problem.domain.surveys[patch],
-                    material,
-                    data,
-                    directions,
-                )
-            )
+            volumes.append(Volume(space, problem.domain.surveys[patch], material, data, directions))
         return volumes
 
     def _floats(self, patch: int) -> bool:

@@ -1,5 +1,6 @@
 """The nested, radically graded meshes of one parametric direction, and the splines on them."""
 
+import itertools
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sgmpi.arrays import Array, Indices
+from sgmpi.iga.reduced_rule import reduced_rule
 from sgmpi.splines import Basis, Rule, Tabulation
 
 Extra: TypeAlias = tuple[tuple[float, int], ...]
@@ -59,8 +61,6 @@ class Line:
     @cached_property
     def reduced(self) -> "Line":
         """The same splines with few points, for an inner iteration."""
-        from sgmpi.iga.reduced_rule import reduced_rule
-
         rule = reduced_rule(self.basis)
         return replace(self, rule=rule) if rule and len(rule) < len(self.rule) else self
 
@@ -140,11 +140,22 @@ class Refinement:
 
     def narrowest(self, level: int) -> float:
         """The width of the narrowest element, which lies at the end of a span."""
+        return float(self._end_widths(level).min())
+
+    def steepness(self, level: int, held: tuple[bool, bool]) -> float:
+        """The most element widths by which an element is away from the ends that are `held`."""
+        reach = np.ones(self.spans)
+        for distance in itertools.compress((self.knots[1:], 1 - self.knots[:-1]), held):
+            reach = np.minimum(reach, distance)
+        ratios = reach / self._end_widths(level)
+        ratios[[0, 1], [0, -1]] *= np.logical_not(held)
+        return float(ratios.max())
+
+    def _end_widths(self, level: int) -> Array:
+        """Those of each span's first element, and of its last."""
         t = radical(self.knots, 1 / self.grading)
-        step = np.diff(t) / self.cuts(level)
-        starts = np.concatenate([t[:-1], 1 - t[1:]])
-        ends = starts + np.tile(step, 2)
-        return float((radical(ends, self.grading) - radical(starts, self.grading)).min())
+        starts, step = np.array([t[:-1], 1 - t[1:]]), np.diff(t) / self.cuts(level)
+        return radical(starts + step, self.grading) - radical(starts, self.grading)
 
     def basis(self, level: int) -> Basis:
         cuts = self.cuts(level)

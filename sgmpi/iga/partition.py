@@ -43,10 +43,6 @@ class Piece(NamedTuple):
         low, high = self.interval
         return (low <= coordinate or low == 0) and (coordinate < high or high == 1)
 
-    def rows(self, space: Space) -> slice:
-        """Its quadrature points."""
-        return slice(*space.lines[0].rule.starts.searchsorted(self.interval).tolist())
-
     def of(self, space: Space) -> Space:
         """The space of just these functions and points."""
         line = space.lines[0]
@@ -54,7 +50,8 @@ class Piece(NamedTuple):
             return space
         degree = line.basis.degree
         basis = Basis(line.basis.knots[self.window.start : self.window.stop + degree + 1], degree)
-        part = replace(line, basis=basis, rule=line.rule.rows(self.rows(space)))
+        rows = slice(*line.rule.starts.searchsorted(self.interval).tolist())
+        part = replace(line, basis=basis, rule=line.rule.rows(rows))
         return replace(space, lines=(part, *space.lines[1:]))
 
     def entries(self, matrix: Any, space: Space) -> Any:

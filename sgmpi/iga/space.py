@@ -49,6 +49,11 @@ class Space:
         """The axis of each parametric direction."""
         return tuple(map(self.directions.index, range(self.dimension)))
 
+    def reduced(self, first: int = 0) -> "Space":
+        """The same functions, with few points along the axes from `first` on."""
+        lines = (line.reduced for line in self.lines[first:])
+        return replace(self, lines=(*self.lines[:first], *lines))
+
     def on_side(self, side: Side) -> "Space":
         """The same functions, with the quadrature of one side."""
         lines, axis = list(self.lines), self.axes[side.direction]

@@ -87,6 +87,31 @@ INLINE void substitute(int width, const real *factor, int64_t size, int64_t coun
 
 /* ---- Entry points ---- */
 
+#if PRECISION == 64
+/* From factor[i][s][c] = A[i + s][i] to what `substitute` reads. Zero unless all are definite. */
+EXPORT(int, factorize)(int64_t width, double *factor, int64_t groups, int64_t size, int64_t count) {
+    int definite = 1;
+    for (int64_t i = 0; i < groups * size; i++, factor += width * count) {
+        const int64_t reach = size - i % size < width ? size - i % size : width;
+        for (int64_t c = 0; c < count; c++) {
+            definite &= factor[c] > 0;
+            factor[c] = 1 / __builtin_sqrt(factor[c]);
+        }
+        for (int64_t s = 1; s < reach; s++) multiply(count, factor, factor + s * count, factor + s * count);
+        for (int64_t s = 1; s < reach; s++)
+            for (int64_t t = s; t < reach; t++) {
+                const double *a = factor + s * count, *b = factor + t * count;
+                double *later = factor + (s * width + t - s) * count;
+                int64_t c = 0;
+                for (; c + LANES <= count; c += LANES)
+                    *(vec *)(later + c) -= *(const vec *)(a + c) * *(const vec *)(b + c);
+                for (; c < count; c++) later[c] -= a[c] * b[c];
+            }
+    }
+    return definite;
+}
+#endif
+
 EXPORT(void, change)(const Change *c, int64_t layers, const real *x, real *y) {
     FLUSHING(change(c, layers, x, y));
 }

@@ -26,14 +26,17 @@ _ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 _SIGNATURES = {
     "apply": "ppppippppi",
     "elastic": "ppppippppi",
+    "factorize": "ipiii",
     "substitute": "ipiiip",
     "change": "pipp",
     "gather": "ipippp",
     "scatter": "ipippp",
+    "newton": "iipppppp",
     "metric": "ppippdiipp",
     "moments": "ppipiip",
 }
-_NARROW = {"substitute", "change", "gather", "scatter"}  # algebra.h stops at AVX2
+_NARROW = {"factorize", "substitute", "change", "gather", "scatter", "newton"}  # AVX2 at most
+_RESULTS = {"metric": c_double, "newton": c_double, "factorize": ctypes.c_int}
 _TYPES: dict[str, Any] = {"p": c_void_p, "i": c_int64, "d": c_double}
 
 
@@ -47,7 +50,7 @@ class Library:
         if (name, dtype) not in self._kernels:
             function = self._shared[f"{name}_{np.finfo(dtype).bits}_{self._variant_of(name)}"]
             function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
-            function.restype = c_double if name == "metric" else None
+            function.restype = _RESULTS.get(name)
             self._kernels[name, dtype] = function
         return self._kernels[name, dtype]
 

@@ -12,4 +12,7 @@
 #include "metric.h"
 #include "moments.h"
 #endif
+#if PRECISION == 64 && VARIANT < 2
+#include "quadrature.h"
+#endif
 #endif

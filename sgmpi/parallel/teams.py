@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi.arrays import Array, Indices
 from sgmpi.component import Divisibility
 from sgmpi.parallel import schedule
 
-_DEADLINES = 16
+_DEADLINES, _SIZES = 16, 200
 # Teams give up the same bits on any rank count, so they have to gain this part and these seconds.
 _GAIN, _GAIN_SECONDS = 0.05, 0.03
 
@@ -24,58 +25,66 @@ class Layout(NamedTuple):
     makespan: float
 
 
-def place(
-    costs: Sequence[float], models: Sequence[Divisibility], sizes: Sequence[int], ranks: int
-) -> Layout:
+def place(seconds: Sequence[float], sizes: Sequence[int], ranks: int) -> Layout:
     """Teams stand side by side in rows; the tasks of one rank then fill the gaps."""
-    seconds = [m.seconds(cost, size) for m, cost, size in zip(models, costs, sizes, strict=True)]
     shares: list[list[int]] = [[] for _ in range(ranks)]
-    teams, loads, free = [range(0)] * len(costs), [0.0] * ranks, 0
+    teams, loads, free = [range(0)] * len(sizes), np.zeros(ranks), 0
     order = schedule.longest_first(seconds)
     for task in sorted((task for task in order if sizes[task] > 1), key=lambda task: -sizes[task]):
         size = sizes[task]
         first = free
         if first + size > ranks:
-            first = min(range(0, ranks - size + 1, size), key=lambda r: max(loads[r : r + size]))
+            first = size * int(loads[: ranks - ranks % size].reshape(-1, size).max(1).argmin())
         teams[task], free = range(first, first + size), max(free, first + size)
-        loads[first : first + size] = [max(loads[first : first + size]) + seconds[task]] * size
+        loads[first : first + size] = loads[first : first + size].max() + seconds[task]
         for rank in teams[task]:
             shares[rank].append(task)
-    alone = [task for task in order if sizes[task] == 1]
-    for rank, share in enumerate(schedule.partition([costs[task] for task in alone], ranks, loads)):
+    alone, busy = [task for task in order if sizes[task] == 1], loads.tolist()
+    for rank, share in enumerate(schedule.partition([seconds[i] for i in alone], ranks, busy)):
         for task in (alone[i] for i in share):
             shares[rank].append(task)
-            teams[task], loads[rank] = range(rank, rank + 1), loads[rank] + costs[task]
-    return Layout(shares, teams, max(loads))
+            teams[task], busy[rank] = range(rank, rank + 1), busy[rank] + seconds[task]
+    return Layout(shares, teams, max(busy))
 
 
 def fixed(costs: Sequence[float], models: Sequence[Divisibility], size: int, ranks: int) -> Layout:
-    return place(costs, models, [min(size, ranks, model.limit) for model in models], ranks)
+    sizes = [min(size, ranks, model.limit) for model in models]
+    tasks = zip(costs, models, sizes, strict=True)
+    seconds = [float(model.seconds(cost, n)) if n > 1 else cost for cost, model, n in tasks]
+    return place(seconds, sizes, ranks)
 
 
 def fastest(
     costs: Sequence[float], models: Sequence[Divisibility], least: int, ranks: int
 ) -> Layout:
     """For each of several deadlines, every task gets the smallest team that meets it."""
-    plain = fixed(costs, models, least, ranks)
-    ideal = sum(costs) / ranks
-    if ranks == 1 or plain.makespan * (1 - _GAIN) - _GAIN_SECONDS <= ideal:
+    best = plain = fixed(costs, models, least, ranks)
+    ideal, to_beat = sum(costs) / ranks, plain.makespan * (1 - _GAIN) - _GAIN_SECONDS
+    if ranks == 1 or to_beat <= ideal:
         return plain
-    useful = [_useful(cost, model, ranks) for cost, model in zip(costs, models, strict=True)]
+    choices = np.unique(np.geomspace(min(least, ranks), ranks, _SIZES).round().astype(int))
+    sizes = np.minimum(choices, [[model.limit] for model in models])
+    seconds = np.array([m.seconds(c, n) for m, c, n in zip(models, costs, sizes, strict=True)])
+    reached, tasks = np.minimum.accumulate(seconds, 1), np.arange(len(costs))
 
-    def sizes(deadline: float) -> tuple[int, ...]:
-        return tuple(
-            max(_smallest(cost, model, most, deadline), min(least, ranks, model.limit))
-            for cost, model, most in zip(costs, models, useful, strict=True)
-        )
+    def meeting(deadline: float) -> tuple[Array, Indices]:
+        chosen = tasks, (reached <= np.maximum(reached[:, -1:], deadline)).argmax(1)
+        return seconds[chosen], sizes[chosen]
 
-    low = max(min(ideal, max(costs)) / 2, 1e-9)
-    deadlines = np.geomspace(low, max(costs), _DEADLINES)
-    # The best is often the tightest deadline at which all teams fit in one row.
-    finer = np.geomspace(ideal or low, 3 * ideal or low, 2 * _DEADLINES)
-    candidates = sorted({sizes(each) for each in (*deadlines, *finer)}, key=sum)
-    best = min((place(costs, models, each, ranks) for each in candidates), key=lambda x: x.makespan)
-    return best if best.makespan < plain.makespan * (1 - _GAIN) - _GAIN_SECONDS else plain
+    def overflows(deadline: float) -> bool:
+        times, counts = meeting(deadline)
+        return np.where(counts > 1, counts, times / deadline).sum() > ranks
+
+    # The best is often about the tightest deadline at which all teams fit in one row.
+    finest = np.geomspace(ideal, to_beat, 1000)
+    tightest = finest[bisect.bisect(finest[:-1], False, key=lambda each: not overflows(each))]
+    others = np.geomspace(min(ideal, max(costs)) / 2, max(costs), _DEADLINES)
+    for times, counts in map(meeting, (*tightest * 1.02 ** np.arange(8), *others)):
+        if max(times.max(), times @ counts / ranks) >= to_beat:
+            continue
+        if (layout := place(times.tolist(), counts.tolist(), ranks)).makespan < to_beat:
+            best, to_beat = layout, layout.makespan
+    return best
 
 
 def advice(alone: float, shared: float, ranks: int) -> str | None:
@@ -85,20 +94,4 @@ def advice(alone: float, shared: float, ranks: int) -> str | None:
     return (
         f'parallel.ranks_per_component = "auto" would take about {shared:.1f} s on {ranks} ranks, '
         f"in place of {alone:.1f} s"
-    )
-
-
-def _useful(cost: float, model: Divisibility, ranks: int) -> int:
-    """The team beyond which one more rank gains nothing."""
-    sizes = range(1, min(model.limit, ranks))
-    return 1 + bisect.bisect(
-        sizes, False, key=lambda n: model.seconds(cost, n + 1) >= model.seconds(cost, n)
-    )
-
-
-def _smallest(cost: float, model: Divisibility, most: int, deadline: float) -> int:
-    if cost <= deadline:
-        return 1
-    return 1 + bisect.bisect(
-        range(1, most), False, key=lambda n: model.seconds(cost, n) <= deadline
     )

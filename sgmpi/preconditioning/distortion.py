@@ -12,24 +12,24 @@ from sgmpi.geometry.frame import dot
 from sgmpi.geometry.patch import Patch
 
 _SAMPLES = (np.arange(11) + 0.47) / 11
-_EXACT = 1e-9
+# A logarithmic misfit that costs no iteration, and the most spans that are searched for a larger.
+_HARMLESS, _SPANS = 0.2, 20
 
 
-def is_separable(problem: BoundaryValueProblem, patch: int) -> bool:
-    """Whether the model is the true form, so that the true diagonal would add nothing to it."""
+def is_nearly_separable(problem: BoundaryValueProblem, patch: int) -> bool:
+    """Whether the model follows the form so well that the true diagonal would add nothing to it."""
     material = problem.materials[patch]
     return (
         len(material.coefficients) == problem.components == 1
         and material.coefficients[0].constant is not None
         and material.reaction.constant == 0
-        and problem.domain.surveys[patch].orthogonal
-        and _is_a_product(problem.domain.patches[patch])
+        and _is_nearly_a_product(problem.domain.patches[patch])
     )
 
 
 def condition_number(patch: Patch) -> float:
     """About that of the Laplacian under the preconditioner, for all but a few of its modes."""
-    cosines, misfits = _logs(patch)
+    cosines, misfits = _logs(patch, [_SAMPLES] * patch.dimension)
     scales = np.exp((misfits - misfits.mean(-1, keepdims=True)) / 2)
     values = np.linalg.eigvalsh(scales[..., None] * cosines * scales[..., None, :])
     low, high = np.percentile(values[..., 0], 5), np.percentile(values[..., -1], 95)
@@ -37,16 +37,18 @@ def condition_number(patch: Patch) -> float:
 
 
 @lru_cache(maxsize=limits.PATCHES)
-def _is_a_product(patch: Patch) -> bool:
+def _is_nearly_a_product(patch: Patch) -> bool:
     """The samples must see every span."""
-    coarse = all(np.diff(basis.breaks).min() > 2 / len(_SAMPLES) for basis in patch.bases)
-    return coarse and bool(np.abs(_logs(patch)[1]).max() < _EXACT)
+    middles = [(basis.breaks[1:] + basis.breaks[:-1]) / 2 for basis in patch.bases]
+    if max(map(len, middles)) > _SPANS:
+        return False
+    axes = [np.union1d(_SAMPLES, each) for each in middles]
+    return bool(np.abs(_logs(patch, axes)[1]).max() < _HARMLESS)
 
 
-def _logs(patch: Patch) -> tuple[Array, Array]:
+def _logs(patch: Patch, axes: list[Array]) -> tuple[Array, Array]:
     """On a grid: the cosines between the directions, and each stiffness over its best product."""
-    d = patch.dimension
-    frame = patch.on_grid([_SAMPLES] * d, gradient=True)
+    d, frame = patch.dimension, patch.on_grid(axes, gradient=True)
     products = np.array([[dot(a, b) for a in frame.normals] for b in frame.normals])
     metric = np.moveaxis(products, (0, 1), (-2, -1))
     sizes = np.sqrt(np.einsum("...aa->...a", metric)).clip(1e-150)

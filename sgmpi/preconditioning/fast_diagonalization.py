@@ -116,10 +116,9 @@ class FastDiagonalization:
             ends = np.cumsum([0, *sharing.takes_part]) * columns.shape[1] // sum(sharing.takes_part)
             self.columns, own = np.diff(ends).tolist(), slice(*ends[sharing.rank :][:2])
         columns, bands = columns[:, own], model.bands[banded]
-        stacked = _kron_rows(outer, columns).T @ bands.reshape(len(bands), -1)
-        self._solve = BandedCholesky(
-            stacked.reshape(outer.shape[1], columns.shape[1], *bands.shape[1:]), dtype
-        )
+        stacked = bands.reshape(len(bands), -1).T @ (outer.T[:, :, None] * columns)
+        shape = outer.shape[1], *bands.shape[1:], columns.shape[1]
+        self._solve = BandedCholesky(stacked.reshape(shape), dtype)
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         return self.from_modes(self.solve_columns(self.to_modes(residual))).ravel()

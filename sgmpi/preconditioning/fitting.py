@@ -22,7 +22,8 @@ Springs = Sequence[tuple[Face, Array]]
 class Fit:
     """For one direction of u. `volumes` lie on this rank's pieces of `spaces`. Collective.
 
-    They have no diagonal for that direction if the model is known to be their form.
+    Their points along the first axis may be their own. They have no diagonal for that direction
+    if the model is known to follow their form.
     """
 
     def __init__(
@@ -78,9 +79,8 @@ class Fit:
         d, team = spaces[0].dimension, self._partition.team
         sums = [[np.zeros((d + 1, size)) for size in (0, *space.grid[1:])] for space in spaces]
         for piece, volume in self._own:
-            space, entry = spaces[piece.patch], partial(volume.form.diagonal, direction)
-            rows, reactive = piece.rows(space), volume.form.reactive
-            sums[piece.patch] = separable.sample(space, rows, entry, reactive)
+            entry, reactive = partial(volume.form.diagonal, direction), volume.form.reactive
+            sums[piece.patch] = separable.sample(volume.space, piece.interval, entry, reactive)
         self._add_up([each for own in sums for each in own[1:]])
         weights = list(map(separable.fit, spaces, sums))
         for patch in np.flatnonzero(floating):

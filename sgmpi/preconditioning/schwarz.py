@@ -48,8 +48,9 @@ class Schwarz:
             if patch in fit.misfits and steps[patch] <= _STEP:
                 misfit = fit.misfits[patch][piece.owned][self._boxes[patch]]
             sharing = None if piece.interval == (0, 1) else _sharing(partition, patch, box[0])
+            exact = spreads[patch] < _EXACT and plan.domain.surveys[patch].orthogonal
             self._solvers[patch] = FastDiagonalization(
-                fit.models[patch].restricted(box), misfit, spreads[patch] < _EXACT, dtype, sharing
+                fit.models[patch].restricted(box), misfit, exact, dtype, sharing
             )
         self._interiors = Interiors(self._solvers, partition)
         self._skeleton = None

@@ -16,22 +16,22 @@ _LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
 
 
 def sample(
-    space: Space, rows: slice, entry: Callable[[int, Any], Array], reactive: bool
+    space: Space, interval: tuple[float, float], entry: Callable[[int, Any], Array], reactive: bool
 ) -> list[Array]:
-    """Along each axis, what some rows of a patch's points add to the sums that the model fits.
+    """Along each axis, what the points of a piece of a patch add to the sums that the model fits.
 
-    `entry(a, at)` is the form's entry [a, a] at some points of those rows. The sums are the mean
+    `entry(a, at)` is the form's entry [a, a] at some of those points. The sums are the mean
     logarithm of each stiffness on a few lines, and the reaction's total.
     """
-    d, picks, sums = space.dimension, _picks(space), []
-    inside, everywhere = (picks[0] >= rows.start) & (picks[0] < rows.stop), slice(None)
-    picks = [picks[0] - rows.start, *picks[1:]]
+    d, sums, everywhere = space.dimension, [], slice(None)
+    picks = [_picks(space, axis) for axis in range(d)]
+    inside = (interval[0] <= _LATTICE[0]) & (_LATTICE[0] < interval[1])
     mass = entry(d, everywhere) if reactive else None
-    for k, size in enumerate((rows.stop - rows.start, *space.grid[1:])):
-        at = [pick[inside if k else everywhere, None] for pick in picks]
-        at[k], total = np.arange(size), np.zeros((d + 1, size))
+    for k, size in enumerate(space.grid):
+        at: list[Any] = [pick[inside if k else everywhere] for pick in picks]
+        at[k], total = everywhere, np.zeros((d + 1, size))
         logs = np.log(np.maximum([entry(a, tuple(at)) for a in range(d)], 1e-300))
-        total[:d] = logs.sum(1) / len(picks[k])
+        total[:d] = logs.sum(1 if k else 2) / len(picks[k])
         if mass is not None:
             total[d] = mass.sum(tuple(j for j in range(d) if j != k))
         sums.append(total)
@@ -46,7 +46,7 @@ def fit(space: Space, sums: list[Array]) -> list[Array]:
     d = space.dimension
     # The fit is exact for a separable entry, and rough anyway for any other. Each axis's mean holds
     # the overall level, which the product must hold only once.
-    level = sums[-1][:d, _picks(space)[-1]].mean(1, keepdims=True) * (1 - 1 / d)
+    level = sums[-1][:d, _picks(space, d - 1)].mean(1, keepdims=True) * (1 - 1 / d)
     weights = [np.exp(each[:d] - level) for each in sums]
     if factors := _arithmetic_fit([each[d] for each in sums]):
         weights = [np.vstack(pair) for pair in zip(weights, factors, strict=True)]
@@ -81,11 +81,9 @@ def separable_model(bands: list[Array], springs: Sequence[tuple[Face, Array]]) -
     return KroneckerSum(bands, stiff_axes)
 
 
-def _picks(space: Space) -> list[Indices]:
-    return [
-        np.minimum(line.rule.points.searchsorted(fractions), len(line.rule) - 1)
-        for line, fractions in zip(space.lines, _LATTICE, strict=False)
-    ]
+def _picks(space: Space, axis: int) -> Indices:
+    rule = space.lines[axis].rule
+    return np.minimum(rule.points.searchsorted(_LATTICE[axis]), len(rule) - 1)
 
 
 def _arithmetic_fit(sums: list[Array]) -> list[Array]:

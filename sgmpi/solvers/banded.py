@@ -7,25 +7,37 @@ from sgmpi.arrays import Array
 from sgmpi.native import binding
 from sgmpi.solvers.system import NotConvergedError
 
+# With no Dirichlet side, a separable model can be singular where the true matrix is not.
+_SHIFTS = (0, 1e-13, 1e-9, 1e-5)
+_INDEFINITE = "the preconditioner is not positive definite"
+
 
 class BandedCholesky:
-    """Solves with many symmetric matrices at once, given as bands (groups, count, size, width)."""
+    """Solves with many symmetric matrices at once, given as bands (groups, size, width, count)."""
 
     def __init__(self, bands: Array, dtype: type = np.float64) -> None:
-        groups, count, size, width = self._shape = bands.shape
-        self._library = binding.library()
-        self._factor = _factorize(bands.reshape(-1, width)) if bands.size else bands
-        if self._library and bands.size:
-            # LAPACK makes a BLAS call for each row. Here a vector runs across the matrices.
-            factor = self._factor.T.reshape(bands.shape).transpose(0, 2, 3, 1)
-            self._factor = np.array(factor, dtype, order="C")
-            self._factor[:, :, 0] **= -1
-            self._kernel = self._library.kernel("substitute", dtype)
-            self._arguments = (width, self._factor.ctypes.data, groups, size, count)
+        groups, size, width, count = self._shape = bands.shape
+        self._library = library = binding.library()
+        if not bands.size:
+            return
+        if not library:
+            self._factor = _factorize(bands.transpose(0, 3, 1, 2).reshape(-1, width))
+            return
+        # LAPACK makes a BLAS call for each row. Here a vector runs across the matrices.
+        for shift in _SHIFTS:
+            factor = bands.copy()
+            factor[:, :, 0] *= 1 + shift
+            if library.kernel("factorize")(width, binding.address(factor), groups, size, count):
+                break
+        else:
+            raise NotConvergedError(_INDEFINITE)
+        self._factor = factor.astype(dtype, copy=False)
+        self._kernel = library.kernel("substitute", dtype)
+        self._arguments = (width, binding.address(self._factor), groups, size, count)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """For right-hand sides (groups, size, count) in C order, which it may overwrite."""
-        groups, count, size, _ = self._shape
+        groups, size, _, count = self._shape
         if not x.size:
             return x
         if self._library:
@@ -38,7 +50,7 @@ class BandedCholesky:
 
 def solve_banded(band: Array, rhs: Array) -> Array:
     """One solve with such a band, for any number of columns."""
-    return lapack.dpbtrs(_factorize(band.copy()), rhs, lower=1)[0]
+    return lapack.dpbtrs(_factorize(band), rhs, lower=1)[0]
 
 
 def times_band(bands: Array, vectors: Array) -> Array:
@@ -52,10 +64,10 @@ def times_band(bands: Array, vectors: Array) -> Array:
 
 
 def _factorize(band: Array) -> Array:
-    # With no Dirichlet side, a separable model can be singular where the true matrix is not.
-    for shift in (1e-13, 1e-9, 1e-5, 0):
-        factor, status = lapack.dpbtrf(band.T, lower=1)
+    for shift in _SHIFTS:
+        shifted = band.copy()
+        shifted[:, 0] *= 1 + shift
+        factor, status = lapack.dpbtrf(shifted.T, lower=1, overwrite_ab=1)
         if not status:
             return factor
-        band[:, 0] *= 1 + shift
-    raise NotConvergedError("the preconditioner is not positive definite")
+    raise NotConvergedError(_INDEFINITE)
