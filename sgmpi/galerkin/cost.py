@@ -33,6 +33,7 @@ _SECONDS = {
     "likeness": 4.9e-04,
     "double sweep": 3.0e-10,
     "single sweep": 1.2e-10,
+    "eigen flop": 9.0e-10,
     "mode flop": 9.1e-11,
     "iteration": 6.0e-05,
     "iteration unknown": 4.6e-09,
@@ -44,7 +45,7 @@ _SECONDS = {
 }
 # How often every member of a team spends these in full. It also builds its tables, and exchanges.
 _REPEATED = {"component": 2, "single": 1, "likeness": 4, "iteration": 2.5, "line point": 0.25}
-_REPEATED |= {"star": 1, "boundary unknown": 1}
+_REPEATED |= {"eigen flop": 1, "star": 1, "boundary unknown": 1}
 # What its neighbours' functions add to its work, in layers of elements.
 _OVERLAP = 1.0
 _COPIED_VECTORS = 12
@@ -168,6 +169,7 @@ class Workload:
             }
         return work | {
             "star": self._stars,
+            "eigen flop": m * total["eigen_flops"],
             "mode flop": m * total["mode_flops"] * (steps + 1),
             "iteration": steps * (0.6 + 0.4 * m * patches),
             "iteration star": steps * self._stars,
@@ -248,7 +250,8 @@ class _Block:
             "functions": functions,
             "boundary": functions - math.prod(size - 2 for size in self.sizes),
             "modes": short[-1] ** 2,
-            "mode_flops": functions * sum(short) + 3 * short[-1] ** 3,
+            "mode_flops": functions * sum(short),
+            "eigen_flops": short[-1] ** 2 * (short[-1] + 300),
             "nonzeros": nonzeros,
             "fill": functions * width + nonzeros / 2,
         }

@@ -13,7 +13,7 @@ from sgmpi.geometry.patch import Patch
 
 _SAMPLES = (np.arange(11) + 0.47) / 11
 # A logarithmic misfit that costs no iteration, and the most spans that are searched for a larger.
-_HARMLESS, _SPANS = 0.2, 20
+_HARMLESS, _SPANS = 0.3, 20
 
 
 def is_nearly_separable(problem: BoundaryValueProblem, patch: int) -> bool:

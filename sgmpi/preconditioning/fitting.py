@@ -13,7 +13,7 @@ from sgmpi.iga.partition import Partition, Piece
 from sgmpi.iga.space import Space
 from sgmpi.iga.volume import Volume
 from sgmpi.preconditioning import separable
-from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
+from sgmpi.preconditioning.kronecker import KroneckerSum
 
 Springs = Sequence[tuple[Face, Array]]
 """A patch's Robin sides, with the density of α on them."""

@@ -11,7 +11,7 @@ from sgmpi.geometry.part import Facet
 from sgmpi.geometry.patch import Side
 from sgmpi.iga.space import Space
 from sgmpi.preconditioning.decomposition import Decomposition
-from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
+from sgmpi.preconditioning.kronecker import KroneckerSum
 from sgmpi.preconditioning.profiles import Profiles, profiles
 from sgmpi.solvers.banded import times_band
 

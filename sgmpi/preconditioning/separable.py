@@ -8,7 +8,7 @@ import numpy as np
 from sgmpi.arrays import Array, Indices
 from sgmpi.iga.boundary import Face
 from sgmpi.iga.space import Space
-from sgmpi.preconditioning.fast_diagonalization import KroneckerSum
+from sgmpi.preconditioning.kronecker import KroneckerSum
 from sgmpi.splines import Tabulation
 
 # Thirteen points of a lattice in the unit cube, evenly spread along any two axes.

@@ -19,13 +19,9 @@ from sgmpi.geometry.cells import ALONG
 from sgmpi.iga.exchange import Exchange
 from sgmpi.iga.partition import Partition
 from sgmpi.preconditioning.decomposition import Decomposition, Star
-from sgmpi.preconditioning.fast_diagonalization import (
-    FastDiagonalization,
-    KroneckerSum,
-    dense_inverse,
-    kron_matrices,
-)
+from sgmpi.preconditioning.fast_diagonalization import FastDiagonalization
 from sgmpi.preconditioning.fitting import Fit
+from sgmpi.preconditioning.kronecker import KroneckerSum, dense_inverse, kron_matrices
 from sgmpi.preconditioning.moments import PatchMoments, Reach
 from sgmpi.preconditioning.profiles import reversed_bands
 from sgmpi.solvers.embedded import factorize

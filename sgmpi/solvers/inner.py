@@ -20,7 +20,7 @@ Map = Callable[[np.ndarray], np.ndarray]
 # What single precision can be trusted to gain.
 _SINGLE = 5e-6
 # What the likeness is to gain; it goes on to the second figure for as long as it took few steps.
-_REDUCTION, _LEAST, _FEW = 0.045, 0.008, 5
+_REDUCTION, _LEAST, _FEW = 0.1, 0.008, 4
 # A stand-in that gains less than this a few times is given up.
 _POOR, _PATIENCE = 0.5, 3
 
