@@ -5,7 +5,7 @@ import pickle
 import statistics
 import sys
 import tempfile
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from team_member import replayed, solvers, timed_solve  # first, as it limits th
 
 # isort: split
 import numpy as np
+from cluster import RUNS
 from timing import FOLDER, timed
 
 from sgmpi.combination.index_sets import coefficients, simplex
@@ -21,8 +22,8 @@ from sgmpi.parallel import startup
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.teams import Layout
 
-RUNS = [("thick_ring", 16), ("horseshoe", 11)]
-RANKS = [16, 64, 256, 1024]
+RANKS = [64, 256, 1024]
+ROUNDS = 3
 
 
 def played_back(layout: Layout, seconds: Sequence[float]) -> float:
@@ -39,46 +40,46 @@ def played_back(layout: Layout, seconds: Sequence[float]) -> float:
 
 
 def measured(file: Path, sizes: Mapping[Level, set[int]]) -> dict[tuple[Level, int], float]:
-    """The seconds of each level on teams of these sizes, and alone. They take turns."""
+    """The seconds of each level alone, and on teams of these sizes: the best of a few rounds."""
     petsc, embedded = solvers(file)
-    teams = [(level, size) for level, own in sizes.items() for size in own if size > 1]
+    teams = [(level, size) for level, own in sizes.items() for size in own - {1}]
     trials = (timed_solve(petsc, (1, 1, 1)) - timed_solve(embedded, (1, 1, 1)) for _ in range(21))
-    for_petsc, seconds = max(statistics.median(trials), 0), {}
+    for_petsc, times = max(statistics.median(trials), 0), defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "teams.json").write_text(json.dumps(teams))
         launcher = ["mpiexec", "--oversubscribe", "-n", max(map(max, sizes.values()))]
         timed([*launcher, sys.executable, FOLDER / "team_member.py", file, folder])
-        for level, own in sizes.items():
-            seconds[level, 1] = min(timed_solve(petsc, level) for _ in range(2))
-            for size in own - {1}:
-                files = Path(folder).glob(f"{teams.index((level, size))}.*")
-                records = (pickle.loads(each.read_bytes()) for each in files)
-                members = (min(replayed(embedded, level, r) for _ in range(2)) for r in records)
-                seconds[level, size] = max(members) + for_petsc
+        for level in [*sizes] * ROUNDS:
+            for line in {each for space in petsc.spaces.at(level) for each in space.lines}:
+                _ = line.reduced.table, line.table.band_products  # one rank has them from before
+            times[level, 1, None].append(timed_solve(petsc, level))
+            for size in sizes[level] - {1}:
+                for path in Path(folder).glob(f"{teams.index((level, size))}.*"):
+                    record = pickle.loads(path.read_bytes())
+                    times[level, size, path].append(replayed(embedded, level, record) + for_petsc)
+    seconds: dict[tuple[Level, int], float] = {}
+    for (level, size, _), own in times.items():  # a team waits for its slowest member
+        seconds[level, size] = max(seconds.get((level, size), 0), min(own))
     return seconds
 
 
-def efficiencies(name: str, top: int) -> None:
+def efficiencies(name: str, top: int) -> str:
     file = FOLDER / f"{name}.toml"
     (solver, _), levels = solvers(file), list(coefficients(simplex(3, top, 1)))
     requests = [(solver, level) for level in levels]
-    policies = {"1": Policy(), '"auto"': Policy(team="auto")}
-    layouts = {key: [each.layout(requests, n) for n in RANKS] for key, each in policies.items()}
-    sizes = {
-        level: {len(layout.teams[i]) for own in layouts.values() for layout in own}
-        for i, level in enumerate(levels)
-    }
+    layouts = [Policy(team=team).layout(requests, n) for team in (1, "auto") for n in RANKS]
+    sizes = {level: {len(each.teams[i]) for each in layouts} for i, level in enumerate(levels)}
     seconds = measured(file, sizes)
-    total = sum(seconds[level, 1] for level in levels)
-    for key, own in layouts.items():
-        tasks = (zip(levels, map(len, each.teams), strict=True) for each in own)
-        spans = map(played_back, own, ([seconds[task] for task in each] for each in tasks))
-        cells = (f"{total / (n * span):.0%}" for n, span in zip(RANKS, spans, strict=True))
-        print(f"| {name}, level {top}, {total:.0f} s | {key} | {' | '.join(cells)} |", flush=True)
+    total, cells = sum(seconds[level, 1] for level in levels), []
+    for layout in layouts:
+        own = [seconds[task] for task in zip(levels, map(len, layout.teams), strict=True)]
+        cells.append(f"{total / len(layout.shares) / played_back(layout, own):.0%}")
+    return f"| {name}, level {top}, {total:.0f} s | {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
     startup.start_petsc()
-    print(f"| Run | Teams | {' | '.join(map(str, RANKS))} |\n{'|---' * (len(RANKS) + 2)}|")
+    heads = [f"{kind}, {ranks}" for kind in ("No teams", "Teams") for ranks in RANKS]
+    print(f"| Run | {' | '.join(heads)} |\n{'|---' * (len(heads) + 1)}|")
     for run in RUNS:
-        efficiencies(*run)
+        print(efficiencies(*run), flush=True)
