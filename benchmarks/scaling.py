@@ -39,12 +39,27 @@ def played_back(layout: Layout, seconds: Sequence[float]) -> float:
     return clocks.max()
 
 
+class Clock:
+    """A shared machine's speed drifts, so times are taken relative to one small solve."""
+
+    def __init__(self, file: Path) -> None:
+        self._solver, _ = solvers(file)
+        self._level = next((n,) * 3 for n in range(1, 9) if self._solver.cost((n,) * 3) > 4e-3)
+        self.ticks: list[float] = []
+        self.tick()
+
+    def tick(self) -> float:
+        """Its time now and at the last call, on average."""
+        self.ticks.append(min(timed_solve(self._solver, self._level) for _ in range(2)))
+        return statistics.mean(self.ticks[-2:])
+
+
 def measured(file: Path, sizes: Mapping[Level, set[int]]) -> dict[tuple[Level, int], float]:
-    """The seconds of each level alone, and on teams of these sizes: the best of a few rounds."""
+    """The seconds of each level alone, and on teams of these sizes: the median of a few rounds."""
     petsc, embedded = solvers(file)
     teams = [(level, size) for level, own in sizes.items() for size in own - {1}]
     trials = (timed_solve(petsc, (1, 1, 1)) - timed_solve(embedded, (1, 1, 1)) for _ in range(21))
-    for_petsc, times = max(statistics.median(trials), 0), defaultdict(list)
+    for_petsc, times, clock = max(statistics.median(trials), 0), defaultdict(list), Clock(file)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "teams.json").write_text(json.dumps(teams))
         launcher = ["mpiexec", "--oversubscribe", "-n", max(map(max, sizes.values()))]
@@ -52,15 +67,19 @@ def measured(file: Path, sizes: Mapping[Level, set[int]]) -> dict[tuple[Level, i
         for level in [*sizes] * ROUNDS:
             for line in {each for space in petsc.spaces.at(level) for each in space.lines}:
                 _ = line.reduced.table, line.table.band_products  # one rank has them from before
-            times[level, 1, None].append(timed_solve(petsc, level))
+            found = {(level, 1, ""): timed_solve(petsc, level)}
             for size in sizes[level] - {1}:
                 for path in Path(folder).glob(f"{teams.index((level, size))}.*"):
                     record = pickle.loads(path.read_bytes())
-                    times[level, size, path].append(replayed(embedded, level, record) + for_petsc)
-    seconds: dict[tuple[Level, int], float] = {}
-    for (level, size, _), own in times.items():  # a team waits for its slowest member
-        seconds[level, size] = max(seconds.get((level, size), 0), min(own))
-    return seconds
+                    found[level, size, path.name] = replayed(embedded, level, record) + for_petsc
+            tick = clock.tick()
+            for key, seconds in found.items():
+                times[key].append(seconds / tick)
+    slowest: dict[tuple[Level, int], float] = defaultdict(float)
+    for (level, size, _), own in times.items():
+        seconds = statistics.median(own) * statistics.median(clock.ticks)
+        slowest[level, size] = max(slowest[level, size], seconds)
+    return slowest
 
 
 def efficiencies(name: str, top: int) -> str:

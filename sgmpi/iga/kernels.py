@@ -119,8 +119,12 @@ class Moments:
     def total(self) -> Array:
         if not self._library:
             return self._sums
-        last = self._tables[-1]
-        return contract(last.transposes[0], self._sums[:-1, ..., : len(last)], -1)
+        *rows, size = (table.size for table in self._tables)
+        total, lanes = np.empty((*rows, size)), self._library.lanes("totals")
+        arrays = self._sums, np.zeros((size, lanes)), total
+        axis = binding.last_axis(self._tables, lanes, np.float64)
+        self._library.kernel("totals")(axis, math.prod(rows), *map(binding.address, arrays))
+        return total
 
 
 class Operator:

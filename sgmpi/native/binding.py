@@ -34,6 +34,7 @@ _SIGNATURES = {
     "newton": "iipppppp",
     "metric": "ppippdiipp",
     "moments": "ppipiip",
+    "totals": "pippp",
 }
 _NARROW = {"factorize", "substitute", "change", "gather", "scatter", "newton"}  # AVX2 at most
 _RESULTS = {"metric": c_double, "newton": c_double, "factorize": ctypes.c_int}

@@ -41,3 +41,17 @@ EXPORT(void, moments)(const Table *axis0, const Table *axis1, int64_t width, con
                                         layers + axis0->first[q] * cells));
     }
 }
+
+INLINE void moments_row(int window, Lanes axis, const vec *restrict row, vec *restrict sums) {
+    for (int64_t v = 0; v < vectors(axis.points); v++)
+        UNROLLED for (int j = 0; j < window; j++)
+            sums[axis.first[v] + j] += row[v] * axis.values[v * window + j];
+}
+
+/* Contracts the rows of such layers with the values of axis 2. `sums` is zero scratch. */
+EXPORT(void, totals)(const Lanes *axis, int64_t rows, const vec *layers, vec *sums, double *out) {
+    for (int64_t i = 0; i < rows; i++, layers += vectors(axis->points)) {
+        WITH_ORDER(axis->window, moments_row(ORDER, *axis, layers, sums));
+        for (int64_t k = 0; k < axis->size; k++) *out++ = sum_of_lanes(sums + k), sums[k] = (vec){0};
+    }
+}
