@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from enum import Enum
 from functools import cached_property
 
@@ -10,13 +9,13 @@ import numpy as np
 
 from sgmpi.component import Divisibility, Level
 from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.iga.mesh import Refinement
+from sgmpi.galerkin.precision import Precision
+from sgmpi.galerkin.sizes import Block
 from sgmpi.iga.space import Spaces
-from sgmpi.preconditioning.distortion import condition_number
+from sgmpi.preconditioning.distortion import condition_number, is_nearly_separable, unlikeness
 
 Work = dict[str, float]
 
-_SPARE_LANES = 6
 # With a likeness: the steps on the true points, and by how much those on the likeness grow.
 _TRUE_STEPS, _MORE_STEPS = 6, 1.15
 # Up to so many points, the form is kept in single precision too: a little faster, for more memory.
@@ -24,28 +23,27 @@ COPIED_POINTS = 4e6
 
 # Seconds for each unit of `Workload.work`, from the fits of `benchmarks/cost_model.py`.
 _SECONDS = {
-    "component": 2.0e-03,
-    "point entry": 2.4e-09,
-    "line point": 7.9e-08,
-    "unknown": 1.2e-07,
-    "boundary unknown": 8.9e-07,
-    "single": 5.0e-04,
-    "likeness": 4.9e-04,
-    "double sweep": 3.0e-10,
-    "single sweep": 1.2e-10,
-    "eigen flop": 9.0e-10,
-    "mode flop": 9.1e-11,
-    "iteration": 6.0e-05,
-    "iteration unknown": 4.6e-09,
-    "star": 3.8e-05,
-    "iteration star": 1.7e-05,
-    "iteration coupled unknown": 3.9e-08,
-    "nonzero": 4.8e-08,
-    "factor flop": 7.5e-11,
+    "component": 1.8e-03,
+    "point entry": 1.5e-09,
+    "line point": 1.2e-07,
+    "unknown": 7.3e-08,
+    "boundary unknown": 8.5e-07,
+    "single": 3.6e-04,
+    "likeness": 6.1e-04,
+    "double sweep": 2.6e-10,
+    "single sweep": 1.1e-10,
+    "eigen flop": 6.4e-10,
+    "mode flop": 6.1e-11,
+    "iteration": 5.0e-05,
+    "iteration unknown": 6.9e-09,
+    "iteration star": 1.4e-05,
+    "iteration coupled unknown": 3.6e-08,
+    "nonzero": 4.0e-08,
+    "factor flop": 7.7e-11,
 }
 # How often every member of a team spends these in full. It also builds its tables, and exchanges.
-_REPEATED = {"component": 2, "single": 1, "likeness": 4, "iteration": 2.5, "line point": 0.25}
-_REPEATED |= {"eigen flop": 1, "star": 1, "boundary unknown": 1}
+_REPEATED = {"component": 4, "single": 1, "likeness": 4, "iteration": 2.5, "line point": 0.25}
+_REPEATED |= {"eigen flop": 1, "iteration star": 1, "boundary unknown": 1}
 # What its neighbours' functions add to its work, in layers of elements.
 _OVERLAP = 1.0
 _COPIED_VECTORS = 12
@@ -62,7 +60,7 @@ class Method(Enum):
     LIKENESS = "on fewer points, in single precision"
 
 
-def usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
+def _usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
     """What CG is expected to take, on any mesh."""
     domain, first = problem.domain, problem.materials[0]
     if problem.components == 1:
@@ -81,38 +79,38 @@ def usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
     return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * domain.slenderness)
 
 
+class Outlook:
+    """What the components of one problem have in common. `stars` are the preconditioner's."""
+
+    def __init__(self, spaces: Spaces, problem: BoundaryValueProblem, stars: int) -> None:
+        self.problem, self.stars, self.precision = problem, stars, Precision(spaces, problem)
+        self.iterations = _usual_iterations(problem, spaces.rational)
+        self._kinds: Counter[tuple] = Counter()
+        for i, survey in enumerate(problem.domain.surveys):
+            patch, exact = spaces.patches[i], survey.orthogonal and is_nearly_separable(problem, i)
+            material = problem.materials[i]
+            arrays = material.arrays(patch.dimension, survey.orthogonal, spaces.rational)
+            unlike = tuple(np.round(unlikeness(patch), 2)) if exact else None
+            self._kinds[spaces.refinements[i], spaces.colours[i], arrays, unlike] += 1
+
+    def blocks(self, level: Level) -> list[tuple[Block, int]]:
+        """The distinct ones, each with the number of its patches."""
+        return [
+            (Block(refinements, tuple(level[c] for c in colours), arrays, unlike), count)
+            for (refinements, colours, arrays, unlike), count in self._kinds.items()
+        ]
+
+
 class Workload:
     """The work of one level. It builds nothing, so it is as quick for level 20 as for level 2."""
 
-    def __init__(
-        self,
-        spaces: Spaces,
-        problem: BoundaryValueProblem,
-        stars: int,
-        iterations: float,
-        level: Level,
-        single: bool,
-        direct: bool,
-    ) -> None:
-        self.direct, self._stars, self._m = direct, stars, problem.components
-        self._lifted, d, surveys = (
-            not problem.homogeneous,
-            len(spaces.colours[0]),
-            problem.domain.surveys,
+    def __init__(self, outlook: Outlook, level: Level, direct: bool) -> None:
+        self.direct, self._stars, self._m = direct, outlook.stars, outlook.problem.components
+        self._lifted, self._usual_iterations = not outlook.problem.homogeneous, outlook.iterations
+        self._may_be_single = (
+            not direct and outlook.iterations > 4 and outlook.precision.may_be_single(level)
         )
-        self._usual_iterations = iterations
-        self._may_be_single = single and iterations > 4 and not direct
-        kinds = Counter(
-            (
-                refinements,
-                spaces.local(i, level),
-                material.arrays(d, survey.orthogonal, spaces.rational),
-            )
-            for i, (refinements, material, survey) in enumerate(
-                zip(spaces.refinements, problem.materials, surveys, strict=True)
-            )
-        )
-        self._blocks = [(_Block(*kind), count) for kind, count in kinds.items()]
+        self._blocks = outlook.blocks(level)
         self._total = {
             name: sum(count * block.counts[name] for block, count in self._blocks)
             for name in self._blocks[0][0].counts
@@ -167,10 +165,10 @@ class Workload:
                 "single sweep": _TRUE_STEPS * true + steps * cheap if nested else steps * true,
                 "iteration unknown": 0.7 * (steps + nested * _TRUE_STEPS) * unknowns,
             }
+        cheaper = 1 if method is Method.DOUBLE else 0.4
         return work | {
-            "star": self._stars,
             "eigen flop": m * total["eigen_flops"],
-            "mode flop": m * total["mode_flops"] * (steps + 1),
+            "mode flop": m * total["mode_flops"] * (steps + 1) * cheaper,
             "iteration": steps * (0.6 + 0.4 * m * patches),
             "iteration star": steps * self._stars,
             "iteration coupled unknown": steps * unknowns * bool(self._stars),
@@ -209,54 +207,3 @@ class Workload:
 
 def _price(work: Work) -> float:
     return sum(_SECONDS[unit] * amount for unit, amount in work.items())
-
-
-class _Block:
-    """The sizes of one patch's space."""
-
-    def __init__(self, refinements: Sequence[Refinement], level: Level, arrays: int) -> None:
-        pairs = list(zip(refinements, level, strict=True))
-        self.rows = [r.elements(n) * r.gauss_points for r, n in pairs]
-        self.sizes = [r.size(n) for r, n in pairs]
-        self.order = max(r.degree for r, _ in pairs) + 1
-        reduced = [
-            min(2 * size - r.degree, rows)
-            for r, size, rows in zip(refinements, self.sizes, self.rows, strict=True)
-        ]
-        functions, (*short, _) = math.prod(self.sizes), sorted(self.sizes)
-        nonzeros = math.prod(
-            min(
-                size**2,
-                r.elements(n) * (r.degree - r.regularity) * (r.degree + r.regularity + 2)
-                + r.degree**2,
-            )
-            for (r, n), size in zip(pairs, self.sizes, strict=True)
-        )
-        # A cut through the mesh crosses as many layers of functions as share an element boundary.
-        # The factor is a band across the short directions, or less in 2D by nested dissection.
-        thickness = max(r.regularity for r, _ in pairs) + 1
-        width: float = thickness * math.prod(short)
-        if len(short) == 1:
-            width = min(width, 5 * thickness**2 * math.log2(1 + short[0] / thickness))
-        self.counts = {
-            "blocks": 1,
-            "slices": max(zip(self.rows, (r.elements(n) for r, n in pairs), strict=True))[1],
-            "points": math.prod(self.rows),
-            "point_entries": arrays * math.prod(self.rows),
-            "reduced_entries": arrays * math.prod(reduced),
-            "line_points": self.order * sum(self.rows),
-            "sweep": (arrays + self.order) * self._swept(self.rows),
-            "reduced_sweep": (arrays + self.order) * self._swept(reduced),
-            "functions": functions,
-            "boundary": functions - math.prod(size - 2 for size in self.sizes),
-            "modes": short[-1] ** 2,
-            "mode_flops": functions * sum(short),
-            "eigen_flops": short[-1] ** 2 * (short[-1] + 300),
-            "nonzeros": nonzeros,
-            "fill": functions * width + nonzeros / 2,
-        }
-
-    def _swept(self, points: Sequence[int]) -> float:
-        """The points that the operator passes, with spare lanes and the stages before the last."""
-        *middle, (last, _), (first, _) = sorted(zip(points, self.sizes, strict=True))
-        return first * (last + _SPARE_LANES) * math.prod(rows + size for rows, size in middle)

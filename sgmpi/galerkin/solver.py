@@ -12,8 +12,7 @@ from sgmpi.component import Divisibility, Level, Outcome, Trial
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.fields.sampling import GridSampler
 from sgmpi.galerkin import coarsening, component
-from sgmpi.galerkin.cost import Method, Workload, usual_iterations
-from sgmpi.galerkin.precision import Precision
+from sgmpi.galerkin.cost import Method, Outlook, Workload
 from sgmpi.galerkin.system import GalerkinSystem
 from sgmpi.geometry.cells import ALONG
 from sgmpi.iga.space import Spaces
@@ -109,9 +108,7 @@ class SplineSolver:
 
     def workload(self, level: Level) -> Workload:
         if level not in self._workloads:
-            stars = sum(len(plan.stars) for plan in self._plans)
-            facts = stars, self._iterations, level, self._precision.may_be_single(level)
-            make = partial(Workload, self.spaces, self.problem, *facts)
+            make = partial(Workload, self._outlook, level)
             self._workloads[level] = given = make(self.linear_solver.direct)
             # The limit is fixed, so that the same config gives the same bits on any machine.
             if self.may_choose and (direct := make(True)).bytes < _DIRECT_BYTES:
@@ -149,12 +146,8 @@ class SplineSolver:
         return {}
 
     @cached_property
-    def _iterations(self) -> float:
-        return usual_iterations(self.problem, self.spaces.rational)
-
-    @cached_property
-    def _precision(self) -> Precision:
-        return Precision(self.spaces, self.problem)
+    def _outlook(self) -> Outlook:
+        return Outlook(self.spaces, self.problem, sum(len(plan.stars) for plan in self._plans))
 
     @cached_property
     def _plans(self) -> list[Decomposition]:

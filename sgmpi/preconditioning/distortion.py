@@ -37,6 +37,17 @@ def condition_number(patch: Patch) -> float:
 
 
 @lru_cache(maxsize=limits.PATCHES)
+def unlikeness(patch: Patch) -> tuple[float, ...]:
+    """Along each direction: about what `modes.unlikeness` will find for the Laplacian's model."""
+    d = patch.dimension
+    logs, found = _stiffnesses(patch, [_SAMPLES] * d)[1], []
+    for k in range(d):
+        masses = np.delete(logs.mean(tuple(j for j in range(d) if j != k)), k, axis=1)
+        found.append(float(np.ptp(masses - masses[:, :1], axis=0).max()))
+    return tuple(found)
+
+
+@lru_cache(maxsize=limits.PATCHES)
 def _is_nearly_a_product(patch: Patch) -> bool:
     """The samples must see every span."""
     middles = [(basis.breaks[1:] + basis.breaks[:-1]) / 2 for basis in patch.bases]
@@ -47,12 +58,18 @@ def _is_nearly_a_product(patch: Patch) -> bool:
 
 
 def _logs(patch: Patch, axes: list[Array]) -> tuple[Array, Array]:
-    """On a grid: the cosines between the directions, and each stiffness over its best product."""
-    d, frame = patch.dimension, patch.on_grid(axes, gradient=True)
+    """The same as `_stiffnesses`, with each over its best product."""
+    (cosines, logs), d = _stiffnesses(patch, axes), patch.dimension
+    for k in range(d):
+        logs = logs - logs.mean(tuple(j for j in range(d) if j != k), keepdims=True)
+    return cosines, logs
+
+
+def _stiffnesses(patch: Patch, axes: list[Array]) -> tuple[Array, Array]:
+    """On a grid: the cosines between the directions, and the logarithm of each one's stiffness."""
+    frame = patch.on_grid(axes, gradient=True)
     products = np.array([[dot(a, b) for a in frame.normals] for b in frame.normals])
     metric = np.moveaxis(products, (0, 1), (-2, -1))
     sizes = np.sqrt(np.einsum("...aa->...a", metric)).clip(1e-150)
     logs = 2 * np.log(sizes) - np.log(np.abs(frame.determinant).clip(1e-300))[..., None]
-    for k in range(d):
-        logs = logs - logs.mean(tuple(j for j in range(d) if j != k), keepdims=True)
     return metric / sizes[..., None] / sizes[..., None, :], logs

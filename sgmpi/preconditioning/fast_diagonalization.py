@@ -44,7 +44,9 @@ class FastDiagonalization:
     ) -> None:
         self.shape, self.sharing = tuple(band.shape[1] for band in model.bands), sharing
         lead = 0 if sharing else max(range(len(self.shape)), key=self.shape.__getitem__)
-        plan = modes.plan(model, lead, exact and not (sharing and len(self.shape) == 2))
+        exact, axes = exact and not (sharing and len(self.shape) == 2), range(len(self.shape))
+        unlikeness = [modes.unlikeness(model, axis) for axis in axes] if exact else None
+        plan = modes.plan(self.shape, lead, unlikeness)
         banded = plan.banded
         self._order = [lead, *[banded] * (banded != lead), *plan.trailing]
         self._restore = [self._order.index(k) for k in range(len(self._order))]

@@ -1,7 +1,7 @@
 """The generalized eigenvectors, or *modes*, in which a Kronecker sum is nearly diagonal."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ Change = Callable[[np.ndarray], np.ndarray]
 # Up to so many modes, two axes change their basis in one product.
 _FEW = 64
 _UNLIKE = 0.05
+# What the transpositions of a nested change cost, in multiplications.
+_TURNING = 60
 
 
 class Plan(NamedTuple):
@@ -25,42 +27,44 @@ class Plan(NamedTuple):
 
     banded: int
     trailing: list[int]
+    sizes: list[int]
+    """Of its eigenproblems."""
+    width: int
+    """The multiplications for each unknown in a change of basis."""
     joined: bool = False
     """Whether the trailing axes have one eigenproblem together."""
     nested: bool = False
     """Whether the last of them has one for each mode of the first."""
 
+    @property
+    def set_up(self) -> float:
+        """In about the same unit."""
+        return sum(n**3 + 300 * n**2 + 1e5 for n in self.sizes)
 
-def plan(model: KroneckerSum, lead: int, separable: bool) -> Plan:
+
+def plan(shape: Sequence[int], lead: int, unlikeness: Sequence[float] | None) -> Plan:
     """One basis cannot diagonalize two unlike mass matrices, as with the weights r and 1/r.
 
-    Where nothing else keeps the model from being exact, that axis is joined with another, nested
-    in it, or made the banded one, if the eigenproblems cost less than the iterations they save.
+    Give each axis's `unlikeness` where nothing else keeps the model from being exact. The worst is
+    then joined with another, nested in it, or made the banded one, if the eigenproblems cost less
+    than the iterations that they save.
     """
-    shape = [band.shape[1] for band in model.bands]
     others, size = [k for k in range(len(shape)) if k != lead], math.prod(shape)
-    if not separable:
-        return Plan(lead, others)
-    unlikeness = [_unlikeness(model, k) for k in range(len(shape))]
+    sizes, section = [shape[k] for k in others], size // shape[lead]
+    plain, plans = Plan(lead, others, sizes, sum(sizes)), []
+    if unlikeness is None:
+        return plain
     *rest, worst = sorted(others, key=unlikeness.__getitem__)
-    section, own = size // shape[lead], shape[worst]
-    # For each plan: the sizes of its eigenproblems, and the multiplications for each unknown.
-    plans: list[tuple[Plan, list[int], int]] = []
     if unlikeness[worst] > _UNLIKE and rest:
-        other = shape[rest[0]]
-        plans.append((Plan(lead, others, joined=True), [section], section))
+        plans.append(Plan(lead, others, [section], section, joined=True))
         if unlikeness[rest[0]] < _UNLIKE:
-            nested = Plan(lead, [*rest, worst], nested=True)
-            plans.append((nested, [other, *[own] * other], other + own + 60))
+            inner = [shape[rest[0]], *[shape[worst]] * shape[rest[0]]]
+            plans.append(Plan(lead, [*rest, worst], inner, plain.width + _TURNING, nested=True))
     if unlikeness[worst] > _UNLIKE + unlikeness[lead]:
         sizes = [shape[k] for k in (lead, *rest)]
-        plans.append((Plan(worst, rest), sizes, sum(sizes)))
-    costs = [
-        (sum(n**3 + 300 * n**2 + 1e5 for n in sizes) + size * width, number)
-        for number, (_, sizes, width) in enumerate(plans)
-        if sum(n**3 for n in sizes) <= 1000 * size
-    ]
-    return plans[min(costs)[1]][0] if costs else Plan(lead, others)
+        plans.append(Plan(worst, rest, sizes, sum(sizes)))
+    cheap = (each for each in plans if sum(n**3 for n in each.sizes) <= 1000 * size)
+    return min(cheap, key=lambda each: each.set_up + size * each.width, default=plain)
 
 
 def diagonalized(model: KroneckerSum, group: list[int]) -> tuple[Array, Array]:
@@ -103,7 +107,7 @@ def _from_nested(outer: Array, inner: Array, scale: Array | int, x: np.ndarray) 
     return np.multiply(y, scale, order="C")
 
 
-def _unlikeness(model: KroneckerSum, axis: int) -> float:
+def unlikeness(model: KroneckerSum, axis: int) -> float:
     """How far the mass matrices along an axis are from being multiples of one another."""
     masses = model.bands[axis][[stiff != axis for stiff in model.stiff_axes], :, 0] + 1e-100
     ratios = masses / masses[0]
