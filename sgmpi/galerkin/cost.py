@@ -32,8 +32,8 @@ _SECONDS = {
     "likeness": 6.1e-04,
     "double sweep": 2.6e-10,
     "single sweep": 1.1e-10,
-    "eigen flop": 6.4e-10,
-    "mode flop": 6.1e-11,
+    "eigen flop": 3.5e-10,
+    "mode flop": 1.5e-10,
     "iteration": 5.0e-05,
     "iteration unknown": 6.9e-09,
     "iteration star": 1.4e-05,
@@ -42,7 +42,7 @@ _SECONDS = {
     "factor flop": 7.7e-11,
 }
 # How often every member of a team spends these in full. It also builds its tables, and exchanges.
-_REPEATED = {"component": 4, "single": 1, "likeness": 4, "iteration": 2.5, "line point": 0.25}
+_REPEATED = {"component": 5, "single": 1, "likeness": 4, "iteration": 2.5, "line point": 0.25}
 _REPEATED |= {"eigen flop": 1, "iteration star": 1, "boundary unknown": 1}
 # What its neighbours' functions add to its work, in layers of elements.
 _OVERLAP = 1.0

@@ -43,7 +43,8 @@ class Block:
         width: float = thickness * math.prod(short)
         if len(short) == 1:
             width = min(width, 5 * thickness**2 * math.log2(1 + short[0] / thickness))
-        plan = modes.plan(self.sizes, self.sizes.index(max(self.sizes)), unlike)
+        inner = [max(size - 2, 1) for size in self.sizes]
+        plan = modes.plan(inner, inner.index(max(inner)), unlike)
         self.counts = {
             "blocks": 1,
             "slices": max(zip(self.rows, (r.elements(n) for r, n in pairs), strict=True))[1],

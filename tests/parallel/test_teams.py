@@ -32,6 +32,21 @@ CASES = {
         boundary=[insulated(1, 2, 3, 4)],
         functional=[point("probe", 0.3, 1.2)],
     ),
+    "an inner iteration on fewer points": config(
+        "horseshoe", scheme=full(3), discretization={"degree": 5, "grading": 2.0}
+    ),
+    "nested modes": config(
+        "thick_quarter_annulus", scheme=full(1), discretization={"subdivisions": [8, 8, 64]}
+    ),
+    "C0 splines, a point source, and integrals of a slope": config(
+        scheme=full(3),
+        discretization={"degree": 4, "regularity": 0},
+        point_source=[{"at": [0.9, 1.1], "strength": 2}],
+        functional=[
+            {"name": "body", "quantity": "du_dx", "weight": "y"},
+            *({"name": f"side{n}", "quantity": "du_dy", "sides": [n]} for n in (1, 2, 3)),
+        ],
+    ),
     "fewer elements than ranks": config("lshape", 2, output={"grid": 5}),
     "elasticity": config(
         "thick_quarter_annulus",

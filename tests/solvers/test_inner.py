@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from problems import config, full, table, wobbly
+from problems import config, full, insulated, table, wobbly
 from scipy.interpolate import BSpline
 
 from sgmpi.config.loading import load
+from sgmpi.galerkin.cost import Method
 from sgmpi.iga.reduced_rule import reduced_rule
 from sgmpi.model import case
 from sgmpi.splines import Basis
@@ -22,21 +23,54 @@ CURVED = {
     "a jump": config(
         "horseshoe", scheme=full(3), problem={"source": 1, "diffusion": "1 + 99*(z > 3)"}
     ),
+    "thin elements at Dirichlet sides": config(
+        "horseshoe", scheme=full(3), discretization={"grading": 8.0}
+    ),
+    "insulated sides": config("horseshoe", scheme=full(3), boundary=[insulated(1, 2, 3, 4, 5)]),
+    "a pole": config("ball", scheme=full(3)),
+    "elasticity": config(
+        "horseshoe",
+        scheme=full(3),
+        problem={"equation": "elasticity", "young": 1, "poisson": 0.3, "source": [0, 0, -1]},
+        boundary=[{"sides": [5], "type": "dirichlet"}],
+        functional=[],
+    ),
 }
 
 
-@pytest.mark.parametrize("backend", ["petsc", "scipy"])
+@pytest.mark.parametrize(
+    ("method", "backend"),
+    [(Method.SINGLE, "petsc"), (Method.LIKENESS, "petsc"), (Method.LIKENESS, "scipy")],
+)
 @pytest.mark.parametrize("name", CURVED)
-def test_the_answer_is_that_of_the_documented_quadrature(name, backend):
-    solver = case.build(*load(CURVED[name])).solver
-    system, settings = solver.system((3, 3, 3)), replace(solver.linear_solver, backend=backend)
-    assert system.single.likeness
+def test_the_answer_is_that_of_the_documented_quadrature(name, method, backend):
+    built = case.build(*load(CURVED[name]))
+    solver, level = built.solver, (3,) * built.colours
+    assert solver.workload(level).method is not Method.DOUBLE
+    solver.workload(level).method = method
+    system, settings = solver.system(level), replace(solver.linear_solver, backend=backend)
+    assert bool(system.single.likeness) == (method is Method.LIKENESS)
     rhs = system.numbering.restrict(system.load)
-    solution, _, method = settings.solve(system, rhs)
+    solution, _, used = settings.solve(system, rhs)
     residual = rhs - system.apply(solution)
     left, given = (each @ system.preconditioner(each) for each in (residual, rhs))
-    assert method == "cg"
+    assert used == "cg"
     assert np.sqrt(left / given) < 3 * settings.rtol
+
+
+def test_thin_elements_at_a_free_side_stay_in_double_precision():
+    tables = CURVED["thin elements at Dirichlet sides"] | {"boundary": [insulated(1, 2, 3, 4, 5)]}
+    assert case.build(*load(tables)).solver.system((4, 4, 4)).single is None
+
+
+def test_a_reduced_rule_for_some_of_a_line_covers_just_those_elements():
+    knots = np.r_[[0] * 3, np.linspace(0, 1, 33) ** 2, [1] * 3]
+    rule = reduced_rule(Basis(knots[8:31], 3))
+    low, high = knots[11], knots[27]
+    assert len(rule) < 3 * 16
+    for power in range(8):
+        exact = (high ** (power + 1) - low ** (power + 1)) / (power + 1)
+        assert rule.weights @ rule.points**power == pytest.approx(exact, rel=3e-3)
 
 
 @pytest.mark.parametrize("degree", range(2, 9))
