@@ -12,14 +12,13 @@ from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.galerkin.precision import Precision
 from sgmpi.galerkin.sizes import Block
 from sgmpi.iga.space import Spaces
+from sgmpi.iga.stiffness import COPIED_BYTES
 from sgmpi.preconditioning.distortion import condition_number, is_nearly_separable, unlikeness
 
 Work = dict[str, float]
 
 # With a likeness: the steps on the true points, and by how much those on the likeness grow.
 _TRUE_STEPS, _MORE_STEPS = 6, 1.15
-# Up to so many points, the form is kept in single precision too: a little faster, for more memory.
-COPIED_POINTS = 4e6
 
 # Seconds for each unit of `Workload.work`, from the fits of `benchmarks/cost_model.py`.
 _SECONDS = {
@@ -189,7 +188,7 @@ class Workload:
         if self.direct:
             solver = 50 * m * m * self._total["nonzeros"] + 10 * self._fill
         form = 8 * self._total["point_entries"]
-        if self.method is not Method.DOUBLE and self._total["points"] < COPIED_POINTS:
+        if self.method is not Method.DOUBLE and form / 2 < COPIED_BYTES:
             form *= 1.5
         form += (self.method is Method.LIKENESS) * 12 * self._total["reduced_entries"]
         return form + tables + max(solver, self._lifting_bytes)

@@ -48,7 +48,6 @@ class Block:
         self.counts = {
             "blocks": 1,
             "slices": max(zip(self.rows, (r.elements(n) for r, n in pairs), strict=True))[1],
-            "points": math.prod(self.rows),
             "point_entries": arrays * math.prod(self.rows),
             "reduced_entries": arrays * math.prod(reduced),
             "line_points": self.order * sum(self.rows),

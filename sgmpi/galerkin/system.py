@@ -1,7 +1,6 @@
 """A component's linear system, A = Eᵀ Bᵀ D B E with the boundary terms."""
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -12,7 +11,7 @@ from sgmpi.arrays import Array, outer
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.errors import InputError
-from sgmpi.galerkin.cost import COPIED_POINTS, Method
+from sgmpi.galerkin.cost import Method
 from sgmpi.galerkin.natural import NaturalData
 from sgmpi.geometry.part import Facet
 from sgmpi.iga import assembly
@@ -82,9 +81,7 @@ class GalerkinSystem:
         self.act, self._single = self.apply.act, None
         if method is not Method.DOUBLE and self._fits_single_precision():
             single = partial(Stiffness, self.numbering, boundary=self._sparse, dtype=np.float32)
-            small = sum(math.prod(volume.space.grid) for volume in self._volumes) < COPIED_POINTS
-            likeness = single(cheap, copy=True) if nested else None
-            self._single = single(self._volumes, copy=small), likeness
+            self._single = single(self._volumes), single(cheap, copy=True) if nested else None
 
     def face(self, facet: Facet) -> Face:
         if facet not in self._faces:

@@ -9,6 +9,8 @@ from sgmpi.iga.kernels import Operator
 from sgmpi.iga.numbering import Numbering
 from sgmpi.iga.volume import Volume
 
+COPIED_BYTES = 8e7
+
 
 class Stiffness:
     """`volumes` and `boundary`, a sparse matrix or None, have an entry for each of our pieces."""
@@ -21,8 +23,11 @@ class Stiffness:
         dtype: type = np.float64,
         copy: bool = False,
     ) -> None:
-        """If `copy`, it keeps the form in `dtype` too, which is faster than converting it."""
+        """A small form, or any with `copy`, is kept in `dtype` too, and not converted each time."""
         self._numbering, m = numbering, numbering.components
+        if dtype is not np.float64:
+            arrays = (each for volume in volumes for each in volume.form.kernel()[1])
+            copy = copy or sum(4 * each.size for each in arrays if each is not None) < COPIED_BYTES
         self._parts = [
             (
                 part,
