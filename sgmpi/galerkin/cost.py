@@ -19,6 +19,8 @@ Work = dict[str, float]
 
 # With a likeness: the steps on the true points, and by how much those on the likeness grow.
 _TRUE_STEPS, _MORE_STEPS = 6, 1.15
+# With fewer iterations single precision gains nothing, and with more it lacks the digits.
+_FEW, _MANY = 4, 200
 
 # Seconds for each unit of `Workload.work`, from the fits of `benchmarks/cost_model.py`.
 _SECONDS = {
@@ -106,9 +108,8 @@ class Workload:
     def __init__(self, outlook: Outlook, level: Level, direct: bool) -> None:
         self.direct, self._stars, self._m = direct, outlook.stars, outlook.problem.components
         self._lifted, self._usual_iterations = not outlook.problem.homogeneous, outlook.iterations
-        self._may_be_single = (
-            not direct and outlook.iterations > 4 and outlook.precision.may_be_single(level)
-        )
+        worthwhile = not direct and _FEW < outlook.iterations < _MANY
+        self._may_be_single = worthwhile and outlook.precision.may_be_single(level)
         self._blocks = outlook.blocks(level)
         self._total = {
             name: sum(count * block.counts[name] for block, count in self._blocks)

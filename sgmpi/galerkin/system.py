@@ -30,6 +30,8 @@ from sgmpi.solvers.inner import Map, Single
 from sgmpi.team import Team
 
 FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
+# Several times what a scalar problem takes for five digits.
+_SINGLE_STEPS = 60
 
 
 class GalerkinSystem:
@@ -128,8 +130,16 @@ class GalerkinSystem:
             return None
         (apply, likeness), project = self._single, self.numbering.project
         return Single(
-            apply, self._schwarz(np.float32), likeness, lambda x: project(x.astype(float))
+            apply,
+            self._schwarz(np.float32),
+            likeness,
+            lambda x: project(x.astype(float)),
+            _SINGLE_STEPS * self.block_size**2,
         )
+
+    def drop_single(self) -> None:
+        self._single = None
+        del self.single
 
     @cached_property
     def inverse(self) -> Map | None:

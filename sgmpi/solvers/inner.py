@@ -21,8 +21,10 @@ Map = Callable[[np.ndarray], np.ndarray]
 _SINGLE = 5e-6
 # What the likeness is to gain; it goes on to the second figure for as long as it took few steps.
 _REDUCTION, _LEAST, _FEW = 0.1, 0.008, 4
-# A stand-in that gains less than this a few times is given up.
+# A likeness that gains less than this a few times is given up.
 _POOR, _PATIENCE = 0.5, 3
+# Single precision is given up as soon as a call gains less than this, though it was asked for more.
+_LACKING = 1e-2
 
 
 class Single(NamedTuple):
@@ -33,6 +35,8 @@ class Single(NamedTuple):
     likeness: Map | None
     widen: Map
     """To double precision, where any constraints then hold to all digits."""
+    steps: int
+    """The most for one call. Round-off stalls CG on a mode that has almost no stiffness."""
 
 
 class _Record:
@@ -90,14 +94,17 @@ class _Directions:
 
 
 class InnerIteration:
-    """For one solve to the tolerance `rtol`, by a flexible CG. Its calls are collective."""
+    """For one solve to the tolerance `rtol`, by a flexible CG. Its calls are collective.
+
+    If single precision fails, it calls `give_up`, and stops that CG with a residual of zero.
+    """
 
     def __init__(
-        self, single: Single, plain: Callable[[], Map], team: Team, rtol: float, most: int
+        self, single: Single, give_up: Callable[[], None], team: Team, rtol: float, most: int
     ) -> None:
-        self._precondition, self._widen, self._plain = single.precondition, single.widen, plain
+        self._precondition, self._widen, self._give_up = single.precondition, single.widen, give_up
         self._team, self._rtol, self._most, self.iterations = team, rtol, most, 0
-        self._apply = single.apply
+        self._apply, self._steps, self._stop, self._target = single.apply, single.steps, 0, 1.0
         # Each iteration on the likeness goes on from the last one's direction.
         self._like = single.likeness and _Directions(single.likeness, team)
         self._precision, self._likeness = _Record(), _Record()
@@ -107,8 +114,7 @@ class InnerIteration:
 
     def __call__(self, residual: Array) -> Array:
         if not self._precision.is_useful or self.iterations >= self._most:
-            self.iterations += 1
-            return self._gauge * self._plain()(residual)
+            return self._given_up(residual)
         # Single precision has a narrow range, so the residual gets a size of 1.
         if not (scale := self._team.size_of(residual)):
             return residual.copy()
@@ -117,6 +123,8 @@ class InnerIteration:
         size = scale * math.sqrt(abs(self._team.dot(r.astype(float), z)))
         if self._sizes:
             self._precision.note(size / self._sizes[-1])
+            if not size / self._sizes[-1] < max(_LACKING, 3 * self._target):
+                return self._given_up(residual)
         self._sizes.append(size)
         needed = self._rtol * self._sizes[0] / size if size else 1.0
         if needed >= 1:  # the outer iteration asks only so as to see that it has converged
@@ -124,9 +132,9 @@ class InnerIteration:
         r *= np.float32(scale / size)
         is_last = self._precision.vouches_for(needed)
         reachable = 0.1 * min(self._precision.gains, default=0)
-        x = self._solve(
-            r, z * np.float32(scale / size), max(0.9 * needed, _SINGLE, reachable), is_last
-        )
+        self._target = max(0.9 * needed, _SINGLE, reachable)
+        self._stop = min(self.iterations + self._steps, self._most)
+        x = self._solve(r, z * np.float32(scale / size), self._target, is_last)
         step = self._widen(x) * size
         if len(self._sizes) == 1:
             # With this factor, the outer iteration's test is the plain preconditioner's.
@@ -144,12 +152,16 @@ class InnerIteration:
 
         return apply
 
+    def _given_up(self, residual: Array) -> Array:
+        self._give_up()
+        return np.zeros_like(residual)
+
     def _solve(self, r: np.ndarray, z: np.ndarray, target: float, is_last: bool) -> np.ndarray:
         """Reduce r, in place, from a size of 1. `z` is its preconditioned form."""
         x, size, record = np.zeros_like(r), 1.0, self._likeness
         true, add = _Directions(self._apply, self._team), self._team.add
         overlap, gain = 0.0, math.inf
-        while size > target and self.iterations < self._most:
+        while size > target and self.iterations < self._stop:
             if nested := self._like is not None and record.is_useful:
                 rest = r.copy()
                 z = self._on_likeness(rest, z, size, 0.6 * target)
@@ -176,7 +188,7 @@ class InnerIteration:
         assert self._like
         x, add, few = np.zeros_like(r), self._team.add, self.iterations + _FEW
         (overlap,) = add(self._like.overlap(z))
-        while self.iterations < self._most:
+        while self.iterations < self._stop:
             self.iterations += 1
             if not self._like.step(x, r, z, overlap):
                 self._likeness.setbacks = _PATIENCE

@@ -34,6 +34,9 @@ class LinearSystem(Protocol):
     def single(self) -> Single | None:
         """For an inner iteration, where that is faster."""
 
+    def drop_single(self) -> None:
+        """For good, as it has failed."""
+
     def matrix(self) -> Any:
         """A, in SciPy's CSR format."""
 
@@ -76,7 +79,7 @@ class LinearSolver:
         if team.size > 1:
             if not system.definite:
                 raise NotConvergedError("a team cannot solve an indefinite system")
-            return backend.solve(system, rhs, self)
+            return self._by_backend(system, rhs)
         if (
             self.direct
             and self.fallback
@@ -86,7 +89,7 @@ class LinearSolver:
             iterative = replace(self, direct=False, fallback=False, petsc_options="")
             return *iterative.solve(system, rhs)[:2], TOO_THIN
         try:
-            solution, iterations, method = backend.solve(system, rhs, self)
+            solution, iterations, method = self._by_backend(system, rhs)
         except NotConvergedError as stall:
             if self.direct and self.fallback and system.block_size > 1:  # a very slender part
                 iterative = replace(self, direct=False, fallback=False, petsc_options="")
@@ -111,11 +114,19 @@ class LinearSolver:
             return None
         return InnerIteration(
             system.single,
-            lambda: system.preconditioner,
+            system.drop_single,
             system.team,
             self.rtol,
             self.max_iterations,
         )
+
+    def _by_backend(self, system: LinearSystem, rhs: Array) -> tuple[Array, int, str]:
+        single = system.single
+        solution, iterations, method = self._module().solve(system, rhs, self)
+        if single and not system.single:  # CG would not recover from its bad steps
+            solution, more, method = self._module().solve(system, rhs, self)
+            iterations += more
+        return solution, iterations, method
 
     def _module(self) -> Any:
         return import_module(f"sgmpi.solvers.{'petsc' if self.backend == 'petsc' else 'embedded'}")

@@ -35,6 +35,12 @@ CASES = {
     "an inner iteration on fewer points": config(
         "horseshoe", scheme=full(3), discretization={"degree": 5, "grading": 2.0}
     ),
+    "single precision is given up": config(
+        "horseshoe",
+        scheme=full(3),
+        problem={"source": 1, "diffusion": "1 + 1e7*(z > 2)"},
+        boundary=[insulated(1, 2, 3, 4)],
+    ),
     "nested modes": config(
         "thick_quarter_annulus", scheme=full(1), discretization={"subdivisions": [8, 8, 64]}
     ),

@@ -58,6 +58,30 @@ def test_the_answer_is_that_of_the_documented_quadrature(name, method, backend):
     assert np.sqrt(left / given) < 3 * settings.rtol
 
 
+BARELY_HELD = {
+    "a weak reaction": {
+        "problem": {"source": "x", "reaction": 1e-7},
+        "boundary": [insulated(1, 2, 3, 4, 5, 6)],
+    },
+    "a good conductor behind a poor one": {
+        "problem": {"source": 1, "diffusion": "1 + 1e8*(z > 2)"},
+        "boundary": [insulated(1, 2, 3, 4)],
+    },
+}
+
+
+@pytest.mark.parametrize("name", BARELY_HELD)
+def test_single_precision_is_soon_given_up_on_a_mode_without_stiffness(name):
+    solver = case.build(*load(config("horseshoe", scheme=full(3), **BARELY_HELD[name]))).solver
+    outcomes = []
+    for method in (Method.DOUBLE, Method.LIKENESS):
+        solver.workload((3, 3, 3)).method = method
+        outcomes.append(solver.solve((3, 3, 3))[0])
+    plain, nested = outcomes
+    assert nested.functionals == pytest.approx(plain.functionals, rel=1e-8)
+    assert nested.iterations < 4 * plain.iterations
+
+
 def test_thin_elements_at_a_free_side_stay_in_double_precision():
     tables = CURVED["thin elements at Dirichlet sides"] | {"boundary": [insulated(1, 2, 3, 4, 5)]}
     assert case.build(*load(tables)).solver.system((4, 4, 4)).single is None
