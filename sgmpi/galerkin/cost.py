@@ -22,7 +22,9 @@ _TRUE_STEPS, _MORE_STEPS = 6, 1.15
 # With fewer iterations single precision gains nothing, and with more it lacks the digits.
 _FEW, _MANY = 4, 200
 
-# Seconds for each unit of `Workload.work`, from the fits of `benchmarks/cost_model.py`.
+# Seconds for each unit of `Workload.work`, fitted to the components of `benchmarks/cost_model.py`
+# and `benchmarks/scaling.py`. The eigen and mode flops are set apart, as a fit confuses them with
+# cache misses, which a team shares.
 _SECONDS = {
     "component": 1.8e-03,
     "point entry": 1.5e-09,

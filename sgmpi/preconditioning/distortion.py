@@ -12,7 +12,7 @@ from sgmpi.geometry.frame import dot
 from sgmpi.geometry.patch import Patch
 
 _SAMPLES = (np.arange(11) + 0.47) / 11
-# A logarithmic misfit that costs no iteration, and the most spans that are searched for a larger.
+# A logarithmic misfit that costs about one iteration at most, and the most spans to sample.
 _HARMLESS, _SPANS = 0.3, 20
 
 
