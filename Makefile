@@ -20,7 +20,7 @@ run: setup
 
 setup: .venv/.ready
 
-.venv/.ready: setup.cfg setup.py scripts/setup.sh $(wildcard sgmpi/native/*.[ch]) sgmpi/parallel/watchdog.c
+.venv/.ready: setup.cfg setup.py scripts/setup.sh $(wildcard sgmpi/iga/kernels/*.[ch]) sgmpi/parallel/watchdog.c
 	scripts/setup.sh plot
 	@touch $@
 
@@ -63,4 +63,4 @@ lint: .venv/.with-lint
 	.venv/bin/lint-imports
 
 clean:
-	rm -rf .venv build out *.egg-info sgmpi/*/*.so
+	rm -rf .venv build out *.egg-info sgmpi/*/*.so sgmpi/*/*/*.so

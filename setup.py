@@ -11,9 +11,9 @@ from setuptools.command.build_ext import build_ext
 # Plain C, loaded through ctypes: it needs no Python headers, and picks its instruction set when
 # it runs. Where it cannot be built, sgmpi installs without it and uses NumPy.
 kernels = Extension(
-    "sgmpi.native._kernels",
-    ["sgmpi/native/processor.c"],
-    depends=sorted(glob("sgmpi/native/*.[ch]")),
+    "sgmpi.iga.kernels._kernels",
+    ["sgmpi/iga/kernels/processor.c"],
+    depends=sorted(glob("sgmpi/iga/kernels/*.[ch]")),
     extra_compile_args=["-O2", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi"],
     optional=True,
     py_limited_api=True,
@@ -41,7 +41,7 @@ class BuildVariants(build_ext):
 
     def _compile(self, variant: tuple[str, str]) -> str:
         return self.compiler.compile(
-            ["sgmpi/native/kernels.c"],
+            ["sgmpi/iga/kernels/kernels.c"],
             os.path.join(self.build_temp, *variant),
             list(zip(("VARIANT", "PRECISION"), variant, strict=True)),
             extra_postargs=kernels.extra_compile_args,

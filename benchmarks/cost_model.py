@@ -1,4 +1,4 @@
-"""Fit the constants of sgmpi/galerkin/cost.py to this machine, and say how well they predict."""
+"""Fit the cost model's constants to this machine, and say how well they predict."""
 
 import itertools
 import time
@@ -10,9 +10,9 @@ startup.prepare_process()
 import numpy as np  # noqa: E402
 from scipy.optimize import nnls  # noqa: E402
 
-from sgmpi.component import ComponentSolver, Level  # noqa: E402
+from sgmpi.base.component import ComponentSolver, Level  # noqa: E402
 from sgmpi.config.loading import load  # noqa: E402
-from sgmpi.galerkin.cost import Method  # noqa: E402
+from sgmpi.iga.galerkin.cost import Method  # noqa: E402
 from sgmpi.model import case  # noqa: E402
 
 LEVELS = {

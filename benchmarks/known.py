@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgmpi.base.splines import Rule
 from sgmpi.config.formula import parse
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.loading import load
-from sgmpi.model import domain
-from sgmpi.splines import Rule
+from sgmpi.model import geometry_table
 
 Tables = dict[str, Any]
 
@@ -240,7 +240,7 @@ def random(seed: int) -> Known:
         reaction=int(rng.integers(0, 2)),
     )
     u, name = parse(exact, d), f"random {seed}"
-    built = domain.build(load(tables)[0], Formulas({}))
+    built = geometry_table.build(load(tables)[0], Formulas({}))
     x = built.patches[-1].at_points(rng.uniform(0.1, 0.9, (d, 1))).x[:, 0].tolist()
     match int(rng.integers(5)):
         case 0:

@@ -16,17 +16,17 @@ import numpy as np
 from cluster import RUNS
 from timing import FOLDER, timed
 
-from sgmpi.combination.index_sets import coefficients, simplex
-from sgmpi.component import Level
+from sgmpi.base.component import Level
+from sgmpi.base.index_sets import coefficients, simplex
 from sgmpi.parallel import startup
 from sgmpi.parallel.forecast import Policy
-from sgmpi.parallel.teams import Layout
+from sgmpi.parallel.teams import TeamSizes
 
 RANKS = [64, 256, 1024]
 ROUNDS = 3
 
 
-def played_back(layout: Layout, seconds: Sequence[float]) -> float:
+def played_back(layout: TeamSizes, seconds: Sequence[float]) -> float:
     """A task starts once it is next on all of its ranks."""
     queues, clocks = [deque(share) for share in layout.shares], np.zeros(len(layout.shares))
     while any(queues):

@@ -19,11 +19,11 @@ startup.prepare_process()
 
 import numpy as np  # noqa: E402
 
-from sgmpi.component import Level  # noqa: E402
+from sgmpi.base.component import Level  # noqa: E402
+from sgmpi.base.team import Team  # noqa: E402
 from sgmpi.config.loading import load  # noqa: E402
-from sgmpi.galerkin.solver import SplineSolver  # noqa: E402
+from sgmpi.iga.galerkin.spline_solver import SplineSolver  # noqa: E402
 from sgmpi.model import case  # noqa: E402
-from sgmpi.team import Team  # noqa: E402
 
 # Seconds for a collective call, for each doubling of the team; and bytes a second for each rank.
 LATENCY, BANDWIDTH = 2e-6, 1e10

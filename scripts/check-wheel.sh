@@ -11,7 +11,7 @@ pip() { "$work/env/bin/python" -m pip --quiet --disable-pip-version-check "$@"; 
 build() {
     mkdir "$work/$1"
     cp -r setup.cfg setup.py pyproject.toml README.md sgmpi configs jobs "$work/$1"
-    rm -f "$work/$1"/sgmpi/*/*.so
+    rm -f "$work/$1"/sgmpi/*/*.so "$work/$1"/sgmpi/*/*/*.so
     pip wheel --no-deps --wheel-dir "$work/$1/dist" "$work/$1"
 }
 build compiled

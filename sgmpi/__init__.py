@@ -6,7 +6,8 @@ The names in `__all__` are the public interface; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sgmpi.errors import InputError, RunError, SgmpiError
+from sgmpi.base.errors import InputError, RunError, SgmpiError
+from sgmpi.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sgmpi.api import load_result, solve
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     )
     from sgmpi.results.result import Result
 
-__version__ = "0.1.0"
 __all__ = [
     "Boundary",
     "Checkpoint",

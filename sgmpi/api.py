@@ -13,8 +13,8 @@ from sgmpi.parallel.manager import Manager, Supervision, managed
 from sgmpi.results import run_file
 from sgmpi.results.result import Result
 from sgmpi.results.study_file import StudyResult
-from sgmpi.runs import bookkeeping
-from sgmpi.runs.run import run
+from sgmpi.schemes.runs import bookkeeping
+from sgmpi.schemes.runs.driver import run
 
 
 def solve(
@@ -81,7 +81,7 @@ def study_with(
     resume: bool,
 ) -> StudyResult:
     """Run the study of a config file. Collective."""
-    from sgmpi.studies.study import run_study
+    from sgmpi.schemes.studies.study import run_study
 
     def program(manager: Manager) -> StudyResult:
         built = case.build(*load(config, overrides))

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sgmpi.arrays import outer
+from sgmpi.base.arrays import outer
+from sgmpi.base.splines import Rule
 from sgmpi.geometry.formats.files import read_part
-from sgmpi.splines import Rule
 
 
 def read(content, name="part.txt"):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sgmpi.geometry.insertion import cut, with_basis, with_knots
-from sgmpi.geometry.inverse import locate
-from sgmpi.geometry.patch import Patch
+from sgmpi.geometry.patches.insertion import cut, with_basis, with_knots
+from sgmpi.geometry.patches.inverse import locate
+from sgmpi.geometry.patches.patch import Patch
 
 
 def with_c0_knots(patch, cuts):

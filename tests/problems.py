@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sgmpi.geometry.patch import Patch
+from sgmpi.geometry.patches.patch import Patch
 from sgmpi.geometry.shapes import SHAPES
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"

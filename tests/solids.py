@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sgmpi.geometry.patch import Patch
+from sgmpi.geometry.patches.patch import Patch
 
 YOUNG, POISSON, PRESSURE = 1000, 0.3, 10
 

@@ -4,7 +4,7 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
-from sgmpi import __version__
+from sgmpi.base.version import __version__
 
 _STATUS = """exit status: 0 done, 1 failed run, 2 bad input, 3 tolerance not reached,
 75 stopped by SIGTERM or SIGUSR1 (continue with --resume)"""

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from sgmpi.cluster.doctor import examine
+from sgmpi.cli.cluster.checks import examine
 
 
 def doctor(_: Namespace) -> int:

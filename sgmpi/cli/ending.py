@@ -5,8 +5,8 @@ import signal
 import sys
 import traceback
 
-from sgmpi import cleanup
-from sgmpi.errors import SgmpiError, describe
+from sgmpi.base import cleanup
+from sgmpi.base.errors import SgmpiError, describe
 from sgmpi.parallel import signals, startup
 
 TOLERANCE_NOT_REACHED = 3

@@ -10,10 +10,10 @@ import numpy as np
 
 from sgmpi.cli.plot import require_matplotlib
 from sgmpi.cli.summary import aligned
-from sgmpi.geometry.domain import Domain
-from sgmpi.geometry.part import Label
-from sgmpi.geometry.survey import format_point, side_centre
-from sgmpi.model.domain import from_argument
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.diagnostics import format_point, side_centre
+from sgmpi.geometry.patches.part import Label
+from sgmpi.model.geometry_table import from_argument
 
 _log = logging.getLogger("sgmpi")
 
@@ -59,7 +59,7 @@ def describe(domain: Domain) -> str:
 
 
 def _of_one_patch(domain: Domain) -> list[tuple[str, str]]:
-    (patch,), (survey,) = domain.patches, domain.surveys
+    (patch,), (facts,) = domain.patches, domain.diagnostics
     rows = [
         ("degrees", ", ".join(str(basis.degree) for basis in patch.bases)),
         ("control points", " x ".join(str(basis.size) for basis in patch.bases)),
@@ -67,8 +67,8 @@ def _of_one_patch(domain: Domain) -> list[tuple[str, str]]:
             (f"knots {k}", " ".join(f"{x:.7g}" for x in b.knots))
             for k, b in enumerate(patch.bases, 1)
         ),
-        ("volume", f"{survey.volume:.10g}"),
-        ("Jacobian", "from {:.6g} to {:.6g}".format(*(value + 0.0 for value in survey.jacobian))),
+        ("volume", f"{facts.volume:.10g}"),
+        ("Jacobian", "from {:.6g} to {:.6g}".format(*(value + 0.0 for value in facts.jacobian))),
     ]
     for label in domain.boundaries:
         sides = [facet.side for facet in label.facets]
@@ -96,7 +96,7 @@ def _of_several(domain: Domain) -> list[tuple[str, str]]:
         where = " ".join(map(str, pairs)) if len(pairs) <= _MOST_PAIRS else f"{len(pairs)} sides"
         rows.append((f"boundary {label.number}", _boundary_text(domain, label, where)))
     for number, patches in sorted(domain.subdomains.items()):
-        volume = sum(domain.surveys[p].volume for p in patches)
+        volume = sum(domain.diagnostics[p].volume for p in patches)
         given = _ranges(domain.origins[p] + 1 for p in patches)
         rows.append((f"subdomain {number}", f"patches {given}, volume {volume:.6g}"))
     return rows
@@ -110,7 +110,7 @@ def _pairs(domain: Domain, label: Label) -> list[list[int]]:
 
 def _boundary(domain: Domain, label: Label) -> dict[str, Any]:
     collapsed = all(facet in domain.poles for facet in label.facets)
-    measures = [domain.surveys[p].side_measures[side] for p, side in label.facets]
+    measures = [domain.diagnostics[p].side_measures[side] for p, side in label.facets]
     centres = [side_centre(domain.patches[p], side) for p, side in label.facets]
     centre = np.average(centres, axis=0, weights=None if collapsed else measures)
     return {

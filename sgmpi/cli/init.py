@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from sgmpi.cluster import templates
+from sgmpi.cli.cluster import templates
 
 
 def init(arguments: Namespace) -> None:

@@ -3,9 +3,9 @@
 import logging
 from argparse import Namespace
 
+from sgmpi.cli.cluster import templates
+from sgmpi.cli.cluster.sizing import make_plan
 from sgmpi.cli.run import overrides
-from sgmpi.cluster import templates
-from sgmpi.cluster.plan import make_plan
 from sgmpi.config.loading import load
 from sgmpi.results import atomic
 

@@ -5,10 +5,10 @@ from argparse import Namespace
 
 import numpy as np
 
+from sgmpi.cli.cluster.sizing import Plan, make_plan
 from sgmpi.cli.run import overrides
 from sgmpi.cli.summary import aligned, plural
 from sgmpi.cli.tables import format_table
-from sgmpi.cluster.plan import Plan, make_plan
 from sgmpi.config.loading import load
 from sgmpi.parallel import memory
 
@@ -22,7 +22,7 @@ def plan(arguments: Namespace) -> None:
     ranks = arguments.ranks or made.worthwhile_ranks
     advice = made.advice_on_teams(arguments.ranks)
     print(f"{_components(made, ranks)}\n\n{_totals(made, ranks, advice)}")
-    need, here = made.bytes_per_rank(ranks), memory.node_bytes(memory.this_seat())
+    need, here = made.bytes_per_rank(ranks), memory.node_bytes(memory.this_host())
     if need > here:
         _log.warning(
             "one rank needs %s of memory, and this machine has %s: it would refuse the run",

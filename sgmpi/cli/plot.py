@@ -5,7 +5,7 @@ from argparse import Namespace
 from importlib.util import find_spec
 from typing import Any
 
-from sgmpi.errors import InputError, RunError
+from sgmpi.base.errors import InputError, RunError
 from sgmpi.results import hdf5, run_file, study_file
 
 _log = logging.getLogger("sgmpi")
@@ -13,12 +13,12 @@ _log = logging.getLogger("sgmpi")
 
 def plot(arguments: Namespace) -> None:
     require_matplotlib()
-    from sgmpi.plots import run, studies, style
+    from sgmpi.plots import overview, studies, style
 
     def draw() -> Any:
         if is_study:
             return studies.draw(study_file.read(arguments.file))
-        return run.draw(run_file.read(arguments.file), arguments.solution, arguments.cut)
+        return overview.draw(run_file.read(arguments.file), arguments.solution, arguments.cut)
 
     is_study = hdf5.kind_of(arguments.file) == "study"
     if is_study and (arguments.solution or arguments.cut is not None):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sgmpi import textfile
-from sgmpi.arrays import Array
-from sgmpi.errors import InputError
+from sgmpi.base import textfile
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 
 _LIMIT = 2**26
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a bad point and not a comment.

@@ -6,10 +6,10 @@ from argparse import Namespace
 
 import numpy as np
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 from sgmpi.cli import points as given
-from sgmpi.errors import InputError
-from sgmpi.geometry.inverse import contains
+from sgmpi.geometry.patches.inverse import contains
 from sgmpi.results import atomic, run_file
 from sgmpi.results.csv_text import as_csv
 from sgmpi.results.result import Result

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from sgmpi.combination.index_sets import outermost
+from sgmpi.base.index_sets import outermost
 from sgmpi.config.schema import Solver
 from sgmpi.config.validation import plain
 from sgmpi.results.result import Result

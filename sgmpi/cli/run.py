@@ -5,9 +5,9 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
+from sgmpi.base.errors import InputError, SgmpiError
 from sgmpi.cli import ending
 from sgmpi.cli.progress import ProgressDisplay
-from sgmpi.errors import InputError, SgmpiError
 from sgmpi.parallel import startup
 
 

@@ -5,11 +5,11 @@ import math
 from argparse import Namespace
 from typing import Any
 
+from sgmpi.base.errors import InputError
 from sgmpi.cli import replay
 from sgmpi.cli.summary import summarize
 from sgmpi.cli.tables import format_study
 from sgmpi.config.validation import plain
-from sgmpi.errors import InputError
 from sgmpi.results import hdf5, run_file, study_file
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sgmpi.cli import replay
+from sgmpi.iga.solvers.linear_solver import RETRIED
 from sgmpi.results.result import Result
-from sgmpi.solvers.system import RETRIED
 
 _LONGEST_REPLAY = 1500
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.errors import InputError, describe
+from sgmpi.base.errors import InputError, describe
 
 # Central differences of order six. With this step they give about ten digits of a second
 # derivative, for a function that varies on the scale of the domain.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi import limits
-from sgmpi.errors import InputError
+from sgmpi.base import limits
+from sgmpi.base.errors import InputError
 
 
 def geometry_table(geometry: Any) -> Any:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from typing import Any
 
-from sgmpi import limits, textfile
+from sgmpi.base import limits, textfile
+from sgmpi.base.errors import InputError
 from sgmpi.config.expression import Expression, apply, constant, variable
-from sgmpi.errors import InputError
 
 _TOKEN = re.compile(
     r"""\s*(

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from sgmpi import limits
+from sgmpi.base import limits
+from sgmpi.base.errors import InputError
 from sgmpi.config import formula
 from sgmpi.config.callables import PythonFunction
 from sgmpi.config.expression import Expression, opaque
-from sgmpi.errors import InputError
 
 
 class _ParameterError(InputError):

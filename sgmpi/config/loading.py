@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from sgmpi.base.errors import InputError
 from sgmpi.config import tomlfile
 from sgmpi.config.foreign import geometry_table
 from sgmpi.config.schema import Config
 from sgmpi.config.validation import plain, validate
-from sgmpi.errors import InputError
 
 Source: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Config"
 

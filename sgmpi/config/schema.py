@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import Meta, Struct, field
 
-from sgmpi import limits
+from sgmpi.base import limits
 
 Formula: TypeAlias = Any
 """Text, a number, or a Python function of the arrays x, y[, z]."""

@@ -5,10 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from sgmpi import limits, notices, textfile
+from sgmpi.base import limits, notices, textfile
+from sgmpi.base.errors import InputError
 from sgmpi.config.schema import LISTS_OF_TABLES, SCHEMES_OF_KEY
 from sgmpi.config.validation import suggestion
-from sgmpi.errors import InputError
 
 _TEXT_OR_NUMBER = re.compile(
     r"""\"\"\"(?:\\.|[^\\])*?\"\"\" | '''.*?''' | "(?:\\.|[^"\\\n])*" | '[^'\n]*' | \#[^\n]*

@@ -11,8 +11,8 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
+from sgmpi.base.errors import InputError
 from sgmpi.config.schema import LISTS_OF_TABLES, Config, Table, is_given
-from sgmpi.errors import InputError
 
 _TYPE_NAMES = {
     "int": "a whole number", "float": "a number", "str": "text", "bool": "true or false",

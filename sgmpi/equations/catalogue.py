@@ -2,6 +2,6 @@
 
 from sgmpi.equations.diffusion import Diffusion
 from sgmpi.equations.elasticity import Elasticity
-from sgmpi.equations.equation import EquationType
+from sgmpi.equations.equation import Equation
 
-EQUATIONS: dict[str, EquationType] = {"diffusion": Diffusion, "elasticity": Elasticity}
+EQUATIONS: dict[str, type[Equation]] = {"diffusion": Diffusion, "elasticity": Elasticity}

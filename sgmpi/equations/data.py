@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 from sgmpi.config.expression import Expression, constant
-from sgmpi.errors import InputError
-from sgmpi.geometry.survey import format_point
+from sgmpi.geometry.patches.diagnostics import format_point
 
 Coordinates = Sequence[Array] | Array
 

@@ -7,20 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array, point_arrays
+from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.config.expression import Expression
 from sgmpi.config.formulas import Formulas
 from sgmpi.equations.data import POSITIVE, ZERO, Coordinates, Datum, place
-from sgmpi.equations.equation import Condition, Direction, Entries, Given, Points, divergence
-from sgmpi.errors import InputError
-from sgmpi.geometry.frame import dot
-from sgmpi.native.binding import ENTRY_ORDER, point_arrays
+from sgmpi.equations.equation import (
+    ENTRY_ORDER,
+    Condition,
+    Direction,
+    Entries,
+    Given,
+    Points,
+    Traits,
+    divergence,
+)
+from sgmpi.geometry.patches.frame import dot
 
 
 class Diffusion:
     name = "diffusion"
-    components = 1
+    traits = Traits(
+        bends=False,
+        needs_supports=False,
+        keeps_coefficients=False,
+        corner_factor=1.0,
+        mixed_corner="a change of the boundary type",
+        smooth_across_walls=True,
+        unloaded="problem.source is missing: give a source, or `exact` to derive it from",
+    )
+    value_size = 1
     material_keys: tuple[str, ...] = ("source", "diffusion", "reaction")
     boundary_types: tuple[str, ...] = ("dirichlet", "neumann", "robin", "convection")
     resultant = "flux"
@@ -152,6 +169,9 @@ class Conductor:
     def modulus(self, x: Coordinates) -> Array:
         diagonal = self.checked(x)[:: len(x) + 1]
         return sum(diagonal[1:], diagonal[0]) / len(diagonal)
+
+    def stiffness_along(self, x: Coordinates, normal: Sequence[Array]) -> Array:
+        return dot(normal, _times([each.function(*x) for each in self.coefficients], normal))
 
     def contrast(self, x: Coordinates) -> float:
         return 1.0

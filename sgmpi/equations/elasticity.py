@@ -7,21 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array, point_arrays
+from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.config.expression import Expression, constant
 from sgmpi.config.formulas import Formulas
 from sgmpi.equations.data import POSITIVE, ZERO, Coordinates, Datum
-from sgmpi.equations.equation import Condition, Direction, Entries, Given, Points, divergence
-from sgmpi.errors import InputError
-from sgmpi.geometry.frame import dot
-from sgmpi.native.binding import point_arrays
+from sgmpi.equations.equation import (
+    Condition,
+    Direction,
+    Entries,
+    Given,
+    Points,
+    Traits,
+    divergence,
+)
+from sgmpi.geometry.patches.frame import dot
 
 _AXES = "xyz"
 
 
 class Elasticity:
     name = "elasticity"
+    traits = Traits(
+        bends=True,
+        needs_supports=True,
+        keeps_coefficients=True,
+        corner_factor=0.8,
+        mixed_corner="a clamped corner",
+        smooth_across_walls=False,
+        unloaded="nothing loads the body: give a boundary a value, or give problem.source",
+    )
     material_keys: tuple[str, ...] = ("source", "young", "poisson")
     boundary_types: tuple[str, ...] = ("dirichlet", "traction", "pressure", "symmetry")
     resultant = "force"
@@ -36,7 +52,7 @@ class Elasticity:
                 if d == 2
                 else "problem.plane: applies only in 2D"
             )
-        self.components, self.resultants = d, tuple(_AXES[:d])
+        self.value_size, self.resultants = d, tuple(_AXES[:d])
         self.values = tuple(f"u{axis}" for axis in self.resultants)
         pairs = [*map("".join, itertools.product(self.resultants, repeat=2)), *["zz"] * (d == 2)]
         self.slopes = tuple(f"du{pair[0]}_d{pair[1]}" for pair in pairs[: d * d])
@@ -53,7 +69,7 @@ class Elasticity:
             if value is None:
                 raise InputError(f"{key} is missing: elasticity needs it in every patch")
             constants.append(Datum(key, self._formulas.expression(key, value), bounds))
-        source = (ZERO,) * self.components
+        source = (ZERO,) * self.value_size
         if given["source"][1] is not None:
             source = self._vector(*given["source"])
         elif self.exact:
@@ -74,7 +90,7 @@ class Elasticity:
         for name in ("coefficient", "ambient", *["value"] * (table.type == "symmetry")):
             if getattr(table, name) is not None:
                 raise InputError(f"{key}.{name}: does not apply to a {table.type} side")
-        axes, key = [tuple(row) for row in np.eye(self.components).tolist()], f"{key}.value"
+        axes, key = [tuple(row) for row in np.eye(self.value_size).tolist()], f"{key}.value"
         derived: tuple[tuple[Datum, ...], ...] = ()
         if self.exact:
             name = f"{key}, as derived from problem.exact,"
@@ -123,10 +139,10 @@ class Elasticity:
 
     def _vector(self, key: str, value: Any) -> tuple[Datum, ...]:
         if not isinstance(value, list) and self._formulas.expression(key, value) is constant(0):
-            return (ZERO,) * self.components
-        if not isinstance(value, list) or len(value) != self.components:
+            return (ZERO,) * self.value_size
+        if not isinstance(value, list) or len(value) != self.value_size:
             found = f"a list of {len(value)}" if isinstance(value, list) else "a single value"
-            raise InputError(f"{key}: expected a list of {self.components} formulas, got {found}")
+            raise InputError(f"{key}: expected a list of {self.value_size} formulas, got {found}")
         keys = (f"{key}[{i + 1}]" for i in range(len(value)))
         return tuple(
             Datum(k, self._formulas.expression(k, v)) for k, v in zip(keys, value, strict=True)
@@ -134,7 +150,7 @@ class Elasticity:
 
     def _exact_stress(self, material: "Solid") -> list[list[Expression]]:
         assert self.exact
-        gradient = [[u.derivative(k) for k in range(self.components)] for u in self.exact]
+        gradient = [[u.derivative(k) for k in range(self.value_size)] for u in self.exact]
         return _hooke(*material.lame(*(each.function for each in material.coefficients)), gradient)
 
 
@@ -173,6 +189,9 @@ class Solid:
     def modulus(self, x: Coordinates) -> Array:
         first, shear = self.lame(*(each(x) for each in self.coefficients))
         return first + 2 * shear
+
+    def stiffness_along(self, x: Coordinates, normal: Sequence[Array]) -> Array:
+        return self.modulus(x) * dot(normal, normal)
 
     def contrast(self, x: Coordinates) -> float:
         first, shear = self.lame(*(each(x) for each in self.coefficients))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
 from sgmpi.config import schema
 from sgmpi.config.expression import Expression
 from sgmpi.config.formulas import Formulas
@@ -23,6 +23,11 @@ Direction: TypeAlias = tuple[float, ...]
 """A unit vector among the m components."""
 Given: TypeAlias = Mapping[str, tuple[str, Any]]
 """The keys of `[problem]` that hold in one patch: each with its full name, and its value."""
+# The entries of a scalar form in the order of operator.h, which has a dummy axis 1 in 2D.
+ENTRY_ORDER: dict[int, list] = {
+    2: [(0, 0), None, (1, 1), None, (0, 1), None, (0, 2), None, (1, 2), (2, 2)],
+    3: [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (3, 3)],
+}
 
 
 class Points(NamedTuple):
@@ -82,6 +87,9 @@ class Material(Protocol):
     def modulus(self, x: Coordinates) -> Array:
         """The size of σ for a unit gradient. It checks the coefficients."""
 
+    def stiffness_along(self, x: Coordinates, normal: Sequence[Array]) -> Array:
+        """The largest n·σn for a gradient along n, with n of any length."""
+
     def contrast(self, x: Coordinates) -> float:
         """By how much one component of u can be stiffer one way than its preconditioner knows."""
 
@@ -96,23 +104,46 @@ class Material(Protocol):
 
 @dataclass(frozen=True)
 class Condition:
-    """On a side: u·e = g for each (e, g) of `fixed`; elsewise σn + spring·u = load + flux·n."""
+    """On a side: u·e = g for each (e, g) of `fixed`; elsewise σn + robin·u = load + flux·n."""
 
     fixed: tuple[tuple[Direction, Datum], ...] = ()
-    spring: Datum = ZERO
+    robin: Datum = ZERO
     load: tuple[Datum, ...] = ()
     flux: tuple[tuple[Datum, ...], ...] = ()
 
     @property
     def natural_data(self) -> list[Datum]:
-        return [self.spring, *self.load, *(datum for row in self.flux for datum in row)]
+        return [self.robin, *self.load, *(datum for row in self.flux for datum in row)]
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the solvers and the probes of the data must know of an equation, beside its form."""
+
+    bends: bool
+    """Whether a slender body has deformations of almost no energy. They call for a coarse problem,
+    cost digits in single precision and in an assembled matrix, and may favour a direct solver."""
+    needs_supports: bool
+    """Whether a piece that can move freely is refused. Otherwise its mean is set to zero."""
+    keeps_coefficients: bool
+    """Whether a result stores its splines by default, as its derived fields need them."""
+    corner_factor: float
+    """Its exponent at a corner over that of the Laplacian, as a rule of thumb."""
+    mixed_corner: str
+    """The name of a corner at which a Dirichlet side meets a natural one."""
+    smooth_across_walls: bool
+    """Whether the gradient stays bounded where a flat interface meets a side at a right angle."""
+    unloaded: str
+    """The message for a problem that nothing drives."""
 
 
 class Equation(Protocol):
     """Reads its own part of a config."""
 
     name: str
-    components: int
+    traits: Traits
+    value_size: int
+    """m, the number of u's entries."""
     material_keys: tuple[str, ...]
     boundary_types: tuple[str, ...]
     resultant: str
@@ -128,6 +159,8 @@ class Equation(Protocol):
     nonlinear: tuple[str, ...]
     exact: tuple[Expression, ...] | None
 
+    def __init__(self, table: schema.Problem, formulas: Formulas) -> None: ...
+
     def material(self, given: Given) -> Material: ...
 
     def condition(
@@ -141,9 +174,6 @@ class Equation(Protocol):
 
     def free_motions(self, x: Coordinates) -> Array:
         """The fields (count, m, …) that have no flux."""
-
-
-EquationType: TypeAlias = Callable[[schema.Problem, Formulas], Equation]
 
 
 def divergence(row: Sequence[Expression]) -> Expression:

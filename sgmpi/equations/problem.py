@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
 from sgmpi.config.expression import Expression, jointly
 from sgmpi.equations.data import Coordinates, Datum
 from sgmpi.equations.equation import Condition, Direction, Equation, Material
-from sgmpi.geometry.cells import Cells
-from sgmpi.geometry.domain import Domain
-from sgmpi.geometry.part import Facet
-from sgmpi.geometry.patch import Side
+from sgmpi.geometry.joining.cells import Cells
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.geometry.patches.patch import Side
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,8 @@ class BoundaryValueProblem:
     """The pieces that nothing holds in place, whose solution is to have a mean of zero."""
 
     @property
-    def components(self) -> int:
-        return self.equation.components
+    def value_size(self) -> int:
+        return self.equation.value_size
 
     @cached_property
     def cells(self) -> Cells:
@@ -121,7 +121,7 @@ class BoundaryValueProblem:
     @cached_property
     def constraints(self) -> Array:
         """The same for each vertex, edge, face and interior, as an array (patches, 3, …, m, m)."""
-        m, found = self.components, {}
+        m, found = self.value_size, {}
         for cell in self.cells.all:
             total = sum((self.held[f] for f in cell.facets if f in self.held), np.zeros((m, m)))
             if np.count_nonzero(total) > np.count_nonzero(total.diagonal()):  # oblique directions

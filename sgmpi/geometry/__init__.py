@@ -1,1 +1,1 @@
-"""The NURBS map and its inverse, the built-in shapes, and the file readers."""
+"""The part: its patches, how they join into a domain, built-in shapes and file formats."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.arrays import Array
-from sgmpi.errors import InputError
-from sgmpi.geometry.part import Facet, Label, Part
-from sgmpi.geometry.patch import Patch, Side
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
+from sgmpi.geometry.patches.part import Facet, Label, Part
+from sgmpi.geometry.patches.patch import Patch, Side
 
 _LINE = [0, 0, 1, 1]
 _CORNER = math.sqrt(0.5)  # the weight of a quarter circle's middle control point

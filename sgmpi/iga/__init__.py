@@ -1,1 +1,1 @@
-"""Spline spaces on patches, their numbering, the operator, and the lifting of boundary data."""
+"""One component: its spaces, operators, preconditioners, linear solvers and fields."""

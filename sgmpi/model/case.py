@@ -8,24 +8,25 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from sgmpi import limits, notices
-from sgmpi.arrays import Array
-from sgmpi.component import ComponentSolver, Level
+from sgmpi.base import limits, notices
+from sgmpi.base.arrays import Array
+from sgmpi.base.component import ComponentSolver, Level
+from sgmpi.base.errors import InputError
+from sgmpi.base.splines import Rule
 from sgmpi.config import schema
 from sgmpi.config.formulas import Formulas
+from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.equation import Equation
 from sgmpi.equations.problem import BoundaryValueProblem, Exact
-from sgmpi.errors import InputError
-from sgmpi.fields.norms import norm_rules
-from sgmpi.galerkin.solver import SplineSolver
-from sgmpi.geometry.domain import Domain
-from sgmpi.iga.space import Spaces
-from sgmpi.model import discretization, domain, functionals, wellposed
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.iga.fields.norms import norm_rules
+from sgmpi.iga.galerkin.spline_solver import SplineSolver
+from sgmpi.iga.solvers.linear_solver import LinearSolver, backend_name
+from sgmpi.iga.spaces.space import Spaces
+from sgmpi.model import discretization_table, functional_tables, geometry_table, wellposed
 from sgmpi.model.fingerprint import fingerprint, has_functions
 from sgmpi.model.formulation import Formulation
-from sgmpi.model.goals import Reading
-from sgmpi.solvers.system import LinearSolver, backend_name
-from sgmpi.splines import Rule
+from sgmpi.model.goals import QuantityOfInterest
 
 _ADAPTIVE_RTOL = 1e-13
 
@@ -43,7 +44,7 @@ class Case:
     problem: BoundaryValueProblem | None
     """None for a user's own solver, which reads the tables itself."""
     solver: ComponentSolver
-    readings: dict[str, Reading]
+    quantities_of_interest: dict[str, QuantityOfInterest]
     """The config's functionals, by name."""
     materials: list[dict[str, Any]]
     """Each patch's coefficients, as they were written."""
@@ -87,7 +88,7 @@ class Case:
         return self._grid_rules or [[line.rule for line in each] for each in lines]
 
     def check_level(self, key: str, level: Level) -> None:
-        if reason := discretization.obstacle(self.spaces, level):
+        if reason := discretization_table.obstacle(self.spaces, level):
             raise InputError(f"{key}: {reason}")
 
     def with_discretization(self, table: schema.Discretization, combined: bool) -> "Case":
@@ -107,8 +108,8 @@ class Case:
 
 def build(config: schema.Config, file: Path | None) -> Case:
     formulas, given = Formulas(config.parameters or {}), config.discretization
-    joined = domain.build(config, formulas)
-    functionals.check_names(config.functional)
+    joined = geometry_table.build(config, formulas)
+    functional_tables.check_names(config.functional)
     config = replace(config, output=_resolved_output(config, joined))
     if config.scheme.type == "adaptive":  # surpluses are small differences of large numbers
         solver = replace(config.solver, rtol=min(config.solver.rtol, _ADAPTIVE_RTOL))
@@ -121,7 +122,7 @@ def build(config: schema.Config, file: Path | None) -> Case:
     if config.solver.plugin is not None or config.solver.command is not None:
         from sgmpi.model import own_solver
 
-        table, spaces = discretization.resolve(config.discretization, joined, "projected")
+        table, spaces = discretization_table.resolve(config.discretization, joined, "projected")
         config = replace(config, discretization=table)
         box = own_solver.build(config, file, spaces, formulas, equation)
         return Case(
@@ -133,15 +134,16 @@ def build(config: schema.Config, file: Path | None) -> Case:
             exact,
             None,
             box,
-            {name: Reading(i) for i, name in enumerate(names)},
+            {name: QuantityOfInterest(i) for i, name in enumerate(names)},
             [],
         )
     if config.solver.options:
         raise InputError("solver.options: applies only with solver.plugin or solver.command")
-    problem, readings = formulation.problem()
+    problem, quantities = formulation.problem()
     if config.scheme.type == "auto" and not schema.is_given(given.degree):
         config = replace(
-            config, discretization=replace(given, degree=discretization.least_degree(given, joined))
+            config,
+            discretization=replace(given, degree=discretization_table.least_degree(given, joined)),
         )
     config, spaces, problem, splines = _discretized(config, problem, config.scheme.type != "full")
     exact = exact and wellposed.centred(exact, problem)
@@ -154,7 +156,7 @@ def build(config: schema.Config, file: Path | None) -> Case:
         exact,
         problem,
         splines,
-        dict(zip(names, readings, strict=True)),
+        dict(zip(names, quantities, strict=True)),
         formulation.settings,
     )
 
@@ -164,7 +166,7 @@ def _discretized(
 ) -> tuple[schema.Config, Spaces, BoundaryValueProblem, SplineSolver]:
     rule = "anchored" if combined and wellposed.can_be_anchored(problem) else "projected"
     chosen = config.discretization.dirichlet is not None
-    table, spaces = discretization.resolve(config.discretization, problem.domain, rule)
+    table, spaces = discretization_table.resolve(config.discretization, problem.domain, rule)
     config, settings = replace(config, discretization=table), config.solver
     problem = dataclasses.replace(
         problem, anchored=table.dirichlet == "anchored", combined=combined
@@ -178,7 +180,7 @@ def _discretized(
         backend_name(),
     )
     may_choose = (
-        problem.components > 1
+        problem.equation.traits.bends
         and settings.fallback
         and not (schema.is_given(settings.type) or settings.petsc_options)
     )
@@ -191,13 +193,16 @@ def _discretized(
 def _resolved_output(config: schema.Config, domain: Domain) -> schema.Output:
     table, solver = config.output, config.solver
     if not schema.is_given(table.coefficients):
-        wanted = config.scheme.type == "auto" or config.problem.equation != "diffusion"
+        wanted = (
+            config.scheme.type == "auto"
+            or EQUATIONS[config.problem.equation].traits.keeps_coefficients
+        )
         table = replace(table, coefficients=wanted and not (solver.plugin or solver.command))
     if table.grid is None and not table.vtk:
         return table
     d = domain.dimension
     cells = max(8, int((128, 32)[d - 2] / len(domain.patches) ** (0.5 / d)))
-    grid = discretization.per_direction("output.grid", table.grid or cells + 1, d)
+    grid = discretization_table.per_direction("output.grid", table.grid or cells + 1, d)
     if max(grid) > limits.GRID_POINTS[d]:
         raise InputError(
             f"output.grid: {max(grid)} exceeds the limit of {limits.GRID_POINTS[d]} "

@@ -15,8 +15,8 @@ from sgmpi.config.loading import to_json
 from sgmpi.config.schema import Config, is_given
 from sgmpi.config.validation import plain
 from sgmpi.equations.problem import BoundaryValueProblem, Flux
-from sgmpi.geometry.domain import Domain
-from sgmpi.solvers import petsc_options
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.iga.solvers import petsc_options
 
 _FIRST_KEYS = {
     "problem": ("exact", "source", "diffusion", "reaction"),
@@ -50,7 +50,7 @@ def fingerprint(
         data += petsc_options.from_elsewhere()
     if table.dirichlet != "projected" and rule_matters:
         data += [table.dirichlet]
-    if problem and problem.components > 1:
+    if problem and problem.equation.traits.bends:
         data += [is_given(solver.type)]
     if table.knots or table.layers:
         data += [table.knots, table.layers]

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.config.formulas import Formulas
 from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.data import ZERO, Datum
 from sgmpi.equations.equation import Condition, Direction, Given, Material
 from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointSource
-from sgmpi.errors import InputError
-from sgmpi.geometry.domain import Domain
-from sgmpi.geometry.part import Facet
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.part import Facet
 from sgmpi.model import wellposed
-from sgmpi.model.functionals import functionals
-from sgmpi.model.goals import Reading
+from sgmpi.model.functional_tables import functionals
+from sgmpi.model.goals import QuantityOfInterest
 from sgmpi.model.selection import Selection, samples
 
 
@@ -49,10 +49,10 @@ class Formulation:
                 datum(x)
         return exact
 
-    def problem(self) -> tuple[BoundaryValueProblem, list[Reading]]:
+    def problem(self) -> tuple[BoundaryValueProblem, list[QuantityOfInterest]]:
         """Its Dirichlet data are still projected, and its components not meant to be combined."""
         config, materials = self._config, self._materials()
-        asked, readings = functionals(
+        asked, quantities = functionals(
             config.functional, self.equation, self._domain, self._formulas, materials
         )
         problem = BoundaryValueProblem(
@@ -66,12 +66,8 @@ class Formulation:
         driven = [config.problem.source, config.problem.exact, config.point_source or None]
         driven += [value for table in config.boundary for value in (table.value, table.ambient)]
         if all(each is None for each in driven + [t.source for t in config.region or ()]):
-            raise InputError(
-                "problem.source is missing: give a source, or `exact` to derive it from"
-                if problem.components == 1
-                else "nothing loads the body: give a boundary a value, or give problem.source"
-            )
-        return wellposed.checked(problem), readings
+            raise InputError(self.equation.traits.unloaded)
+        return wellposed.checked(problem), quantities
 
     def _materials(self) -> tuple[Material, ...]:
         keys, table = self.equation.material_keys, self._config.problem
@@ -174,7 +170,7 @@ class Formulation:
         return max(float(np.abs(datum(x)).max()) for x in points)
 
     def _point_source(self, i: int, table: schema.PointSource) -> PointSource:
-        key, m = f"point_source[{i}]", self.equation.components
+        key, m = f"point_source[{i}]", self.equation.value_size
         strength = self._formulas.numbers(f"{key}.strength", table.strength)
         if len(strength) != m:
             wanted = f"a list of {m} numbers" if m > 1 else "one number"

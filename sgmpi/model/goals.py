@@ -4,20 +4,24 @@ Only what is linear in u may be combined from the components' own values.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
 from sgmpi.equations.problem import Integral
 
 
 @dataclass(frozen=True)
-class Reading:
+class QuantityOfInterest:
     """A linear functional."""
 
     index: int
+
+    def __repr__(self) -> str:
+        """Part of the checkpoints' keys, so it must not change."""
+        return f"Reading(index={self.index})"
 
     def value(self, values: Sequence[float]) -> float:
         return values[self.index]
@@ -28,13 +32,17 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class PointReading(Reading):
+class PointQuantity(QuantityOfInterest):
     """A function of u and its gradient at a point, which are linear functionals from `first` on."""
 
     first: int
     quantity: str
-    material: Any = field(repr=False)
+    material: Any
     x: tuple[float, ...]
+
+    def __repr__(self) -> str:
+        fields = f"index={self.index}, first={self.first}, quantity={self.quantity!r}, x={self.x}"
+        return f"PointReading({fields})"
 
     def value(self, values: Sequence[float]) -> float:
         return self._of(self._jet(values))
@@ -59,14 +67,17 @@ class PointReading(Reading):
 
 
 @dataclass(frozen=True)
-class FieldReading(Reading):
+class FieldQuantity(QuantityOfInterest):
     """A nonlinear integral. Its `value` holds for one component; a combination needs its field."""
 
-    integral: Integral = field(repr=False)
+    integral: Integral
+
+    def __repr__(self) -> str:
+        return f"FieldReading(index={self.index})"
 
     def slopes(self, values: Sequence[float]) -> dict[int, float] | float:
         return 2 * values[self.index]
 
 
-Goal: TypeAlias = Reading | str
+Goal: TypeAlias = QuantityOfInterest | str
 """A functional, or the name of a norm."""

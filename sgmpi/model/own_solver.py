@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from sgmpi.blackbox.command import Command
-from sgmpi.blackbox.plugin import Plugin
-from sgmpi.blackbox.solver import BlackBoxSolver
+from sgmpi.base.errors import InputError
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.loading import beside, to_json
 from sgmpi.config.schema import Config
 from sgmpi.equations.equation import Equation
-from sgmpi.errors import InputError
-from sgmpi.geometry.domain import Domain
-from sgmpi.geometry.part import Facet
-from sgmpi.iga.space import Spaces
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.iga.spaces.space import Spaces
+from sgmpi.model.blackbox.black_box import BlackBoxSolver
+from sgmpi.model.blackbox.command import Command
+from sgmpi.model.blackbox.plugin import Plugin
 from sgmpi.model.fingerprint import fingerprint
 
 
@@ -56,7 +56,7 @@ def build(
     }
     request = json.loads(to_json(request)) | {"grid": config.output.grid}
     digest = fingerprint(config, spaces.domain, solver_files=box.files())
-    return BlackBoxSolver(digest, box, request, spaces, equation.components)
+    return BlackBoxSolver(digest, box, request, spaces, equation.value_size)
 
 
 def _geometry(domain: Domain) -> dict[str, Any]:

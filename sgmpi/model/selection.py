@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi import notices
-from sgmpi.arrays import Array
+from sgmpi.base import notices
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
+from sgmpi.base.splines import Rule
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.validation import suggestion
 from sgmpi.equations.data import Datum
-from sgmpi.errors import InputError
-from sgmpi.geometry.domain import Domain
-from sgmpi.geometry.inverse import locate
-from sgmpi.geometry.part import Facet, Part
-from sgmpi.geometry.patch import Patch, Side
-from sgmpi.splines import Rule
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.inverse import locate
+from sgmpi.geometry.patches.part import Facet, Part
+from sgmpi.geometry.patches.patch import Patch, Side
 
 _SPLIT = "geometry.split can cut a patch where it should end"
 # A test that reaches a little into a neighbour, as x < 0.01 does, is still meant for one side.

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.errors import InputError
-from sgmpi.geometry.survey import format_point
+from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.model.selection import samples
 
 

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from sgmpi.arrays import Array, outer, slabs
-from sgmpi.combination import index_sets
-from sgmpi.combination.index_sets import Combination
+from sgmpi.base import index_sets
+from sgmpi.base.arrays import Array, outer, slabs
+from sgmpi.base.index_sets import Combination
+from sgmpi.base.splines import Rule
 from sgmpi.equations.problem import Integral
-from sgmpi.fields.norms import SLAB_POINTS, norm_rules
-from sgmpi.geometry.frame import dot
-from sgmpi.geometry.patch import Side
+from sgmpi.geometry.patches.frame import dot
+from sgmpi.geometry.patches.patch import Side
+from sgmpi.iga.fields.norms import SLAB_POINTS, norm_rules
 from sgmpi.model.case import Case
-from sgmpi.model.goals import FieldReading
+from sgmpi.model.goals import FieldQuantity
 from sgmpi.parallel.manager import Manager
-from sgmpi.splines import Rule
 
 _POINTS = 2**22
 
@@ -25,15 +25,15 @@ def functional_values(case: Case, manager: Manager, combination: Combination) ->
     columns = zip(*(solved[level].outcome.functionals for level in combination), strict=True)
     own = [index_sets.combine(combination, dict(zip(combination, c, strict=True))) for c in columns]
     return {
-        name: _integral(case, manager, combination, reading.integral)
-        if isinstance(reading, FieldReading) and len(combination) > 1
-        else reading.value(own)
-        for name, reading in case.readings.items()
+        name: _integral(case, manager, combination, wanted.integral)
+        if isinstance(wanted, FieldQuantity) and len(combination) > 1
+        else wanted.value(own)
+        for name, wanted in case.quantities_of_interest.items()
     }
 
 
 def needs_fields(case: Case) -> bool:
-    return any(isinstance(reading, FieldReading) for reading in case.readings.values())
+    return any(isinstance(wanted, FieldQuantity) for wanted in case.quantities_of_interest.values())
 
 
 def _integral(case: Case, manager: Manager, combination: Combination, integral: Integral) -> float:

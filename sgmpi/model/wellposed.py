@@ -6,16 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from sgmpi.arrays import Array, outer, slabs
+from sgmpi.base.arrays import Array, outer, slabs
+from sgmpi.base.errors import InputError
+from sgmpi.base.splines import Rule
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.problem import BoundaryValueProblem, Exact
-from sgmpi.errors import InputError
-from sgmpi.geometry.domain import Domain
-from sgmpi.geometry.frame import Frame, dot
-from sgmpi.geometry.patch import Side
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.frame import Frame, dot
+from sgmpi.geometry.patches.patch import Side
 from sgmpi.model.selection import samples
 from sgmpi.model.supports import check_supported
-from sgmpi.splines import Rule
 
 # Of all that flows in and out: data that are rounded to six digits still balance.
 _IMBALANCE = 1e-5
@@ -36,7 +36,7 @@ def checked(problem: BoundaryValueProblem) -> BoundaryValueProblem:
     for datum, patch, side in problem.data():
         if datum.constant is None or datum.between:
             datum(points(domain, patch, side))
-    if problem.components > 1:
+    if problem.equation.traits.needs_supports:
         for piece in sorted(set(domain.pieces)):
             check_supported(problem, piece)
         return problem
@@ -48,7 +48,7 @@ def checked(problem: BoundaryValueProblem) -> BoundaryValueProblem:
         if material.reaction.constant != 0 and material.reaction(points(domain, patch)).any():
             held.add(domain.pieces[patch])
     for facet, condition in problem.conditions.items():
-        if condition.spring.constant != 0 and condition.spring(points(domain, *facet)).any():
+        if condition.robin.constant != 0 and condition.robin(points(domain, *facet)).any():
             held.add(domain.pieces[facet.patch])
     floating = frozenset(domain.pieces) - held
     for piece in sorted(floating):
@@ -116,7 +116,7 @@ def _density(datum: Datum) -> Callable[[Frame], Array]:
 
 def _inflow(problem: BoundaryValueProblem, facet: tuple[int, Side]) -> Callable[[Frame], Array]:
     condition, (patch, side) = problem.conditions[facet], facet  # type: ignore[index]
-    sign = (2 * side.end - 1) * problem.domain.surveys[patch].orientation
+    sign = (2 * side.end - 1) * problem.domain.diagnostics[patch].orientation
 
     def density(frame: Frame) -> Array:
         normal = frame.normals[side.direction]

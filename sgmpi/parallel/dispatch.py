@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from sgmpi.errors import SgmpiError
+from sgmpi.base.errors import SgmpiError
 from sgmpi.parallel import startup
 from sgmpi.parallel.worker import Worker, as_failure
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from sgmpi.component import ComponentSolver, Divisibility, Level
+from sgmpi.base.component import ComponentSolver, Divisibility, Level
 from sgmpi.parallel import memory, teams
-from sgmpi.parallel.teams import Layout
+from sgmpi.parallel.teams import TeamSizes
 
 Request: TypeAlias = tuple[ComponentSolver, Level]
 
@@ -38,7 +38,7 @@ class Policy:
 
     def layout(
         self, requests: Sequence[Request], ranks: int, costs: Sequence[float] = (), least: int = 1
-    ) -> Layout:
+    ) -> TeamSizes:
         """`least` is the smallest team that "auto" may choose."""
         costs, models = costs or self.seconds(requests), [Divisibility()] * len(requests)
         if self.team != 1 and ranks > 1:
@@ -47,17 +47,17 @@ class Policy:
             return teams.fastest(costs, models, least, ranks)
         return teams.fixed(costs, models, 1 if self.team == "auto" else self.team, ranks)
 
-    def fitting(self, requests: Sequence[Request], seats: Sequence[memory.Seat]) -> Layout:
+    def fitting(self, requests: Sequence[Request], hosts: Sequence[memory.Host]) -> TeamSizes:
         """The layout, with larger teams where only they fit in memory."""
-        least, ranks = 1, len(seats)
+        least, ranks = 1, len(hosts)
         while True:
             layout = self.layout(requests, ranks, least=least)
             fixed = self.team != "auto" or least >= ranks
-            if fixed or not memory.shortage(seats, self.bytes(requests, layout)):
+            if fixed or not memory.shortage(hosts, self.bytes(requests, layout)):
                 return layout
             least *= 2
 
-    def bytes(self, requests: Sequence[Request], layout: Layout) -> list[float]:
+    def bytes(self, requests: Sequence[Request], layout: TeamSizes) -> list[float]:
         """Each rank's peak. In the dynamic mode too, each rank starts with the same component."""
         peaks, held = [0.0] * len(layout.shares), [0.0] * len(layout.shares)
         for (solver, level), team in zip(requests, layout.teams, strict=True):

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from sgmpi import notices
-from sgmpi.arrays import Array
-from sgmpi.component import Component, ComponentSolver, Level
-from sgmpi.errors import RunError, SgmpiError
+from sgmpi.base import notices
+from sgmpi.base.arrays import Array
+from sgmpi.base.component import Component, ComponentSolver, Level
+from sgmpi.base.errors import RunError, SgmpiError
 from sgmpi.parallel import memory, schedule, startup
 from sgmpi.parallel.dispatch import Abort, Dispatch, Task, serve
 from sgmpi.parallel.forecast import Policy, Request
-from sgmpi.parallel.teams import Layout
+from sgmpi.parallel.teams import TeamSizes
 from sgmpi.parallel.worker import Key, Worker, as_failure
 from sgmpi.results.checkpoint import Checkpoints
 
@@ -56,7 +56,7 @@ def managed(
 
             comm = Communicator(comm)
             stack.callback(comm.Free)
-        seats = _start(comm)  # first, as only a BLAS that is loaded can be limited
+        hosts = _start(comm)  # first, as only a BLAS that is loaded can be limited
         if not startup.threads_are_chosen():
             import scipy.linalg  # noqa: F401  (loads SciPy's own)
             from threadpoolctl import threadpool_limits
@@ -69,30 +69,30 @@ def managed(
         ending: Any = RunError("rank 0 was interrupted")
         try:
             with notices.keeping():
-                value = program(Manager(worker, seats, progress, abort))
+                value = program(Manager(worker, hosts, progress, abort))
             ending = for_workers(value)
             return value
         except Exception as error:
             ending = as_failure(error)
             raise ending from ending.__cause__
         finally:
-            for rank in range(1, len(seats)):
+            for rank in range(1, len(hosts)):
                 worker.comm.send(("stop", ending), rank)
 
 
-def _start(comm: Any) -> list[memory.Seat]:
-    """Start PETSc on every rank, and fail on all if it fails on one. Rank 0 gets the seats."""
+def _start(comm: Any) -> list[memory.Host]:
+    """Start PETSc on every rank, and fail on all if it fails on one. Rank 0 gets the hosts."""
     failure = None
     try:
         startup.start_petsc()
     except SgmpiError as error:
         failure = error
-    report = (memory.this_seat(), failure)
+    report = (memory.this_host(), failure)
     reports = (comm.gather(report) or []) if comm else [report]
     failure = next((failure for _, failure in reports if failure), None)
     if failure := comm.bcast(failure) if comm else failure:
         raise failure
-    return [seat for seat, _ in reports]
+    return [host for host, _ in reports]
 
 
 class Manager:
@@ -101,11 +101,11 @@ class Manager:
     def __init__(
         self,
         worker: Worker,
-        seats: list[memory.Seat],
+        hosts: list[memory.Host],
         progress: Progress | None,
         abort: Abort | None,
     ) -> None:
-        self._worker, self._seats, self._progress, self._abort = worker, seats, progress, abort
+        self._worker, self._hosts, self._progress, self._abort = worker, hosts, progress, abort
         self._epoch = time.perf_counter()
         self._registered: set[str] = set()
         self._components: dict[Key, Component] = {}
@@ -116,7 +116,7 @@ class Manager:
 
     @property
     def ranks(self) -> int:
-        return len(self._seats)
+        return len(self._hosts)
 
     @property
     def seconds(self) -> float:
@@ -150,12 +150,12 @@ class Manager:
         return self.policy.layout(requests, self.ranks, costs).makespan
 
     def fits(self, requests: Sequence[Request]) -> bool:
-        layout = self.policy.fitting(requests, self._seats)
-        return not memory.shortage(self._seats, self.policy.bytes(requests, layout))
+        layout = self.policy.fitting(requests, self._hosts)
+        return not memory.shortage(self._hosts, self.policy.bytes(requests, layout))
 
-    def check_memory(self, requests: Sequence[Request]) -> Layout:
-        layout = self.policy.fitting(requests, self._seats)
-        memory.check(self._seats, self.policy.bytes(requests, layout))
+    def check_memory(self, requests: Sequence[Request]) -> TeamSizes:
+        layout = self.policy.fitting(requests, self._hosts)
+        memory.check(self._hosts, self.policy.bytes(requests, layout))
         return layout
 
     def solve(self, requests: Iterable[Request]) -> None:
@@ -208,7 +208,7 @@ class Manager:
     def fields(self, solver: ComponentSolver, levels: Iterable[Level]) -> dict[Level, Array]:
         """Fetch fields to rank 0."""
         keys = [(solver.fingerprint, level) for level in levels]
-        shares: list[list[int]] = [[] for _ in self._seats]
+        shares: list[list[int]] = [[] for _ in self._hosts]
         for index, key in enumerate(keys):
             shares[self._holders[key]].append(index)
         fields = self._run([Task(Worker.field, (key,)) for key in keys], shares)

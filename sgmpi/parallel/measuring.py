@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.arrays import Array, slabs
-from sgmpi.combination import index_sets
-from sgmpi.combination.index_sets import Combination, Floor
-from sgmpi.component import ComponentSolver, Level, Term
+from sgmpi.base import index_sets
+from sgmpi.base.arrays import Array, slabs
+from sgmpi.base.component import ComponentSolver, Level, Term
+from sgmpi.base.index_sets import Combination, Floor
+from sgmpi.base.splines import Rule
 from sgmpi.equations.problem import Exact
-from sgmpi.fields.norms import SLAB_POINTS, Slab
-from sgmpi.geometry.domain import Domain
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.iga.fields.norms import SLAB_POINTS, Slab
 from sgmpi.parallel.manager import Manager
-from sgmpi.splines import Rule
 
 _CHUNK_POINTS = 2**18
 _ROUND_BYTES_PER_RANK = 2**28

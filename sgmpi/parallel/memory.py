@@ -10,31 +10,31 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from sgmpi.errors import InputError
+from sgmpi.base.errors import InputError
 from sgmpi.parallel import slurm
 
 BASE_BYTES = 110e6
 """Python, NumPy, SciPy, MPI and PETSc, before any solve."""
 
 
-class Seat(NamedTuple):
+class Host(NamedTuple):
     """Where a rank runs, and the memory of its node and of its process."""
 
-    host: str
+    name: str
     node_bytes: float
     process_bytes: float
 
 
-def this_seat() -> Seat:
+def this_host() -> Host:
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     process = math.inf if limit == resource.RLIM_INFINITY else limit
-    return Seat(socket.gethostname(), min([physical, *_job_limits()]), process)
+    return Host(socket.gethostname(), min([physical, *_job_limits()]), process)
 
 
-def node_bytes(seat: Seat) -> float:
+def node_bytes(host: Host) -> float:
     """Within what SLURM has granted. That takes a query, so it is left to rank 0."""
-    return min(seat.node_bytes, slurm.granted_bytes() or math.inf)
+    return min(host.node_bytes, slurm.granted_bytes() or math.inf)
 
 
 def _job_limits() -> Iterator[float]:
@@ -48,24 +48,24 @@ def _job_limits() -> Iterator[float]:
                     yield int(Path(f"/sys/fs/cgroup/{controller}/{folder}/{name}").read_text())
 
 
-def check(seats: Sequence[Seat], needs: Sequence[float]) -> None:
+def check(hosts: Sequence[Host], needs: Sequence[float]) -> None:
     """Refuse a run in which the ranks need these bytes, if that is more than they have."""
-    if reason := shortage(seats, needs):
+    if reason := shortage(hosts, needs):
         raise InputError(
             f"the run cannot fit in memory: {reason}. Lower scheme.level or output.grid, "
             "or spread the ranks over more nodes"
         )
 
 
-def shortage(seats: Sequence[Seat], needs: Sequence[float]) -> str | None:
+def shortage(hosts: Sequence[Host], needs: Sequence[float]) -> str | None:
     totals: dict[str, float] = defaultdict(float)
-    for seat, need in zip(seats, needs, strict=True):
-        totals[seat.host] += need
-    for seat, need in zip(seats, needs, strict=True):
-        for wanted, limit in ((totals[seat.host], node_bytes(seat)), (need, seat.process_bytes)):
+    for host, need in zip(hosts, needs, strict=True):
+        totals[host.name] += need
+    for host, need in zip(hosts, needs, strict=True):
+        for wanted, limit in ((totals[host.name], node_bytes(host)), (need, host.process_bytes)):
             if wanted > limit:
                 return (
-                    f"it needs about {in_units(wanted)}, and {seat.host} offers {in_units(limit)}"
+                    f"it needs about {in_units(wanted)}, and {host.name} offers {in_units(limit)}"
                 )
     return None
 

@@ -16,7 +16,7 @@ from importlib.util import find_spec
 from types import FrameType
 from typing import NamedTuple
 
-from sgmpi import cleanup
+from sgmpi.base import cleanup
 from sgmpi.parallel import startup
 
 _BELL = signal.SIGURG  # ignored by default, and of no use to MPI or SLURM

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgmpi.errors import InputError, RunError
+from sgmpi.base.errors import InputError, RunError
 from sgmpi.parallel import slurm
 
 THREAD_VARIABLES = (
@@ -194,7 +194,7 @@ def outside_the_job() -> dict[str, str]:
 def start_petsc() -> None:
     """Start PETSc, if it is installed, on this rank alone: no rank then waits for another."""
     if find_spec("petsc4py"):
-        from sgmpi.solvers.petsc_library import load
+        from sgmpi.iga.solvers.petsc_library import load
 
         load(mpi() and mpi().COMM_SELF, _check_one_mpi)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.arrays import Array, Indices
-from sgmpi.component import Divisibility
+from sgmpi.base.arrays import Array, Indices
+from sgmpi.base.component import Divisibility
 from sgmpi.parallel import schedule
 
 _DEADLINES, _SIZES = 16, 200
@@ -15,7 +15,7 @@ _DEADLINES, _SIZES = 16, 200
 _GAIN, _GAIN_SECONDS = 0.05, 0.03
 
 
-class Layout(NamedTuple):
+class TeamSizes(NamedTuple):
     """Who solves what. Ranks meet their teams first, and all in one order, so none is stuck."""
 
     shares: list[list[int]]
@@ -25,7 +25,7 @@ class Layout(NamedTuple):
     makespan: float
 
 
-def place(seconds: Sequence[float], sizes: Sequence[int], ranks: int) -> Layout:
+def place(seconds: Sequence[float], sizes: Sequence[int], ranks: int) -> TeamSizes:
     """Teams stand side by side in rows; the tasks of one rank then fill the gaps."""
     shares: list[list[int]] = [[] for _ in range(ranks)]
     teams, loads, free = [range(0)] * len(sizes), np.zeros(ranks), 0
@@ -44,10 +44,12 @@ def place(seconds: Sequence[float], sizes: Sequence[int], ranks: int) -> Layout:
         for task in (alone[i] for i in share):
             shares[rank].append(task)
             teams[task], busy[rank] = range(rank, rank + 1), busy[rank] + seconds[task]
-    return Layout(shares, teams, max(busy))
+    return TeamSizes(shares, teams, max(busy))
 
 
-def fixed(costs: Sequence[float], models: Sequence[Divisibility], size: int, ranks: int) -> Layout:
+def fixed(
+    costs: Sequence[float], models: Sequence[Divisibility], size: int, ranks: int
+) -> TeamSizes:
     sizes = [min(size, ranks, model.limit) for model in models]
     tasks = zip(costs, models, sizes, strict=True)
     seconds = [float(model.seconds(cost, n)) if n > 1 else cost for cost, model, n in tasks]
@@ -56,7 +58,7 @@ def fixed(costs: Sequence[float], models: Sequence[Divisibility], size: int, ran
 
 def fastest(
     costs: Sequence[float], models: Sequence[Divisibility], least: int, ranks: int
-) -> Layout:
+) -> TeamSizes:
     """For each of several deadlines, every task gets the smallest team that meets it."""
     best = plain = fixed(costs, models, least, ranks)
     ideal, to_beat = sum(costs) / ranks, plain.makespan * (1 - _GAIN) - _GAIN_SECONDS

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sgmpi.arrays import Array, slabs
-from sgmpi.component import Component, ComponentSolver, Level, Sampler, Term
-from sgmpi.errors import InputError, RunError, SgmpiError, describe
+from sgmpi.base.arrays import Array, slabs
+from sgmpi.base.component import Component, ComponentSolver, Level, Sampler, Term
+from sgmpi.base.errors import InputError, RunError, SgmpiError, describe
+from sgmpi.base.team import Team
 from sgmpi.results.checkpoint import Journal
-from sgmpi.team import Team
 
 Key: TypeAlias = tuple[str, Level]
 """A component of a particular solver, which is known by its fingerprint."""

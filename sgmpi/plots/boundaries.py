@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import ndimage
 
-from sgmpi.arrays import Array, Indices
-from sgmpi.geometry.domain import Domain
-from sgmpi.geometry.part import Facet, Label
-from sgmpi.geometry.sides import trace
+from sgmpi.base.arrays import Array, Indices
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.part import Facet, Label
+from sgmpi.geometry.patches.sides import trace
 from sgmpi.plots import style, view
 
 # Grey is left out, as it stands for interfaces.

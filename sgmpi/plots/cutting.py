@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.arrays import Array
-from sgmpi.errors import InputError
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _TERM = rf"([-+])(?:({_NUMBER})\*?)?([xyz])"

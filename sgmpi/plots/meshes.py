@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
 from sgmpi.plots import view
 from sgmpi.plots.scene import Scene
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sgmpi.arrays import Array, Indices
+from sgmpi.base.arrays import Array, Indices
 
 _TRIANGLES_AT_ONCE = 2**12
 

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
+from sgmpi.base.splines import Basis
 from sgmpi.results.result import Result
-from sgmpi.splines import Basis
 
 _POINTS = {2: 100_000, 3: 400_000}
 
 
-class Samples(NamedTuple):
+class SampledPatch(NamedTuple):
     """By patch: a grid of d coordinates, d parameters, any displacement, and the value."""
 
     grids: list[Array]
@@ -33,7 +33,7 @@ class Samples(NamedTuple):
         return np.concatenate([grid.reshape(-1, grid.shape[-1]) for grid in self.grids])
 
 
-def sample(result: Result) -> Samples:
+def sample(result: Result) -> SampledPatch:
     d = result._patches[0].dimension
     count = max(4, round((_POINTS[d] / len(result._patches)) ** (1 / d)))
     axes = [[_axis(basis, count) for basis in patch.bases] for patch in result._patches]
@@ -50,7 +50,7 @@ def sample(result: Result) -> Samples:
         else:
             label, columns = "$|u|$", [*field, np.linalg.norm(field, axis=0)]
         grids.append(np.stack([*x, *np.meshgrid(*own, indexing="ij"), *columns], axis=-1))
-    return Samples(grids, label)
+    return SampledPatch(grids, label)
 
 
 def _von_mises(result: Result, patch: int, axes: list[Array], field: Array) -> Array:
@@ -98,7 +98,7 @@ def _resampled(values: Array, axes: list[Array]) -> Array:
     return values
 
 
-def outer_sides(samples: Samples) -> list[tuple[int, Array]]:
+def outer_sides(samples: SampledPatch) -> list[tuple[int, Array]]:
     """The patch and the grid of each side that no other side covers.
 
     A result does not store its interfaces. One that is missed here is hidden in 3D, and a line

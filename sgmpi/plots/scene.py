@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sgmpi.arrays import Array, Indices
-from sgmpi.errors import InputError
+from sgmpi.base.arrays import Array, Indices
+from sgmpi.base.errors import InputError
 from sgmpi.plots import cutting, view
 from sgmpi.plots.cutting import Plane
-from sgmpi.plots.samples import Samples, outer_sides
+from sgmpi.plots.samples import SampledPatch, outer_sides
 
 _SLENDEREST = 6
 # The largest displacement is drawn as about this part of the body's size.
@@ -21,14 +21,14 @@ _MIDDLES = {"y": 1, "x": 1, "z": 1, "x+y": 0.6, "x-y": 0.6}
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    samples: Samples
+    samples: SampledPatch
     sides: list[tuple[int, Array]]
     factors: Array
     stretched: str
     """A note on the factors by which slender directions are stretched."""
 
     @classmethod
-    def of(cls, samples: Samples) -> "Scene":
+    def of(cls, samples: SampledPatch) -> "Scene":
         points = samples.rows[:, : samples.dimension]
         return cls(samples, outer_sides(samples), *view.stretch(points, _SLENDEREST))
 

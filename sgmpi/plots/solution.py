@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from scipy import ndimage
 
-from sgmpi.arrays import Array
-from sgmpi.errors import InputError
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 from sgmpi.plots import view
 from sgmpi.plots.cutting import Plane
 from sgmpi.plots.scene import Scene

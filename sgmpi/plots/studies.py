@@ -11,7 +11,7 @@ from sgmpi.plots import style
 from sgmpi.plots.style import COLOURS, NORM_NAMES, NORM_STYLES
 from sgmpi.results.result import Columns
 from sgmpi.results.study_file import StudyResult
-from sgmpi.studies.rates import log_power
+from sgmpi.schemes.studies.rates import log_power
 
 _VARIANT = ("degree", "regularity", "grading")
 

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sgmpi.errors import InputError
+from sgmpi.base.errors import InputError
 from sgmpi.results import atomic
 
 # From Okabe and Ito's palette, which stays distinct in grey and for colour-blind readers.

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.arrays import Array, Indices
+from sgmpi.base.arrays import Array, Indices
 from sgmpi.plots.raster import rasterize
 
 TOWARDS = np.array([-0.52, -0.72, 0.46])

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from sgmpi import cleanup
-from sgmpi.errors import InputError, RunError
+from sgmpi.base import cleanup
+from sgmpi.base.errors import InputError, RunError
 
 _STALE_SECONDS = 24 * 3600
 

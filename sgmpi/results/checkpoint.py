@@ -19,9 +19,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sgmpi.arrays import Array
-from sgmpi.component import Component, Level, Outcome
-from sgmpi.errors import RunError
+from sgmpi.base.arrays import Array
+from sgmpi.base.component import Component, Level, Outcome
+from sgmpi.base.errors import RunError
 from sgmpi.results.atomic import reason
 
 _MAGIC = b"SGMPICK1"

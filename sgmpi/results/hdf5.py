@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sgmpi.errors import InputError
+from sgmpi.base.errors import InputError
 from sgmpi.results import atomic
 
 FORMAT_VERSION = 2

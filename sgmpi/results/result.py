@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sgmpi.arrays import Array
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.schema import Problem
 from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.equation import Material
-from sgmpi.errors import InputError
-from sgmpi.fields.spline_sum import SplineSum
-from sgmpi.geometry.patch import Patch
+from sgmpi.geometry.patches.patch import Patch
+from sgmpi.iga.fields.spline_sum import SplineSum
 
 Columns = dict[str, NDArray[Any]]
 """Columns of equal length, by name."""

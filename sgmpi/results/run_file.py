@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.component import Term
-from sgmpi.errors import InputError
-from sgmpi.fields.spline_sum import SplineSum, basis_keys
-from sgmpi.geometry.patch import Patch
+from sgmpi.base.component import Term
+from sgmpi.base.errors import InputError
+from sgmpi.base.splines import Basis
+from sgmpi.geometry.patches.patch import Patch
+from sgmpi.iga.fields.spline_sum import SplineSum, basis_keys
 from sgmpi.results import hdf5
 from sgmpi.results.result import Result
-from sgmpi.splines import Basis
 
 _SCALARS = ("functionals", "errors", "indicators", "estimates")
 _TABLES = ("components", "ranks", "grid", "history")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sgmpi.arrays import Array
-from sgmpi.errors import RunError
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import RunError
 from sgmpi.results import atomic
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'

@@ -9,7 +9,7 @@ import pytest
 from launching import ROOT, sgmpi, started
 from problems import SMOOTH, config, geopdes_text, wobbly, write
 
-from sgmpi.solvers.system import backend_name
+from sgmpi.iga.solvers.linear_solver import backend_name
 
 
 def test_help_starts_neither_mpi_nor_numpy():

@@ -8,10 +8,10 @@ from launching import sgmpi as run
 from problems import config
 
 import sgmpi
+from sgmpi.base.errors import InputError
 from sgmpi.cli.arguments import parser
 from sgmpi.cli.points import from_file
 from sgmpi.cli.probe import probe
-from sgmpi.errors import InputError
 
 
 def solve(shape="annulus", exact="x + 2*y"):

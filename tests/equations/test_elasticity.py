@@ -22,7 +22,7 @@ from solids import (
 )
 
 import sgmpi
-from sgmpi.geometry.patch import Patch
+from sgmpi.geometry.patches.patch import Patch
 from sgmpi.geometry.shapes import SHAPES
 
 TURN = Rotation.from_rotvec([0.3, 0.5, -0.7]).as_matrix()

@@ -10,7 +10,7 @@ from problems import config, full, several, write
 from solids import asked, cantilever, elastic, side, tube
 
 import sgmpi
-from sgmpi.errors import InputError
+from sgmpi.base.errors import InputError
 
 CLAMP, PULL = side("dirichlet", "left"), side("traction", "right", [1, 0])
 CORNER = asked("corner", "point", "von_mises", at=[0, 1])

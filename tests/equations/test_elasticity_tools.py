@@ -25,16 +25,16 @@ from solids import (
 
 import sgmpi
 from sgmpi import api
+from sgmpi.base.team import Team
 from sgmpi.config.loading import load
 from sgmpi.geometry.shapes import SHAPES
 from sgmpi.model import case
 from sgmpi.parallel.manager import Supervision
-from sgmpi.plots import run as run_plots
+from sgmpi.plots import overview as run_plots
 from sgmpi.plots import style
 from sgmpi.plots.cutting import Plane
 from sgmpi.plots.samples import sample
 from sgmpi.plots.scene import Scene
-from sgmpi.team import Team
 
 TURN = Rotation.from_rotvec([0.3, 0.5, -0.7]).as_matrix()
 THICK = {

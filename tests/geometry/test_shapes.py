@@ -8,9 +8,9 @@ from problems import REFERENCE, needs_reference
 
 from sgmpi import InputError
 from sgmpi.geometry.formats.files import read_part
-from sgmpi.geometry.part import Facet
+from sgmpi.geometry.patches.diagnostics import diagnose
+from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.shapes import NAMES, shape
-from sgmpi.geometry.survey import survey
 
 
 def samples(part, facet):
@@ -39,7 +39,7 @@ def samples(part, facet):
 def test_measures(name, sizes, patches, expected):
     part = shape(name, **sizes)
     assert (len(part.patches), measure(part)) == (patches, pytest.approx(expected, rel=1e-13))
-    assert all(survey(patch).jacobian[0] > 0 for patch in part.patches)
+    assert all(diagnose(patch).jacobian[0] > 0 for patch in part.patches)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -45,7 +45,7 @@ def test_sixteen_ranks_and_fewer_components():
 FAULTY = """
 import ctypes, os, sys, time
 from sgmpi.cli.main import main
-from sgmpi.galerkin.solver import SplineSolver
+from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from mpi4py import MPI
 
 method, failing, others = sys.argv[1:4]

@@ -10,7 +10,7 @@ from launching import sgmpi as run
 from problems import TOTAL, config, flux, full, insulated, point, write
 
 import sgmpi
-from sgmpi.component import Divisibility
+from sgmpi.base.component import Divisibility
 from sgmpi.parallel import teams
 
 WARM = {"sides": [1], "type": "dirichlet", "value": "x + y"}
@@ -167,10 +167,10 @@ if sys.argv[5] == "api":  # nothing aborts the job, so every rank has to find it
 sys.exit(main(sys.argv[5:]))
 """
 FAULTS = [
-    ("sgmpi.iga.kernels:Operator", "__call__", 1, 5),
-    ("sgmpi.iga.kernels:Operator", "__call__", 0, 5),
-    ("sgmpi.iga.volume:Volume", "__init__", 2, 2),
-    ("sgmpi.preconditioning.fast_diagonalization:FastDiagonalization", "from_modes", 1, 3),
+    ("sgmpi.iga.operators.passes:Operator", "__call__", 1, 5),
+    ("sgmpi.iga.operators.passes:Operator", "__call__", 0, 5),
+    ("sgmpi.iga.operators.volume:Volume", "__init__", 2, 2),
+    ("sgmpi.iga.preconditioners.fast_diagonalization:FastDiagonalization", "from_modes", 1, 3),
 ]
 
 

@@ -10,9 +10,9 @@ from problems import config, write
 
 import sgmpi
 from sgmpi import api
-from sgmpi.errors import InputError
+from sgmpi.base.errors import InputError
 from sgmpi.parallel.manager import Supervision
-from sgmpi.plots import run as run_plots
+from sgmpi.plots import overview as run_plots
 from sgmpi.plots import studies, style, view
 from sgmpi.plots.cutting import Plane, section
 from sgmpi.plots.samples import sample

@@ -5,11 +5,11 @@ import re
 import zlib
 from pathlib import Path
 
-from sgmpi import limits, notices, textfile
-from sgmpi.errors import InputError
+from sgmpi.base import limits, notices, textfile
+from sgmpi.base.errors import InputError
 from sgmpi.geometry.formats import geopdes, gotools, matlab, mfem, unread
 from sgmpi.geometry.formats.records import Warn
-from sgmpi.geometry.part import Part
+from sgmpi.geometry.patches.part import Part
 
 _MATLAB = (b"MATLAB ", b"# Created by Octave", b"Octave-1-")
 

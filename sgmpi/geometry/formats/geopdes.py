@@ -4,12 +4,12 @@ import math
 import re
 from typing import NamedTuple
 
-from sgmpi import textfile
-from sgmpi.arrays import Array
-from sgmpi.errors import InputError
+from sgmpi.base import textfile
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 from sgmpi.geometry.formats import records
 from sgmpi.geometry.formats.records import Spline, Warn
-from sgmpi.geometry.part import Facet, Label, Part
+from sgmpi.geometry.patches.part import Facet, Label, Part
 
 _VERSION = re.compile(r"#[ \t]*nurbs (?:mesh|geometry) v(?:ersion)?\.? ?(\d)\.\d", re.IGNORECASE)
 _TITLE = re.compile(

@@ -8,14 +8,14 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from sgmpi import textfile
-from sgmpi.arrays import Array
-from sgmpi.errors import InputError
+from sgmpi.base import textfile
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 from sgmpi.geometry.formats import markup, records
 from sgmpi.geometry.formats.records import Spline, Warn
-from sgmpi.geometry.knots import net_shape
-from sgmpi.geometry.part import Facet, Label, Part
-from sgmpi.geometry.patch import Side
+from sgmpi.geometry.patches.knots import net_shape
+from sgmpi.geometry.patches.part import Facet, Label, Part
+from sgmpi.geometry.patches.patch import Side
 
 _TYPE = re.compile(r"(?:Tensor(BSpline|Nurbs)|T?HBSpline)([23])")
 _BASE64 = re.compile(r"b64(float(?:32|64)|u?int(?:16|32|64))")

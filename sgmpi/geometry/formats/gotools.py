@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from sgmpi import limits
-from sgmpi.errors import InputError
+from sgmpi.base import limits
+from sgmpi.base.errors import InputError
 from sgmpi.geometry.formats import records
 from sgmpi.geometry.formats.records import Spline, Warn
 from sgmpi.geometry.formats.words import Words
-from sgmpi.geometry.part import Part
+from sgmpi.geometry.patches.part import Part
 
 _DIRECTIONS = {100: 1, 200: 2, 700: 3}
 _OTHER_CLASSES = {

@@ -8,7 +8,7 @@ import html
 import re
 from xml.etree.ElementTree import Element, SubElement
 
-from sgmpi.errors import InputError
+from sgmpi.base.errors import InputError
 
 _TOKEN = re.compile(
     r"""<!--.*?(?:-->|\Z) | <!\[CDATA\[(?P<data>.*?)(?:\]\]>|\Z) | <[?!][^<>]*+>?

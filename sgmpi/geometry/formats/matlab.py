@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi import limits
-from sgmpi.errors import InputError
+from sgmpi.base import limits
+from sgmpi.base.errors import InputError
 from sgmpi.geometry.formats import records
 from sgmpi.geometry.formats.records import Spline, Warn
-from sgmpi.geometry.part import Facet, Label, Part
+from sgmpi.geometry.patches.part import Facet, Label, Part
 
 _FIELDS = {"order", "number", "knots", "coefs"}
 _HEADER_BYTES = 128

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.arrays import Array, Indices
-from sgmpi.errors import InputError
+from sgmpi.base.arrays import Array, Indices
+from sgmpi.base.errors import InputError
 from sgmpi.geometry.formats import records
 from sgmpi.geometry.formats.records import Spline, Warn
 from sgmpi.geometry.formats.words import Words
-from sgmpi.geometry.part import Facet, Label, Part
-from sgmpi.geometry.patch import Side
+from sgmpi.geometry.patches.part import Facet, Label, Part
+from sgmpi.geometry.patches.patch import Side
 
 # Where an element's vertices lie in the unit cube, and its edges and faces in MFEM's order.
 _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sgmpi import limits
-from sgmpi.arrays import Array
-from sgmpi.errors import InputError
-from sgmpi.geometry.part import Facet
-from sgmpi.geometry.patch import Patch, Side
+from sgmpi.base import limits
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.geometry.patches.patch import Patch, Side
 
 Warn: TypeAlias = Callable[[str], None]
 """Logs a warning about the file that is being read."""

@@ -2,7 +2,7 @@
 
 import re
 
-from sgmpi.errors import InputError
+from sgmpi.base.errors import InputError
 
 _READ = "sgmpi reads NURBS patches from GeoPDEs text, .mat, G+Smo XML, .g2 and MFEM NURBS meshes"
 _ARCHIVE = "unpack it first; of packed files, only gzip is read"

@@ -3,9 +3,9 @@
 import bisect
 import itertools
 
-from sgmpi import textfile
-from sgmpi.arrays import Array
-from sgmpi.errors import InputError
+from sgmpi.base import textfile
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 
 
 class Words:

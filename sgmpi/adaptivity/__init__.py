@@ -1,1 +1,0 @@
-"""Solving to a tolerance: the schemes, their error estimates, and the probes of the data."""

@@ -1,0 +1,234 @@
+"""B-splines in one variable, and their tensor products on grids and at scattered points."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sgmpi.base.arrays import Array, Indices, Matrix, contract
+
+Jet: TypeAlias = dict[int, Array]
+"""A function and its first derivatives, keyed by the direction or by VALUE."""
+VALUE = -1
+
+# Up to either size, a dense matrix product beats a sparse one.
+_DENSE_COLUMNS = 80
+_DENSE_ENTRIES = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulation:
+    """A basis at some points: `values[n, q, j]` is derivative n of function `first[q] + j`."""
+
+    first: Indices
+    values: Array
+    size: int
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    @property
+    def order(self) -> int:
+        return self.values.shape[2]
+
+    @cached_property
+    def columns(self) -> Indices:
+        return self.first[:, None] + np.arange(self.order)
+
+    @cached_property
+    def matrices(self) -> tuple[Matrix, Matrix]:
+        """Values and derivatives as (points × functions) matrices."""
+        values, slopes = (_rows(self.columns, part, self.size) for part in self.values)
+        return values, slopes
+
+    @cached_property
+    def transposes(self) -> tuple[Matrix, Matrix]:
+        return self.matrices[0].T, self.matrices[1].T
+
+    @cached_property
+    def squares(self) -> tuple["Tabulation", "Tabulation"]:
+        """Tables whose values are the squares of our values, and of our derivatives."""
+        squares = self.values**2
+        return Tabulation(self.first, squares, self.size), Tabulation(
+            self.first, squares[::-1], self.size
+        )
+
+    @cached_property
+    def band_products(self) -> tuple[Matrix, Matrix]:
+        """The matrices that take weights at the points to a banded Gram matrix.
+
+        Row i·order + s holds B_i·B_(i+s): first for the values, then for the derivatives.
+        """
+        i, j = np.triu_indices(self.order)
+        rows, size = self.columns[:, i] * self.order + (j - i), self.size * self.order
+        values, slopes = (_rows(rows, part[:, i] * part[:, j], size).T for part in self.values)
+        return values, slopes
+
+    def dense(self) -> Array:
+        """The values as a (points × functions) array."""
+        matrix = self.matrices[0]
+        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+    def rows(self, rows: slice) -> "Tabulation":
+        return Tabulation(self.first[rows], self.values[:, rows], self.size)
+
+    def window(self) -> tuple["Tabulation", slice]:
+        """The table of only those functions that reach the points, and which they are."""
+        start, stop = int(self.first.min()), int(self.first.max()) + self.order
+        return Tabulation(self.first - start, self.values, stop - start), slice(start, stop)
+
+
+def _rows(columns: Indices, entries: Array, width: int) -> Matrix:
+    """The matrix that has, in each row, these entries in these columns."""
+    count = len(columns)
+    if width <= _DENSE_COLUMNS or count * width <= _DENSE_ENTRIES:
+        dense = np.zeros((count, width))
+        dense[np.arange(count)[:, None], columns] = entries
+        return dense
+    from scipy.sparse import csr_array
+
+    starts = np.arange(count + 1) * columns.shape[1]
+    return csr_array((entries.ravel(), columns.ravel(), starts), (count, width))
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The B-splines of a degree on a clamped knot vector."""
+
+    knots: Array
+    degree: int
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) - self.degree - 1
+
+    @cached_property
+    def breaks(self) -> Array:
+        return np.unique(self.knots)
+
+    @cached_property
+    def multiplicities(self) -> Indices:
+        return np.unique(self.knots, return_counts=True)[1]
+
+    @property
+    def greville(self) -> Array:
+        """The knot averages: where each function's coefficient is best thought to sit."""
+        return np.convolve(self.knots[1:-1], np.ones(self.degree), "valid") / self.degree
+
+    def interpolate(self, values: Array) -> Array:
+        """The coefficients for these values at the Greville points, along the first axis."""
+        from scipy.linalg import solve_banded
+
+        p = self.degree
+        table, band = self.tabulate(self.greville), np.zeros((2 * p + 1, self.size))
+        band[p + np.arange(self.size)[:, None] - table.columns, table.columns] = table.values[0]
+        columns = values.reshape(self.size, -1)
+        return solve_banded((p, p), band, columns, check_finite=False).reshape(values.shape)
+
+    def tabulate(self, points: Array, offsets: Array | float = 0.0) -> Tabulation:
+        """Values and first derivatives at `points + offsets`, by the Cox–de Boor recursion.
+
+        Offsets from the start of an element keep their digits however narrow the element is.
+        """
+        p = self.degree
+        span = np.clip(np.searchsorted(self.knots, points, "right") - 1, p, self.size - 1)
+        near = self.knots[span + np.arange(1 - p, p + 1)[:, None]]
+        distance = (near - points) - offsets
+        values = np.ones((1, len(span)))
+        for k in range(1, p + 1):
+            below, above = slice(p - k, p), slice(p, p + k)
+            ratio = values / (near[above] - near[below])
+            values = np.zeros((k + 1, len(span)))
+            values[:-1] = distance[above] * ratio
+            values[1:] -= distance[below] * ratio
+        slopes = np.zeros_like(values)
+        slopes[:-1] = -p * ratio
+        slopes[1:] += p * ratio
+        table = np.ascontiguousarray(np.stack([values.T, slopes.T]))
+        return Tabulation((span - p).astype(np.int64), table, self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A quadrature rule in one variable, with the points `starts + offsets`."""
+
+    starts: Array
+    offsets: Array
+    weights: Array
+
+    @classmethod
+    def gauss(cls, breaks: Array, count: int) -> "Rule":
+        """`count` Gauss–Legendre points in each interval between `breaks`."""
+        nodes, weights = _gauss_legendre(count)
+        widths = np.diff(breaks)[:, None]
+        starts = np.repeat(breaks[:-1], count)
+        return cls(starts, (widths * nodes).ravel(), (widths * weights).ravel())
+
+    @classmethod
+    def trapezoid(cls, points: Array) -> "Rule":
+        return cls(points, np.zeros_like(points), np.convolve(np.diff(points), [0.5, 0.5]))
+
+    @classmethod
+    def at(cls, point: float) -> "Rule":
+        """The rule that evaluates at one point: the normal direction of a side."""
+        return cls(np.array([point]), np.zeros(1), np.ones(1))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def points(self) -> Array:
+        return self.starts + self.offsets
+
+    def rows(self, rows: slice) -> "Rule":
+        return Rule(self.starts[rows], self.offsets[rows], self.weights[rows])
+
+    def tabulate(self, basis: Basis) -> Tabulation:
+        """For a basis that has no knot inside any of the rule's intervals."""
+        return basis.tabulate(self.starts, self.offsets)
+
+
+@cache
+def _gauss_legendre(count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def on_grid(
+    tables: Sequence[Tabulation], coefficients: Array, gradient: bool = False
+) -> list[Array]:
+    """A spline on a tensor grid: its value and then, on request, ∂/∂ξ1, ∂/∂ξ2, ….
+
+    The spline's axes are the last ones of `coefficients`.
+    """
+    jet = extend({VALUE: coefficients}, dict(enumerate(tables)), len(tables), gradient)
+    return [jet[key] for key in sorted(jet)]
+
+
+def extend(jet: Jet, tables: Mapping[int, Tabulation], dimension: int, gradient: bool) -> Jet:
+    """Take some of a spline's axes from coefficients to grid points, shrinking before growing."""
+    for k in sorted(tables, key=lambda k: len(tables[k]) / tables[k].size):
+        values, slopes = tables[k].matrices
+        plain = jet[VALUE]
+        jet = {key: contract(values, field, k - dimension) for key, field in jet.items()}
+        if gradient:
+            jet[k] = contract(slopes, plain, k - dimension)
+    return jet
+
+
+def at_points(tables: Sequence[Tabulation], coefficients: Array) -> list[Array]:
+    """Like `on_grid` with the gradient, where row q of all the tables together is one point."""
+    count = len(tables)
+    index: tuple[Any, ...] = tuple(
+        np.expand_dims(table.columns, tuple(j + 1 for j in range(count) if j != k))
+        for k, table in enumerate(tables)
+    )
+    fields = {VALUE: coefficients[(..., *index)]}
+    for k in reversed(range(count)):
+        values, slopes = np.expand_dims(tables[k].values, tuple(range(2, k + 2)))
+        plain = fields[VALUE]
+        fields = {key: (field * values).sum(-1) for key, field in fields.items()}
+        fields[k] = (plain * slopes).sum(-1)
+    return [fields[key] for key in sorted(fields)]

@@ -1,1 +1,0 @@
-"""The combination technique: index sets and their coefficients."""

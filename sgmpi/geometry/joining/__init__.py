@@ -1,0 +1,1 @@
+"""How patches fit together: interfaces, classes of directions, cells and labels."""

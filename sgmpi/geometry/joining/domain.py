@@ -1,0 +1,99 @@
+"""A domain: patches that are known to fit together, and how they do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from sgmpi.geometry.patches.diagnostics import Diagnostics
+from sgmpi.geometry.patches.part import Facet, Label
+from sgmpi.geometry.patches.patch import Patch, diameter
+
+
+class Interface(NamedTuple):
+    """Two sides that are one, with the same parametrization. On one patch, it is a seam."""
+
+    first: Facet
+    second: Facet
+    directions: tuple[int, ...]
+    """For each direction of the first patch, that of the second; the normal maps to the normal."""
+    flipped: tuple[bool, ...]
+    """For each direction of the first patch, whether its match runs the other way."""
+
+    @property
+    def along(self) -> list[tuple[int, int, bool]]:
+        """For each tangential direction of the first patch: itself, its match, and the flip."""
+        matches = enumerate(zip(self.directions, self.flipped, strict=True))
+        return [(k, other, flip) for k, (other, flip) in matches if k != self.first.side.direction]
+
+
+class Split(NamedTuple):
+    """A cut through a part's patch at ξ_direction = at, with both counted from 0."""
+
+    patch: int
+    direction: int
+    at: float
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """What `joining.join` makes of a part.
+
+    The (patch, direction) pairs that run along an interface form a class. All pairs of a class
+    have the same breaks, mirrored where they are reversed, and the same smoothness at each.
+    """
+
+    patches: tuple[Patch, ...]
+    diagnostics: tuple[Diagnostics, ...]
+    interfaces: tuple[Interface, ...]
+    outer: tuple[Facet, ...]
+    """Every side that is on no interface, collapsed ones too, in order."""
+    poles: Mapping[Facet, tuple[int, ...]]
+    """Each collapsed side, with the tangential directions along which it is one point."""
+    classes: tuple[tuple[int, ...], ...]
+    """The class of each patch and direction."""
+    reversed: tuple[tuple[bool, ...], ...]
+    """Whether each patch and direction runs against its class."""
+    twisted: frozenset[int]
+    """The classes that meet themselves reversed. Their knots are symmetric."""
+    colours: tuple[tuple[int, ...], ...]
+    """For each patch and direction, which entry of a level refines it."""
+    pieces: tuple[int, ...]
+    """The connected piece of each patch."""
+    origins: tuple[int, ...]
+    """For each patch, the part's patch that it is, or was cut from."""
+    boundaries: tuple[Label, ...]
+    subdomains: Mapping[int, tuple[int, ...]]
+    weights_agree: bool
+    """Whether the weight functions are proportional across every interface."""
+    descendants: Mapping[Facet, tuple[Facet, ...]]
+    """What the splits have made of each side of the part."""
+
+    @property
+    def dimension(self) -> int:
+        return self.patches[0].dimension
+
+    @cached_property
+    def colour_count(self) -> int:
+        return 1 + max(map(max, self.colours))
+
+    @cached_property
+    def measure(self) -> float:
+        return sum(facts.volume for facts in self.diagnostics)
+
+    @cached_property
+    def diameter(self) -> float:
+        return diameter(self.patches)
+
+    @cached_property
+    def slenderness(self) -> float:
+        """About its length over its thickness."""
+        surface = sum(self.diagnostics[patch].side_measures[side] for patch, side in self.outer)
+        return self.diameter * surface / self.measure / (2 * self.dimension)
+
+    def patches_of(self, piece: int) -> list[int]:
+        return [patch for patch, own in enumerate(self.pieces) if own == piece]
+
+    def facets(self, original: Facet) -> tuple[Facet, ...]:
+        """The pieces of a side of the part."""
+        return self.descendants[original]

@@ -1,0 +1,120 @@
+"""From a part to a domain."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sgmpi.base import notices
+from sgmpi.base.errors import InputError
+from sgmpi.geometry.joining.classes import find_classes, find_pieces
+from sgmpi.geometry.joining.colouring import colour
+from sgmpi.geometry.joining.conformity import conforming
+from sgmpi.geometry.joining.domain import Domain, Interface, Split
+from sgmpi.geometry.joining.labels import number_boundaries
+from sgmpi.geometry.joining.merging import merge_knots
+from sgmpi.geometry.joining.splitting import check_splits, split
+from sgmpi.geometry.patches.diagnostics import Diagnostics, diagnose, examine, format_point
+from sgmpi.geometry.patches.part import Facet, Part
+from sgmpi.geometry.patches.patch import Patch
+from sgmpi.geometry.patches.sides import point_directions
+
+
+def join(
+    part: Part,
+    *,
+    gap: float | None = None,
+    scale: float = 1.0,
+    splits: Sequence[Split] = (),
+    kept_open: Collection[Facet] = (),
+) -> Domain:
+    """Find how a part's patches fit together, and refuse the part if they do not.
+
+    Sides within `gap` of the part's size are joined. A seam that has a side in `kept_open`
+    stays a boundary.
+    """
+    _check(part, gap, scale, splits)
+    d = part.dimension
+    if scale != 1:
+        part = replace(part, patches=tuple(_scaled(patch, scale) for patch in part.patches))
+    given = [_diagnose(part, p) for p in range(len(part.patches))]
+    matches, opened = conforming(part, given, gap, kept_open)
+    joints = [match.interface for match in matches]
+    classes = find_classes(len(given), d, joints)
+    merged = merge_knots(part.patches, classes)
+    patches, origins, interfaces, descendants = split(merged, joints, classes, splits)
+    if splits:
+        classes = find_classes(len(patches), d, interfaces)
+    diagnostics = [
+        given[p] if patch is part.patches[p] else examine(patch)
+        for patch, p in zip(patches, origins, strict=True)
+    ]
+    pieces = find_pieces(len(patches), interfaces)
+    return Domain(
+        patches=tuple(patches),
+        diagnostics=tuple(diagnostics),
+        interfaces=tuple(interfaces),
+        outer=_outer(patches, interfaces),
+        poles={
+            Facet(p, side): point_directions(patches[p], side)
+            for p, facts in enumerate(diagnostics)
+            for side in sorted(facts.collapsed)
+        },
+        classes=classes.numbers,
+        reversed=classes.reversed,
+        twisted=classes.twisted,
+        colours=colour(classes.numbers, pieces),
+        pieces=pieces,
+        origins=tuple(origins),
+        boundaries=tuple(
+            label._replace(facets=tuple(new for old in label.facets for new in descendants[old]))
+            for label in number_boundaries(part, _outer(part.patches, joints), opened)
+        ),
+        subdomains={
+            number: tuple(np.flatnonzero(np.isin(origins, members)).tolist())
+            for number, members in part.subdomains.items()
+        },
+        weights_agree=all(match.weights_agree for match in matches),
+        descendants=descendants,
+    )
+
+
+def _check(part: Part, gap: float | None, scale: float, splits: Sequence[Split]) -> None:
+    if not part.patches:
+        raise InputError("there are no patches")
+    for p, patch in enumerate(part.patches):
+        if patch.dimension != part.dimension:
+            raise InputError(
+                f"patch {p + 1} is {patch.dimension}D, but patch 1 is {part.dimension}D"
+            )
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError(f"gap is {gap:g}, but is a share of the domain's size, from 0 to below 1")
+    if not 1e-20 <= scale <= 1e20:
+        raise InputError(f"scale is {scale:g}, but must be positive, from 1e-20 to 1e20")
+    check_splits(splits, len(part.patches), part.dimension)
+
+
+def _scaled(patch: Patch, scale: float) -> Patch:
+    return Patch(patch.bases, np.concatenate([scale * patch.net[:-1], patch.net[-1:]]))
+
+
+def _diagnose(part: Part, p: int) -> Diagnostics:
+    try:
+        facts = diagnose(part.patches[p])
+    except InputError as error:
+        if len(part.patches) == 1:
+            raise
+        raise InputError(str(error).replace("the patch", f"patch {p + 1}", 1)) from None
+    if facts.fold:
+        notices.warn(
+            "patch %d is folded in a tiny part near %s, where its Jacobian has the other sign, by "
+            "%.2g %% of its largest value; the solution is less accurate there",
+            *(p + 1, format_point(np.array(facts.fold.where)), 100 * facts.fold.depth),
+        )
+    return facts
+
+
+def _outer(patches: Sequence[Patch], interfaces: Iterable[Interface]) -> tuple[Facet, ...]:
+    inner = {facet for interface in interfaces for facet in interface[:2]}
+    facets = (Facet(p, side) for p, patch in enumerate(patches) for side in patch.sides)
+    return tuple(facet for facet in facets if facet not in inner)

@@ -1,0 +1,1 @@
+"""NURBS patches one by one: the map, its inverse, and its diagnostics."""

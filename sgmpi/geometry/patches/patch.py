@@ -1,0 +1,129 @@
+"""A NURBS patch: the map from the unit square or cube onto the domain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sgmpi.base import splines
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
+from sgmpi.base.splines import Basis, Rule
+from sgmpi.geometry.patches.frame import Frame
+from sgmpi.geometry.patches.knots import clamped
+
+# Beyond it, nearly all of a patch is squeezed in between the points of any quadrature.
+_WEIGHT_RATIO = 1e8
+
+
+class Side(NamedTuple):
+    """The side ξ_direction = end, with the direction counted from 0."""
+
+    direction: int
+    end: int
+
+    @classmethod
+    def numbered(cls, number: int) -> "Side":
+        return cls(*divmod(number - 1, 2))
+
+    @property
+    def number(self) -> int:
+        return 2 * self.direction + self.end + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Bases on [0, 1], and the homogeneous net (w·x, w) of shape (d + 1, n1, …, nd)."""
+
+    bases: tuple[Basis, ...]
+    net: Array
+
+    @classmethod
+    def checked(cls, degrees: Sequence[int], knots: Sequence[ArrayLike], net: ArrayLike) -> "Patch":
+        """The patch of data from outside: a planar net may be in space.
+
+        Knots may be on any interval, unclamped, or without their two ends.
+        """
+        if len(degrees) not in (2, 3):
+            kind = "is a curve" if len(degrees) == 1 else f"has {len(degrees)} directions"
+            raise InputError(f"the patch {kind}; sgmpi needs a 2D or 3D region")
+        net = np.array(net, dtype=float)
+        if not np.isfinite(net).all() or np.abs(net).max(initial=0) > 1e30:
+            raise InputError("a control point or weight is not a finite number below 1e30")
+        if (net[-1] < 1e-30).any():
+            raise InputError(f"weights must be positive, but one is {net[-1].min():g}")
+        if net[-1].max(initial=0) > _WEIGHT_RATIO * net[-1].min(initial=np.inf):
+            raise InputError(
+                f"the weights range from {net[-1].min():g} to {net[-1].max():g}, but may differ "
+                f"by a factor of at most {_WEIGHT_RATIO:g}"
+            )
+        bases = []
+        for k, (degree, vector, _) in enumerate(zip(degrees, knots, net.shape[1:], strict=True), 1):
+            try:
+                basis, layers = clamped(
+                    int(degree), np.array(vector, dtype=float).ravel(), np.moveaxis(net, k, 0)
+                )
+            except InputError as error:
+                raise InputError(f"direction {k}: {error}") from None
+            bases.append(basis)
+            net = np.moveaxis(layers, 0, k)
+        return cls(tuple(bases), np.ascontiguousarray(_filling_net(net)))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.bases)
+
+    @property
+    def sides(self) -> list[Side]:
+        return [Side(k, end) for k in range(self.dimension) for end in (0, 1)]
+
+    @property
+    def control_points(self) -> Array:
+        return self.net[:-1] / self.net[-1]
+
+    @cached_property
+    def diameter(self) -> float:
+        """The diagonal of the control points' bounding box."""
+        return float(np.linalg.norm(np.ptp(self.control_points.reshape(self.dimension, -1), 1)))
+
+    def transposed(self, directions: Sequence[int]) -> "Patch":
+        """The same domain, with the parametric directions taken in another order."""
+        net = self.net.transpose(0, *(k + 1 for k in directions))
+        return Patch(tuple(self.bases[k] for k in directions), np.ascontiguousarray(net))
+
+    def on_grid(self, axes: Sequence[Array], gradient: bool = True) -> Frame:
+        tables = [basis.tabulate(axis) for basis, axis in zip(self.bases, axes, strict=True)]
+        return Frame(splines.on_grid(tables, self.net, gradient))
+
+    def on_rules(self, rules: Sequence[Rule]) -> Frame:
+        tables = [rule.tabulate(basis) for basis, rule in zip(self.bases, rules, strict=True)]
+        return Frame(splines.on_grid(tables, self.net, gradient=True))
+
+    def at_points(self, parameters: Array) -> Frame:
+        """The frame at parametric points of shape (d, count)."""
+        tables = [basis.tabulate(row) for basis, row in zip(self.bases, parameters, strict=True)]
+        return Frame(splines.at_points(tables, self.net))
+
+
+def diameter(patches: Sequence[Patch]) -> float:
+    """The diagonal of the bounding box of all control points."""
+    points = np.hstack([patch.control_points.reshape(patch.dimension, -1) for patch in patches])
+    return float(np.linalg.norm(np.ptp(points, 1)))
+
+
+def _filling_net(net: Array) -> Array:
+    """The net with as many coordinates as directions; a constant z is dropped."""
+    dimension, coordinates = net.ndim - 1, len(net) - 1
+    if (dimension, coordinates) == (2, 3):
+        extent = np.ptp((net[:-1] / net[-1]).reshape(3, -1), axis=1)
+        if extent[2] > 1e-10 * extent.max():
+            raise InputError(
+                "the patch is a surface in 3D; sgmpi needs a region of the xy-plane or a volume"
+            )
+        return net[[0, 1, 3]]
+    if coordinates != dimension:
+        raise InputError(f"a patch with {dimension} directions has {coordinates} coordinates")
+    return net

@@ -1,0 +1,34 @@
+"""Where single precision keeps enough digits to be of use in an iteration."""
+
+from functools import lru_cache
+
+from sgmpi.base.component import Level
+from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.geometry.patches.patch import Side
+from sgmpi.iga.kernels import binding
+from sgmpi.iga.spaces.mesh import Refinement
+from sgmpi.iga.spaces.space import Spaces
+
+# The bending of a body that is longer than so many thicknesses is lost in the round-off of u.
+_SLENDER = 100
+# So is the slope across a thin element, unless a Dirichlet side is near and keeps u small.
+_STEEP = 2e9
+
+_steepness = lru_cache(4096)(Refinement.steepness)
+
+
+class Precision:
+    def __init__(self, spaces: Spaces, problem: BoundaryValueProblem) -> None:
+        m = problem.value_size
+        self._bends = m > 1 and problem.domain.slenderness > _SLENDER
+        fixed = {facet for facet, held in problem.held.items() if round(held.trace()) == m}
+        self._lines = {
+            (refinement, colour, tuple(Facet(patch, Side(k, end)) in fixed for end in (0, 1)))
+            for patch, own in enumerate(zip(spaces.refinements, spaces.colours, strict=True))
+            for k, (refinement, colour) in enumerate(zip(*own, strict=True))
+        }
+
+    def may_be_single(self, level: Level) -> bool:
+        steepest = (_steepness(line, level[colour], held) for line, colour, held in self._lines)
+        return bool(binding.library()) and not self._bends and max(steepest) < _STEEP

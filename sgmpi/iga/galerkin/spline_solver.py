@@ -1,0 +1,166 @@
+"""The built-in `ComponentSolver`: isogeometric Galerkin on the space of each level."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+
+from sgmpi.base.arrays import Array
+from sgmpi.base.component import Divisibility, Level, Outcome, Trial
+from sgmpi.base.team import Team
+from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.geometry.joining.cells import ALONG
+from sgmpi.iga.fields.sampling import GridSampler
+from sgmpi.iga.galerkin import coarsening, solving
+from sgmpi.iga.galerkin.cost import Method, Outlook, Workload
+from sgmpi.iga.galerkin.system import GalerkinSystem
+from sgmpi.iga.preconditioners.decomposition import Decomposition, decompositions
+from sgmpi.iga.solvers import petsc_options
+from sgmpi.iga.solvers.linear_solver import LinearSolver, NotConvergedError
+from sgmpi.iga.spaces.space import Spaces
+
+_DIRECT_BYTES = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class SplineSolver:
+    fingerprint: str
+    spaces: Spaces
+    problem: BoundaryValueProblem
+    linear_solver: LinearSolver
+    may_choose: bool
+    """Whether a component is solved directly where that is predicted to be faster than CG."""
+    has_fields = True
+    known_on = None
+
+    @property
+    def backend(self) -> str:
+        return self.linear_solver.backend
+
+    def check(self) -> None:
+        self.linear_solver.check()
+
+    def trial(self, level: Level) -> Trial | None:
+        if self.workload(level).direct:
+            return None
+        # The embedded CG takes the same steps as PETSc's.
+        settings, times = replace(self.linear_solver, backend="scipy", fallback=False), []
+        for _ in range(2):  # in a run, the tables are cached and the memory is mapped
+            start = time.perf_counter()
+            solution = solving.solve(self.system(level, Team()), settings)
+            times.append(time.perf_counter() - start)
+        return Trial(min(times), solution.iterations)
+
+    def unknowns(self, level: Level) -> int:
+        return sum(
+            count * math.prod(refinement.size(level[colour]) - 2 for refinement, colour in axes)
+            for axes, count in self._free_cells.items()
+        )
+
+    def cost(self, level: Level, iterations: float | None = None) -> float:
+        return self.workload(level).seconds(iterations)
+
+    def memory(self, level: Level) -> float:
+        return self.workload(level).bytes
+
+    def field_bytes(self, level: Level) -> float:
+        return 8 * self.problem.value_size * self.spaces.starts(level)[-1]
+
+    def divisibility(self, level: Level) -> Divisibility:
+        """Only our own preconditioner is shared: the others need the whole matrix."""
+        settings, workload = self.linear_solver, self.workload(level)
+        alone = workload.direct or settings.backend != "petsc" or self._has_options
+        return Divisibility() if alone else workload.divisibility
+
+    def solve(self, level: Level, team: Team | None = None) -> tuple[Outcome, Array | None] | None:
+        if team and team.size > 1:
+            try:
+                with team.together():
+                    return self._solve(level, team)
+            except NotConvergedError:
+                if not self.linear_solver.fallback:
+                    raise
+            # The direct solver needs the whole matrix, and so one rank starts again.
+            team.recover()
+            if team.rank:
+                return None
+        return self._solve(level, Team())
+
+    def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
+        system = self.system(level, team)
+        return solving.finished(system, solving.solve(system, self.settings(level)))
+
+    def sampler(self, patch: int, axes: Sequence[Array]) -> GridSampler:
+        return GridSampler(self.spaces, patch, axes, self.problem.value_size)
+
+    def system(self, level: Level, team: Team | None = None) -> GalerkinSystem:
+        method = Method.DOUBLE if self._has_options else self.workload(level).method
+        coarse = None
+        if self._coarse and (own := coarsening.coarse_level(self._coarse, self.spaces, level)):
+            coarse = partial(self._coarse_system, own)
+        spaces = self.spaces.at(level)
+        return GalerkinSystem(spaces, self.problem, self._plans, team or Team(), method, coarse)
+
+    def settings(self, level: Level) -> LinearSolver:
+        return replace(self.linear_solver, direct=self.workload(level).direct)
+
+    def workload(self, level: Level) -> Workload:
+        if level not in self._workloads:
+            make = partial(Workload, self._outlook, level)
+            self._workloads[level] = given = make(self.linear_solver.direct)
+            # The limit is fixed, so that the same config gives the same bits on any machine.
+            if self.may_choose and (direct := make(True)).bytes < _DIRECT_BYTES:
+                self._workloads[level] = min(given, direct, key=Workload.seconds)
+        return self._workloads[level]
+
+    def __reduce__(self) -> tuple:
+        return SplineSolver, (
+            self.fingerprint,
+            self.spaces,
+            self.problem,
+            self.linear_solver,
+            self.may_choose,
+        )
+
+    @cached_property
+    def _coarse(self) -> Spaces | None:
+        needed = coarsening.needs_coarse_problem(self.problem)
+        return coarsening.coarse_spaces(self.spaces) if needed else None
+
+    @cached_property
+    def _coarse_system(self) -> Callable[[Level], GalerkinSystem]:
+        coarse, problem, plans = self._coarse, self.problem, self._plans
+        assert coarse is not None
+        return lru_cache(1)(
+            lambda level: GalerkinSystem(coarse.at(level), problem, plans, Team(), Method.DOUBLE)
+        )
+
+    @cached_property
+    def _has_options(self) -> bool:
+        return petsc_options.change_the_method(self.linear_solver.petsc_options)
+
+    @cached_property
+    def _workloads(self) -> dict[Level, Workload]:
+        return {}
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook(self.spaces, self.problem, sum(len(plan.stars) for plan in self._plans))
+
+    @cached_property
+    def _plans(self) -> list[Decomposition]:
+        return decompositions(self.problem)
+
+    @cached_property
+    def _free_cells(self) -> Counter[tuple]:
+        """The free components of u at the domain's cells, by the meshes along those."""
+        counts: Counter[tuple] = Counter()
+        spaces, m = self.spaces, self.problem.value_size
+        for cell in self.problem.cells.all:
+            patch, ends, axes = cell.members[0]
+            rank = self.problem.constraints[patch][tuple(min(e, ALONG) for e in ends)].trace()
+            key = tuple((spaces.refinements[patch][k], spaces.colours[patch][k]) for k, _ in axes)
+            counts[key] += m - round(rank)
+        return counts

@@ -1,0 +1,1 @@
+"""Integrals over patches and their sides: operators, matrices, loads and boundary data."""

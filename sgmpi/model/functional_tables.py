@@ -1,0 +1,129 @@
+"""The `[[functional]]` tables."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sgmpi.base.errors import InputError
+from sgmpi.config import schema
+from sgmpi.config.formulas import Formulas
+from sgmpi.config.validation import suggestion
+from sgmpi.equations.data import ONE, Datum
+from sgmpi.equations.equation import Equation, Material
+from sgmpi.equations.problem import Flux, Functional, Integral, PointValue
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.model.goals import FieldQuantity, PointQuantity, QuantityOfInterest
+from sgmpi.model.selection import Selection
+from sgmpi.results.hdf5 import link_name
+
+_OF_INTEGRALS = ("weight", "sides", "where", "patches", "subdomains")
+_KEYS = {"integral": _OF_INTEGRALS, "mean": _OF_INTEGRALS, "point": ("at",)}
+
+
+def check_names(tables: list[schema.Functional]) -> None:
+    links: set[str] = set()
+    for i, name in enumerate((table.name for table in tables), 1):
+        if not name.strip() or len(name) > 200 or re.search("[\0-\x1f\x7f-\x9f]", name):
+            raise InputError(f"functional[{i}].name: expected 1 to 200 printable characters")
+        if link_name(name) in links:
+            raise InputError(f"functional[{i}].name: '{name}' is given twice")
+        links.add(link_name(name))
+
+
+def functionals(
+    tables: list[schema.Functional],
+    equation: Equation,
+    domain: Domain,
+    formulas: Formulas,
+    materials: Sequence[Material],
+) -> tuple[tuple[Functional, ...], list[QuantityOfInterest]]:
+    """One functional for each table, then the linear ones that these need; and how to read them."""
+    asked = [
+        _functional(f"functional[{i}]", table, equation, domain, formulas)
+        for i, table in enumerate(tables, 1)
+    ]
+    quantities = []
+    for index, each in enumerate(asked[:]):
+        if isinstance(each, Flux) or each.quantity not in equation.nonlinear:
+            quantities.append(QuantityOfInterest(index))
+        elif isinstance(each, Integral):
+            quantities.append(FieldQuantity(index, each))
+        else:
+            x = domain.patches[each.patch].at_points(np.array(each.parameters)[:, None]).x[:, 0]
+            quantities.append(
+                PointQuantity(
+                    index, len(asked), each.quantity, materials[each.patch], tuple(x.tolist())
+                )
+            )
+            asked += [replace(each, quantity=name) for name in (*equation.values, *equation.slopes)]
+    return tuple(asked), quantities
+
+
+def _functional(
+    key: str, table: schema.Functional, equation: Equation, domain: Domain, formulas: Formulas
+) -> Functional:
+    select = Selection(domain, formulas)
+    if table.type not in (*_KEYS, equation.resultant):
+        raise InputError(
+            f"{key}.type: '{table.type}' does not apply to {equation.name}, "
+            f"which has '{equation.resultant}'"
+        )
+    for other in (*_OF_INTEGRALS, "at"):
+        if getattr(table, other) is not None and other not in _KEYS.get(
+            table.type, ("sides", "where")
+        ):
+            raise InputError(f"{key}.{other}: does not apply to the type '{table.type}'")
+    if table.type == equation.resultant:
+        quantity = _quantity(key, table, equation.resultants, len(equation.resultants))
+        return Flux(select.sides(key, table), equation.resultants.index(quantity))
+    quantity = _quantity(key, table, equation.quantities + equation.nonlinear, equation.value_size)
+    if table.type == "point":
+        if table.at is None:
+            raise InputError(f"{key}.at is missing: the type 'point' needs it")
+        key = f"{key}.at ('{table.name}')"
+        patch, parameters = select.point(key, table.at)
+        if quantity not in (*equation.values, "displacement") and _is_singular(
+            domain, patch, parameters
+        ):
+            raise InputError(
+                f"{key}: the geometry's Jacobian vanishes there, as at a collapsed side, so that "
+                f"the splines have no {quantity}; take a point nearby, or a mean"
+            )
+        return PointValue(quantity, patch, parameters)
+
+    weight, mean = ONE, table.type == "mean"
+    if table.weight is not None:
+        weight = Datum(f"{key}.weight", formulas.expression(f"{key}.weight", table.weight))
+    given = [name for name in _OF_INTEGRALS[1:] if getattr(table, name) is not None]
+    if len(given) > 1:
+        raise InputError(f"{key}: give only one of {' and '.join(given)}")
+    if not given:
+        return Integral(quantity, weight, mean, patches=tuple(range(len(domain.patches))))
+    if given == ["sides"] or (given == ["where"] and not select.holds_on_a_patch(key, table.where)):
+        facets = select.sides(key, table)
+        if mean and all(facet in domain.poles for facet in facets):
+            raise InputError(f"{key}.sides: a collapsed side has no mean; take a point on it")
+        return Integral(quantity, weight, mean, facets=facets)
+    return Integral(quantity, weight, mean, patches=select.patches(key, table))
+
+
+def _is_singular(domain: Domain, patch: int, parameters: tuple[float, ...]) -> bool:
+    determinant = domain.patches[patch].on_grid(list(np.array(parameters)[:, None])).determinant
+    return abs(determinant.item()) < 1e-6 * max(map(abs, domain.diagnostics[patch].jacobian))
+
+
+def _quantity(key: str, table: schema.Functional, choices: tuple[str, ...], components: int) -> str:
+    if table.quantity is None:
+        if components > 1:
+            raise InputError(f"{key}.quantity is missing: the choices are {', '.join(choices)}")
+        return choices[0]
+    if (name := table.quantity.strip().lower()) not in choices:
+        hint = (
+            f"the choices are {', '.join(choices)}"
+            if "z" in name or name == "u"
+            else suggestion(name[:40], choices)
+        )
+        raise InputError(f"{key}.quantity: unknown value '{table.quantity[:40]}'; {hint}")
+    return name

@@ -1,0 +1,133 @@
+"""The `[geometry]` table as a domain."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sgmpi.base import notices
+from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
+from sgmpi.config import loading, schema
+from sgmpi.config.formulas import Formulas
+from sgmpi.geometry import shapes
+from sgmpi.geometry.formats.records import Spline, checked_patches, in_patch, weighted
+from sgmpi.geometry.joining.domain import Domain, Split
+from sgmpi.geometry.joining.join import join
+from sgmpi.geometry.patches.knots import net_shape
+from sgmpi.geometry.patches.part import Part
+from sgmpi.model.selection import listed_facets
+
+_SIZES = ("size", "radii", "height")
+
+
+def build(config: schema.Config, formulas: Formulas) -> Domain:
+    """It also tells `formulas` the dimension."""
+    table = config.geometry
+    part = _part(table, formulas)
+    splits = [
+        Split(s.patch - 1, s.direction - 1, formulas.number(f"geometry.split[{i}].at", s.at))
+        for i, s in enumerate(table.split or (), 1)
+    ]
+    scale = 1.0 if table.scale is None else formulas.number("geometry.scale", table.scale)
+    listed = listed_facets(part, [side for each in config.boundary for side in each.sides or ()])
+    try:
+        domain = join(part, gap=table.gap, scale=scale, splits=splits, kept_open=listed)
+    except InputError as error:
+        raise InputError(f"{table.file or 'geometry'}: {error}") from None
+    formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
+    return domain
+
+
+def from_argument(path: Path) -> Domain:
+    """The domain of a geometry file, a config, or a built-in name."""
+    if str(path) in shapes.NAMES and not path.exists():
+        config = schema.Config(geometry=schema.Geometry(name=str(path)))  # type: ignore[arg-type]
+    elif path.suffix.lower() == ".toml":
+        config = loading.load(path)[0]
+    else:
+        config = schema.Config(geometry=schema.Geometry(file=str(path)))
+    return build(config, Formulas(config.parameters or {}))
+
+
+def _part(table: schema.Geometry, formulas: Formulas) -> Part:
+    written = (table.knots, table.control_points, table.weights, table.degree)
+    first = next((x for x in written if x is not None), None)
+    if sum(x is not None for x in (table.name, table.file, table.patches, first)) != 1:
+        raise InputError(
+            "geometry: give exactly one of name, file, patches, or knots with control_points"
+        )
+    given = {key: getattr(table, key) for key in _SIZES if getattr(table, key) is not None}
+    sizes: dict[str, Any] = {
+        key: formulas.numbers(f"geometry.{key}", v) for key, v in given.items()
+    }
+    if table.name:
+        try:
+            return shapes.shape(
+                table.name, **sizes | {k: sizes[k][0] for k in {"height"} & {*sizes}}
+            )
+        except InputError as error:
+            raise InputError(f"geometry.{error}") from None
+    if sizes:
+        raise InputError(
+            f"geometry.{next(iter(sizes))}: applies only to a built-in shape; `scale` fits any"
+        )
+    if table.file is not None:
+        from sgmpi.geometry.formats.files import read_part
+
+        return read_part(Path(table.file))
+    tables: list[Any] = [table] if table.patches is None else table.patches
+    splines = []
+    try:
+        for index, each in enumerate(tables):
+            with in_patch(index, len(tables)):
+                splines.append(_written(each))
+        return Part(checked_patches(splines, lambda text: notices.warn(f"geometry: {text}")))
+    except InputError as error:
+        raise InputError(f"geometry: {error}") from None
+
+
+def _written(table: schema.Geometry | schema.Patch) -> Spline:
+    if not table.knots or table.control_points is None or not all(table.knots):
+        raise InputError("knots and control_points must both be given")
+    points = _array("control_points", table.control_points)
+    total = math.prod(points.shape[:-1])
+    degrees = table.degree or _degrees(table.knots, total)
+    degrees = [degrees] * len(table.knots) if isinstance(degrees, int) else degrees
+    if len(degrees) != len(table.knots):
+        raise InputError(f"degree has {len(degrees)} entries, and knots {len(table.knots)}")
+    if min(degrees) < 1:
+        raise InputError("the knots are unclamped, so that they do not tell the degree: give it")
+    counts = net_shape(degrees, table.knots, total)
+    points = np.moveaxis(_on_net("control_points", points, counts, trailing=1), -1, 0)
+    weights = np.ones(counts)
+    if table.weights is not None:
+        weights = _on_net("weights", _array("weights", table.weights), counts)
+    return Spline(degrees, table.knots, weighted(points, weights))
+
+
+def _degrees(knots: list[list[float]], points: int) -> list[int]:
+    """The first knot stands degree + 1 times or, where Rhino has left out the ends, once less."""
+    repeats = [each.count(each[0]) for each in knots]
+    short = math.prod(len(each) - n + 1 for each, n in zip(knots, repeats, strict=True)) == points
+    return [n - (not short) for n in repeats]
+
+
+def _array(key: str, values: Any) -> Array:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{key} must hold numbers, in lists of equal length") from None
+
+
+def _on_net(key: str, array: Array, counts: tuple[int, ...], trailing: int = 0) -> Array:
+    """Values nested as [i1][i2]…, or in one list with the first index running fastest."""
+    leading = array.shape[: array.ndim - trailing]
+    if leading == counts:
+        return array
+    if leading == (math.prod(counts),) and min(counts) > 0:
+        return array.reshape(*counts, *array.shape[1:], order="F")
+    raise InputError(
+        f"{key} has shape {array.shape}, but the knots call for a net of shape {counts}"
+    )

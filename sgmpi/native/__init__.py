@@ -1,1 +1,0 @@
-"""The compiled kernels, and the binding to them. Every caller has a twin in NumPy or LAPACK."""

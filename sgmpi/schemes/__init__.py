@@ -1,0 +1,1 @@
+"""What rank 0 does: runs with a fixed, adaptive or auto scheme, and studies."""

@@ -1,0 +1,1 @@
+"""The adaptive scheme, which grows an index set by its surpluses."""

@@ -1,0 +1,108 @@
+"""The `ComponentSolver` of the auto scheme: it also says where each goal's error comes from."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sgmpi.base.arrays import Array
+from sgmpi.base.component import Level, Outcome
+from sgmpi.base.team import Team
+from sgmpi.iga.fields.spline_sum import SplineSum
+from sgmpi.iga.galerkin import solving
+from sgmpi.iga.galerkin.functionals import adjoint_data
+from sgmpi.iga.galerkin.spline_solver import SplineSolver
+from sgmpi.iga.galerkin.system import GalerkinSystem
+from sgmpi.iga.solvers.linear_solver import LinearSolver
+from sgmpi.model.goals import Goal
+from sgmpi.schemes.auto.indicators import Indicators
+
+
+@dataclass(frozen=True, eq=False)
+class SteeringSolver(SplineSolver):
+    goals: tuple[Goal, ...]
+    finest: Level
+    """Only a component that reaches this level in a colour has indicators for that colour."""
+    anchors: dict[int, list[float]]
+    previous: SplineSum | None
+    """The last step's solution, from which CG starts."""
+
+    def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
+        system, settings = self.system(level, team), self.settings(level)
+        solution = solving.solve(system, settings, None if settings.direct else self._guess(system))
+        outcome, field = solving.finished(system, solution)
+        u, energy = solution.coefficients, solution.energy(system.load, team)
+        colours = [c for c, n in enumerate(level) if n == self.finest[c]]
+        if not colours:
+            return outcome, field
+        indicators, reports, adjoints = Indicators(system, u, colours, self.anchors), [], 0
+        for goal in self.goals:
+            if isinstance(goal, str):
+                size, errors = indicators.of_norm(goal)
+                reports.append({"size": size, "terms": size, "errors": errors})
+                continue
+            z, z_energy, terms, solved = self._adjoint(
+                system, settings, u, energy, goal.slopes(outcome.functionals)
+            )
+            adjoints += solved
+            errors = indicators.of_functional(z)
+            reports.append({"size": math.sqrt(energy * z_energy), "terms": terms, "errors": errors})
+        return replace(outcome, steering={"goals": reports, "adjoints": adjoints}), field
+
+    def cost(self, level: Level, iterations: float | None = None) -> float:
+        return 2 * super().cost(level, iterations)
+
+    def __reduce__(self) -> tuple:
+        return SteeringSolver, (
+            *super().__reduce__()[1],
+            self.goals,
+            self.finest,
+            self.anchors,
+            self.previous,
+        )
+
+    def _adjoint(
+        self,
+        system: GalerkinSystem,
+        settings: LinearSolver,
+        u: Array,
+        energy: float,
+        slopes: dict[int, float] | float,
+    ) -> tuple[Array, float, float, bool]:
+        """z, its energy, the size of the goal's terms, and whether z took a solve."""
+        if not isinstance(slopes, dict):  # the goal is a multiple of the energy, or like one
+            factor = slopes / energy if energy else 0.0
+            return factor * u, factor**2 * energy, abs(slopes), False
+        parts = [
+            np.multiply(w, adjoint_data(system, self.problem.functionals[i]))
+            for i, w in slopes.items()
+        ]
+        load, lifted = np.sum(parts, axis=0)
+        ours, given = map(system.partition.summed, (load, system.load))
+        terms = float(np.abs(ours * system.partition.joined(u)).sum())
+        factor = float(np.vdot(ours, given) / (np.vdot(given, given) or 1))
+        is_own = np.abs(ours - factor * given).max() <= 1e-9 * np.abs(ours).max()
+        if is_own and self.problem.homogeneous and not system.team.size_of(lifted):
+            return factor * u, factor**2 * energy, terms, False
+        # z only weighs the errors of u, so half of the digits will do.
+        settings = replace(settings, rtol=min(0.1 * math.sqrt(settings.rtol), 1e-4))
+        load = system.balanced(load)
+        z = solving.iterate(system, settings, load, lifted, needs_balance=False)
+        return z.coefficients, z.energy(load, system.team), terms, True
+
+    def _guess(self, system: GalerkinSystem) -> Array | None:
+        """The previous solution, interpolated at the Greville points."""
+        if self.previous is None:
+            return None
+        guess = system.numbering.zeros()
+        for patch, _, window, _ in system.partition.pieces:
+            space = system.spaces[patch]
+            axes = [space.lines[axis].basis.greville for axis in space.axes]
+            values = self.previous.on_grid(patch, axes)[0]
+            if space.rational:
+                values = values * self.spaces.patches[patch].on_grid(axes, gradient=False).weight
+            values = values.transpose(0, *(k + 1 for k in space.directions))
+            for axis, line in enumerate(space.lines, 1):
+                values = line.basis.interpolate(values.swapaxes(0, axis)).swapaxes(0, axis)
+            system.numbering.block(guess, patch)[:] = values[:, window]
+        return guess

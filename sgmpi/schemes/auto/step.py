@@ -1,0 +1,150 @@
+"""One step of the auto scheme: a choice of splines, solved and measured."""
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from msgspec import structs
+
+from sgmpi.base import index_sets
+from sgmpi.base.arrays import Array
+from sgmpi.base.component import Component, Level, Term
+from sgmpi.base.index_sets import Combination
+from sgmpi.config import schema
+from sgmpi.iga.fields.spline_sum import SplineSum
+from sgmpi.iga.galerkin.spline_solver import SplineSolver
+from sgmpi.model.case import Case
+from sgmpi.model.extra_knots import class_representatives
+from sgmpi.model.goals import Goal
+from sgmpi.parallel.manager import Manager
+from sgmpi.schemes.auto.indicating_solver import SteeringSolver
+from sgmpi.schemes.auto.planning import Choice
+from sgmpi.schemes.auto.remeshing import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Its `case` has the discretization, and a `SteeringSolver`."""
+
+    choice: Choice
+    case: Case
+    manager: Manager
+    richer: bool
+    """Whether it is finer in every respect than the step before."""
+    rtol: float
+
+    @cached_property
+    def combination(self) -> Combination:
+        return index_sets.coefficients(index_sets.simplex(self.case.colours, self.choice.depth, 0))
+
+    @property
+    def requests(self) -> list[tuple[Any, Level]]:
+        return [(self.case.solver, level) for level in self.combination]
+
+    @property
+    def unknowns(self) -> int:
+        """Those of u alone."""
+        return sum(map(self.case.solver.unknowns, self.combination))
+
+    @property
+    def components(self) -> dict[Level, Component]:
+        return self.manager.components(self.case.solver)
+
+    @property
+    def spent(self) -> int:
+        """The unknowns that were solved for, those of the adjoint problems too."""
+        outcomes = (each.outcome for each in self.components.values())
+        return sum(each.dofs * (1 + (each.steering or {}).get("adjoints", 0)) for each in outcomes)
+
+    @cached_property
+    def solution(self) -> SplineSum:
+        fields = self.manager.fields(self.case.solver, self.components)
+        terms = [Term(c, level, fields[level]) for level, c in self.combination.items()]
+        return SplineSum.of(self.case.spaces, terms)
+
+    def size(self, goal: int, name: str = "size") -> float:
+        """The most that a goal can be for solutions of this energy, or its `terms`' size."""
+        return max(report[name] for report in self._reports(goal))
+
+    def losses(self, goal: int) -> dict[int, Array]:
+        """The rows of `Indicators`, by class."""
+        found = {
+            int(n): rows for report in self._reports(goal) for n, rows in report["errors"].items()
+        }
+        return {n: np.array(found[n]) for n in sorted(found)}
+
+    def elements(self, number: int) -> Mesh:
+        """The finest mesh of a class."""
+        patch, k = class_representatives(self.case.domain)[number]
+        breaks = self.case.spaces.refinements[patch][k].breaks(self.choice.depth)
+        own = self.choice.meshes[number].anchors
+        breaks[np.abs(breaks[:, None] - list(own)).argmin(0)] = list(own)
+        return Mesh(breaks, own)
+
+    def _reports(self, goal: int) -> list[dict[str, Any]]:
+        steerings = (each.outcome.steering for each in self.components.values())
+        return [each["goals"][goal] for each in steerings if each]
+
+
+def prepare(
+    base: Case,
+    manager: Manager,
+    goals: tuple[Goal, ...],
+    choice: Choice,
+    rtol: float,
+    richer: bool,
+    before: Step | None,
+) -> Step:
+    rtol = 10.0 ** math.floor(math.log10(rtol))
+    case = base.with_discretization(_table(base, choice), combined=choice.depth > 0)
+    own = case.solver
+    assert isinstance(own, SplineSolver) and isinstance(base.solver, SplineSolver)
+    # A step starts from the one before, so its numbers depend on all that led to it.
+    history = [
+        own.fingerprint,
+        before and before.case.solver.fingerprint,
+        goals,
+        choice.depth,
+        rtol,
+    ]
+    solver = SteeringSolver(
+        hashlib.sha256(repr(history).encode()).hexdigest()[:32],
+        own.spaces,
+        own.problem,
+        replace(base.solver.linear_solver, rtol=rtol),
+        own.may_choose,
+        goals,
+        (choice.depth,) * case.colours,
+        {number: sorted(mesh.anchors) for number, mesh in choice.meshes.items()},
+        before.solution if before else None,
+    )
+    config = structs.replace(case.config, solver=structs.replace(case.config.solver, rtol=rtol))
+    return Step(choice, replace(case, config=config, solver=solver), manager, richer, rtol)
+
+
+def _table(base: Case, choice: Choice) -> schema.Discretization:
+    """The user's own keys all stand, but layers become knots, or the new spans would move them."""
+    given = base.given
+    knots = list(given.knots or ())
+    for number, (patch, k) in class_representatives(base.domain).items():
+        mesh, own = choice.meshes[number], base.spaces.refinements[patch][k]
+        known = set((own.geometry.breaks if given.layers else own.knots).tolist())
+        groups: dict[int | None, list[float]] = {}
+        for x in mesh.breaks[1:-1].tolist():
+            # The two halves of a twisted class mirror each other by themselves.
+            repeated = x in known or (
+                number in base.domain.twisted and x > 0.5 and x not in mesh.anchors
+            )
+            if mesh.anchors.get(x) is not None or not repeated:
+                groups.setdefault(mesh.anchors.get(x), []).append(x)
+        knots += [
+            schema.Knots(patch=patch + 1, direction=k + 1, at=at, continuity=continuity)
+            for continuity, at in groups.items()
+        ]
+    degree = given.degree if schema.is_given(given.degree) else choice.degree
+    # Layers make elements as unlike as on thin grids, so the data are anchored on one grid too.
+    rule = base.config.discretization.dirichlet
+    return structs.replace(given, degree=degree, knots=knots, layers=None, dirichlet=rule)

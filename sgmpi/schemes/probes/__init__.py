@@ -1,0 +1,1 @@
+"""What can be told of a problem before it is solved: corners, jumps and fine detail."""

@@ -1,0 +1,119 @@
+"""Warnings about a fixed scheme that is valid, but will not be as accurate as its user expects."""
+
+import operator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from sgmpi.base import index_sets
+from sgmpi.base.errors import InputError
+from sgmpi.base.index_sets import Combination
+from sgmpi.base.team import Team
+from sgmpi.equations.data import Datum
+from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.geometry.patches.diagnostics import format_point
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.iga.operators.lifting import corner_spike
+from sgmpi.iga.spaces.numbering import Numbering
+from sgmpi.iga.spaces.partition import Partition
+from sgmpi.model import wellposed
+from sgmpi.model.case import Case
+from sgmpi.schemes.probes.corners import find_corners
+from sgmpi.schemes.probes.features import Need, hidden_levels, layer_levels
+from sgmpi.schemes.probes.jumps import find_jumps
+
+_PROBE_DEPTH = 3
+_NOTICEABLE = 1e-6
+# The Biot number α·length/a from which a Robin side acts like a Dirichlet one.
+_STIFF = 1e3
+_AUTO = "or give scheme.tolerance in place of the level, and sgmpi chooses the mesh"
+
+
+def cautions(case: Case, combination: Combination) -> list[str]:
+    if not case.problem:
+        return []
+    found = list(_missed_data(case, case.problem, combination))
+    return found + list(_polluted_corners(case, case.problem, combination))
+
+
+def doubt(case: Case, warned: bool) -> str:
+    """Why the error indicators of a sparse run cannot be trusted, if they cannot."""
+    if warned:
+        return "the grids miss some of the data; see the warnings"
+    corners = find_corners(case.problem) if case.problem else []
+    if singular := [corner for corner in corners if corner.exponent < 0.99]:
+        return f"the solution is singular at {format_point(singular[0].point)}, {singular[0].cause}"
+    return ""
+
+
+def _missed_data(
+    case: Case, problem: BoundaryValueProblem, combination: Combination
+) -> Iterator[str]:
+    finest, said = index_sets.finest(combination), set()
+    for jump in find_jumps(case.spaces, problem):
+        if (not jump.aligned or jump.level > finest[jump.colour]) and jump.key not in said:
+            said.add(jump.key)
+            yield (
+                f"{jump.key} jumps inside the elements, as at {format_point(jump.point)}, so the "
+                f"result may be far off; put a knot there with geometry.split, {_AUTO}"
+            )
+    needs: list[Need] = [*hidden_levels(case.spaces, problem, quick=True)]
+    for level, key, what in sorted(
+        [*needs, *layer_levels(case.spaces, problem)], key=lambda n: -sum(n.level)
+    ):
+        if key not in said and not any(all(map(operator.le, level, own)) for own in combination):
+            said.add(key)
+            yield (
+                f"{key} {what}, which these grids miss, so the result may be far off; "
+                f"it takes a grid of at least level {level}: raise the levels, {_AUTO}"
+            )
+
+
+def _polluted_corners(
+    case: Case, problem: BoundaryValueProblem, combination: Combination
+) -> Iterator[str]:
+    if len(combination) == 1:
+        return
+    harm = "are off at the corners of thin grids, which slows convergence, and makes gradients"
+    harm += " and fluxes there worse with each level"
+    if not problem.anchored and not problem.homogeneous:
+        if (
+            max(_pollution(case, combination, data) for data in problem.fixed.values())
+            > _NOTICEABLE
+        ):
+            yield f'the projected Dirichlet data {harm}; set discretization.dirichlet = "anchored"'
+    elif stiff := _stiff_sides(problem):
+        fixed = next(iter(problem.fixed.values()), {})
+        if _pollution(case, combination, fixed | stiff) > _NOTICEABLE:
+            key = problem.conditions[next(iter(stiff))].robin.key
+            yield (
+                f"{key} is so large that its Robin side acts like projected Dirichlet data, which "
+                f'{harm}; make it a dirichlet side, or use scheme.type = "full"'
+            )
+
+
+def _stiff_sides(problem: BoundaryValueProblem) -> dict[Facet, Datum]:
+    """The Robin sides that all but fix u, with the value that they fix it to."""
+    stiff, domain = {}, problem.domain
+    for facet, condition in problem.conditions.items():
+        if condition.robin.constant != 0:
+            x = wellposed.points(domain, *facet)
+            modulus = problem.materials[facet.patch].modulus(wellposed.points(domain, facet.patch))
+            length = domain.diagnostics[facet.patch].side_measures[facet.side] ** (1 / (len(x) - 1))
+            if condition.robin(x).min() * length > _STIFF * np.mean(modulus):
+                value = condition.load[0].function / condition.robin.function
+                stiff[facet] = Datum(condition.load[0].key, value)
+    return stiff
+
+
+def _pollution(case: Case, combination: Combination, data: Mapping[Facet, Datum]) -> float:
+    """The relative error at the corners, times the aspect ratio of the thinnest grid."""
+    assert case.problem
+    floor, worst = index_sets.coarsest(combination), 0.0
+    for k, top in enumerate(index_sets.finest(combination)):
+        probe = (*floor[:k], min(floor[k] + _PROBE_DEPTH, top), *floor[k + 1 :])
+        numbering = Numbering(Partition(case.spaces.at(probe), Team()), case.problem)
+        with suppress(InputError):  # data that have no value at a corner cannot be anchored
+            worst = max(worst, corner_spike(numbering, case.domain, data) * 2 ** (top - floor[k]))
+    return worst

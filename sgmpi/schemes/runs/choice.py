@@ -1,0 +1,87 @@
+"""Each type of scheme, from its table to what it finds."""
+
+import math
+
+from sgmpi.base import index_sets, notices
+from sgmpi.base.index_sets import Combination
+from sgmpi.config.schema import Scheme
+from sgmpi.model import scheme_table as schemes
+from sgmpi.model.case import Case
+from sgmpi.parallel.manager import Manager
+from sgmpi.results.result import from_rows
+from sgmpi.schemes.probes.cautions import cautions, doubt
+from sgmpi.schemes.probes.infinite import infinite_functionals
+from sgmpi.schemes.runs.report import SchemeResult
+
+
+def follow(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
+    for warning in infinite_functionals(case, scheme):
+        notices.warn(warning)
+    return {"adaptive": _adaptive, "auto": _auto}.get(scheme.type, _fixed)(case, scheme, manager)
+
+
+def fixed_combination(case: Case, scheme: Scheme) -> Combination:
+    combination = schemes.combination(scheme, case.colours)
+    case.check_level("scheme.level", index_sets.finest(combination))
+    return combination
+
+
+def _fixed(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
+    from sgmpi.schemes.probes.accuracy import order
+    from sgmpi.schemes.runs.surplus_indicator import indicator
+
+    combination = fixed_combination(case, scheme)
+    manager.solve((case.solver, level) for level in combination)
+    warnings = cautions(case, combination)
+    for warning in warnings:
+        notices.warn(warning)
+    indicators, solved = {}, manager.components(case.solver)
+    for name, wanted in case.quantities_of_interest.items() if scheme.type == "sparse" else ():
+        values = {level: wanted.value(solved[level].outcome.functionals) for level in combination}
+        if (size := indicator(combination, values, order(case, name))) is not None:
+            indicators[name] = size
+    reason = doubt(case, bool(warnings)) if indicators else ""
+    return SchemeResult(
+        case, combination, indicators=indicators, notes={"doubt": reason} if reason else {}
+    )
+
+
+def _adaptive(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
+    from sgmpi.schemes.adaptive import surpluses
+
+    grown = surpluses.refine(case, scheme, manager)
+    if grown.limit:
+        notices.warn(surpluses.shortfall(scheme, grown))
+    return SchemeResult(
+        case,
+        index_sets.coefficients(grown.sizes),
+        grown.limit or "done",
+        grown.history[-1].estimate,
+        history=from_rows([step._asdict() for step in grown.history]),
+        solved=[
+            (case, level, {"step": step, "surplus": grown.sizes.get(level, math.nan)})
+            for level, step in sorted(grown.steps.items())
+        ],
+    )
+
+
+def _auto(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
+    from sgmpi.schemes.auto import reporting
+    from sgmpi.schemes.auto.loop import AutoScheme
+
+    outcome = AutoScheme(case, scheme, manager).run()
+    if outcome.limit:
+        notices.warn(reporting.shortfall(outcome))
+    best, steps = outcome.best, [record.step for record in outcome.records]
+    return SchemeResult(
+        best.step.case,
+        best.step.combination,
+        outcome.limit or "done",
+        best.estimates[best.worst],
+        best.estimates,
+        history=reporting.history(outcome),
+        solved=[
+            (s.case, level, {"step": i}) for i, s in enumerate(steps) for level in s.combination
+        ],
+        notes={"chosen": reporting.in_words(best.step)},
+    )

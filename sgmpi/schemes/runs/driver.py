@@ -1,0 +1,81 @@
+"""A run: config → index set → component solves → reduction → result."""
+
+import math
+from pathlib import Path
+
+from sgmpi.base.errors import InputError
+from sgmpi.config.schema import Scheme
+from sgmpi.model import scheme_table as schemes
+from sgmpi.model.case import Case
+from sgmpi.model.values import needs_fields
+from sgmpi.parallel.forecast import Policy
+from sgmpi.parallel.manager import Manager
+from sgmpi.results import run_file, vtk
+from sgmpi.results.result import Result
+from sgmpi.schemes.runs import bookkeeping, report
+from sgmpi.schemes.runs.choice import follow
+
+_SKETCH_POINTS = 9000
+
+
+def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Result:
+    scheme = schemes.resolve(case.config.scheme, case.domain, case.names)
+    manager.policy = policy(case, scheme)
+    vtk_file = vtk_path(case, output)
+    with bookkeeping.running(case, manager, output, resume, also=[vtk_file] if vtk_file else []):
+        result = report.collect(follow(case, scheme, manager), scheme, manager)
+        if vtk_file:
+            vtk.write(
+                vtk_file,
+                result.grid,
+                result.functionals,
+                [s.orientation for s in case.domain.diagnostics],
+            )
+        if output:
+            run_file.write(output, result)
+    return result
+
+
+def policy(case: Case, scheme: Scheme) -> Policy:
+    output, d, m = case.config.output, case.domain.dimension, case.equation.value_size
+    patches = len(case.domain.patches)
+    points = patches * math.prod(map(len, case.grid)) if case.grid else 0
+    grid_bytes = 8 * points * (d + m) * (4 * m if output.vtk else 1)
+    by_norm = scheme.type == "adaptive" and scheme.goal not in case.names
+    shown = bool(case.grid or output.coefficients)
+    hold = case.solver.has_fields and (
+        shown or bool(case.exact) or by_norm or needs_fields(case) or scheme.type == "auto"
+    )
+    count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)
+    sketch = () if shown else (patches, *[count] * d)
+    dynamic = case.config.parallel.schedule == "dynamic"
+    team = case.config.parallel.ranks_per_component or ("auto" if scheme.type == "auto" else 1)
+    return Policy(dynamic, _timings(case), hold, grid_bytes, sketch, team)
+
+
+def vtk_path(case: Case, output: Path | None) -> Path | None:
+    setting = case.config.output.vtk
+    if setting is True and output is None:
+        raise InputError("output.vtk = true needs an output file to stand beside; or give a path")
+    path = Path(setting) if isinstance(setting, str) else None
+    if setting is True and output:
+        path = output.parent / f"{output.stem}.vts"
+    if path and path.name and len(case.domain.patches) > 1:
+        path = path.with_suffix(".vtm") if path.suffix.lower() == ".vts" else path
+        if (folder := vtk.blocks_folder(path)).exists() and not folder.is_dir():
+            raise InputError(
+                f"cannot write the output {path}: {folder} is in the way of its blocks"
+            )
+    return path
+
+
+def _timings(case: Case) -> dict[tuple[int, ...], float]:
+    if not (name := case.config.parallel.timings):
+        return {}
+    try:
+        table = run_file.read(Path(name), with_fields=False).components
+        if (entries := table["level"].shape[1]) != case.colours:
+            raise InputError(f"{name}: its levels have {entries} entries, not {case.colours}")
+    except InputError as error:
+        raise InputError(f"parallel.timings: {error}") from None
+    return dict(zip(map(tuple, table["level"].tolist()), table["seconds"].tolist(), strict=True))
