@@ -15,6 +15,10 @@ from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 
+# Two fixed directions are one if the square of their angle is about this small: less would count
+# the rounding of a file as a constraint.
+_SAME_DIRECTION = 1e-10
+
 
 @dataclass(frozen=True)
 class Integral:
@@ -121,16 +125,17 @@ class BoundaryValueProblem:
     @cached_property
     def constraints(self) -> Array:
         """The same for each vertex, edge, face and interior, as an array (patches, 3, …, m, m)."""
-        m, found = self.value_size, {}
-        for cell in self.cells.all:
-            total = sum((self.held[f] for f in cell.facets if f in self.held), np.zeros((m, m)))
-            if np.count_nonzero(total) > np.count_nonzero(total.diagonal()):  # oblique directions
-                found[id(cell)] = total @ np.linalg.pinv(total, 1e-10, hermitian=True)
-            else:
-                found[id(cell)] = np.sign(total)
-        shape = (len(self.domain.patches), *[3] * self.domain.dimension)
-        cells = (self.cells.at(at[0], at[1:]) for at in np.ndindex(shape))
-        return np.reshape([found[id(cell)] for cell in cells], (*shape, m, m))
+        m, d, patches = self.value_size, self.domain.dimension, len(self.domain.patches)
+        on_sides = np.zeros((patches, d, 2, m, m))
+        for (patch, (direction, end)), projector in self.held.items():
+            on_sides[patch, direction, end] = projector
+        # A sum of projectors has all their ranges as its own, and T·T⁺ projects onto that.
+        total = self.cells.total(on_sides)
+        projectors, oblique = np.sign(total), (total * (1 - np.eye(m))).any((1, 2))
+        if oblique.any():
+            inverse = np.linalg.pinv(total[oblique], _SAME_DIRECTION, hermitian=True)
+            projectors[oblique] = total[oblique] @ inverse
+        return projectors[self.cells.number].reshape(patches, *[3] * d, m, m)
 
     @cached_property
     def homogeneous(self) -> bool:

@@ -1,15 +1,19 @@
-"""The vertices, edges, faces and interiors of the patches, each once however it is shared."""
+"""The cell complex of a domain: its vertices, edges, faces and interiors, each once.
 
-import itertools
-from collections import defaultdict
+A *place* is one of a patch's 3^d vertices, edges, faces and its interior. Places are numbered as
+the entries of an array (patches, 3, …, 3), whose index in each direction is 0, 1 or ALONG.
+Interfaces and poles link places, and a *cell* is a connected set of linked places.
+"""
+
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sgmpi.base.arrays import Indices
+from sgmpi.base.arrays import Array, Indices
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.joining.graphs import least_connected
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 
@@ -17,7 +21,6 @@ ALONG, WHOLE = 2, 3
 Ends: TypeAlias = tuple[int, ...]
 """For each direction of a patch: at its end 0 or 1, ALONG it, or the WHOLE of it at a pole."""
 Axes: TypeAlias = tuple[tuple[int, bool], ...]
-Place: TypeAlias = tuple[int, Ends]
 
 
 class Member(NamedTuple):
@@ -51,92 +54,162 @@ class Representatives(NamedTuple):
     """Whether it is another place than this."""
 
 
+class _Links(NamedTuple):
+    """Pairs of places that are one cell."""
+
+    ours: Indices
+    theirs: Indices
+    directions: Indices
+    """(links, d): for each direction of our patch, that of theirs."""
+    flipped: np.ndarray
+    """(links, d): whether it runs the other way."""
+
+
 class Cells:
     """All cells, those of the highest dimension first."""
 
-    def __init__(self, domain: Domain) -> None:
-        self._domain = domain
-        self._across: dict[Facet, tuple[Facet, Axes]] = {}
-        for first, second, directions, flipped in domain.interfaces:
-            back = sorted(range(len(directions)), key=directions.__getitem__)
-            self._across[first] = second, tuple(zip(directions, flipped, strict=True))
-            self._across[second] = first, tuple((k, flipped[k]) for k in back)
-        patterns = list(itertools.product((0, 1, ALONG), repeat=domain.dimension))
-        self.all: list[Cell] = []
-        self._cells: dict[Place, Cell] = {}
-        self._firsts: dict[Place, tuple[Place, Axes]] = {}
-        # From the vertices up, so that an edge which a pole shrinks to a point counts as one.
-        for ends in sorted(patterns, key=lambda ends: ends.count(ALONG)):
-            for patch in range(len(domain.patches)):
-                if (patch, ends) not in self._cells:
-                    self._add((patch, ends))
-        self.all.reverse()
+    number: Indices
+    """(places,): the cell of each place."""
+    count: int
+    dimension: Indices
+    """(cells,)"""
+    first: Indices
+    """(cells,): the place that represents each cell. Its directions are the cell's own axes."""
+    ends: Indices
+    """(places, d): 0, 1, ALONG, or WHOLE where a pole shrinks that direction to a point."""
+    directions: Indices
+    """(places, d): the patch's direction along each of the cell's axes, and −1 past the last."""
+    backwards: np.ndarray
+    """(places, d): whether that direction runs against the axis."""
+    is_member: np.ndarray
+    """(places,): false where a pole makes the place part of a larger one of the same patch."""
 
-    def at(self, patch: int, ends: Ends) -> Cell:
-        return self._cells[patch, ends]
+    def __init__(self, domain: Domain) -> None:
+        d, patches = domain.dimension, len(domain.patches)
+        self._shape = (patches, *[3] * d)
+        self._patterns = patterns = np.indices([3] * d).reshape(d, -1).T
+        given = np.tile(patterns, (patches, 1))
+        parts = zip(_interface_links(domain, patterns), _pole_links(domain, patterns), strict=True)
+        links = _Links(*map(np.concatenate, parts))
+
+        # Ranked from the vertices up, so that an edge which a pole shrinks to a point is a vertex.
+        by_dimension = np.argsort((patterns == ALONG).sum(1), kind="stable")
+        ranked = (by_dimension[:, None] + 3**d * np.arange(patches)).ravel()
+        rank = np.argsort(ranked)
+        least = least_connected(len(rank), rank[links.ours], rank[links.theirs])[rank]
+        firsts, self.number = np.unique(-least, return_inverse=True)
+        self.first, self.count = ranked[-firsts], len(firsts)
+        self.dimension = (given[self.first] == ALONG).sum(1)
+
+        self.directions, self.backwards = _axes(given == ALONG, self.first[self.number], links)
+        is_axis = (self.directions[:, :, None] == np.arange(d)).any(1)
+        self.ends = np.where((given == ALONG) & ~is_axis, WHOLE, given)
+        number, inside = self.number.reshape(self._shape), np.zeros(self._shape, bool)
+        for k in range(1, d + 1):
+            along = np.moveaxis(number, k, 0)
+            np.moveaxis(inside, k, 0)[:ALONG] |= along[:ALONG] == along[ALONG]
+        self.is_member = ~inside.ravel()
+
+    def on(self, sides: np.ndarray) -> np.ndarray:
+        """Which cells (cells,) lie on any of the sides that are true in (patches, d, 2)."""
+        return self.total(sides.astype(float)) > 0
+
+    def total(self, values: Array) -> Array:
+        """From (patches, d, 2, …) to (cells, …): the sum over the sides at all a cell's places."""
+        lies_on = self._patterns[:, :, None] == np.arange(2)
+        on_places = np.einsum("qke,pke...->pq...", lies_on, values)
+        sums = np.zeros((self.count, *values.shape[3:]))
+        np.add.at(sums, self.number, on_places.reshape(-1, *values.shape[3:]))
+        return sums
 
     @cached_property
     def representatives(self) -> Representatives:
-        d = self._domain.dimension
-        shape = (len(self._domain.patches), *[3] * d)
-        patches, last, steps = (np.zeros((*shape, *[d] * n), np.int64) for n in range(3))
-        representatives = Representatives(patches, last, steps, np.zeros(shape, bool))
-        for place, ((patch, ends), axes) in self._firsts.items():
-            at = (place[0], *place[1])
-            representatives.patch[at], representatives.elsewhere[at] = patch, place != (patch, ends)
-            representatives.last[at] = np.equal(ends, 1)
-            along = (j for j, end in enumerate(ends) if end == ALONG)
-            for j, (k, backwards) in zip(along, axes, strict=True):
-                representatives.steps[at][k, j], representatives.last[at][j] = (
-                    1 - 2 * backwards,
-                    backwards,
-                )
-        return representatives
+        d, first = len(self._shape) - 1, self.first[self.number]
+        last = (self.ends[first] == 1).astype(np.int64)
+        steps = np.zeros((len(first), d, d), np.int64)
+        place, axis = np.nonzero(self.directions >= 0)
+        ours, theirs = self.directions[place, axis], self.directions[first[place], axis]
+        last[place, theirs] = self.backwards[place, axis]
+        steps[place, ours, theirs] = 1 - 2 * self.backwards[place, axis]
+        arrays = first // 3**d, last, steps, first != np.arange(len(first))
+        return Representatives(*(each.reshape(self._shape + each.shape[1:]) for each in arrays))
 
-    def _add(self, start: Place) -> None:
-        found = {start: tuple((k, False) for k, end in enumerate(start[1]) if end == ALONG)}
-        queue = [start]
-        for place in queue:
-            for other, axes in self._same(place, found[place]):
-                if other not in found:
-                    found[other] = axes
-                    queue.append(other)
-        by_patch = defaultdict(list)
-        for (patch, ends), axes in found.items():
-            own = [k for k, _ in axes]
-            ends = tuple(WHOLE if e == ALONG and k not in own else e for k, e in enumerate(ends))
-            by_patch[patch].append(Member(patch, ends, axes))
-        members = tuple(
-            member
-            for group in by_patch.values()
-            for member in group
-            if not any(_contains(other, member) for other in group)
-        )
-        cell = Cell(members, frozenset(facet for place in found for facet in sides_at(*place)))
-        self.all.append(cell)
-        self._cells.update(dict.fromkeys(found, cell))
-        self._firsts.update({place: (start, axes) for place, axes in found.items()})
+    @cached_property
+    def all(self) -> list[Cell]:
+        size = len(self._patterns)
+        members: list[list[Member]] = [[] for _ in range(self.count)]
+        facets: list[set[Facet]] = [set() for _ in range(self.count)]
+        later = np.arange(len(self.number)) // size != self.first[self.number] // size
+        ends, number = self.ends.tolist(), self.number.tolist()
+        directions, backwards = self.directions.tolist(), self.backwards.tolist()
+        for place in np.lexsort(((self.ends == ALONG).sum(1), later)).tolist():
+            facets[number[place]].update(sides_at(place // size, ends[place]))
+            if self.is_member[place]:
+                pairs = zip(directions[place], backwards[place], strict=True)
+                axes = tuple(pair for pair in pairs if pair[0] >= 0)
+                members[number[place]].append(Member(place // size, tuple(ends[place]), axes))
+        return [Cell(tuple(m), frozenset(f)) for m, f in zip(members, facets, strict=True)]
 
-    def _same(self, place: Place, axes: Axes) -> Iterator[tuple[Place, Axes]]:
-        """The places that an interface or a pole makes one with this."""
-        patch, ends = place
-        for facet in sides_at(patch, ends):
-            for k, end in itertools.product(self._domain.poles.get(facet, ()), (0, 1, ALONG)):
-                yield (patch, (*ends[:k], end, *ends[k + 1 :])), axes
-            if facet in self._across:
-                other, match = self._across[facet]
-                image = [0] * len(ends)
-                for end, (k, flipped) in zip(ends, match, strict=True):
-                    image[k] = end if end == ALONG else end ^ flipped
-                image[other.side.direction] = other.side.end
-                turned = tuple((match[k][0], match[k][1] != backwards) for k, backwards in axes)
-                yield (other.patch, tuple(image)), turned
+    def at(self, patch: int, ends: Ends) -> Cell:
+        return self.all[self.number.reshape(self._shape)[(patch, *ends)]]
 
 
-def sides_at(patch: int, ends: Ends) -> list[Facet]:
-    return [Facet(patch, Side(k, end)) for k, end in enumerate(ends) if end < ALONG]
+def sides_at(patch: int, ends: Ends) -> Iterator[Facet]:
+    return (Facet(patch, Side(k, end)) for k, end in enumerate(ends) if end < ALONG)
 
 
-def _contains(outer: Member, inner: Member) -> bool:
-    pairs = zip(outer.ends, inner.ends, strict=True)
-    return outer != inner and all(a in (b, WHOLE) for a, b in pairs)
+def _places(patches: Indices, ends: Indices) -> Indices:
+    """The places of some patches (n,) with these ends (n, d)."""
+    d = ends.shape[1]
+    return patches * 3**d + ends @ 3 ** np.arange(d)[::-1]
+
+
+def _interface_links(domain: Domain, patterns: Indices) -> _Links:
+    """Each place on the first side of an interface, with its image on the second."""
+    rows = [
+        (first.patch, *first.side, second.patch, *second.side, *directions, *flipped)
+        for first, second, directions, flipped in domain.interfaces
+    ]
+    d = domain.dimension
+    table = np.array(rows, np.int64).reshape(-1, 6 + 2 * d)
+    interface, pattern = np.nonzero((patterns[:, table[:, 1]] == table[:, 2]).T)
+    table, ends, link = table[interface], patterns[pattern], np.arange(len(pattern))
+    patch, _, _, other, other_normal, other_end = table[:, :6].T
+    directions, flipped = np.hsplit(table[:, 6:], 2)
+    image = np.empty_like(ends)
+    image[link[:, None], directions] = np.where(ends == ALONG, ALONG, ends ^ flipped)
+    image[link, other_normal] = other_end
+    return _Links(_places(patch, ends), _places(other, image), directions, flipped)
+
+
+def _pole_links(domain: Domain, patterns: Indices) -> _Links:
+    """Each place on a collapsed side, with the place that runs along a collapsed direction."""
+    rows = [(patch, *side, k) for (patch, side), along in domain.poles.items() for k in along]
+    table = np.array(rows, np.int64).reshape(-1, 4)
+    pole, pattern = np.nonzero((patterns[:, table[:, 1]] == table[:, 2]).T)
+    patch, collapsed, ends = table[pole, 0], table[pole, 3], patterns[pattern]
+    same = np.broadcast_to(np.arange(domain.dimension), ends.shape)
+    image = np.where(same == collapsed[:, None], ALONG, ends)
+    return _Links(_places(patch, ends), _places(patch, image), same, np.zeros_like(ends))
+
+
+def _axes(along: np.ndarray, first: Indices, links: _Links) -> tuple[Indices, np.ndarray]:
+    """`directions` and `backwards`, from each place's ALONG (places, d) and its cell's first place.
+
+    An *arrow* is a direction of a place, taken forwards or backwards. Links connect arrows too,
+    and an axis consists of the arrows that are connected to a forward one of the first place.
+    """
+    count, d = along.shape
+    link, k = np.nonzero(along[links.ours])
+    ours = 2 * (links.ours[link] * d + k)
+    theirs = 2 * (links.theirs[link] * d + links.directions[link, k]) + links.flipped[link, k]
+    arrows = least_connected(
+        2 * d * count, np.append(ours, ours ^ 1), np.append(theirs, theirs ^ 1)
+    )
+    arrows = arrows.reshape(count, d, 2)
+    place, own = np.nonzero(along[first])
+    axis = (along.cumsum(1) - 1)[first[place], own]
+    found = (arrows[place].reshape(-1, 2 * d) == arrows[first[place], own, :1]).argmax(1)
+    directions, backwards = np.full((count, d), -1), np.zeros((count, d), bool)
+    directions[place, axis], backwards[place, axis] = np.divmod(found, 2)
+    return directions, backwards

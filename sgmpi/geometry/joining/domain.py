@@ -1,9 +1,11 @@
 """A domain: patches that are known to fit together, and how they do."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from sgmpi.geometry.patches.diagnostics import Diagnostics
 from sgmpi.geometry.patches.part import Facet, Label
@@ -93,6 +95,13 @@ class Domain:
 
     def patches_of(self, piece: int) -> list[int]:
         return [patch for patch, own in enumerate(self.pieces) if own == piece]
+
+    def side_mask(self, facets: Iterable[Facet]) -> np.ndarray:
+        """An array (patches, d, 2) that is true at these sides."""
+        mask = np.zeros((len(self.patches), self.dimension, 2), bool)
+        for patch, (direction, end) in facets:
+            mask[patch, direction, end] = True
+        return mask
 
     def facets(self, original: Facet) -> tuple[Facet, ...]:
         """The pieces of a side of the part."""
