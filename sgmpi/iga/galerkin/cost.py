@@ -1,26 +1,28 @@
-"""What a component will cost in time and memory, from its sizes alone."""
+"""What a component will cost in time and memory, from its sizes alone.
+
+The model is linear: seconds = Σ price(unit) · amount(unit). The amounts are counts of operations
+and the prices are fixed, so no choice that rests on the model depends on the machine.
+"""
 
 import math
 from collections import Counter
 from enum import Enum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from sgmpi.base.arrays import Array
 from sgmpi.base.component import Divisibility, Level
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.galerkin.precision import Precision
-from sgmpi.iga.galerkin.sizes import Block
+from sgmpi.iga.galerkin.sizes import Axes, Sizes
 from sgmpi.iga.operators.stiffness import COPIED_BYTES
 from sgmpi.iga.preconditioners.distortion import condition_number, is_nearly_separable, unlikeness
 from sgmpi.iga.spaces.space import Spaces
 
-Work = dict[str, float]
-
-# With a likeness: the steps on the true points, and by how much those on the likeness grow.
-_TRUE_STEPS, _MORE_STEPS = 6, 1.15
-# With fewer iterations single precision gains nothing, and with more it lacks the digits.
-_FEW, _MANY = 4, 200
+Work = dict[str, Any]
+"""The amount of each unit: a float, or an array over several components."""
 
 # Seconds for each unit of `Workload.work`, fitted to the components of `benchmarks/cost_model.py`
 # and `benchmarks/scaling.py`. The eigen and mode flops are set apart, as a fit confuses them with
@@ -32,7 +34,7 @@ _SECONDS = {
     "unknown": 7.3e-08,
     "boundary unknown": 8.5e-07,
     "single": 3.6e-04,
-    "likeness": 6.1e-04,
+    "reduced": 6.1e-04,
     "double sweep": 2.6e-10,
     "single sweep": 1.1e-10,
     "eigen flop": 3.5e-10,
@@ -44,11 +46,25 @@ _SECONDS = {
     "nonzero": 4.0e-08,
     "factor flop": 7.7e-11,
 }
+# What each further entry of u adds to a sweep: the entries share the geometry's arrays.
+_FURTHER_ENTRY = 0.45
+# In mixed precision: a solve's products in double precision, and what is left of the price of an
+# operation on vectors, and of a change of basis.
+_DOUBLE_STEPS, _SINGLE_VECTORS, _SINGLE_MODES = 1.5, 0.7, 0.4
+# With reduced quadrature: the steps on the full rule; and the factor and the number by which the
+# other steps grow, as each restart loses some of CG's memory.
+_FULL_STEPS, _MORE_STEPS, _RESTART_STEPS = 6, 1.15, 3
+# With fewer iterations single precision gains nothing, and with more it lacks the digits.
+_FEW, _MANY = 4, 200
+# The iterations on a curved part. A plan only compares meshes, so it needs no closer figure.
+_PLANNED_ITERATIONS = 20
+
 # How often every member of a team spends these in full. It also builds its tables, and exchanges.
-_REPEATED = {"component": 5, "single": 1, "likeness": 4, "iteration": 2.5, "line point": 0.25}
+_REPEATED = {"component": 5, "single": 1, "reduced": 4, "iteration": 2.5, "line point": 0.25}
 _REPEATED |= {"eigen flop": 1, "iteration star": 1, "boundary unknown": 1}
-# What its neighbours' functions add to its work, in layers of elements.
+# What its neighbours' functions add to a member's work, in elements along the sliced direction.
 _OVERLAP = 1.0
+# The vectors of the whole component that every member holds.
 _COPIED_VECTORS = 12
 # Collective calls, what each takes for a doubling of the team, and the network's speed.
 _ROUNDS, _ROUNDS_PER_ITERATION = 45, 11
@@ -60,26 +76,23 @@ class Method(Enum):
 
     DOUBLE = "on the matrix in double precision"
     SINGLE = "on the same in single precision"
-    REDUCED = "on fewer points, in single precision"
+    REDUCED = "on the reduced-quadrature operator, in single precision"
 
 
-def _usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
-    """What CG is expected to take, on any mesh."""
-    domain, first = problem.domain, problem.materials[0]
-    if problem.value_size == 1:
-        if domain.interfaces or domain.poles:
-            return 35
-        uniform = len(first.coefficients) == 1 and first.coefficients[0].constant is not None
-        if uniform and domain.diagnostics[0].orthogonal and not rational:
-            return 2
-        root = math.sqrt(min(max(condition_number(domain.patches[0]), 1.01), 25))
-        least = 20 if len(first.coefficients) > 1 else 8
-        return max(least, math.log(2e10) / math.log((root + 1) / (root - 1)))
-    # The preconditioner knows neither that a body bends easily, nor that it resists compression.
-    middle = np.full((domain.dimension, 1), 0.47)
-    pairs = zip(problem.materials, domain.patches, strict=True)
-    contrast = max(material.contrast(patch.at_points(middle).x) for material, patch in pairs)
-    return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * domain.slenderness)
+def planned_seconds(elements: Array, degree: int, value_size: int) -> Array:
+    """The seconds (...) of components with so many `elements` (..., patches, d).
+
+    They have the smoothest splines of that degree on curved patches, and take matrix-free CG.
+    """
+    patches, d = elements.shape[-2:]
+    p: Array = np.full(elements.shape, float(degree))
+    axes = Axes(elements, elements + p, elements * (p + 1), p, p - 1.0)
+    # One entry needs the symmetric metric at each point; several need the Jacobian and a modulus.
+    arrays = d * (d + 1) / 2 if value_size == 1 else d * d + 1
+    sizes = Sizes(axes, np.ones(patches), np.full(patches, arrays), {})
+    # The preconditioner has about one star for each further patch.
+    iterating = _iterating(sizes, value_size, patches - 1, _PLANNED_ITERATIONS, Method.DOUBLE)
+    return np.asarray(_price(_setting_up(sizes, value_size, lifted=False) | iterating))
 
 
 class Outlook:
@@ -88,35 +101,40 @@ class Outlook:
     def __init__(self, spaces: Spaces, problem: BoundaryValueProblem, stars: int) -> None:
         self.problem, self.stars, self.precision = problem, stars, Precision(spaces, problem)
         self.iterations = _usual_iterations(problem, spaces.rational)
-        self._kinds: Counter[tuple] = Counter()
+        kinds: Counter[tuple] = Counter()  # patches that cost the same on every level
         for i, facts in enumerate(problem.domain.diagnostics):
             patch, exact = spaces.patches[i], facts.orthogonal and is_nearly_separable(problem, i)
             material = problem.materials[i]
             arrays = material.arrays(patch.dimension, facts.orthogonal, spaces.rational)
-            unlike = tuple(np.round(unlikeness(patch), 2)) if exact else None
-            self._kinds[spaces.refinements[i], spaces.colours[i], arrays, unlike] += 1
-
-    def blocks(self, level: Level) -> list[tuple[Block, int]]:
-        """The distinct ones, each with the number of its patches."""
-        return [
-            (Block(refinements, tuple(level[c] for c in colours), arrays, unlike), count)
-            for (refinements, colours, arrays, unlike), count in self._kinds.items()
+            unlike = tuple(round(each, 2) for each in unlikeness(patch)) if exact else None
+            kinds[spaces.refinements[i], spaces.colours[i], arrays, unlike] += 1
+        refinements, colours, stored, unlikes = zip(*kinds, strict=True)
+        self._copies, self._arrays = np.array([list(kinds.values()), stored], float)
+        self._colours = np.array(colours)
+        self._unlikeness = {kind: unlike for kind, unlike in enumerate(unlikes) if unlike}
+        coarsest = [
+            [(r.elements(0), r.size(0), r.gauss_points, r.degree, r.regularity) for r in own]
+            for own in refinements
         ]
+        self._coarsest = tuple(np.moveaxis(np.array(coarsest, float), -1, 0))  # each (kinds, d)
+
+    def sizes(self, level: Level) -> Sizes:
+        first_elements, first_functions, gauss_points, degree, regularity = self._coarsest
+        elements = np.ldexp(first_elements, np.array(level)[self._colours])
+        functions = first_functions + (elements - first_elements) * (degree - regularity)
+        axes = Axes(elements, functions, elements * gauss_points, degree, regularity)
+        return Sizes(axes, self._copies, self._arrays, self._unlikeness)
 
 
 class Workload:
     """The work of one level. It builds nothing, so it is as quick for level 20 as for level 2."""
 
-    def __init__(self, outlook: Outlook, level: Level, direct: bool) -> None:
+    def __init__(self, outlook: Outlook, level: Level, sizes: Sizes, direct: bool) -> None:
         self.direct, self._stars, self._m = direct, outlook.stars, outlook.problem.value_size
         self._lifted, self._usual_iterations = not outlook.problem.homogeneous, outlook.iterations
         worthwhile = not direct and _FEW < outlook.iterations < _MANY
         self._may_be_single = worthwhile and outlook.precision.may_be_single(level)
-        self._blocks = outlook.blocks(level)
-        self._total = {
-            name: sum(count * block.counts[name] for block, count in self._blocks)
-            for name in self._blocks[0][0].counts
-        }
+        self._sizes, self._set_up = sizes, _setting_up(sizes, self._m, self._lifted)
 
     @cached_property
     def method(self) -> Method:
@@ -127,7 +145,7 @@ class Workload:
     @cached_property
     def divisibility(self) -> Divisibility:
         """Each member of a team needs at least one element."""
-        work, slices = self.work(), int(self._total["slices"])
+        work, slices = self.work(), int(self._sizes.slices)
         repeated = _price({unit: work.get(unit, 0) * times for unit, times in _REPEATED.items()})
         rounds = _ROUNDS + _ROUNDS_PER_ITERATION * self._m * self._usual_iterations
         copied = 8 * _COPIED_VECTORS * work["unknown"] + self._lifting_bytes
@@ -139,73 +157,107 @@ class Workload:
         )
 
     def work(self, iterations: float | None = None, method: Method | None = None) -> Work:
-        m, patches, total = self._m, self._total["blocks"], self._total
-        unknowns, method = m * total["functions"], method or self.method
-        work = {
-            "component": m * patches,
-            "point entry": total["point_entries"],
-            "line point": m * total["line_points"],
-            "unknown": unknowns,
-            "boundary unknown": self._lifted * m * total["boundary"],
-        }
+        """With the `iterations` that were measured, or else the usual ones."""
+        m, method = self._m, method or self.method
         if self.direct:
-            nonzeros = m * m * total["nonzeros"]
-            return work | {"nonzero": nonzeros, "factor flop": self._fill**2 / unknowns}
-        steps = self._usual_iterations if iterations is None else iterations
-        true, cheap = (total[name] * (1 + 0.45 * (m - 1)) for name in ("sweep", "reduced_sweep"))
-        if method is Method.DOUBLE:
-            work |= {"double sweep": steps * true, "iteration unknown": steps * unknowns}
-        else:
-            nested = method is Method.REDUCED
-            if nested and iterations is None:
-                steps = _MORE_STEPS * steps + 3
-            work |= {
-                "single": m * patches,
-                "likeness": nested * m * patches,
-                "point entry": total["point_entries"] + 1.5 * nested * total["reduced_entries"],
-                "double sweep": 1.5 * true,
-                "single sweep": _TRUE_STEPS * true + steps * cheap if nested else steps * true,
-                "iteration unknown": 0.7 * (steps + nested * _TRUE_STEPS) * unknowns,
-            }
-        cheaper = 1 if method is Method.DOUBLE else 0.4
-        return work | {
-            "eigen flop": m * total["eigen_flops"],
-            "mode flop": m * total["mode_flops"] * (steps + 1) * cheaper,
-            "iteration": steps * (0.6 + 0.4 * m * patches),
-            "iteration star": steps * self._stars,
-            "iteration coupled unknown": steps * unknowns * bool(self._stars),
-        }
+            flops = self._fill**2 / self._set_up["unknown"]
+            return self._set_up | {"nonzero": m * m * self._sizes.nonzeros, "factor flop": flops}
+        if iterations is None:
+            iterations = self._usual_iterations
+            if method is Method.REDUCED:
+                iterations = _MORE_STEPS * iterations + _RESTART_STEPS
+        return self._set_up | _iterating(self._sizes, m, self._stars, iterations, method)
 
     def seconds(self, iterations: float | None = None) -> float:
         return _price(self.work(iterations))
 
-    @property
+    @cached_property
     def bytes(self) -> float:
-        m, order = self._m, max(block.order for block, _ in self._blocks)
-        unknowns, d = m * self._total["functions"], len(self._blocks[0][0].sizes)
+        """At the peak. The factors are measured, in bytes or in doubles of 8 bytes."""
+        m, sizes, order = self._m, self._sizes, self._sizes.order
         # The tables of a line stay cached, those of the coarser levels and other directions too.
-        rows = sum(max(block.rows) for block, _ in self._blocks)
-        tables = rows * (2 * d * (60 * order + 150) + 20 * order**2)
-        vectors = 22 + 3 * order + 14 * bool(self._stars)
-        solver = 8 * unknowns * vectors + 8 * m * 10 * self._total["modes"]
+        row = 2 * sizes.dimension * (60 * order + 150) + 20 * order**2
         if self.direct:
-            solver = 50 * m * m * self._total["nonzeros"] + 10 * self._fill
-        form = 8 * self._total["point_entries"]
+            solver = 50 * m * m * sizes.nonzeros + 10 * self._fill
+        else:
+            vectors = 22 + 3 * order + 14 * bool(self._stars)
+            solver = 8 * m * (vectors * sizes.functions + 10 * sizes.mode_entries)
+        form = 8 * sizes.point_entries
         if self.method is not Method.DOUBLE and form / 2 < COPIED_BYTES:
-            form *= 1.5
-        form += (self.method is Method.REDUCED) * 12 * self._total["reduced_entries"]
-        return form + tables + max(solver, self._lifting_bytes)
+            form *= 1.5  # with its copy in single precision
+        if self.method is Method.REDUCED:
+            form += 12 * sizes.reduced_entries  # in both precisions
+        return form + row * float(sizes.table_rows) + max(solver, self._lifting_bytes)
 
     @property
     def _lifting_bytes(self) -> float:
-        order, d = max(block.order for block, _ in self._blocks), len(self._blocks[0][0].sizes)
-        return self._lifted * self._total["boundary"] * 70 * (2 * order - 1) ** (d - 1)
+        """For the mass matrix of the boundary, and its factor."""
+        neighbours = (2 * self._sizes.order - 1) ** (self._sizes.dimension - 1)
+        return self._lifted * self._sizes.boundary_functions * 70 * neighbours
 
     @property
     def _fill(self) -> float:
         """Entries of the Cholesky factor. Interfaces add about as many as the patches have."""
-        return self._m**2 * self._total["fill"] * (1 + bool(self._stars))
+        return self._m**2 * self._sizes.fill * (1 + bool(self._stars))
 
 
-def _price(work: Work) -> float:
-    return sum(_SECONDS[unit] * amount for unit, amount in work.items())
+def _setting_up(sizes: Sizes, m: int, lifted: bool) -> Work:
+    """What any solver needs first: the tables, the form, the load and the lifting."""
+    return {
+        "component": m * sizes.patches,
+        "point entry": sizes.point_entries,
+        "line point": m * sizes.line_points,
+        "unknown": m * sizes.functions,
+        "boundary unknown": lifted * m * sizes.boundary_functions,
+    }
+
+
+def _iterating(sizes: Sizes, m: int, stars: int, steps: float, method: Method) -> Work:
+    """The preconditioner and the steps of CG. Its units replace those of `_setting_up`."""
+    unknowns, blocks, entries = m * sizes.functions, m * sizes.patches, 1 + _FURTHER_ENTRY * (m - 1)
+    sweep = entries * sizes.sweep
+    work = {
+        "eigen flop": m * sizes.eigen_flops,
+        "mode flop": m * sizes.mode_flops * (steps + 1),
+        "iteration": steps * (0.6 + 0.4 * blocks),  # 1 for one patch and one entry
+        "iteration star": steps * stars,
+        "iteration coupled unknown": steps * unknowns * bool(stars),
+    }
+    if method is Method.DOUBLE:
+        return work | {"double sweep": steps * sweep, "iteration unknown": steps * unknowns}
+    work["single"] = blocks
+    work["mode flop"] *= _SINGLE_MODES
+    work["double sweep"] = _DOUBLE_STEPS * sweep
+    work["single sweep"] = steps * sweep
+    work["iteration unknown"] = _SINGLE_VECTORS * steps * unknowns
+    if method is Method.REDUCED:
+        work["reduced"] = blocks
+        work["point entry"] = sizes.point_entries + 1.5 * sizes.reduced_entries  # and their copy
+        work["single sweep"] = _FULL_STEPS * sweep + steps * entries * sizes.reduced_sweep
+        work["iteration unknown"] += _SINGLE_VECTORS * _FULL_STEPS * unknowns
+    return work
+
+
+def _price(work: Work) -> Any:
+    return sum([_SECONDS[unit] * amount for unit, amount in work.items()])
+
+
+def _usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
+    """What CG is expected to take for ten digits, on any mesh. The figures are measured ones."""
+    domain, first = problem.domain, problem.materials[0]
+    if problem.equation.traits.bends:
+        # The preconditioner knows neither that a body bends, nor that it resists compression.
+        # One point of one patch stands for each material; it is off centre, to miss a pole.
+        inside = np.full((domain.dimension, 1), 0.47)
+        samples = dict(zip(problem.materials, domain.patches, strict=True)).items()
+        contrast = max(material.contrast(patch.at_points(inside).x) for material, patch in samples)
+        return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * domain.slenderness)
+    if domain.interfaces or domain.poles:
+        return 35
+    uniform = len(first.coefficients) == 1 and first.coefficients[0].constant is not None
+    if uniform and domain.diagnostics[0].orthogonal and not rational:
+        return 2  # the preconditioner is all but the inverse
+    # CG's bound: the error falls by 2·((√κ − 1)/(√κ + 1))ⁿ. Beyond κ = 25 it is too pessimistic.
+    root = math.sqrt(min(max(condition_number(domain.patches[0]), 1.01), 25))
+    least = 20 if len(first.coefficients) > 1 else 8  # κ knows nothing of an anisotropic material
+    return max(least, math.log(2e10) / math.log((root + 1) / (root - 1)))

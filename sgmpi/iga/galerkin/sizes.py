@@ -1,68 +1,127 @@
-"""What can be counted in one patch's space, without building it."""
+"""What can be counted in the spaces of many patches at once, without building them."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from sgmpi.base.component import Level
+import numpy as np
+
+from sgmpi.base.arrays import Array
 from sgmpi.iga.preconditioners import modes
-from sgmpi.iga.spaces.mesh import Refinement
 
+# What a row of points costs the kernels beyond its length: their last vector is partly empty.
 _SPARE_LANES = 6
+# In 2D, nested dissection leaves about this times n·log₂n entries in the factor for n unknowns.
+_DISSECTION = 5
 
 
-class Block:
-    """`arrays` is how many the form has, and `unlike` is as `modes.plan` takes it."""
+class Axes(NamedTuple):
+    """The splines along each direction of each patch. Every array is (..., patches, d)."""
+
+    elements: Array
+    functions: Array
+    points: Array
+    degree: Array
+    regularity: Array
+
+
+class Sizes:
+    """Counts for one entry of u, summed over the patches: floats, or arrays of shape (...).
+
+    Each patch stands for `copies` (patches,) alike ones, and its form stores `arrays` (patches,)
+    numbers at a point. `unlikeness` is as `modes.plan` takes it, for the patches that have one;
+    only a single component, with no leading axes, may give any.
+    """
 
     def __init__(
-        self,
-        refinements: Sequence[Refinement],
-        level: Level,
-        arrays: int,
-        unlike: Sequence[float] | None,
+        self, axes: Axes, copies: Array, arrays: Array, unlikeness: Mapping[int, Sequence[float]]
     ) -> None:
-        pairs = list(zip(refinements, level, strict=True))
-        self.rows = [r.elements(n) * r.gauss_points for r, n in pairs]
-        self.sizes = [r.size(n) for r, n in pairs]
-        self.order = max(r.degree for r, _ in pairs) + 1
-        reduced = [
-            min(2 * size - r.degree, rows)
-            for r, size, rows in zip(refinements, self.sizes, self.rows, strict=True)
-        ]
-        functions, (*short, _) = math.prod(self.sizes), sorted(self.sizes)
-        nonzeros = math.prod(
-            min(
-                size**2,
-                r.elements(n) * (r.degree - r.regularity) * (r.degree + r.regularity + 2)
-                + r.degree**2,
-            )
-            for (r, n), size in zip(pairs, self.sizes, strict=True)
-        )
-        # A cut through the mesh crosses as many layers of functions as share an element boundary.
-        # The factor is a band across the short directions, or less in 2D by nested dissection.
-        thickness = max(r.regularity for r, _ in pairs) + 1
-        width: float = thickness * math.prod(short)
-        if len(short) == 1:
-            width = min(width, 5 * thickness**2 * math.log2(1 + short[0] / thickness))
-        inner = [max(size - 2, 1) for size in self.sizes]
-        plan = modes.plan(inner, inner.index(max(inner)), unlike)
-        self.counts = {
-            "blocks": 1,
-            "slices": max(zip(self.rows, (r.elements(n) for r, n in pairs), strict=True))[1],
-            "point_entries": arrays * math.prod(self.rows),
-            "reduced_entries": arrays * math.prod(reduced),
-            "line_points": self.order * sum(self.rows),
-            "sweep": (arrays + self.order) * self._swept(self.rows),
-            "reduced_sweep": (arrays + self.order) * self._swept(reduced),
-            "functions": functions,
-            "boundary": functions - math.prod(size - 2 for size in self.sizes),
-            "modes": short[-1] ** 2,
-            "mode_flops": functions * plan.width,
-            "eigen_flops": plan.set_up,
-            "nonzeros": nonzeros,
-            "fill": functions * width + nonzeros / 2,
-        }
+        self._axes, self._copies = axes, copies
+        self.dimension = axes.degree.shape[-1]
+        self._order = order = axes.degree.max(-1) + 1
+        # A reduced rule has about two points for each function.
+        reduced = np.minimum(2 * axes.functions - axes.degree, axes.points)
+        counts = np.array([axes.points, reduced, axes.functions, axes.functions - 2])
+        points, reduced_points, functions, interior = counts.prod(-1)
+        sweep, reduced_sweep = (arrays + order) * _swept(counts[:2], axes.functions)
+        counts.sort()  # each patch's directions now go from the shortest to the longest
+        self._points, _, self._functions, inner = counts
+        eigen_flops, mode_width = _diagonalization(axes, inner, unlikeness)
 
-    def _swept(self, points: Sequence[int]) -> float:
-        """The points that the operator passes, with spare lanes and the stages before the last."""
-        *middle, (last, _), (first, _) = sorted(zip(points, self.sizes, strict=True))
-        return first * (last + _SPARE_LANES) * math.prod(rows + size for rows, size in middle)
+        self.patches = float(copies.sum())
+        self.functions = self._total(functions)
+        self.boundary_functions = self._total(functions - interior)
+        self.point_entries = self._total(arrays * points)
+        self.reduced_entries = self._total(arrays * reduced_points)
+        self.line_points = self._total(order * self._points.sum(-1))
+        """The entries of the univariate tables."""
+        self.sweep, self.reduced_sweep = self._total(sweep), self._total(reduced_sweep)
+        """The operations of one product with the operator, and with the reduced-quadrature one."""
+        self.eigen_flops = self._total(eigen_flops)
+        self.mode_flops = self._total(functions * mode_width)
+        """To set the preconditioner up, and to apply it once."""
+
+    @cached_property
+    def order(self) -> float:
+        """The highest degree, plus one."""
+        return float(self._order.max())
+
+    @property
+    def slices(self) -> Any:
+        """The elements along each patch's direction of most points, which a team shares out."""
+        is_longest = self._axes.points == self._points[..., -1:]
+        return self._total((self._axes.elements * is_longest).max(-1))
+
+    @cached_property
+    def table_rows(self) -> Any:
+        """The points of each patch's longest direction. Alike patches share their tables."""
+        return self._points[..., -1].sum(-1)
+
+    @cached_property
+    def mode_entries(self) -> Any:
+        """Those of each patch's largest matrix of eigenvectors."""
+        return self._total(self._functions[..., -2] ** 2)
+
+    @cached_property
+    def nonzeros(self) -> Any:
+        elements, functions, _, p, r = self._axes
+        along = np.minimum(functions**2, elements * (p - r) * (p + r + 2) + p**2)
+        return self._total(along.prod(-1))
+
+    @cached_property
+    def fill(self) -> Any:
+        """The entries of the patches' own Cholesky factors."""
+        # A cut through the mesh crosses as many rows of functions as share an element boundary.
+        # The factor is a band across the short directions, or less in 2D by nested dissection.
+        thickness = self._axes.regularity.max(-1) + 1
+        section = self._functions[..., :-1].prod(-1)
+        width = thickness * section
+        if self.dimension == 2:
+            width = np.minimum(width, _DISSECTION * thickness**2 * np.log2(1 + section / thickness))
+        return self._total(self._functions[..., -1] * section * width) + self.nonzeros / 2
+
+    def _total(self, by_patch: Array) -> Any:
+        total = by_patch.dot(self._copies)
+        return total if total.ndim else float(total)  # Python's own floats are quicker to price
+
+
+def _swept(points: Array, functions: Array) -> Array:
+    """The points that sum factorization passes, with spare lanes and the stages before the last."""
+    # Complex numbers sort by their real parts first, so each direction keeps its two counts.
+    pairs = np.sort(points + 1j * functions)
+    points, functions = pairs.real, pairs.imag
+    short = (points[..., :-2] + functions[..., :-2]).prod(-1)
+    return short * (points[..., -2] + _SPARE_LANES) * points[..., -1]
+
+
+def _diagonalization(
+    axes: Axes, inner: Array, unlikeness: Mapping[int, Sequence[float]]
+) -> tuple[Array, Array]:
+    """By patch: `set_up` and `width` of `modes.plan`, whose plain plan bands the longest axis."""
+    n = np.maximum(inner[..., :-1], 1)
+    set_up, width = (n * n * (n + 300) + 1e5).sum(-1), n.sum(-1)
+    for patch, unlike in unlikeness.items():
+        shape = [max(int(size) - 2, 1) for size in axes.functions[patch].tolist()]
+        plan = modes.plan(shape, shape.index(max(shape)), unlike)
+        set_up[patch], width[patch] = plan.set_up, plan.width
+    return set_up, width

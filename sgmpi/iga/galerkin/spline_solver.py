@@ -108,7 +108,7 @@ class SplineSolver:
 
     def workload(self, level: Level) -> Workload:
         if level not in self._workloads:
-            make = partial(Workload, self._outlook, level)
+            make = partial(Workload, self._outlook, level, self._outlook.sizes(level))
             self._workloads[level] = given = make(self.linear_solver.direct)
             # The limit is fixed, so that the same config gives the same bits on any machine.
             if self.may_choose and (direct := make(True)).bytes < _DIRECT_BYTES:
