@@ -5,7 +5,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from sgmpi.cli.cluster.sizing import Plan, make_plan
+from sgmpi.cli.cluster.sizing import JobPlan, make_plan
 from sgmpi.cli.run import overrides
 from sgmpi.cli.summary import aligned, plural
 from sgmpi.cli.tables import format_table
@@ -30,7 +30,7 @@ def plan(arguments: Namespace) -> None:
         )
 
 
-def _components(made: Plan, ranks: int) -> str:
+def _components(made: JobPlan, ranks: int) -> str:
     teams = made.layout(ranks).teams
     rows = [
         (
@@ -50,7 +50,7 @@ def _components(made: Plan, ranks: int) -> str:
     return format_table(table)
 
 
-def _totals(made: Plan, ranks: int, advice: str | None) -> str:
+def _totals(made: JobPlan, ranks: int, advice: str | None) -> str:
     unknowns = [solver.unknowns(level) for solver, level in made.requests]
     best, floor = made.worthwhile_ranks, made.serial_seconds + max(made.costs)
     return aligned(

@@ -39,17 +39,15 @@ def rehearse(
         *before, final = (solver.cost(level) for solver, level in least)
         basis = "the cost model alone, for the fewest steps, as the first is too large for a pilot"
         return sum(before), least[-1:], [final], basis
-    outcome = pilot.run()
-    if outcome.limit in ("unbounded", "round-off", "mesh"):
-        _log.warning("in the pilot run, %s", shortfall(outcome))
-    last = outcome.records[-1].step
-    seconds = sum(each.seconds for each in last.components.values())
-    pace = seconds / sum(map(last.case.solver.cost, last.combination))
+    run = pilot.run()
+    if run.limit in ("unbounded", "round-off", "mesh"):
+        _log.warning("in the pilot run, %s", shortfall(run))
+    last = run.records[-1].step
     earlier, steps = manager.seconds, []
-    if outcome.limit == "max_unknowns":
+    if run.limit == "max_unknowns":
         steps = pilot.remaining_steps(scheme.max_unknowns)
     if not steps:
-        earlier, steps = earlier - seconds, [last]
-    costs = [[pace * solver.cost(level) for solver, level in step.requests] for step in steps]
+        earlier, steps = earlier - last.seconds, [last]
+    costs = [[last.pace * solver.cost(level) for solver, level in step.requests] for step in steps]
     basis = "a small pilot run on this machine, and its forecast of the last two steps"
     return earlier + sum(map(sum, costs[:-1])), steps[-1].requests, costs[-1], basis

@@ -44,7 +44,7 @@ except Exception as error:
 
 
 @dataclass(frozen=True)
-class Plan:
+class JobPlan:
     command: str
     """run or study."""
     output: Path
@@ -96,7 +96,7 @@ class Plan:
         return {}
 
 
-def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
+def make_plan(config: Config, file: Path, output: Path | None) -> JobPlan:
     """Refuses what the job itself would refuse. With a `[study]` table, it plans the study."""
     case = cases.build(config, file)
     path = bookkeeping.output_path(case, output, by_default=True)
@@ -115,7 +115,7 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
             bookkeeping.check_outputs(case, [path, *filter(None, others)])
             _check_solver(case)
             earlier, requests, costs, basis = rehearse(case, scheme, policy)
-            return Plan("run", path, requests, costs, serial + earlier, policy, basis)
+            return JobPlan("run", path, requests, costs, serial + earlier, policy, basis)
         if scheme.type == "adaptive":
             surpluses.check(case, scheme)
             levels = _largest_simplex(case, scheme)
@@ -139,7 +139,7 @@ def make_plan(config: Config, file: Path, output: Path | None) -> Plan:
     basis = "parallel.timings" if policy.timings else "the cost model alone, so they are rough"
     basis = "small pilot solves on this machine" if factor else basis
     costs = [(factor or 1) * seconds for seconds in policy.seconds(requests)]
-    return Plan(
+    return JobPlan(
         "study" if config.study else "run", path, requests, costs, serial, policy, basis + note
     )
 

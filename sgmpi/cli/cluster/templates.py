@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sgmpi.base.errors import InputError
-from sgmpi.cli.cluster.sizing import Plan
+from sgmpi.cli.cluster.sizing import JobPlan
 from sgmpi.parallel import startup
 from sgmpi.results import atomic
 
@@ -39,7 +39,7 @@ def copy_to(folder: Path) -> list[Path]:
 
 
 def job_script(
-    plan: Plan,
+    plan: JobPlan,
     config: Path,
     settings: Sequence[str],
     ranks: int,

@@ -1,8 +1,13 @@
-"""What the surpluses outside an index set are likely to add up to.
+"""Geometric extrapolation of the surpluses, to the levels just outside an index set.
 
 The textbook estimate, the sum of the last surpluses, fails twice over: a surplus can vanish by
 accident, and the largest missing ones can lie on a diagonal, where they are not yet admissible.
-So every level next to the set, diagonally too, gets a prediction from each ray that leads to it.
+So every level next to the set, diagonally too, gets a prediction from each *ray* that leads to it:
+the levels β, β − e, β − 2e, for a step e of zeros and ones. With their sizes s0, s1 and s2,
+
+    ρ = max(s0/s1, √(s0/s2), 2^(−order·|e|)),    next = ρ·s0,    with its tail = ρ·s0/(1 − ρ).
+
+The largest prediction counts.
 """
 
 import itertools
@@ -12,13 +17,20 @@ from typing import NamedTuple
 
 from sgmpi.base.component import Level
 
+# The largest ρ of a tail, which would be infinite at 1. It is then five times its first term.
 _SLOWEST_DECAY = 0.8
+# A ray with a larger ρ falls more slowly than at first order, so its grids may be too thin.
 _SLUGGISH = 0.6
+# At first, a flat ray may only be on its way to a ridge or to an oscillation's scale. It is suspect
+# from so many levels above the floor on, and sooner if the floor has been raised before.
+_FAR_OUT, _FAR_OUT_AGAIN = 5, 3
+# A direction is unresolved on the floor if its next surplus is more than this part of the first.
 _UNRESOLVED = 0.3
 
 
 class Prediction(NamedTuple):
     size: float
+    """That of the level's own surplus."""
     decay: float
     """The ratio at which the surpluses beyond it are expected to go on falling."""
     too_coarse: tuple[int, ...] = ()
@@ -42,24 +54,25 @@ def margin(
     floor = min(sizes)
     # On a raised floor lies a whole solution, which says nothing of the differences above it.
     differences = {level: size for level, size in sizes.items() if not raised or level != floor}
-    # At first, a flat ray may only be on its way to a ridge or to an oscillation's scale.
-    far_out = 3 if raised else 5
+    far_out = _FAR_OUT_AGAIN if raised else _FAR_OUT
     steps = [step for step in itertools.product((0, 1), repeat=len(floor)) if any(step)]
     predictions: dict[Level, Prediction] = {}
     for level, step in itertools.product(sorted(sizes), steps):
         target = tuple(map(operator.add, level, step))
-        if target not in sizes:
-            ray = [tuple(b - n * e for b, e in zip(level, step, strict=True)) for n in range(3)]
-            history = [sizes[level], *map(differences.get, ray[1:])]
-            rate = order * sum(step)
-            prediction = _along(history, 2.0 ** -(min(rate, singular) if sum(step) > 1 else rate))
+        if target in sizes:
+            continue
+        before = tuple(map(operator.sub, level, step))
+        third = tuple(map(operator.sub, before, step))
+        is_diagonal = sum(step) > 1
+        rate = min(order * sum(step), singular) if is_diagonal else order
+        prediction = _along(sizes[level], differences.get(before), differences.get(third), rate)
+        if not is_diagonal:
             along = step.index(1)
-            if sum(step) == 1 and along in rough:
+            if along in rough:
                 prediction = max(prediction, _first_order(sizes, level, along))
-            is_far = sum(step) == 1 and level[along] >= floor[along] + far_out
-            if is_far and prediction.decay >= _SLUGGISH:
+            if level[along] >= floor[along] + far_out and prediction.decay >= _SLUGGISH:
                 prediction = prediction._replace(too_coarse=_too_coarse(sizes, level, along))
-            predictions[target] = max(prediction, predictions.get(target, prediction))
+        predictions[target] = max(prediction, predictions.get(target, prediction))
     return predictions
 
 
@@ -70,10 +83,8 @@ def _too_coarse(sizes: Mapping[Level, float], level: Level, along: int) -> tuple
     def is_unresolved(k: int) -> bool:
         # The set may be thin out there: go back along the ray to where both are known.
         for position in range(level[along], floor[along], -1):
-            first, second = (
-                tuple({along: position, k: floor[k] + n}.get(i, b) for i, b in enumerate(level))
-                for n in (0, 1)
-            )
+            first = _moved(_moved(level, along, position), k, floor[k])
+            second = _moved(first, k, floor[k] + 1)
             if second in sizes:
                 return sizes[second] > _UNRESOLVED * sizes[first]
         return False
@@ -81,10 +92,9 @@ def _too_coarse(sizes: Mapping[Level, float], level: Level, along: int) -> tuple
     return tuple(k for k in range(len(level)) if k != along and is_unresolved(k))
 
 
-def _along(ray: list[float | None], fastest: float) -> Prediction:
-    """The next surplus after the last three of a ray, the newest first; None is off the set."""
-    last, before, third = ray
-    assert last is not None
+def _along(last: float, before: float | None, third: float | None, rate: float) -> Prediction:
+    """The next surplus of a ray after s0, s1 and s2. None is off the set."""
+    fastest = 2.0**-rate
     if before is None:
         return Prediction(last * fastest, fastest)
     ratio = _ratio(last, before)
@@ -92,14 +102,20 @@ def _along(ray: list[float | None], fastest: float) -> Prediction:
     if third is not None:
         ratio = max(ratio, _ratio(last, third) ** 0.5)
     ratio = max(ratio, fastest)
+    # If s0 is smaller than the best rate allows, that is an accident.
     return Prediction(max(last, before * fastest) * ratio, min(ratio, _SLOWEST_DECAY))
 
 
 def _first_order(sizes: Mapping[Level, float], level: Level, along: int) -> Prediction:
     """The next surplus, if none of the ray's does more than halve with each level."""
-    ray = ((*level[:along], n, *level[along + 1 :]) for n in range(level[along], -1, -1))
+    ray = (_moved(level, along, n) for n in range(level[along], -1, -1))
     return Prediction(max(sizes.get(each, 0) / 2**n for n, each in enumerate(ray, 1)), 0.5)
 
 
+def _moved(level: Level, k: int, entry: int) -> Level:
+    return (*level[:k], entry, *level[k + 1 :])
+
+
 def _ratio(newer: float, older: float) -> float:
+    """At most 1, and 0 if both vanish."""
     return newer / older if newer < older else float(newer > 0)

@@ -1,8 +1,19 @@
-"""Growing a downward-closed index set by profit, until an error estimate meets a tolerance."""
+"""Dimension-adaptive growth of an index set (the Gerstner–Griebel algorithm).
+
+The usual algorithm solves every admissible neighbour of the set, and takes in the one of most
+
+    profit = surplus / unknowns.
+
+Ours takes the surpluses from `extrapolation`, so it solves only what it keeps. It adds a batch at
+a time, and a level comes with all that are missing below it. Over the levels next to the set,
+
+    estimate = 3·Σ (predicted surplus with its tail) + noise,
+
+where a norm's surpluses add up by their squares. The *floor* is the set's coarsest level.
+"""
 
 import itertools
 import math
-import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -12,12 +23,24 @@ from sgmpi.base.component import Level
 from sgmpi.schemes.adaptive import extrapolation
 from sgmpi.schemes.adaptive.extrapolation import Prediction
 
+# A larger factor costs unknowns, and a smaller one lets more runs claim a tolerance that they miss.
 _SAFETY = 3.0
 # A batch adds about this share of the unknowns so far: enough to keep ranks busy, too little to
 # overshoot by much. It does not depend on the ranks, so neither does the set.
 _BATCH_SHARE = 0.3
+# A batch also ends once the estimate is predicted to fall to this part of the tolerance.
+_AIM = 0.5
+# The unknowns that are solved before the clock is first asked.
 _FIRST_STAGE = 50_000
+# An estimate above this part of all surpluses so far leaves not one digit certain.
 _ONE_DIGIT = 0.3
+# Growing all round has shown more if the surpluses' sum rose by this factor, and is above this part
+# of the tolerance, where round-off would rise too.
+_SHOWS_MORE, _NEGLIGIBLE = 1.2, 1e-9
+# The part of the estimate that thin grids must cause before the floor is raised, which is dear.
+_THIN_PART = 0.4
+# Once barred levels hold this part of the estimate, the others are not worth solving.
+_BARRED_PART = 0.9
 
 
 class Oracle(Protocol):
@@ -38,7 +61,7 @@ class Oracle(Protocol):
         """The relative error that solving leaves in a signed sum of these components."""
 
 
-class Step(NamedTuple):
+class HistoryRow(NamedTuple):
     components: int
     unknowns: int
     estimate: float
@@ -53,7 +76,7 @@ class Growth:
     """The index set, with the size of each surplus."""
     steps: dict[Level, int] = field(default_factory=dict)
     """Every level that was solved, with the step that did it."""
-    history: list[Step] = field(default_factory=list)
+    history: list[HistoryRow] = field(default_factory=list)
     limit: str | None = None
     """What stopped it short of the tolerance."""
 
@@ -76,40 +99,41 @@ class AdaptiveScheme:
         """No estimate is believed before all levels up to `seeds(floor)` are solved."""
         state = Growth(floor)
         start, barred = self._start(state, index_sets.closure(seeds(floor), floor))
-        batch, *stages = self._in_stages(start)
+        barred = self._solve_in_stages(state, start) or barred
         seen: float | None = None
         while True:
-            sizes = self.oracle.surpluses(batch, state.floor)
-            state.sizes.update(zip(batch, sizes, strict=True))
-            state.steps = dict.fromkeys(batch, len(state.history)) | state.steps
-            if stages:
-                if not (refusal := self.oracle.refusal(stages[0])):
-                    batch = stages.pop(0)
-                    continue
-                stages, barred = [], refusal
-            predictions, noise = self._outlook(state)
+            predictions, noise = self._predict(state)
             estimate = self._total(predictions.values()) + noise
             if state.history and state.history[-1].components == len(state.steps):
                 state.history.pop()  # nothing new was solved, so it is still the same step
-            state.history.append(Step(len(state.steps), self._spent(state), estimate))
+            state.history.append(HistoryRow(len(state.steps), self._spent(state), estimate))
             if estimate <= self.tolerance and not barred and self._is_blind(state, estimate, seen):
                 seen = math.fsum(state.sizes.values())
                 batch = sorted(index_sets.closure(predictions, state.floor) - state.sizes.keys())
                 if not (barred := self._limit(state, batch)):
+                    self._solve(state, batch)
                     continue
             if estimate <= self.tolerance:
                 state.limit = barred
                 return state
+            # Half of the estimate is noise, which no further level can lower.
             if estimate <= 2 * noise and noise >= self.tolerance:
                 state.limit = "round-off"
                 return state
             if restart := self._raised_floor(state, predictions, seeds):
-                (state.floor, batch), state.sizes = restart, {}
-                continue
-            batch, state.limit = self._next_batch(state, predictions, noise)
-            state.limit = state.limit or self.oracle.refusal(batch)
-            if state.limit:
-                return state
+                state.floor, batch = restart
+                state.sizes = {}
+            else:
+                batch, limit = self._next_batch(state, predictions, noise)
+                state.limit = limit or self.oracle.refusal(batch)
+                if state.limit:
+                    return state
+            self._solve(state, batch)
+
+    def _solve(self, state: Growth, batch: Sequence[Level]) -> None:
+        sizes = self.oracle.surpluses(batch, state.floor)
+        state.sizes.update(zip(batch, sizes, strict=True))
+        state.steps = dict.fromkeys(batch, len(state.history)) | state.steps
 
     def _is_blind(self, state: Growth, estimate: float, before: float | None) -> bool:
         """Whether the estimate may be small only because the grids have seen next to nothing.
@@ -119,7 +143,7 @@ class AdaptiveScheme:
         seen = math.fsum(state.sizes.values())
         if estimate < _ONE_DIGIT * seen:
             return False
-        return before is None or seen > max(1.2 * before, 1e-9 * self.tolerance)
+        return before is None or seen > max(_SHOWS_MORE * before, _NEGLIGIBLE * self.tolerance)
 
     def _limit(self, state: Growth, levels: Sequence[Level]) -> str | None:
         """What keeps these levels from being solved, if anything does."""
@@ -147,14 +171,19 @@ class AdaptiveScheme:
                 batch.append(level)
         return batch, barred
 
-    def _in_stages(self, levels: list[Level]) -> list[list[Level]]:
-        """Batches that double the unknowns, so that the clock can stop a large start."""
+    def _solve_in_stages(self, state: Growth, levels: list[Level]) -> str | None:
+        """In batches that double the unknowns, so that a limit can stop a large start."""
+        stages: dict[int, list[Level]] = {}
         totals = itertools.accumulate(map(self.oracle.cost, levels))
-        stages = ((total // _FIRST_STAGE).bit_length() for total in totals)
-        groups = itertools.groupby(zip(stages, levels, strict=True), operator.itemgetter(0))
-        return [[level for _, level in group] for _, group in groups]
+        for level, total in zip(levels, totals, strict=True):
+            stages.setdefault((total // _FIRST_STAGE).bit_length(), []).append(level)
+        for batch in stages.values():
+            if state.sizes and (refusal := self.oracle.refusal(batch)):
+                return refusal
+            self._solve(state, batch)
+        return None
 
-    def _outlook(self, state: Growth) -> tuple[dict[Level, Prediction], float]:
+    def _predict(self, state: Growth) -> tuple[dict[Level, Prediction], float]:
         """The predictions, and the error that solving has left in the current combination."""
         scale, signal = math.fsum(state.sizes.values()), {}
         for level, size in state.sizes.items():
@@ -176,7 +205,7 @@ class AdaptiveScheme:
         A grid that is too coarse across can leave an error that refining along it hardly
         lessens, as the projection of Dirichlet data does. Chasing such surpluses would never end.
         """
-        enough = 0.4 * self._total(predictions.values())
+        enough = _THIN_PART * self._total(predictions.values())
         floor = tuple(
             low + (self._total(p for p in predictions.values() if k in p.too_coarse) > enough)
             for k, low in enumerate(state.floor)
@@ -192,18 +221,19 @@ class AdaptiveScheme:
         """The most profitable levels, each with those below it; or the limit that leaves none."""
         barred = {level: name for level in predictions if (name := self.oracle.obstacle(level))}
         beyond_reach = self._total(predictions[level] for level in barred)
-        if beyond_reach > max(self.tolerance, 0.9 * self._total(predictions.values())):
+        if beyond_reach > max(self.tolerance, _BARRED_PART * self._total(predictions.values())):
             return [], barred[max(barred, key=lambda level: predictions[level].size)]
+        # A level can join the set only together with all that are missing below it.
         bundles = {
             level: index_sets.box(level, state.floor) - state.sizes.keys()
             for level, prediction in predictions.items()
             if prediction.size > 0 and level not in barred
         }
         costs = {
-            level: self.oracle.cost(level) * (level not in state.steps) for level in predictions
+            level: 0 if level in state.steps else self.oracle.cost(level) for level in predictions
         }
         batch: set[Level] = set()
-        spent, power = self._spent(state), 1 + self.orthogonal
+        spent, power = self._spent(state), 2 if self.orthogonal else 1
 
         def profit(level: Level) -> float:
             new = bundles[level] - batch
@@ -219,6 +249,6 @@ class AdaptiveScheme:
                 return sorted(batch), None if batch else "max_unknowns"
             batch = larger
             left = self._total(each for level, each in predictions.items() if level not in batch)
-            if left + noise < 0.5 * self.tolerance or cost > _BATCH_SHARE * spent:
+            if left + noise < _AIM * self.tolerance or cost > _BATCH_SHARE * spent:
                 break
         return sorted(batch), None if batch else next(iter(barred.values()), "round-off")

@@ -18,6 +18,7 @@ from sgmpi.schemes.probes import accuracy
 from sgmpi.schemes.probes.features import hidden_levels, layer_levels
 from sgmpi.schemes.probes.jumps import Jump, find_jumps
 
+# Of the first sparse grid. Its rays then have the three surpluses that a prediction looks at.
 _START_DEPTH = 3
 
 LIMITS = {

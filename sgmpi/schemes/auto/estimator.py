@@ -1,190 +1,205 @@
-"""What the steps so far say of one goal: its error, and which elements cause it."""
+"""The a posteriori error estimator of one goal: hierarchical indicators, weighted by the adjoint.
+
+The usual hierarchical estimator solves again in a richer space. Ours looks at poorer spaces, which
+takes no solve, and extrapolates. That gives the error only up to a factor, so the factor is
+calibrated on the changes of the goal from step to step.
+
+1. Elements. ℓ1 and ℓ2 are what an element K loses with one degree less and with two: about the
+   errors of the degrees p − 1 and p − 2. With the error q of the quadrature, that of degree p is
+
+       η_K = γ·ℓ1 + q,    where γ = ℓ1/ℓ2 is the decay for each degree.
+
+   At a singularity, `singular_ends` adds to that. The total is η = Σ η_K for a functional, and
+   η = √(Σ η_K) for a norm.
+
+2. Calibration. Step n changes the goal Q by δ_n = |Q_n − Q_(n−1)|, which is about the error of the
+   step before. So c = δ_n / η_(n−1) turns indicators into errors, and c·η_n *predicts* the error.
+
+3. Estimate. If every step leaves the part ρ = η_n / η_(n−1) of the error, then the changes still to
+   come are a geometric series, and add up to δ_n·ρ/(1 − ρ). With a safety factor,
+
+       estimate = max(0.8·δ_n,  3·δ_n·ρ/(1 − ρ),  3·c·η_n) + noise.
+
+   The noise is what round-off and the linear solver leave.
+"""
 
 import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.base.arrays import Array
 from sgmpi.config.schema import Scheme
-from sgmpi.geometry.patches.diagnostics import format_point
-from sgmpi.model.extra_knots import class_representatives, runs_backwards
-from sgmpi.schemes.auto.remeshing import NARROWEST, End
-from sgmpi.schemes.auto.start import Start
-from sgmpi.schemes.auto.step import Step
+from sgmpi.schemes.auto.remeshing import NARROWEST, TINY, Mesh, MeshLine
+from sgmpi.schemes.auto.singular_ends import SingularEnds
 from sgmpi.schemes.probes.corners import Corner
 
-# No degree is trusted to leave less than this of an element's squared error.
-_BEST_GAIN = 2e-3
-# By how much an end must shrink before the fall of its error tells a rate.
-_TELLING = 0.15
-_JUMP_RATE = 1.9
+# Larger factors cost unknowns, and smaller ones let more runs claim a tolerance that they miss.
+# The first step has no change to check its prediction, and rough data have no steady rate.
+_SAFETY, _FIRST_SAFETY, _ROUGH_SAFETY = 3, 10, 2
+# However far the indicators fall, this part of the last change stays in the estimate.
+_LEAST_OF_CHANGE = 0.8
+# The bounds of γ and ρ. No degree is trusted to gain more, and near 1 the series would diverge.
+_FASTEST_DECAY, _SLOWEST_DECAY = 2e-3, 0.9
+# A change can be small by chance, so it may not discredit the indicators altogether.
+_LEAST_CALIBRATION = 0.02
+# An end's extrapolated error counts from this part of η_K on. Below it, the degree still rules.
+_SINGULAR_PART = 0.3
+# Round-off grows with the elements along a line, and is that of so many more on any mesh.
+_EPSILON, _ROUNDINGS = 2e-16, 20
+# Round-off ends a run once the estimate is within this factor of the noise, and only if the
+# tolerance is within `_SAFETY` of round-off.
+_NEAR_NOISE = 10
+# The parts of η that one end must hold to end a run: if it has stalled, and if it cannot shrink.
+_STALLED_PART, _NARROWEST_PART = 0.05, 0.2
 
 
-class Judge:
-    """`power` is 2 for a norm, whose elements' shares add up to its square, and else 1."""
+class Evidence(NamedTuple):
+    """What one solved step tells of one goal."""
 
-    def __init__(self, name: str, index: int, scheme: Scheme, power: int, start: Start) -> None:
-        self.name, self.power, self._index, self._scheme = name, power, index, scheme
-        self._corners, self._all_corners, self._rough = (
-            start.worst,
-            start.corners,
-            bool(start.rough),
-        )
-        self.tolerance = self.estimate = self.floor = self.rounding = self.size = math.inf
-        self.changes: list[float] = []
-        self.shares: dict[int, Array] = {}
-        """By class and element: the indicators, which `calibration` turns into errors."""
-        self.gains: dict[int, Array] = {}
-        self.rates: dict[tuple[int, End], list[float]] = {}
-        """The rates that were measured at each end, as it shrank."""
-        self._ends: dict[tuple[int, End], tuple[float, float]] = {}
-        self._indicated: list[float] = []
+    degree: int
+    meshes: Mapping[int, Mesh]
+    losses: Mapping[int, Array]
+    """By class, (5, elements): ℓ1, ℓ2, the losses without the first knot above each anchor and
+    without the last below it, and q."""
+    size: float
+    """The most that the goal can be for solutions of this energy. It scales the solver's error."""
+    terms: float
+    """The sum of the goal's terms without their signs. It scales round-off."""
+    rtol: float
+    richer: bool
 
-    def record(self, step: Step, value: float, change: float | None) -> None:
-        """`value` is the goal's, or the solution's norm; `change` is that since the last step."""
-        scheme, self.size = self._scheme, step.size(self._index)
-        self.tolerance = max(
-            scheme.tolerance or 0, (scheme.relative_tolerance or 0) * abs(value), 1e-300
-        )
-        for number, (one, two, above, below, quadrature) in step.losses(self._index).items():
-            near = [np.convolve(each, [0.5, 1, 0.5])[1:-1] for each in (one, two)]
-            self.gains[number] = gain = (near[0] / (near[1] + 1e-300)).clip(_BEST_GAIN, 0.9)
-            # By symmetry, the highest degree may have nothing to add while the next one has.
-            self.shares[number] = gain * np.maximum(one, gain * two) + quadrature
-            self._weigh_ends(step, number, {1: above, -1: below}, one)
-        self._indicated.append(
-            sum(float(each.sum()) for each in self.shares.values()) ** (1 / self.power)
-        )
-        self.changes += [] if change is None else [change]
-        elements = max(len(each) for each in self.shares.values())
-        self.rounding = (
-            2e-16 * (20 + elements) * max(step.size(self._index, "terms"), abs(value), self.size)
-        )
-        self.floor = self.rounding + step.rtol * self.size
-        self.estimate = self.floor + self._discretization_error(step.richer)
+
+class ErrorEstimator:
+    """`corners` has the worst corner on each mesh line."""
+
+    def __init__(
+        self,
+        name: str,
+        is_norm: bool,
+        scheme: Scheme,
+        corners: Mapping[MeshLine, Corner],
+        rough: bool,
+    ) -> None:
+        self.name, self._scheme, self._rough = name, scheme, rough
+        self.power = 2 if is_norm else 1
+        """The indicators add up to this power of the error."""
+        self.extra_order = int(name == "l2")
+        """By how many powers of the width the error falls faster than the gradient's."""
+        self.ends = SingularEnds(corners, self.extra_order)
+        self.tolerance = self.estimate = self.noise = self.rounding = self.size = math.inf
+        self.indicators: dict[int, Array] = {}
+        """η_K of the last step. By class, (elements,)."""
+        self.decays: dict[int, Array] = {}
+        """γ, in the same form."""
+        self._meshes: Mapping[int, Mesh] = {}
+        self._totals: list[float] = []  # η, for each step
+        self._changes: list[float] = []  # δ, for each step but the first
+
+    def record(self, evidence: Evidence, value: float, change: float | None) -> None:
+        """Take in a step. `value` is the goal's, or the solution's norm, and `change` is δ."""
+        relative = (self._scheme.relative_tolerance or 0) * abs(value)
+        self.tolerance = max(self._scheme.tolerance or 0, relative, TINY)
+        self.size, self._meshes = evidence.size, evidence.meshes
+        for number, losses in evidence.losses.items():
+            self.indicators[number], self.decays[number] = extrapolate_in_degree(losses)
+            self._add_singular_ends(number, losses, evidence.degree)
+        self._totals.append(self._sum_of_indicators() ** (1 / self.power))
+        if change is not None:
+            self._changes.append(change)
+
+        elements = max(map(len, self.indicators.values()))
+        magnitude = max(evidence.terms, abs(value), self.size)
+        self.rounding = _EPSILON * (_ROUNDINGS + elements) * magnitude
+        self.noise = self.rounding + evidence.rtol * self.size
+        self.estimate = self.noise + self._discretization_error(evidence.richer)
 
     @property
     def calibration(self) -> float:
-        """The error over the indicators' total, as the last changes have shown it."""
-        pairs = list(zip(self.changes, self._indicated, strict=False))[-2:]
-        ratios = [change / indicated for change, indicated in pairs if indicated > 0]
-        return max(math.sqrt(max(ratios) * ratios[-1]), 0.02) if ratios else 1.0
-
-    @property
-    def attainable(self) -> float:
-        """The tolerance, unless that lies below round-off. Its square can be divided by."""
-        return max(self.tolerance, self.rounding, 1e-140)
+        """c. If it has fallen in the last step, the geometric mean of the last two."""
+        pairs = list(zip(self._changes, self._totals, strict=False))[-2:]
+        ratios = [change / total_before for change, total_before in pairs if total_before > 0]
+        return max(math.sqrt(max(ratios) * ratios[-1]), _LEAST_CALIBRATION) if ratios else 1.0
 
     @property
     def predicted(self) -> float:
-        return self.calibration * self._indicated[-1]
+        """c·η: the likely error, with no safety factor."""
+        return self.calibration * self._totals[-1]
 
     @property
-    def is_tried(self) -> bool:
+    def attainable(self) -> float:
+        """The tolerance, unless that lies below round-off."""
+        return max(self.tolerance, self.rounding, 1e-140)  # whose square does not underflow
+
+    @property
+    def is_credible(self) -> bool:
         """Whether there have been enough steps for the estimate to be believed."""
-        exact = (
-            bool(self.changes) and self.changes[-1] <= self.floor and self.predicted <= self.floor
-        )
-        return exact or len(self.changes) >= 2 + self._rough
+        is_exact = bool(self._changes) and max(self._changes[-1], self.predicted) <= self.noise
+        return is_exact or len(self._changes) >= (3 if self._rough else 2)
 
-    def rate(self, number: int, end: End) -> float:
-        """The power of the last element's width at which its share falls."""
-        corner = self._corners.get((number, end[0]))
-        expected = (
-            math.inf if corner is None else 2 * max(corner.exponent, 0.5) + 2 * (self.name == "l2")
-        )
-        # The indicators do not see how well a jump of the data is fitted, which is of second order.
-        most = _JUMP_RATE if corner and corner.exponent == 0 else math.inf
-        if not (measured := self.rates.get((number, end))):
-            return min(expected, most)
-        # A single low rate may come from a change in the shape of the mesh.
-        if len(measured) == 1:
-            return min(max(measured[0], min(0.8 * expected, 1.0)), most)
-        return min(max(measured[-1], sum(measured[-2:]) / 2), most)
+    def dead_end(self) -> tuple[str | None, list[MeshLine]]:
+        """The limit that no further step can get past, if one is reached.
 
-    def dead_end(self, step: Step) -> tuple[str, str] | None:
-        """The limit that no further step can get past, if one is reached, and any explanation."""
-        if self.estimate <= self.tolerance or len(self.changes) < 2:
-            return None
-        if self.estimate < 10 * self.floor and 3 * self.rounding > self.tolerance:
-            return "round-off", ""
-        total = sum(float(each.sum()) for each in self.shares.values())
-        stuck = []
-        for (number, end), rates in self.rates.items():
-            mesh, corner = step.elements(number), self._corners.get((number, end[0]))
+        If the goal is "unbounded", then also the mesh lines where it is, the worst first.
+        """
+        if self.estimate <= self.tolerance or len(self._changes) < 2:
+            return None, []
+        if self.estimate < _NEAR_NOISE * self.noise and _SAFETY * self.rounding > self.tolerance:
+            return "round-off", []
+        total, stalled = self._sum_of_indicators(), []
+        for number, end in self.ends.measured:
+            element = self._meshes[number].element_at(end)
+            error, width = self.indicators[number][element], self._meshes[number].widths[element]
+            if error >= _STALLED_PART * total and self.ends.has_stalled(number, end, width):
+                stalled.append((error, (number, end.anchor)))
+            elif error > _NARROWEST_PART * total and width < 3 * NARROWEST:  # no room for a layer
+                return "mesh", []
+        if not stalled or self._changes[-1] < self.tolerance:
+            return None, []
+        return "unbounded", [line for _, line in sorted(stalled, reverse=True)]
+
+    def _sum_of_indicators(self) -> float:
+        return sum(float(each.sum()) for each in self.indicators.values())
+
+    def _add_singular_ends(self, number: int, losses: Array, degree: int) -> None:
+        """Where an end falls at less than half the smooth rate, add its error e(w) to η_K."""
+        mesh, (one_less, _, above, below, _) = self._meshes[number], losses
+        for end in mesh.ends:
             element = mesh.element_at(end)
-            if (share := self.shares[number][element]) < 0.05 * total:
-                continue
-            # An error that does not fall may yet be that of a thin layer, unless a cause is known.
-            narrow = mesh.widths[element] < (1e-4 if corner and corner.exponent < 0.99 else 1e-9)
-            if len(rates) > 1 and max(rates[-2:]) < 0.08 and narrow:
-                stuck.append((share, number, end[0]))
-            elif mesh.widths[element] < 3 * NARROWEST and share > 0.2 * total:
-                return "mesh", ""
-        if not stuck or self.changes[-1] < self.tolerance:
-            return None
-        return "unbounded", (
-            f"{self.name} has no finite value: it keeps changing as the mesh is refined towards "
-            + self._culprit(step, [each[1:] for each in sorted(stuck, reverse=True)])
-        )
-
-    def _culprit(self, step: Step, lines: list[tuple[int, float]]) -> str:
-        """The singular corner that lies on most of these mesh lines."""
-        domain, (number, at) = step.case.domain, lines[0]
-        representatives = class_representatives(domain)
-
-        def count(corner: Corner) -> tuple[int, float]:
-            own = {
-                (n, round(1 - x if runs_backwards(domain, patch, k, representatives[n]) else x, 9))
-                for patch, k, x in corner.places
-                for n in [domain.classes[patch][k]]
-            }
-            return len(own & {(n, round(x, 9)) for n, x in lines}), -corner.exponent
-
-        singular = (corner for corner in self._all_corners if corner.exponent < 1.01)
-        if (best := max(singular, key=count, default=None)) and count(best)[0]:
-            return f"{format_point(best.point)}, where there is {best.cause}"
-        patch, k = representatives[number]
-        return f"the mesh line at {at:g} along direction {k + 1} of patch {patch + 1}"
-
-    def _weigh_ends(self, step: Step, number: int, losses: dict[int, Array], one: Array) -> None:
-        """The layers that are still missing at an end are a geometric series in the last one."""
-        mesh, degree = step.elements(number), step.choice.degree
-        for end in mesh.ends():
-            element, key = mesh.element_at(end), (number, end)
-            segment = mesh.stops.searchsorted(element, "right")
-            start, stop = mesh.stops[segment - 1 : segment + 1]
-            width = reach = float(mesh.widths[element])
+            width, (start, stop) = float(mesh.widths[element]), mesh.segment_of(element)
             if stop - start > 1:
-                reach, loss = (
-                    width + mesh.widths[element + end[1]],
-                    losses[end[1]][start:stop].sum(),
-                )
-                self._measure_rate(key, reach, loss + 1e-300)
-            else:
-                reach, loss = 2 * width, one[element]
-            rate = max(self.rate(*key), 0.2)
-            missing = loss / math.expm1(min(rate * math.log(reach / width), 100))
-            if missing > 0.3 * self.shares[number][element] and rate < degree + (self.name == "l2"):
-                self.shares[number][element] += missing
-                self.gains[number][element] = (degree / (degree + 1)) ** (2 * rate)
-
-    def _measure_rate(self, key: tuple[int, End], width: float, loss: float) -> None:
-        before = self._ends.setdefault(key, (width, loss))
-        if width < _TELLING * before[0]:
-            self.rates.setdefault(key, []).append(
-                math.log(loss / before[1]) / math.log(width / before[0])
-            )
-        if not _TELLING * before[0] <= width <= before[0]:
-            self._ends[key] = width, loss
+                reach = width + mesh.widths[element + end.side]
+                loss = (above if end.side > 0 else below)[start:stop].sum()
+                self.ends.measure(number, end, reach, loss)
+            else:  # there is no knot to take out, so one degree stands in for one halving
+                reach, loss = 2 * width, one_less[element]
+            error, rate = self.ends.error(number, end, reach / width, loss)
+            is_slow = rate < degree + self.extra_order
+            if is_slow and error > _SINGULAR_PART * self.indicators[number][element]:
+                self.indicators[number][element] += error
+                # At a singularity the error falls only as p^(−2·rate).
+                self.decays[number][element] = (degree / (degree + 1)) ** (2 * rate)
 
     def _discretization_error(self, richer: bool) -> float:
-        if not self.changes:
-            return 10 * self.predicted
-        if self._rough:  # the Gauss points meet a jump at random
-            return 2 * max(*self.changes[-3:], self.predicted)
-        if self.changes[-1] <= self.floor and richer:
-            return self.changes[-1]
-        # If each step leaves this part of the error, then the rest is a geometric series.
-        part = min(self._indicated[-1] / (self._indicated[-2] or 1), 0.9)
-        return max(self.changes[-1] * max(0.8, 3 * part / (1 - part)), 3 * self.predicted)
+        if not self._changes:
+            return _FIRST_SAFETY * self.predicted
+        if self._rough:  # the Gauss points meet a jump at random, so one change proves little
+            return _ROUGH_SAFETY * max(*self._changes[-3:], self.predicted)
+        change = self._changes[-1]
+        if richer and change <= self.noise:  # the splines hold the solution
+            return change
+        # max(0.8·δ, 3·δ·ρ/(1 − ρ), 3·c·η)
+        rho = min(self._totals[-1] / (self._totals[-2] or 1), _SLOWEST_DECAY)
+        still_to_come = change * max(_LEAST_OF_CHANGE, _SAFETY * rho / (1 - rho))
+        return max(still_to_come, _SAFETY * self.predicted)
+
+
+def extrapolate_in_degree(losses: Array) -> tuple[Array, Array]:
+    """η_K and γ, each (elements,), from one class's `Evidence.losses`."""
+    one_less, two_less, _, _, quadrature = losses
+    # γ = ℓ1/ℓ2, with half of each neighbour's losses, as one element's can vanish by accident.
+    near_one, near_two = (np.convolve(each, [0.5, 1, 0.5])[1:-1] for each in (one_less, two_less))
+    decay = (near_one / (near_two + TINY)).clip(_FASTEST_DECAY, _SLOWEST_DECAY)
+    # η_K = γ·max(ℓ1, γ·ℓ2) + q. By symmetry, degree p may add nothing while p + 1 does.
+    return decay * np.maximum(one_less, decay * two_less) + quadrature, decay

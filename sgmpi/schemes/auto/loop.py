@@ -1,4 +1,4 @@
-"""The auto scheme's loop: solve a step, judge it, and go on until a tolerance or a limit is met."""
+"""The adaptive loop: solve, estimate, mark and refine, until the tolerance or a limit is met."""
 
 import math
 from dataclasses import dataclass, field
@@ -14,17 +14,28 @@ from sgmpi.model.case import Case
 from sgmpi.model.values import functional_values
 from sgmpi.parallel import measuring
 from sgmpi.parallel.manager import Manager
-from sgmpi.schemes.auto.estimator import Judge
+from sgmpi.schemes.auto.estimator import ErrorEstimator
 from sgmpi.schemes.auto.planning import Choice
+from sgmpi.schemes.auto.singular_ends import describe_place
 from sgmpi.schemes.auto.start import start
 from sgmpi.schemes.auto.step import Step, prepare
 from sgmpi.schemes.auto.strategy import Move, Strategy
 
+# A run makes "no progress" after so many steps in all, or so many since its best one. An estimate
+# may well rise for a few steps, while the mesh uncovers a feature.
 _MOST_STEPS, _IDLE_STEPS = 40, 8
+# The linear solver's tolerance before anything is known of the error.
+_FIRST_RTOL = 1e-7
+# Tried in turn, until the step is within all budgets. Below the last, a step would gain too little.
+_DAMPINGS = (1, 0.5, 0.2)
+# They find the damping of a forecast to 1 %.
+_BISECTIONS = 7
+# The Gauss points for the distance between two solutions, which needs only a digit or two.
+_DISTANCE_POINTS = 2**19
 
 
 @dataclass
-class Record:
+class EstimatedStep:
     """A solved step, and what was known of its errors."""
 
     step: Step
@@ -37,12 +48,15 @@ class Record:
 
     @property
     def excess(self) -> float:
+        """At 1 or less, every goal meets its tolerance."""
         return self.estimates[self.worst] / self.tolerance
 
 
 @dataclass
-class Outcome:
-    records: list[Record] = field(default_factory=list)
+class AutoRun:
+    """The steps so far; at the end, the scheme's result."""
+
+    records: list[EstimatedStep] = field(default_factory=list)
     limit: str | None = None
     """What stopped it short of the tolerance."""
     reason: str = ""
@@ -50,7 +64,8 @@ class Outcome:
     """Whether the data jump across the mesh lines. A low estimate may then be luck."""
 
     @property
-    def best(self) -> Record:
+    def best(self) -> EstimatedStep:
+        """The step to report. The first has no change to check its estimate, so it comes last."""
         if self.limit in (None, "unbounded") or self.is_rough:
             return self.records[-1]
         return min(reversed(self.records[1:] or self.records), key=lambda record: record.excess)
@@ -71,50 +86,54 @@ class AutoScheme:
         names = [scheme.goal] if isinstance(scheme.goal, str) else scheme.goal
         self._goals = tuple(case.quantities_of_interest.get(name, name) for name in names)
         self._start = start(case.spaces, case.problem, 2 ** (scheme.min_level or 0))
-        self._judges = [
-            Judge(name, i, scheme, 1 + (name not in case.names), self._start)
-            for i, name in enumerate(names)
+        rough = bool(self._start.rough)
+        self._estimators = [
+            ErrorEstimator(name, name not in case.names, scheme, self._start.worst, rough)
+            for name in names
         ]
-        self._strategy = Strategy(case, self._judges, bool(self._start.rough))
-        self.outcome = Outcome(is_rough=bool(self._start.rough))
+        self._strategy = Strategy(case, self._estimators, rough)
+        self.progress = AutoRun(is_rough=rough)
         for jump in self._start.rough[:1]:
             notices.warn(
                 f"{jump.key} jumps across the mesh lines, as at {format_point(jump.point)}, so the "
                 "error falls only at first order; patches that meet along the jump would cure that"
             )
 
-    def run(self) -> Outcome:
+    def run(self) -> AutoRun:
         step: Step | None = self.on_first_meshes()
         while step:
-            self._record(step)
-            tried = step.richer and all(judge.is_tried for judge in self._judges)
-            if tried and self.outcome.records[-1].excess <= 1:
+            self._manager.solve(step.requests)
+            self._estimate(step)
+            is_credible = step.richer and all(each.is_credible for each in self._estimators)
+            if is_credible and self.progress.records[-1].excess <= 1:
                 break
-            self.outcome.limit, self.outcome.reason = self._dead_end(step)
-            step = None if self.outcome.limit else self._affordable_step(step)
-        return self.outcome
+            self.progress.limit, self.progress.reason = self._dead_end()
+            step = None if self.progress.limit else self._affordable_step(step)
+        return self.progress
 
     def on_first_meshes(self, more_degrees: int = 0) -> Step:
         degrees = self._strategy.degrees
         degree = min(degrees[0] + more_degrees, degrees[-1])
-        return self._prepare(Move(Choice(degree, self._start.meshes, 0), 1e-7, False))
+        return self._prepare(Move(Choice(degree, self._start.meshes, 0), _FIRST_RTOL, richer=False))
 
     def remaining_steps(self, max_unknowns: int) -> list[Step]:
         """After a run that a budget has stopped: those that would end it within a larger one."""
-        last = self.outcome.records[-1].step
+        last = self.progress.records[-1].step
 
-        def within_limits(boldness: float) -> list[Step]:
-            steps = list(map(self._prepare, self._strategy.to_the_end(last, boldness)))
-            unknowns = self.outcome.spent + sum(_expected(step, last) for step in steps)
+        def within_limits(damping: float) -> list[Step]:
+            steps = list(map(self._prepare, self._strategy.to_the_end(last, damping)))
+            unknowns = self.progress.spent + sum(_expected(step, last) for step in steps)
             return [] if unknowns > max_unknowns or any(map(self._is_too_fine, steps)) else steps
 
         if steps := within_limits(1):
             return steps
         low, high = 0.0, 1.0
-        for _ in range(7):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            found = within_limits(middle)
-            steps, low, high = (found, middle, high) if found else (steps, low, middle)
+            if found := within_limits(middle):
+                steps, low = found, middle
+            else:
+                high = middle
         return steps
 
     def _is_too_fine(self, step: Step) -> bool:
@@ -122,61 +141,69 @@ class AutoScheme:
         return self._scheme.max_level is not None and finest > 2**self._scheme.max_level
 
     def _prepare(self, move: Move) -> Step:
-        (choice, rtol, richer), records = move, self.outcome.records
+        (choice, rtol, richer), records = move, self.progress.records
         if schema.is_given(given := self._case.config.solver.rtol):
             rtol = min(rtol, given)
         before = records[-1].step if records else None
         return prepare(self._case, self._manager, self._goals, choice, rtol, richer, before)
 
-    def _record(self, step: Step) -> None:
-        records = self.outcome.records
-        self._manager.solve(step.requests)
+    def _estimate(self, step: Step) -> None:
+        """Record a solved step, with the estimates of all goals and functionals."""
+        records = self.progress.records
         values = functional_values(step.case, self._manager, step.combination)
+        changes = {}
+        if records:
+            if any(isinstance(goal, str) for goal in self._goals):
+                changes = self._distances(records[-1].step, step)
+            changes |= {name: abs(values[name] - records[-1].values[name]) for name in values}
         history = [record.values for record in records[-2:]] + [values]
-        changes = {
-            name: abs(value - history[-2][name]) for name, value in values.items() if records
-        }
-        if records and any(judge.power == 2 for judge in self._judges):
-            changes = self._distances(records[-1].step, step) | changes
         estimates = {n: _side_estimate([each[n] for each in history], step.rtol) for n in values}
-        for i, judge in enumerate(self._judges):
-            judge.record(step, values.get(judge.name, step.size(i)), changes.get(judge.name))
-            estimates[judge.name] = judge.estimate
-        worst = max(self._judges, key=lambda judge: judge.estimate / judge.tolerance)
-        records.append(Record(step, values, estimates, worst.name, worst.tolerance))
+        for i, estimator in enumerate(self._estimators):
+            name, evidence = estimator.name, step.evidence(i)
+            estimator.record(evidence, values.get(name, evidence.size), changes.get(name))
+            estimates[name] = estimator.estimate
+        worst = max(self._estimators, key=lambda each: each.estimate / each.tolerance)
+        records.append(EstimatedStep(step, values, estimates, worst.name, worst.tolerance))
 
     def _distances(self, old: Step, new: Step) -> dict[str, float]:
-        rules = norm_rules(new.case.spaces, index_sets.finest(new.combination), 2**19)
+        """The norms of the difference between two steps' solutions."""
+        rules = norm_rules(new.case.spaces, index_sets.finest(new.combination), _DISTANCE_POINTS)
         first, second = (
             measuring.Sum(each.case.solver, each.solution.terms) for each in (old, new)
         )
         l2, h1 = measuring.distances(self._manager, new.case.domain, rules, [first], second)[0]
         return {"l2": float(l2), "h1": float(h1)}
 
-    def _dead_end(self, step: Step) -> tuple[str | None, str]:
-        if found := next(filter(None, (judge.dead_end(step) for judge in self._judges)), None):
-            return found
-        excesses = [record.excess for record in self.outcome.records]
+    def _dead_end(self) -> tuple[str | None, str]:
+        """The limit that no further step can get past, if one is reached, and any explanation."""
+        for estimator in self._estimators:
+            limit, lines = estimator.dead_end()
+            if lines:
+                place = describe_place(self._case.domain, self._start.corners, lines)
+                return limit, (
+                    f"{estimator.name} has no finite value: it keeps changing as the mesh is "
+                    f"refined towards {place}"
+                )
+            if limit:
+                return limit, ""
+        excesses = [record.excess for record in self.progress.records]
         idle = len(excesses) - int(np.argmin(excesses))
         return "no progress" if len(excesses) >= _MOST_STEPS or idle > _IDLE_STEPS else None, ""
 
     def _affordable_step(self, last: Step) -> Step | None:
+        """The next step, damped as far as the budgets ask. If none fits, the limit is noted."""
         scheme, manager = self._scheme, self._manager
-        seconds = sum(each.seconds for each in last.components.values())
-        pace = seconds / sum(map(last.case.solver.cost, last.combination))
-        for boldness in (1, 0.5, 0.2):
-            step = self._prepare(self._strategy.after(last, boldness))
+        for damping in _DAMPINGS:
+            step = self._prepare(self._strategy.after(last, damping))
+            seconds = manager.seconds + last.pace * manager.makespan(step.requests)
             broken = {
                 "max_level": self._is_too_fine(step),
-                "max_unknowns": self.outcome.spent + _expected(step, last) > scheme.max_unknowns,
+                "max_unknowns": self.progress.spent + _expected(step, last) > scheme.max_unknowns,
                 "memory": not manager.fits(step.requests),
-                "max_seconds": manager.seconds + pace * manager.makespan(step.requests)
-                > scheme.max_seconds,
+                "max_seconds": seconds > scheme.max_seconds,
             }
-            self.outcome.limit = next(
-                (name for name, is_broken in broken.items() if is_broken), None
-            )
-            if not self.outcome.limit:
+            self.progress.limit = next((name for name in broken if broken[name]), None)
+            if not self.progress.limit:
                 return step
         return None
 
@@ -187,7 +214,11 @@ def _expected(step: Step, last: Step) -> float:
 
 
 def _side_estimate(values: list[float], rtol: float) -> float:
-    """For a functional that is no goal, from its last values. One change may be small by chance."""
+    """For a functional that is no goal, from its last three values, with no indicators.
+
+    It is twice the last change, or a tenth of the one before, as one may be small by chance. The
+    solver's error or round-off comes on top.
+    """
     changes = np.abs(np.diff(values))
     if not len(changes):
         return math.inf

@@ -1,182 +1,196 @@
-"""From the errors of each element to the degree, meshes and combination that are cheapest.
+"""hp-planning: from each element's error to the cheapest degree, meshes and combination.
 
-An element's error falls as the power 2p of its width, or more slowly at a corner, and by the ratio
-that was last seen with each degree. The cost is a count of operations, so that no choice depends
-on the machine.
+The usual hp methods choose between h and p in each element. Tensor-product splines have one
+degree, so we plan a whole discretization for each degree, and compare their costs:
+
+1. With k more degrees, an element's error e becomes e·γ^k, where γ is its measured decay.
+2. `equidistribution` cuts the elements so that these errors add up to the target. They fall as the
+   power q = 2p of the width, or 2p + 2 in L2, and more slowly at a singular end.
+3. The cost comes from fixed constants, so that no choice depends on the machine.
 """
 
-import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.base import index_sets
-from sgmpi.base.arrays import Array
-from sgmpi.geometry.joining.domain import Domain
-from sgmpi.schemes.auto.remeshing import NARROWEST, End, Mesh, Wish
+from sgmpi.base.arrays import Array, Indices
+from sgmpi.schemes.auto.equidistribution import Equidistribution
+from sgmpi.schemes.auto.remeshing import NARROWEST, End, Mesh, RefinementRequest
 
-# In one step: the most and the fewest elements that come of one, and the most that one shrinks.
-_MOST, _FEWEST, _SHRINK, _TRIAL = 4.0, 0.7, 3e-3, 0.07
+# The most parts that come of one element in one step: more would save steps, but trust the
+# indicators of a coarse mesh too far. A forecast of several steps has next to no bound.
+_MOST_PARTS, _FORECAST_PARTS = 4.0, 1e3
+# The fewest: an ordinary step may coarsen a little, and a richer one must refine everywhere.
+_FEWEST_PARTS, _RICHER_PARTS = 0.7, 1.1
+# The most that an end shrinks in one step: if its rate was measured, and if it is only a guess.
+_MEASURED_SHRINK, _GUESSED_SHRINK = 3e-3, 0.07
+# Below this rate the gradient is unbounded. A richer step then gives the end at least one layer.
+SHARP_RATE, _RICHER_SHRINK = 2, 0.3
+# A stalled end is planned with this rate, as one of 0 or less has no best shrink.
+_SLOWEST_RATE = 0.1
+# The levels of sparse combinations to try. Level 1 saves nothing, and deep ones lose their order.
+_DEPTHS = range(2, 6)
+# The most that a combination's own error may be, as a part of the full grid's.
+_COMBINATION_ERROR = 0.1
+# A combination must be cheaper by this factor, to pay for the risk that it loses its order.
+_COMBINATION_RISK = 1.3
 # Beside the operations at one Gauss point: those for an unknown, and for a patch of a component.
 _PER_UNKNOWN, _PER_PATCH = 100, 2e5
-_DEEPEST = 5
-UNBOUNDED = 1e3
 
 
-class Errors(NamedTuple):
-    """Those of one class's elements. All classes together add up to 1 at the tolerance."""
+class ClassErrors(NamedTuple):
+    """The errors along one class. Those of all classes add up to 1 at the tolerance."""
 
     mesh: Mesh
-    sizes: Array
-    gains: Array
-    """What one more degree leaves of each."""
+    errors: Array
+    """(elements,)"""
+    decays: Array
+    """γ: what one more degree leaves of each error. (elements,)"""
     rates: Mapping[End, float]
-    """At each singular end, the power of the last element's width at which its error falls."""
+    """At each end, the power of the last element's width at which its error falls."""
     measured: Collection[End]
-    """The ends whose rate is more than a guess, and which may therefore shrink by much at once."""
+    """The ends whose rate is more than a guess."""
+    subdivisions: int = 1
+    """The elements that level 0 has in each span between two knots."""
 
 
 class Choice(NamedTuple):
     degree: int
     meshes: dict[int, Mesh]
-    """The spans of level 0."""
+    """By class: the spans of level 0."""
     depth: int
     """The level of the sparse combination; at 0, one full grid."""
 
 
-class _Option(NamedTuple):
-    cost: float
-    degree: int
-    wishes: dict[int, Wish]
-    depth: int
-
-
 @dataclass(frozen=True)
 class Planner:
-    domain: Domain
-    errors: Mapping[int, Errors]
+    classes: Indices
+    """The class of each patch and direction: (patches, d)."""
+    colours: Indices
+    """The entry of a level that refines it: (patches, d)."""
+    errors: Mapping[int, ClassErrors]
     degree: int
-    subdivisions: Mapping[int, int]
-    """By class: the elements in each span of level 0."""
-    extra_order: int
+    """That of the step which has these errors."""
+    extra_order: int = 0
     """1 if the errors fall by one power of the width more than the gradient's, as in L2."""
 
-    @property
+    @cached_property
     def total(self) -> float:
-        return sum(float(each.sizes.sum()) for each in self.errors.values())
+        return sum(float(each.errors.sum()) for each in self.errors.values())
 
     def best_degree(self, degrees: Iterable[int], target: float) -> int:
         """The one that would meet a target at the least cost, however far off that is."""
-        options = (self._option(degree, target, False, UNBOUNDED) for degree in degrees)
-        return min(options, key=lambda option: option.cost).degree
 
-    def step(
+        def cost(degree: int) -> float:
+            requests = self.requests(degree, target, richer=False, forecast=True)
+            return self._cost(degree, requests, depth=0, richer=False)
+
+        return min(degrees, key=cost)
+
+    def choose(
         self,
         degree: int,
         target: float,
         richer: bool,
-        roughness: float | None,
-        most: float = _MOST,
+        energy_error: float | None,
+        forecast: bool = False,
     ) -> Choice:
-        """The next meshes. If `richer`, they are finer everywhere.
+        """The next meshes, and whether to combine them.
 
-        `roughness` is the solution's relative error in energy at the target, where components may
-        be combined at all.
+        `energy_error` is the solution's relative error in energy at the target, or None to rule
+        out a combination. A `forecast` goes all the way to the target, however far that is.
         """
-        option = self._option(degree, target, richer, most)
-        if roughness is not None and not any(wish.shrinks for wish in option.wishes.values()):
-            # The combination's own error is the product of two directions' errors on its coarser
-            # levels. It keeps its order as long as that stays far below the error of either.
-            depths = [
-                n for n in range(2, _DEEPEST + 1) if roughness * 2 ** (degree * (n + 1)) < 0.1
-            ]
-            for depth in depths:
-                cost = self._cost(degree, option.wishes, depth, richer)
-                option = min(
-                    option, option._replace(cost=1.3 * cost, depth=depth), key=lambda o: o.cost
-                )
+        requests = self.requests(degree, target, richer, forecast)
+        costs = {0: self._cost(degree, requests, 0, richer)}
+        if energy_error is not None and not any(each.shrinks for each in requests.values()):
+            for depth in _DEPTHS:
+                # A combination's own error is a product of two directions' errors on its coarser
+                # levels: about ε²·2^(p·(depth + 1)), where the full grid has ε.
+                if energy_error * 2 ** (degree * (depth + 1)) < _COMBINATION_ERROR:
+                    costs[depth] = _COMBINATION_RISK * self._cost(degree, requests, depth, richer)
+        depth = min(costs, key=costs.__getitem__)
         meshes = {
-            n: self.errors[n].mesh.redrawn(wish, self.subdivisions[n] * 2**option.depth, richer)
-            for n, wish in option.wishes.items()
+            number: own.mesh.redrawn(requests[number], own.subdivisions * 2**depth, richer)
+            for number, own in self.errors.items()
         }
-        return Choice(degree, meshes, option.depth)
+        return Choice(degree, meshes, depth)
 
-    def _option(self, degree: int, target: float, richer: bool, most: float) -> _Option:
-        """By bisection on the error that an element may keep, for each unit of its cost."""
-        order = 2 * (degree + self.extra_order)
-        sizes = {n: e.sizes * e.gains ** (degree - self.degree) for n, e in self.errors.items()}
-        prices = self._prices()
-        starts = np.cumsum([0, *map(len, sizes.values())])
-        error = np.concatenate(list(sizes.values())) + 1e-100
-        price = np.repeat([prices[n] for n in sizes], np.diff(starts))
+    def requests(
+        self, degree: int, target: float, richer: bool, forecast: bool
+    ) -> dict[int, RefinementRequest]:
+        """By class: the refinement with which this degree meets the target."""
+        everything = self.errors.values()
+        errors = [own.errors * own.decays ** (degree - self.degree) for own in everything]
+        widths = np.concatenate([own.mesh.widths for own in everything])
+        counts = [len(each) for each in errors]
+        first = dict(zip(self.errors, np.cumsum([0, *counts]).tolist(), strict=False))
+
+        # Layers pay where the error falls at less than half the smooth rate.
         ends = [
-            (n, start + self.errors[n].mesh.element_at(end), end, rate)
-            for n, start in zip(sizes, starts.tolist(), strict=False)
-            for end, rate in self.errors[n].rates.items()
+            (number, end)
+            for number, own in self.errors.items()
+            for end, rate in own.rates.items()
             if rate < degree + self.extra_order
         ]
-        widths = np.concatenate([each.mesh.widths for each in self.errors.values()])
-        at, rates = np.array([e[1] for e in ends], int), np.array([max(e[3], 0.1) for e in ends])
-        steps = [_SHRINK if end in self.errors[n].measured else _TRIAL for n, _, end, _ in ends]
-        tightest = np.maximum(NARROWEST / widths[at], np.multiply(steps, most <= _MOST)).clip(max=1)
-        loosest = np.maximum(np.where(richer & (rates < 2), 0.3, 1), tightest)
-        fewest = 1.1 if richer else _FEWEST
+        singular = np.array([first[n] + self.errors[n].mesh.element_at(e) for n, e in ends], int)
+        rates = np.maximum([self.errors[n].rates[e] for n, e in ends], _SLOWEST_RATE)
+        tightest = np.minimum(NARROWEST / widths[singular], 1)
+        if not forecast:
+            measured = [e in self.errors[n].measured for n, e in ends]
+            tightest = np.maximum(tightest, np.where(measured, _MEASURED_SHRINK, _GUESSED_SHRINK))
+        loosest = np.where(richer & (rates < SHARP_RATE), _RICHER_SHRINK, 1)
+        fewest = _RICHER_PARTS if richer else _FEWEST_PARTS
+        most = (widths / NARROWEST).clip(fewest, _FORECAST_PARTS if forecast else _MOST_PARTS)
 
-        def outcome(share: float) -> tuple[Array, Array, float]:
-            pieces = ((error / (share * price)) ** (1 / (order + 1))).clip(
-                fewest, np.maximum(most * np.minimum(1, widths / NARROWEST / most), fewest)
-            )
-            left = error * pieces**-order
-            # A layer takes only a part of the last element's error, so that one may keep more.
-            allowed = np.minimum(share * price[at] * order / rates / error[at], 1)
-            shrinks = (allowed ** (1 / rates)).clip(tightest, loosest)
-            layered = at[shrinks < 1]
-            pieces[layered], left[layered] = 1, (error[at] * shrinks**rates)[shrinks < 1]
-            return pieces, shrinks, float(left.sum())
+        parts, shrinks = Equidistribution(
+            errors=np.concatenate(errors) + 1e-100,  # they are divided by
+            prices=np.repeat(self._prices[list(self.errors)], counts),
+            order=2 * (degree + self.extra_order),
+            part_bounds=(fewest, most),
+            singular=singular,
+            rates=rates,
+            shrink_bounds=(tightest, np.maximum(loosest, tightest)),
+        ).solve(target)
 
-        # Where a corner cannot keep pace, the other elements need not make up for it.
-        low, high = math.log(0.03 * target / order / price.sum()), math.log(target / price.min())
-        for _ in range(14):
-            middle = (low + high) / 2
-            low, high = (middle, high) if outcome(math.exp(middle))[2] < target else (low, middle)
-        pieces, shrinks, _ = outcome(math.exp(low))
-        wishes = {
-            n: Wish(part, {}) for n, part in zip(sizes, np.split(pieces, starts[1:-1]), strict=True)
+        requests = {
+            number: RefinementRequest(parts[start : start + count], {})
+            for (number, start), count in zip(first.items(), counts, strict=True)
         }
-        offsets = dict(zip(sizes, starts.tolist(), strict=False))
-        for (n, element, (_, side), _), shrink in zip(ends, shrinks.tolist(), strict=True):
+        for (number, end), element, shrink in zip(ends, singular, shrinks.tolist(), strict=True):
             if shrink < 1:
-                wishes[n].shrinks[element - offsets[n]] = side, shrink  # type: ignore[index]
-        return _Option(self._cost(degree, wishes, 0, richer), degree, wishes, 0)
+                requests[number].shrinks[int(element) - first[number]] = end.side, shrink
+        return requests
 
-    def _prices(self) -> dict[int, float]:
-        """What one more element costs in each class: the size of the cut across its patches."""
-        prices = dict.fromkeys(self.errors, 0.0)
-        for classes in self.domain.classes:
-            counts = [len(self.errors[n].sizes) + 1 for n in classes]
-            for n, count in zip(classes, counts, strict=True):
-                prices[n] += math.prod(counts) / count
-        return prices
+    @cached_property
+    def _prices(self) -> Array:
+        """What one more element costs in each class: the breaks across its patches. (classes,)"""
+        breaks = self._by_patch({n: len(own.mesh.breaks) for n, own in self.errors.items()})
+        across = breaks.prod(1, keepdims=True) / breaks
+        return np.bincount(self.classes.ravel(), across.ravel()).astype(float)
 
-    def _cost(self, degree: int, wishes: dict[int, Wish], depth: int, richer: bool) -> float:
-        spans = {
-            n: self.subdivisions[n]
-            * int(
-                self.errors[n]
-                .mesh.segment_counts(wish, self.subdivisions[n] * 2**depth, richer)
-                .sum()
-            )
-            for n, wish in wishes.items()
-        }
-        base = np.array([[spans[n] for n in classes] for classes in self.domain.classes], float)
-        cost = 0.0
-        for level in index_sets.coefficients(
-            index_sets.simplex(self.domain.colour_count, depth, 0)
-        ):
-            elements = base * 2.0 ** np.take(level, self.domain.colours)
-            points = (elements * (degree + 1)).prod(1) * (degree + 4)
-            unknowns = (elements + degree).prod(1)
-            cost += float((points + _PER_UNKNOWN * unknowns + _PER_PATCH).sum())
-        return cost
+    def _by_patch(self, by_class: Mapping[int, int]) -> Array:
+        """A number for each class, spread to (patches, d)."""
+        table = np.zeros(max(by_class) + 1)
+        table[list(by_class)] = list(by_class.values())
+        return table[self.classes]
+
+    def _cost(
+        self, degree: int, requests: Mapping[int, RefinementRequest], depth: int, richer: bool
+    ) -> float:
+        """That of all components of the combination whose finest meshes meet the requests."""
+        coarsest = {}
+        for number, own in self.errors.items():
+            spans = own.mesh.segment_counts(requests[number], own.subdivisions * 2**depth, richer)
+            coarsest[number] = own.subdivisions * int(spans.sum())
+        combination = index_sets.coefficients(index_sets.simplex(self.colours.max() + 1, depth, 0))
+        levels = np.array(list(combination))  # (components, colours)
+        elements = (
+            self._by_patch(coarsest) * 2 ** levels[:, self.colours]
+        )  # (components, patches, d)
+        points = (elements * (degree + 1)).prod(-1) * (degree + 4)
+        unknowns = (elements + degree).prod(-1)
+        return float((points + _PER_UNKNOWN * unknowns + _PER_PATCH).sum())

@@ -8,42 +8,42 @@ import numpy as np
 
 from sgmpi.results.result import Columns
 from sgmpi.schemes.adaptive.surpluses import LIMITS
-from sgmpi.schemes.auto.loop import Outcome
+from sgmpi.schemes.auto.loop import AutoRun
 from sgmpi.schemes.auto.step import Step
 
 # An end counts as layered if its element is this much narrower than the widest of its direction.
 _LAYERED = 0.1
 
 
-def history(outcome: Outcome) -> Columns:
-    steps = [record.step for record in outcome.records]
+def history(run: AutoRun) -> Columns:
+    steps = [record.step for record in run.records]
     return {
         "components": np.cumsum([len(step.combination) for step in steps]),
         "unknowns": np.cumsum([step.spent for step in steps]),
-        "estimate": np.array([record.estimates[record.worst] for record in outcome.records]),
-        "tolerance": np.array([record.tolerance for record in outcome.records]),
+        "estimate": np.array([record.estimates[record.worst] for record in run.records]),
+        "tolerance": np.array([record.tolerance for record in run.records]),
         "degree": np.array([step.choice.degree for step in steps]),
     }
 
 
-def shortfall(outcome: Outcome) -> str:
-    best = outcome.best
-    if outcome.reason:
-        return f"the tolerance cannot be reached: {outcome.reason}"
-    assert outcome.limit
+def shortfall(run: AutoRun) -> str:
+    best = run.best
+    if run.reason:
+        return f"the tolerance cannot be reached: {run.reason}"
+    assert run.limit
     is_relative = best.step.case.config.scheme.tolerance is None
     doubt = ", but no richer solution has confirmed it" * (best.excess <= 1)
     if is_relative and abs(best.values.get(best.worst, math.inf)) < best.estimates[best.worst]:
         doubt = f"; {best.worst} may be 0, which takes an absolute scheme.tolerance"
     return (
-        f"the tolerance {best.tolerance:g} was not reached: stopped by {LIMITS[outcome.limit]}; "
+        f"the tolerance {best.tolerance:g} was not reached: stopped by {LIMITS[run.limit]}; "
         f"the estimate of the error in {best.worst} is {best.estimates[best.worst]:.2e}{doubt}"
     )
 
 
 def in_words(step: Step) -> str:
     refinements = [each for each, _ in step.case.spaces.coloured]
-    meshes = [step.elements(number) for number in step.choice.meshes]
+    meshes = step.meshes.values()
     counts = [len(mesh.widths) for mesh in meshes]
     words = [f"degree {_range(each.degree for each in refinements)}"]
     words[0] += f", C{_range(each.regularity for each in refinements)}"
@@ -51,7 +51,7 @@ def in_words(step: Step) -> str:
         words.append(" x ".join(map(str, counts)) + " elements")
     else:
         words.append(f"{_range(counts)} elements along a patch")
-    ends = [(m.widths[m.element_at(end)], m.widths.max()) for m in meshes for end in m.ends()]
+    ends = [(m.widths[m.element_at(end)], m.widths.max()) for m in meshes for end in m.ends]
     if layered := [width for width, widest in ends if width < _LAYERED * widest]:
         words.append(
             f"layers towards {len(layered)} of {len(ends)} ends, down to {min(layered):.0e}"

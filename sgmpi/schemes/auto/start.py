@@ -1,31 +1,57 @@
-"""The first meshes: knots where the data jump, and layers where they are known to be needed."""
+"""The first meshes: a priori hp meshes, from the geometry and from samples of the data.
+
+The estimator sees only what a mesh already shows, so the first one must miss nothing. It has
+
+- an anchor at every corner, point source, and jump or kink of the data along a mesh line;
+- a few even elements between the anchors, and more where a negative reaction makes waves;
+- layers towards singular corners, boundary layers and the ends of slender patches;
+- knots that close in on narrow features of the data.
+"""
 
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi.base.arrays import Array
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.spaces.mesh import radical
 from sgmpi.iga.spaces.space import Spaces
 from sgmpi.model.extra_knots import class_representatives, runs_backwards
-from sgmpi.schemes.auto.remeshing import NARROWEST, Mesh
+from sgmpi.schemes.auto.remeshing import NARROWEST, Mesh, MeshLine
+from sgmpi.schemes.auto.singular_ends import SINGULAR
 from sgmpi.schemes.probes.corners import Corner, find_corners
 from sgmpi.schemes.probes.features import feature_knots, lengths, sampled
 from sgmpi.schemes.probes.jumps import Jump, find_jumps
 
+# Along each class. Fewer make the first step cheaper, and its indicators less telling.
 _ELEMENTS = 4
-_SAME = 1e-8
+# Elements for each radian of a wave, or about four for its length: fewer would not show it.
+_PER_RADIAN = 0.7
+# The last element at a boundary layer is so many of its decay lengths wide.
+_DECAY_LENGTHS = 2
+# A singular corner gets a first layer, whose loss can be measured: this part of an even element.
+_FIRST_LAYER = 0.3
+# Of a layer's width to the next one's, and the fraction from which their count is rounded up.
+_LAYER_RATIO, _ROUND_UP = 0.35, 0.3
+# Parameters that agree to so many digits are one mesh line. Jumps are located no better.
+_SAME_DIGITS = 8
+# So many scans must meet a jump at the same parameter for it to run along a mesh line.
+_ALIGNED_HITS = 3
+# A guess at α where jumps of a coefficient cross. The steps then measure the true rate.
+_CROSSING_EXPONENT = 0.6
+# A sliver is narrower than this part of both its neighbours: between free knots, and at an anchor.
+_SLIVER, _SLIVER_AT_ANCHOR = 0.2, 1e-3
 
 
 class Start(NamedTuple):
     meshes: dict[int, Mesh]
+    """By class."""
     corners: list[Corner]
-    worst: dict[tuple[int, float], Corner]
-    """By class and anchor: the worst corner on that mesh line."""
+    worst: dict[MeshLine, Corner]
+    """The corner of least α on each mesh line that has one."""
     rough: list[Jump]
     """The jumps that no mesh line can follow."""
 
@@ -40,133 +66,136 @@ class _Draft:
             for number, (patch, k) in self._representatives.items()
         }
         self.knots: dict[int, set[float]] = defaultdict(set)
-        self.widths: dict[tuple[int, float], float] = {}
+        """By class: further knots, which later meshes need not keep."""
+        self.elements = dict.fromkeys(self.anchors, float(_ELEMENTS))
+        """By class: how many even elements would fill it."""
+        self.end_widths = dict.fromkeys(self.anchors, 1.0)
+        """By class: the most that the last element may have at 0, at 1 and at a corner."""
         self.corners: list[Corner] = []
-        self.worst: dict[tuple[int, float], Corner] = {}
+        self.worst: dict[MeshLine, Corner] = {}
 
-    def place(self, patch: int, k: int, at: float) -> tuple[int, float]:
+    def line(self, patch: int, k: int, at: float) -> MeshLine:
+        """The mesh line at a parameter of a patch's direction k."""
         number = self._domain.classes[patch][k]
-        return number, 1 - at if runs_backwards(
-            self._domain, patch, k, self._representatives[number]
-        ) else at
+        backwards = runs_backwards(self._domain, patch, k, self._representatives[number])
+        return number, 1 - at if backwards else at
 
-    def anchor(
-        self, patch: int, k: int, at: float, continuity: int | None = None
-    ) -> tuple[int, float]:
-        number, x = self.place(patch, k, at)
+    def add_corner(self, corner: Corner, continuity: int | None = None) -> None:
+        self.corners.append(corner)
+        for place in corner.places:
+            line = self._add_anchor(*self.line(*place), continuity)
+            if line not in self.worst or corner.exponent <= self.worst[line].exponent:
+                self.worst[line] = corner
+
+    def _add_anchor(self, number: int, x: float, continuity: int | None) -> MeshLine:
+        """An anchor that is already there keeps its place, and takes the lower continuity."""
         anchors = self.anchors[number]
         nearest = min(anchors, key=lambda known: abs(known - x))
-        x = nearest if abs(nearest - x) < _SAME else round(x, 14)
+        x = nearest if abs(nearest - x) < 10**-_SAME_DIGITS else round(x, 14)
         given = [each for each in (anchors.get(x), continuity) if each is not None]
         anchors[x] = min(given) if given and 0 < x < 1 else None
         return number, x
-
-    def mark(self, corner: Corner, continuity: int | None = None) -> None:
-        self.corners.append(corner)
-        for place in corner.places:
-            key = self.anchor(*place, continuity)
-            self.worst[key] = min(corner, self.worst.get(key, corner), key=lambda c: c.exponent)
-
-    def narrow(self, key: tuple[int, float], width: float) -> None:
-        self.widths[key] = max(min(width, self.widths.get(key, 1.0)), 10 * NARROWEST)
 
 
 def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
     """`spaces` has the user's own knots, and each of their spans gets `least` elements or more."""
     draft, domain = _Draft(spaces), problem.domain
     for corner in find_corners(problem):
-        draft.mark(corner)
+        draft.add_corner(corner)
     for source in problem.point_sources:
         point = domain.patches[source.patch].at_points(np.array(source.parameters)[:, None]).x[:, 0]
         places = tuple((source.patch, *each) for each in enumerate(source.parameters))
-        draft.mark(Corner(0.0, point, "a point source", places))
+        draft.add_corner(Corner(0.0, point, "a point source", places))
     jumps = list(find_jumps(spaces, problem))
-    rough = _follow(draft, problem, jumps, 0)
-    _follow(draft, problem, find_jumps(spaces, problem, kinks=True), 1)
+    rough = _add_jumps(draft, problem, jumps, order=0)
+    _add_jumps(draft, problem, list(find_jumps(spaces, problem, kinks=True)), order=1)
     _add_features(draft, spaces, problem, {jump.key for jump in jumps})
-
-    counts = dict.fromkeys(draft.anchors, float(_ELEMENTS))
     for patch, classes in enumerate(domain.classes):
         found = lengths(problem, patch)
         for k, number in enumerate(classes):
-            counts[number] = max(counts[number], 0.7 / found.waves[k])
-            for x in draft.anchors[number]:
-                felt = x in (0, 1) or (number, x) in draft.worst
-                draft.narrow(
-                    (number, x), min(found.end_effects[k], 2 * found.layers[k]) if felt else 1
-                )
-    meshes = {n: _mesh(draft, n, counts[n], least) for n in draft.anchors}
+            width = min(found.end_effects[k], _DECAY_LENGTHS * found.layers[k])
+            draft.end_widths[number] = min(draft.end_widths[number], width)
+            draft.elements[number] = max(draft.elements[number], _PER_RADIAN / found.waves[k])
+    meshes = {number: _mesh(draft, number, least) for number in draft.anchors}
     return Start(meshes, draft.corners, draft.worst, rough)
 
 
-def _follow(
-    draft: _Draft, problem: BoundaryValueProblem, jumps: Iterable[Jump], order: int
+def _add_jumps(
+    draft: _Draft, problem: BoundaryValueProblem, jumps: list[Jump], order: int
 ) -> list[Jump]:
-    """Put a knot wherever the data's derivative of this order jumps along a mesh line."""
-    jumps = list(jumps)
-    lines = [(jump.key, jump.patch, jump.direction, round(jump.parameter, 8)) for jump in jumps]
+    """Anchor the jumps of the data's derivative of this order. Returns those that are rough."""
+    lines = [(j.key, j.patch, j.direction, round(j.parameter, _SAME_DIGITS)) for j in jumps]
     hits, rough = Counter(lines), []
     coefficients = {datum.key for material in problem.materials for datum in material.coefficients}
-    fixed = {datum.key for data in problem.fixed.values() for datum in data.values()}
-    crossing = len({(jump.patch, jump.direction) for jump in jumps}) > len(
-        {jump.patch for jump in jumps}
-    )
+    dirichlet = {datum.key for data in problem.fixed.values() for datum in data.values()}
+    directions = {(jump.patch, jump.direction) for jump in jumps}
+    crossing = len(directions) > len({patch for patch, _ in directions})
     for jump, line in zip(jumps, lines, strict=True):
-        if hits[line] < 3 and not (jump.side and problem.domain.dimension == 2):
+        is_point = jump.side and problem.domain.dimension == 2
+        if hits[line] < _ALIGNED_HITS and not is_point:
             rough.append(jump)
             continue
+        # The α of u at a jump, and the continuity that it keeps. A kink adds 1 to both.
         if jump.side:
-            exponent, continuity = float(jump.key not in fixed), 0
+            exponent, continuity = 0.0 if jump.key in dirichlet else 1.0, 0
+        elif jump.key in coefficients:
+            exponent, continuity = _CROSSING_EXPONENT if crossing else 1.0, 0
         else:
-            exponent, continuity = (1 - 0.4 * crossing, 0) if jump.key in coefficients else (2, 1)
-        cause = f"a {('jump', 'kink')[order]} of {jump.key}"
+            exponent, continuity = 2.0, 1
+        cause = f"a {'kink' if order else 'jump'} of {jump.key}"
         places = ((jump.patch, jump.direction, jump.parameter),)
-        draft.mark(Corner(exponent + order, jump.point, cause, places), continuity + order)
+        draft.add_corner(Corner(exponent + order, jump.point, cause, places), continuity + order)
     return rough
 
 
 def _add_features(
     draft: _Draft, spaces: Spaces, problem: BoundaryValueProblem, jumping: set[str]
 ) -> None:
+    """Knots around the narrow features of all data but the `jumping` ones."""
     for datum, patch, side in problem.varying_data():
         if datum.key in jumping:
             continue
         values, noise = sampled(spaces, datum, patch, side, quick=problem.domain.dimension == 3)
         along = [k for k in range(problem.domain.dimension) if side is None or k != side.direction]
         for axis, k in enumerate(along):
-            for t in radical(
+            knots = radical(
                 feature_knots(values, noise, axis), spaces.refinements[patch][k].grading
-            ):
-                number, x = draft.place(patch, k, float(t))
+            )
+            for knot in knots.tolist():
+                number, x = draft.line(patch, k, knot)
                 draft.knots[number].add(x)
 
 
-def _mesh(draft: _Draft, number: int, elements: float, least: int) -> Mesh:
-    anchors = sorted(draft.anchors[number])
-    wanted = list(draft.knots[number])
+def _mesh(draft: _Draft, number: int, least: int) -> Mesh:
+    """Even elements between each two anchors, with layers in the first and the last."""
+    anchors, knots = sorted(draft.anchors[number]), list(draft.knots[number])
+    corners = {x: corner for x in anchors if (corner := draft.worst.get((number, x)))}
+    singular = {x for x, corner in corners.items() if corner.exponent < SINGULAR}
     for low, high in itertools.pairwise(anchors):
-        ends = [draft.worst.get((number, x)) for x in (low, high)]
-        sharp = [corner is not None and corner.exponent < 0.99 for corner in ends]
-        count = max(least, math.ceil(elements * (high - low) - 0.01), 1 + any(sharp))
-        wanted += np.linspace(low, high, count + 1)[1:-1].tolist()
-        for x, sign, singular in zip((low, high), (1, -1), sharp, strict=True):
-            width = (high - low) / count
-            last = min(draft.widths[number, x], 0.3 * width if singular else width)
-            layers = math.ceil(math.log(last / width, 0.35) - 0.3)
-            wanted += (
-                (x + sign * np.geomspace(width, last, layers + 1)[1:]).tolist()
-                if layers > 0
-                else []
-            )
-    # Knots from different sources must leave no slivers between them.
-    breaks = np.unique([*anchors, *wanted])
+        even = math.ceil(draft.elements[number] * (high - low) - 0.01)  # 2.001 is still 2
+        count = max(least, even, 2 if singular & {low, high} else 1)
+        knots += np.linspace(low, high, count + 1)[1:-1].tolist()
+        width = (high - low) / count
+        for x, side in ((low, 1), (high, -1)):
+            last = _FIRST_LAYER * width if x in singular else width
+            if x in (0, 1) or x in corners:  # leave later steps room for a layer or two
+                last = min(last, max(draft.end_widths[number], 10 * NARROWEST))
+            layers = math.ceil(math.log(last / width, _LAYER_RATIO) - _ROUND_UP)
+            if layers > 0:
+                knots += (x + side * np.geomspace(width, last, layers + 1)[1:]).tolist()
+    breaks = _without_slivers(np.unique([*anchors, *knots]), anchors)
+    return Mesh(breaks, draft.anchors[number]).tidied()
+
+
+def _without_slivers(breaks: Array, anchors: list[float]) -> Array:
+    """Knots from different sources may nearly coincide. Drop one at a time, but no anchor."""
     while True:
-        widths = np.pad(np.diff(breaks), 1, constant_values=np.inf)
-        free = ~np.isin(breaks, anchors)
-        sliver = (widths[1:-1] < 0.2 * np.minimum(widths[:-2], widths[2:])) & free[1:] & free[:-1]
-        beside = (widths[1:-1] < 1e-3 * np.minimum(widths[:-2], widths[2:])) & (
-            free[1:] | free[:-1]
-        )
-        if not (found := np.flatnonzero(sliver | beside)).size:
-            return Mesh(breaks, draft.anchors[number]).tidied()
-        breaks = np.delete(breaks, found[0] + free[found[0] + 1])
+        widths, free = np.diff(breaks), ~np.isin(breaks, anchors)
+        padded = np.pad(widths, 1, constant_values=np.inf)
+        neighbour = np.minimum(padded[:-2], padded[2:])
+        is_sliver = (widths < _SLIVER * neighbour) & free[1:] & free[:-1]
+        is_sliver |= (widths < _SLIVER_AT_ANCHOR * neighbour) & (free[1:] | free[:-1])
+        if not is_sliver.any():
+            return breaks
+        first = is_sliver.argmax()
+        breaks = np.delete(breaks, first + 1 if free[first + 1] else first)

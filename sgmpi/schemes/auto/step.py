@@ -10,7 +10,6 @@ import numpy as np
 from msgspec import structs
 
 from sgmpi.base import index_sets
-from sgmpi.base.arrays import Array
 from sgmpi.base.component import Component, Level, Term
 from sgmpi.base.index_sets import Combination
 from sgmpi.config import schema
@@ -20,6 +19,7 @@ from sgmpi.model.case import Case
 from sgmpi.model.extra_knots import class_representatives
 from sgmpi.model.goals import Goal
 from sgmpi.parallel.manager import Manager
+from sgmpi.schemes.auto.estimator import Evidence
 from sgmpi.schemes.auto.indicating_solver import SteeringSolver
 from sgmpi.schemes.auto.planning import Choice
 from sgmpi.schemes.auto.remeshing import Mesh
@@ -27,7 +27,7 @@ from sgmpi.schemes.auto.remeshing import Mesh
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """Its `case` has the discretization, and a `SteeringSolver`."""
+    """Its `case` has the chosen splines, and a solver that also gives the error indicators."""
 
     choice: Choice
     case: Case
@@ -44,7 +44,7 @@ class Step:
     def requests(self) -> list[tuple[Any, Level]]:
         return [(self.case.solver, level) for level in self.combination]
 
-    @property
+    @cached_property
     def unknowns(self) -> int:
         """Those of u alone."""
         return sum(map(self.case.solver.unknowns, self.combination))
@@ -52,6 +52,15 @@ class Step:
     @property
     def components(self) -> dict[Level, Component]:
         return self.manager.components(self.case.solver)
+
+    @property
+    def seconds(self) -> float:
+        return sum(each.seconds for each in self.components.values())
+
+    @property
+    def pace(self) -> float:
+        """The clocked time over the predicted one."""
+        return self.seconds / sum(map(self.case.solver.cost, self.combination))
 
     @property
     def spent(self) -> int:
@@ -65,28 +74,33 @@ class Step:
         terms = [Term(c, level, fields[level]) for level, c in self.combination.items()]
         return SplineSum.of(self.case.spaces, terms)
 
-    def size(self, goal: int, name: str = "size") -> float:
-        """The most that a goal can be for solutions of this energy, or its `terms`' size."""
-        return max(report[name] for report in self._reports(goal))
+    @cached_property
+    def meshes(self) -> dict[int, Mesh]:
+        """By class: the finest mesh of the combination."""
+        meshes = {}
+        for number, (patch, k) in class_representatives(self.case.domain).items():
+            breaks = self.case.spaces.refinements[patch][k].breaks(self.choice.depth)
+            anchors = self.choice.meshes[number].anchors
+            # The anchors are looked up by their values, which round-off may have moved.
+            nearest = np.abs(breaks[:, None] - list(anchors)).argmin(0)
+            breaks[nearest] = list(anchors)
+            meshes[number] = Mesh(breaks, anchors)
+        return meshes
 
-    def losses(self, goal: int) -> dict[int, Array]:
-        """The rows of `Indicators`, by class."""
-        found = {
-            int(n): rows for report in self._reports(goal) for n, rows in report["errors"].items()
-        }
-        return {n: np.array(found[n]) for n in sorted(found)}
-
-    def elements(self, number: int) -> Mesh:
-        """The finest mesh of a class."""
-        patch, k = class_representatives(self.case.domain)[number]
-        breaks = self.case.spaces.refinements[patch][k].breaks(self.choice.depth)
-        own = self.choice.meshes[number].anchors
-        breaks[np.abs(breaks[:, None] - list(own)).argmin(0)] = list(own)
-        return Mesh(breaks, own)
-
-    def _reports(self, goal: int) -> list[dict[str, Any]]:
-        steerings = (each.outcome.steering for each in self.components.values())
-        return [each["goals"][goal] for each in steerings if each]
+    def evidence(self, goal: int) -> Evidence:
+        """Each class has its losses from a component that is finest along it."""
+        indicators = (each.outcome.steering for each in self.components.values())
+        reports = [each["goals"][goal] for each in indicators if each]
+        losses = {int(n): rows for report in reports for n, rows in report["errors"].items()}
+        return Evidence(
+            self.choice.degree,
+            self.meshes,
+            losses={number: np.array(losses[number]) for number in sorted(losses)},
+            size=max(report["size"] for report in reports),
+            terms=max(report["terms"] for report in reports),
+            rtol=self.rtol,
+            richer=self.richer,
+        )
 
 
 def prepare(
@@ -98,18 +112,15 @@ def prepare(
     richer: bool,
     before: Step | None,
 ) -> Step:
+    """The step that solves a choice, starting from the solution `before`. Nothing is solved yet."""
+    # A power of ten, so that round-off in the estimates does not change the fingerprint.
     rtol = 10.0 ** math.floor(math.log10(rtol))
     case = base.with_discretization(_table(base, choice), combined=choice.depth > 0)
     own = case.solver
     assert isinstance(own, SplineSolver) and isinstance(base.solver, SplineSolver)
     # A step starts from the one before, so its numbers depend on all that led to it.
-    history = [
-        own.fingerprint,
-        before and before.case.solver.fingerprint,
-        goals,
-        choice.depth,
-        rtol,
-    ]
+    earlier = before.case.solver.fingerprint if before else None
+    history = [own.fingerprint, earlier, goals, choice.depth, rtol]
     solver = SteeringSolver(
         hashlib.sha256(repr(history).encode()).hexdigest()[:32],
         own.spaces,
@@ -126,23 +137,25 @@ def prepare(
 
 
 def _table(base: Case, choice: Choice) -> schema.Discretization:
-    """The user's own keys all stand, but layers become knots, or the new spans would move them."""
+    """A choice as a `[discretization]` table.
+
+    The user's own keys all stand, but layers become knots, or the new spans would move them.
+    """
     given = base.given
     knots = list(given.knots or ())
     for number, (patch, k) in class_representatives(base.domain).items():
         mesh, own = choice.meshes[number], base.spaces.refinements[patch][k]
         known = set((own.geometry.breaks if given.layers else own.knots).tolist())
-        groups: dict[int | None, list[float]] = {}
+        by_continuity: dict[int | None, list[float]] = {}
         for x in mesh.breaks[1:-1].tolist():
             # The two halves of a twisted class mirror each other by themselves.
-            repeated = x in known or (
-                number in base.domain.twisted and x > 0.5 and x not in mesh.anchors
-            )
-            if mesh.anchors.get(x) is not None or not repeated:
-                groups.setdefault(mesh.anchors.get(x), []).append(x)
+            is_mirrored = number in base.domain.twisted and x > 0.5 and x not in mesh.anchors
+            continuity = mesh.anchors.get(x)
+            if continuity is not None or not (x in known or is_mirrored):
+                by_continuity.setdefault(continuity, []).append(x)
         knots += [
             schema.Knots(patch=patch + 1, direction=k + 1, at=at, continuity=continuity)
-            for continuity, at in groups.items()
+            for continuity, at in by_continuity.items()
         ]
     degree = given.degree if schema.is_given(given.degree) else choice.degree
     # Layers make elements as unlike as on thin grids, so the data are anchored on one grid too.

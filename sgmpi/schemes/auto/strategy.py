@@ -1,7 +1,14 @@
-"""The choice of the next step, from the judges' verdicts on the last one.
+"""The marking strategy: what the next step aims at, given the estimates of the last one.
 
-Steps go wherever the indicators point, until the error is predicted to be near the tolerance. The
-next step is then richer in every respect, and only the change that such a step brings is believed.
+Errors are scaled so that they add up to 1 at the tolerance. For a norm they are squares, so each
+factor below is raised to the estimators' `power`. There are two kinds of step:
+
+- While the predicted error is far above the tolerance, a step aims just below the tolerance, with
+  the cheapest degree. It goes wherever the indicators point, and may also coarsen.
+- Once it is near, a *richer* step refines everywhere and raises the degree. Its change also shows
+  the errors that the indicators miss, so only such a step may be the last.
+
+A `damping` θ below 1 shortens a step that a budget forbids: it aims at target^θ·total^(1 − θ).
 """
 
 from collections.abc import Sequence
@@ -14,109 +21,154 @@ from sgmpi.config import schema
 from sgmpi.equations.problem import Flux
 from sgmpi.model.case import Case
 from sgmpi.model.extra_knots import class_representatives
-from sgmpi.schemes.auto.estimator import Judge
-from sgmpi.schemes.auto.planning import UNBOUNDED, Choice, Errors, Planner
+from sgmpi.schemes.auto.estimator import ErrorEstimator
+from sgmpi.schemes.auto.planning import SHARP_RATE, Choice, ClassErrors, Planner
 from sgmpi.schemes.auto.step import Step
 
+# The indicators look two degrees down, which takes cubics. Above the highest, the conditioning
+# costs more than the order gains. With rough data no degree gains any order.
 _FIRST_DEGREE, _HIGHEST_DEGREE, _ROUGH_DEGREE = 3, 9, 2
-# Relative to the tolerance: where to steer to, and from where on the next step may be the last.
+# The most degrees that one step adds, as the decay γ is known only near the present one.
+_DEGREE_LEAP = 2
+# Relative to the tolerance: where to aim, and from where on the next step may be the last. A lower
+# aim costs unknowns, and a higher one more often costs another step.
 _AIM, _NEAR = 0.4, 1.5
-# By how much a richer step is to lower the error, and the most that any step tries for.
-_GAIN, _LEAP = 8, 1e4
+# By how much a richer step is to lower the error, so that its change is nearly the whole error of
+# the step before. With rough data that is dearer.
+_GAIN, _ROUGH_GAIN = 8, 6
+# A richer step takes the error to be at least this, so as not to chase one that is far too small.
+_NEGLIGIBLE = 1e-3
+# The most that one step tries to gain: predictions do not carry further.
+_LEAP = 1e4
+# Keeps the target's logarithm finite where the splines hold the solution.
+_LEAST_TARGET = 1e-30
+# The part of the target that the linear solver may leave.
+_SOLVER_PART = 0.1
+# The bounds of its tolerance. In a step that may be the last, fluxes must also balance.
+_TIGHTEST_RTOL, _LOOSEST_RTOL, _FLUX_RTOL = 1e-15, 1e-6, 1e-9
+# A combination has lost its order if it errs by this factor more than its indicators explain.
+_LOST_ORDER = 10
 
 
 class Move(NamedTuple):
+    """A step to take."""
+
     choice: Choice
     rtol: float
     richer: bool
 
 
 class Strategy:
-    def __init__(self, case: Case, judges: Sequence[Judge], rough: bool) -> None:
-        self._case, self._judges, self._rough = case, judges, rough
-        self._combined = self._lost_order = False
-        low = min(each.degree for each, _ in case.spaces.coloured)
-        high = min(int(np.min(case.given.quadrature or limits.GAUSS_POINTS)) - 1, limits.DEGREE)
-        high = min(high, max(low + 1, _ROUGH_DEGREE if rough else _HIGHEST_DEGREE))
-        if schema.is_given(case.given.degree):
-            high = low
-        self.degrees = range(max(low, min(_FIRST_DEGREE, high)), high + 1)
+    def __init__(self, case: Case, estimators: Sequence[ErrorEstimator], rough: bool) -> None:
+        self._case, self._estimators, self._rough = case, estimators, rough
+        self._power = max(each.power for each in estimators)
+        self._has_combined = self._has_lost_order = False
+        self._classes, self._colours = np.array(case.domain.classes), np.array(case.domain.colours)
+        self._subdivisions = {
+            number: case.spaces.refinements[patch][k].subdivisions
+            for number, (patch, k) in class_representatives(case.domain).items()
+        }
+        self.degrees = _degrees(case, rough)
 
-    def after(self, last: Step, boldness: float) -> Move:
-        """`boldness` is the part of the planned gain, in its logarithm, that the move goes for."""
-        planner, judges = self._planner(last), self._judges
-        power, total = max(judge.power for judge in judges), planner.total
-        richer = total <= _NEAR**power or self._rough
+    def after(self, last: Step, damping: float) -> Move:
+        planner, power = self._planner(last), self._power
+        richer = planner.total <= _NEAR**power or self._rough
         degree = min(planner.degree + 1, self.degrees[-1])
         if self._rough:
-            target = total / 6**power
+            target = planner.total / _ROUGH_GAIN**power
         elif richer:
-            target = max(total, 1e-3) / _GAIN**power
+            target = max(planner.total, _NEGLIGIBLE) / _GAIN**power
         else:
-            degree, target = self._degree(planner), max(_AIM**power, total / _LEAP)
-        target = _tempered(max(target, 1e-30), total, boldness)
-        choice = planner.step(degree, target, richer, self._roughness(last, target))
+            degree, target = self._best_degree(planner), max(_AIM**power, planner.total / _LEAP)
+        target = _damped(target, planner.total, damping)
+        choice = planner.choose(degree, target, richer, self._energy_error(last, target))
+        return Move(choice, self._rtol(target, richer), richer)
+
+    def to_the_end(self, last: Step, damping: float) -> list[Move]:
+        """A forecast: the two moves that would reach the tolerance, however far off it is."""
+        planner = self._planner(last)
+        degree, target = self._best_degree(planner), _AIM**self._power
+        if self._rough:
+            # The error falls as the width, where the planner expects its power 2p. Half of the
+            # estimate is its safety factor.
+            excess = max(each.estimate / each.attainable for each in self._estimators)
+            target = planner.total / max(excess / 2, 1) ** (2 * degree)
+        target = _damped(target, planner.total, damping)
+
+        def move(degree: int, target: float, richer: bool) -> Move:
+            energy_error = self._energy_error(last, target)
+            choice = planner.choose(degree, target, richer, energy_error, forecast=True)
+            return Move(choice, last.rtol, richer)
+
+        higher, lower = min(degree + 1, self.degrees[-1]), target / _GAIN**self._power
+        return [move(degree, target, richer=False), move(higher, lower, richer=True)]
+
+    def _rtol(self, target: float, richer: bool) -> float:
         assert self._case.problem
         has_flux = any(isinstance(each, Flux) for each in self._case.problem.functionals)
-        rtol = min(0.1 * min(self._reach(target)), 1e-9 if richer and has_flux else 1e-6)
-        return Move(choice, max(rtol, 1e-15), richer)
+        needed = _SOLVER_PART * min(_relative_error(each, target) for each in self._estimators)
+        loosest = _FLUX_RTOL if richer and has_flux else _LOOSEST_RTOL
+        return max(min(needed, loosest), _TIGHTEST_RTOL)
 
-    def to_the_end(self, last: Step, boldness: float) -> list[Move]:
-        """The two moves that are predicted to reach the tolerance, however far off it is."""
-        planner, power = self._planner(last), max(judge.power for judge in self._judges)
-        degree, target = self._degree(planner), _AIM**power
-        if self._rough:  # the error falls as the width, not as the power that the planner expects
-            excess = max(judge.estimate / judge.attainable for judge in self._judges)
-            target = max(planner.total / max(excess / 2, 1) ** (2 * degree), 1e-30)
-        target = _tempered(target, planner.total, boldness)
-        aims = [
-            (degree, target, False),
-            (min(degree + 1, self.degrees[-1]), target / _GAIN**power, True),
-        ]
-        return [
-            Move(planner.step(*aim, self._roughness(last, aim[1]), UNBOUNDED), last.rtol, aim[2])
-            for aim in aims
-        ]
+    def _energy_error(self, last: Step, target: float) -> float | None:
+        """The solution's relative error in energy at a target, if grids may be combined."""
+        if not self._may_combine(last):
+            return None
+        # A functional's relative error is the square of the solution's.
+        return max(_relative_error(each, target) ** (each.power / 2) for each in self._estimators)
 
-    def _reach(self, target: float) -> list[float]:
-        """Each goal's relative error at a target."""
-        return [j.attainable * target ** (1 / j.power) / (j.size or 1) for j in self._judges]
-
-    def _roughness(self, last: Step, target: float) -> float | None:
-        """A functional's relative error is the square of the solution's in energy."""
-        pairs = zip(self._reach(target), self._judges, strict=True)
-        return max(each ** (j.power / 2) for each, j in pairs) if self._may_combine(last) else None
-
-    def _degree(self, planner: Planner) -> int:
-        """One degree is kept in hand for the last step."""
-        top = min(max(self.degrees[-1] - 1, planner.degree), planner.degree + 2)
+    def _best_degree(self, planner: Planner) -> int:
+        """One degree is kept in hand for the richer step."""
+        top = min(max(self.degrees[-1] - 1, planner.degree), planner.degree + _DEGREE_LEAP)
         return planner.best_degree(range(planner.degree, top + 1), _AIM)
 
     def _may_combine(self, last: Step) -> bool:
-        """Not once a combination has erred far more than its directions' indicators explain."""
-        self._combined |= last.choice.depth > 0
-        self._lost_order |= self._combined and any(j.calibration > 10 for j in self._judges)
-        sharp = any(rates[-1] < 2 for judge in self._judges for rates in judge.rates.values())
-        return self._case.colours > 1 and not (self._lost_order or sharp or self._rough)
+        """Not at a sharp singularity, and never again once a combination has lost its order."""
+        self._has_combined |= last.choice.depth > 0
+        if self._has_combined and any(each.calibration > _LOST_ORDER for each in self._estimators):
+            self._has_lost_order = True
+        rates = (seen[-1] for each in self._estimators for seen in each.ends.measured.values())
+        is_sharp = any(rate < SHARP_RATE for rate in rates)
+        return self._case.colours > 1 and not (self._has_lost_order or is_sharp or self._rough)
 
     def _planner(self, last: Step) -> Planner:
-        judges, domain, errors = self._judges, self._case.domain, {}
-        for number in last.choice.meshes:
-            mesh = last.elements(number)
-            shares = np.array(
-                [(j.calibration / j.attainable) ** j.power * j.shares[number] for j in judges]
+        """The goals' errors add up. In each element, the largest sets the decay and the rate."""
+        goals, errors = self._estimators, {}
+        scales = [(each.calibration / each.attainable) ** each.power for each in goals]
+        for number, mesh in last.meshes.items():
+            # Both are (goals, elements).
+            scaled = np.array([each.indicators[number] for each in goals]) * np.c_[scales]
+            decays = np.array([each.decays[number] for each in goals])
+            worst = scaled.argmax(0)
+            leading = {end: goals[worst[mesh.element_at(end)]].ends for end in mesh.ends}
+            errors[number] = ClassErrors(
+                mesh,
+                errors=scaled.sum(0),
+                decays=decays[worst, range(len(worst))],
+                rates={end: ends.rate(number, end) for end, ends in leading.items()},
+                measured={end for end, ends in leading.items() if (number, end) in ends.measured},
+                subdivisions=self._subdivisions[number],
             )
-            worst = shares.argmax(0)
-            gains = np.array([judge.gains[number] for judge in judges])[worst, range(len(worst))]
-            leading = {end: judges[worst[mesh.element_at(end)]] for end in mesh.ends()}
-            rates = {end: judge.rate(number, end) for end, judge in leading.items()}
-            measured = {end for end, judge in leading.items() if (number, end) in judge.rates}
-            errors[number] = Errors(mesh, shares.sum(0), gains, rates, measured)
-        refinements, representatives = last.case.spaces.refinements, class_representatives(domain)
-        cuts = {n: refinements[patch][k].subdivisions for n, (patch, k) in representatives.items()}
-        in_l2 = all(judge.name == "l2" for judge in judges)
-        return Planner(domain, errors, last.choice.degree, cuts, int(in_l2))
+        extra_order = min(each.extra_order for each in goals)
+        return Planner(self._classes, self._colours, errors, last.choice.degree, extra_order)
 
 
-def _tempered(target: float, total: float, boldness: float) -> float:
-    return target**boldness * max(total, target) ** (1 - boldness)
+def _degrees(case: Case, rough: bool) -> range:
+    """Those that a run may use. `low` is the user's, or else the least that the case allows."""
+    low = min(each.degree for each, _ in case.spaces.coloured)
+    if schema.is_given(case.given.degree):
+        return range(low, low + 1)
+    gauss_points = int(np.min(case.given.quadrature or limits.GAUSS_POINTS))
+    useful = max(low + 1, _ROUGH_DEGREE if rough else _HIGHEST_DEGREE)
+    high = min(useful, gauss_points - 1, limits.DEGREE)
+    return range(max(low, min(_FIRST_DEGREE, high)), high + 1)
+
+
+def _relative_error(estimator: ErrorEstimator, target: float) -> float:
+    """A goal's error over its size, where the scaled errors add up to the target."""
+    return estimator.attainable * target ** (1 / estimator.power) / (estimator.size or 1)
+
+
+def _damped(target: float, total: float, damping: float) -> float:
+    target = max(target, _LEAST_TARGET)
+    return target**damping * max(total, target) ** (1 - damping)

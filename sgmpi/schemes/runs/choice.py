@@ -69,17 +69,17 @@ def _auto(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
     from sgmpi.schemes.auto import reporting
     from sgmpi.schemes.auto.loop import AutoScheme
 
-    outcome = AutoScheme(case, scheme, manager).run()
-    if outcome.limit:
-        notices.warn(reporting.shortfall(outcome))
-    best, steps = outcome.best, [record.step for record in outcome.records]
+    run = AutoScheme(case, scheme, manager).run()
+    if run.limit:
+        notices.warn(reporting.shortfall(run))
+    best, steps = run.best, [record.step for record in run.records]
     return SchemeResult(
         best.step.case,
         best.step.combination,
-        outcome.limit or "done",
+        run.limit or "done",
         best.estimates[best.worst],
         best.estimates,
-        history=reporting.history(outcome),
+        history=reporting.history(run),
         solved=[
             (s.case, level, {"step": i}) for i, s in enumerate(steps) for level in s.combination
         ],

@@ -13,7 +13,7 @@ from sgmpi.parallel.manager import Manager
 from sgmpi.parallel.measuring import Sum, distances
 from sgmpi.schemes.probes.accuracy import noise
 from sgmpi.schemes.studies import rates
-from sgmpi.schemes.studies.design import Design, Member, labels
+from sgmpi.schemes.studies.design import Approximation, Design, labels
 
 Row = dict[str, Any]
 
@@ -48,7 +48,7 @@ def error_rows(design: Design, manager: Manager) -> list[Row]:
     return [rows[i] for i in sorted(rows)]
 
 
-def _sums(members: list[Member], manager: Manager) -> list[Sum]:
+def _sums(members: list[Approximation], manager: Manager) -> list[Sum]:
     levels: dict[Any, set] = defaultdict(set)
     for member in members:
         levels[member.case.solver] |= set(member.combination)
@@ -56,7 +56,7 @@ def _sums(members: list[Member], manager: Manager) -> list[Sum]:
     return [Sum.of(m.case.solver, m.combination, fields[m.case.solver]) for m in members]
 
 
-def _row(member: Member, manager: Manager, errors: Any, accuracy: Any, size: Any) -> Row:
+def _row(member: Approximation, manager: Manager, errors: Any, accuracy: Any, size: Any) -> Row:
     solved = manager.components(member.case.solver)
     components = [solved[level] for level in member.combination]
     row = labels(member.case) | {

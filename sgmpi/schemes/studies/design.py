@@ -20,7 +20,7 @@ _LEVELS_TO_FIT = 3
 _REFERENCE_FLOOR = {2: 3, 3: 1}
 
 
-class Member(NamedTuple):
+class Approximation(NamedTuple):
     """One approximation that a study measures."""
 
     case: Case
@@ -39,9 +39,9 @@ class Design:
     min_level: int
     variants: list[Case]
     """One case for each discretization."""
-    members: list[Member]
+    members: list[Approximation]
     box: list[Level]
-    references: list[Member]
+    references: list[Approximation]
     """Without `exact`: the reference solution, and the one a level coarser."""
 
     @property
@@ -158,11 +158,11 @@ def _member(
     level: int,
     min_level: int,
     weights: list[float] | None = None,
-) -> Member:
+) -> Approximation:
     d = case.colours
     case.check_level(key, (level,) * d)
     levels = index_sets.simplex(d, level, min_level if scheme == "sparse" else level, weights)
-    return Member(case, scheme, level, index_sets.coefficients(levels))
+    return Approximation(case, scheme, level, index_sets.coefficients(levels))
 
 
 def _box(table: Study, variants: list[Case], min_level: int) -> list[Level]:
@@ -179,8 +179,8 @@ def _box(table: Study, variants: list[Case], min_level: int) -> list[Level]:
 
 
 def _references(
-    table: Study, case: Case, given: Discretization, members: list[Member], min_level: int
-) -> list[Member]:
+    table: Study, case: Case, given: Discretization, members: list[Approximation], min_level: int
+) -> list[Approximation]:
     """By default a sparse solution that is finer, graded, and of a degree above all the others."""
     chosen, d = table.reference, case.colours
     refinements = [each for member in members for each, _ in member.case.spaces.coloured]

@@ -1,0 +1,112 @@
+"""The error of the last element towards a singularity, by geometric extrapolation.
+
+Where u goes as r^α, a higher degree hardly helps. The last element, of width w, has the error
+
+    e(w) = C·w^rate,    with rate = 2α in energy, and 2 more in L2.
+
+Without its inner knot, it would reach to R. The indicators measure that loss, e(R) − e(w), so
+
+    e(w) = loss / ((R/w)^rate − 1).
+
+The rate is first taken from the corner's angle, and then measured as the layers grow.
+"""
+
+import math
+from collections.abc import Mapping
+
+from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.diagnostics import format_point
+from sgmpi.model.extra_knots import class_representatives, runs_backwards
+from sgmpi.schemes.auto.remeshing import TINY, End, MeshLine
+from sgmpi.schemes.probes.corners import Corner
+
+# Below this α the gradient is unbounded. It is just under 1, as angles are measured.
+SINGULAR = 0.99
+# The least α to expect, that of a crack. Only a measurement can show a lower one.
+_CRACK = 0.5
+# The indicators do not see how well a jump of the data is fitted, which is of second order.
+_JUMP_RATE = 1.9
+# By how much an end must shrink before the fall of its loss tells a rate, and not just noise.
+_TELLING = 0.15
+# A single low rate may come from a change in the mesh's shape. It is raised to this part of the
+# expected one, but not beyond 1.
+_FIRST_TRUST = 0.8
+# At a lower rate than this, the extrapolation would magnify the loss without bound.
+_SLOWEST_RATE = 0.2
+# Below this rate, an error counts as not falling at all.
+_STALLED_RATE = 0.08
+# It may yet be that of a thin layer, until the element is this narrow: at a known singularity,
+# and elsewhere.
+_NARROW_AT_CORNER, _NARROW_ELSEWHERE = 1e-4, 1e-9
+
+
+class SingularEnds:
+    """The rates of one goal at all ends, each of which goes with the `number` of its class."""
+
+    def __init__(self, corners: Mapping[MeshLine, Corner], extra_order: int) -> None:
+        self._corners, self._extra_order = corners, extra_order
+        self.measured: dict[tuple[int, End], list[float]] = {}
+        """The rates that were seen at each end as it shrank, the newest last."""
+        self._last_seen: dict[tuple[int, End], tuple[float, float]] = {}
+
+    def measure(self, number: int, end: End, reach: float, loss: float) -> None:
+        """rate = log(loss / earlier loss) / log(R / earlier R), once R has shrunk enough."""
+        key, loss = (number, end), loss + TINY
+        old_reach, old_loss = self._last_seen.setdefault(key, (reach, loss))
+        has_shrunk = reach < _TELLING * old_reach
+        if has_shrunk:
+            rate = math.log(loss / old_loss) / math.log(reach / old_reach)
+            self.measured.setdefault(key, []).append(rate)
+        if has_shrunk or reach > old_reach:
+            self._last_seen[key] = reach, loss
+
+    def rate(self, number: int, end: End) -> float:
+        """The power of the last element's width at which its error falls. Infinite if smooth."""
+        alpha = self._exponent(number, end)
+        rate = 2 * max(alpha, _CRACK) + 2 * self._extra_order
+        measured = self.measured.get((number, end), [])
+        if len(measured) == 1:
+            rate = max(measured[0], min(_FIRST_TRUST * rate, 1.0))
+        elif measured:
+            rate = max(measured[-1], sum(measured[-2:]) / 2)
+        return min(rate, _JUMP_RATE) if alpha == 0 else rate
+
+    def error(self, number: int, end: End, ratio: float, loss: float) -> tuple[float, float]:
+        """e(w) for the `ratio` R/w, and the rate that it rests on."""
+        rate = max(self.rate(number, end), _SLOWEST_RATE)
+        exponent = min(rate * math.log(ratio), 100)  # an infinite rate must not overflow
+        return loss / math.expm1(exponent), rate
+
+    def has_stalled(self, number: int, end: End, width: float) -> bool:
+        """Whether layers have twice failed to lower the error, as if the goal were infinite."""
+        rates = self.measured[number, end]
+        is_known = self._exponent(number, end) < SINGULAR
+        is_narrow = width < (_NARROW_AT_CORNER if is_known else _NARROW_ELSEWHERE)
+        return is_narrow and len(rates) > 1 and max(rates[-2:]) < _STALLED_RATE
+
+    def _exponent(self, number: int, end: End) -> float:
+        corner = self._corners.get((number, end.anchor))
+        return corner.exponent if corner else math.inf
+
+
+def describe_place(domain: Domain, corners: list[Corner], lines: list[MeshLine]) -> str:
+    """In words: the singular corner that lies on most of these lines, or else the first line."""
+    representatives = class_representatives(domain)
+    wanted = {(number, round(x, 9)) for number, x in lines}
+
+    def hits(corner: Corner) -> int:
+        own = set()
+        for patch, k, x in corner.places:
+            number = domain.classes[patch][k]
+            backwards = runs_backwards(domain, patch, k, representatives[number])
+            own.add((number, round(1 - x if backwards else x, 9)))
+        return len(own & wanted)
+
+    # At α = 1 the gradient may still grow, as a logarithm.
+    suspects = [c for c in corners if c.exponent < 2 - SINGULAR and hits(c)]
+    if suspects:
+        worst = max(suspects, key=lambda corner: (hits(corner), -corner.exponent))
+        return f"{format_point(worst.point)}, where there is {worst.cause}"
+    number, at = lines[0]
+    patch, k = representatives[number]
+    return f"the mesh line at {at:g} along direction {k + 1} of patch {patch + 1}"
