@@ -101,12 +101,14 @@ class Outlook:
     def __init__(self, spaces: Spaces, problem: BoundaryValueProblem, stars: int) -> None:
         self.problem, self.stars, self.precision = problem, stars, Precision(spaces, problem)
         self.iterations = _usual_iterations(problem, spaces.rational)
+        domain = problem.domain
         kinds: Counter[tuple] = Counter()  # patches that cost the same on every level
-        for i, facts in enumerate(problem.domain.diagnostics):
-            patch, exact = spaces.patches[i], facts.orthogonal and is_nearly_separable(problem, i)
-            material = problem.materials[i]
-            arrays = material.arrays(patch.dimension, facts.orthogonal, spaces.rational)
-            unlike = tuple(round(each, 2) for each in unlikeness(patch)) if exact else None
+        for i, facts in enumerate(domain.diagnostics):
+            exact = facts.orthogonal and is_nearly_separable(problem, i)
+            arrays = problem.materials[i].arrays(
+                domain.dimension, facts.orthogonal, spaces.rational
+            )
+            unlike = tuple(round(each, 2) for each in unlikeness(domain, i)) if exact else None
             kinds[spaces.refinements[i], spaces.colours[i], arrays, unlike] += 1
         refinements, colours, stored, unlikes = zip(*kinds, strict=True)
         self._copies, self._arrays = np.array([list(kinds.values()), stored], float)
