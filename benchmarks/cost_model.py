@@ -1,4 +1,9 @@
-"""Fit the cost model's constants to this machine, and say how well they predict."""
+"""Fit the cost model's prices to this machine, and say how well they predict.
+
+The fit is by non-negative least squares on the relative error: it minimizes
+Σ (amounts·prices / seconds − 1)² over the timed components. It prints the lines of `_SECONDS` in
+sgmpi/iga/galerkin/cost.py.
+"""
 
 import itertools
 import time

@@ -13,16 +13,20 @@ from sgmpi.iga.spaces.space import Spaces
 # The bending of a body that is longer than so many thicknesses is lost in the round-off of u.
 _SLENDER = 100
 # So is the slope across a thin element, unless a Dirichlet side is near and keeps u small.
+# This is the most element widths by which an element may be away from such a side.
 _STEEP = 2e9
 
 _steepness = lru_cache(4096)(Refinement.steepness)
 
 
 class Precision:
+    """The limits of single precision for one problem. Only the compiled kernels have it."""
+
     def __init__(self, spaces: Spaces, problem: BoundaryValueProblem) -> None:
         m = problem.value_size
-        self._bends = m > 1 and problem.domain.slenderness > _SLENDER
+        self._too_slender = problem.equation.traits.bends and problem.domain.slenderness > _SLENDER
         fixed = {facet for facet, held in problem.held.items() if round(held.trace()) == m}
+        # The distinct meshes of a direction, each with its colour and which of its ends are fixed.
         self._lines = {
             (refinement, colour, tuple(Facet(patch, Side(k, end)) in fixed for end in (0, 1)))
             for patch, own in enumerate(zip(spaces.refinements, spaces.colours, strict=True))
@@ -31,4 +35,4 @@ class Precision:
 
     def may_be_single(self, level: Level) -> bool:
         steepest = (_steepness(line, level[colour], held) for line, colour, held in self._lines)
-        return bool(binding.library()) and not self._bends and max(steepest) < _STEEP
+        return bool(binding.library()) and not self._too_slender and max(steepest) < _STEEP

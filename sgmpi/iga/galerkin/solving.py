@@ -1,7 +1,14 @@
-"""One component, from its spaces to its coefficients and functionals. All is collective."""
+"""One component, from its system to its coefficients and functionals. All is collective.
+
+The solve is a defect correction, on the broken coefficients of all patches. With E the map from
+the unknowns to those, and from a u that has the Dirichlet data, each turn is
+
+    r = load − A·u,    step = (EᵀAE)⁻¹·Eᵀr,    u += E·step.
+
+One turn is the rule. More follow only where a measure of the error shows that digits were lost.
+"""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,29 +20,43 @@ from sgmpi.equations.problem import Flux
 from sgmpi.iga.galerkin.functionals import evaluate
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.lifting import lifting
-from sgmpi.iga.solvers.linear_solver import LinearSolver
+from sgmpi.iga.solvers.linear_solver import PreparedSolver
 
+# The turns after the first. Each gains two digits or more, unless round-off is all that is left.
 _CORRECTIONS = 3
+# The loosest tolerance for a first step from a guess, and for a correction. A correction also
+# aims at this much of the error that is allowed, so that one is enough.
+_LOOSEST_WARM, _LOOSEST_CORRECTION = 0.1, 1e-2
+# By how much the solver's error may exceed rtol·‖u‖ before it is worth a further solve.
+_ENERGY_SLACK = 1e3
+# A balance of fluxes or of work must hold to this times rtol, but no closer than round-off allows.
+_BALANCE_SLACK, _ROUND_OFF = 10, 1e-12
+# The imbalance that a direct solve may leave if no flux is asked for.
+_DIRECT_IMBALANCE = 1e-8
 
 
 class Solution(NamedTuple):
     coefficients: Array
+    """Broken, (value_size, functions)."""
     residual: Array
     """load − A·u, on broken coefficients; just zero if u vanishes wherever that does not."""
     iterations: int
     method: str
 
     def energy(self, load: Array, team: Team) -> float:
+        """u·Au."""
         return abs(team.dot(self.coefficients, load - self.residual))
 
 
-def solve(system: GalerkinSystem, solver: LinearSolver, guess: Array | None = None) -> Solution:
+def solve(system: GalerkinSystem, solver: PreparedSolver, guess: Array | None = None) -> Solution:
+    """For the problem's own load and Dirichlet data, from any broken coefficients as a guess."""
     numbering, problem = system.numbering, system.problem
     needs_flux = any(isinstance(each, Flux) for each in problem.functionals)
     start = lifting(numbering, problem)
     if guess is not None:
         start = start + numbering.extend(numbering.unknowns(guess - start))
-    return iterate(system, solver, system.load, start, needs_flux, warm=guess is not None)
+    rtol, warm = solver.settings.rtol, guess is not None
+    return iterate(system, solver, system.load, start, rtol, needs_flux, warm)
 
 
 def finished(system: GalerkinSystem, solution: Solution) -> tuple[Outcome, Array | None]:
@@ -47,50 +68,81 @@ def finished(system: GalerkinSystem, solution: Solution) -> tuple[Outcome, Array
 
 def iterate(
     system: GalerkinSystem,
-    solver: LinearSolver,
+    solver: PreparedSolver,
     load: Array,
     u: Array,
-    needs_balance: bool,
+    rtol: float,
+    needs_balance: bool = False,
     warm: bool = False,
 ) -> Solution:
-    """Solve from `u`, which has the Dirichlet data; correct where a high contrast has cost digits.
+    """Solve from `u`, which has the Dirichlet data, and is close to the solution if `warm`.
 
-    The residual is updated with the last correction, not formed anew. So it keeps the digits of a
-    flux through a good conductor, although u there differs from a constant by mere round-off.
-    After the first step it is formed anew, to drop the round-off of the lifting's steep slope.
+    With `needs_balance`, the reactions must also balance the load, as a flux is read from them.
     """
-    numbering, team = system.numbering, system.team
+    numbering, team, direct = system.numbering, system.team, solver.settings.direct
     lifted = bool(team.size_of(u))
     state = Solution(u, load - system.act(u) if lifted else load, 0, "none")
-    rtol = solver.rtol
-    for turn in range(1 + _CORRECTIONS if numbering.dofs else 0):
-        rhs = numbering.restrict(state.residual)
-        if warm and not turn and system.definite:  # the tolerance is for u, not for the step
-            error = math.sqrt(system.energy_of(rhs)) or 1.0
-            rtol = min(max(rtol * math.sqrt(state.energy(load, team)) / error, rtol), 0.1)
-        step, count, name = replace(solver, rtol=rtol).solve(system, rhs)
+    if not numbering.dofs:
+        return state
+    may_lose_digits = needs_balance or lifted or direct or system.stiff_springs
+    rhs, step_rtol = numbering.restrict(state.residual), rtol
+    if warm and system.definite:
+        # The tolerance is for u, so that of the step is rtol·‖u‖ / ‖step‖, in the energy norm.
+        step_size = math.sqrt(system.energy_of(rhs)) or 1.0
+        step_rtol = rtol * math.sqrt(state.energy(load, team)) / step_size
+        step_rtol = min(max(step_rtol, rtol), _LOOSEST_WARM)
+
+    for turn in range(1 + _CORRECTIONS):
+        step, iterations, method = solver.solve(rhs, step_rtol)
         correction = numbering.extend(step)
-        u, method = state.coefficients + correction, state.method if turn else name
-        if not (needs_balance or lifted or solver.direct or system.stiff_springs):
-            return Solution(u, numbering.zeros(), count, method)
-        residual = state.residual - system.act(correction) if turn else load - system.act(u)
-        state = Solution(u, residual, state.iterations + count, method)
-        # The tolerance was relative to the step, and a lifting can have far more energy than u.
-        # So can a stiff spring that holds u away from zero.
-        stiff = system.stiff_springs
-        energy = abs(team.dot(u, system.act(u, False))) if stiff else state.energy(load, team)
-        ratio = abs(team.dot(step, rhs)) / energy if energy else 0
-        excess = 1e-3 * rtol / solver.rtol * math.sqrt(ratio)
-        if needs_balance or solver.direct:  # an assembled matrix lets a good conductor leak
-            allowed = max(10 * solver.rtol, 1e-12) if needs_balance else 1e-8
-            excess = max(excess, _imbalance(system, load, residual) / allowed)
-        if solver.direct and numbering.value_size > 1 and energy:  # and it loses digits in bending
-            work = abs(float(numbering.unknowns(u) @ numbering.restrict(residual)))
-            excess = max(excess, work / energy / max(10 * solver.rtol, 1e-12))
+        u = state.coefficients + correction
+        if not may_lose_digits:
+            return Solution(u, numbering.zeros(), iterations, method)
+        if turn == 0:
+            # Formed anew, the residual drops the round-off of the lifting's steep slope.
+            state = Solution(u, load - system.act(u), iterations, method)
+        else:
+            # Updated, it keeps the digits of a flux through a good conductor, although u there
+            # differs from a constant by mere round-off.
+            residual = state.residual - system.act(correction)
+            state = Solution(u, residual, state.iterations + iterations, state.method)
+
+        # The step's error, in energy, is about step_rtol·‖step‖, and ‖step‖² = step·rhs.
+        step_error = step_rtol * math.sqrt(abs(team.dot(step, rhs)))
+        excess = _excess(system, load, state, step_error, rtol, needs_balance, direct)
         if excess <= 1 or not team.size_of(rhs):
             break
-        rtol = min(max(1e-2 / excess, solver.rtol), 1e-2)
+        rhs = numbering.restrict(state.residual)
+        step_rtol = min(max(_LOOSEST_CORRECTION / excess, rtol), _LOOSEST_CORRECTION)
     return state
+
+
+def _excess(
+    system: GalerkinSystem,
+    load: Array,
+    state: Solution,
+    step_error: float,
+    rtol: float,
+    needs_balance: bool,
+    direct: bool,
+) -> float:
+    """The worst of three measures of the error, each divided by what is allowed for it."""
+    numbering, team, u = system.numbering, system.team, state.coefficients
+    # 1. The step's error against ‖u‖: a step that undoes a lifting can have far more energy than u.
+    # So can a stiff Robin side that holds u away from zero, and its energy is therefore left out.
+    stiff = system.stiff_springs
+    energy = abs(team.dot(u, system.act(u, False))) if stiff else state.energy(load, team)
+    excess = step_error / (_ENERGY_SLACK * rtol * math.sqrt(energy)) if energy else 0.0
+    # 2. The balance of load and reactions: an assembled matrix lets a good conductor leak.
+    balance = max(_BALANCE_SLACK * rtol, _ROUND_OFF)
+    if needs_balance or direct:
+        allowed = balance if needs_balance else _DIRECT_IMBALANCE
+        excess = max(excess, _imbalance(system, load, state.residual) / allowed)
+    # 3. The residual's work u·r against u·Au: an assembled matrix also loses digits in bending.
+    if direct and system.bends and energy:
+        work = abs(float(numbering.unknowns(u) @ numbering.restrict(state.residual)))
+        excess = max(excess, work / energy / balance)
+    return excess
 
 
 def _imbalance(system: GalerkinSystem, load: Array, residual: Array) -> float:

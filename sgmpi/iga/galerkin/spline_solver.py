@@ -21,6 +21,8 @@ from sgmpi.iga.solvers import petsc_options
 from sgmpi.iga.solvers.linear_solver import LinearSolver, NotConvergedError
 from sgmpi.iga.spaces.space import Spaces
 
+# The most memory for a direct solve that was not asked for. It is fixed, not the machine's, so
+# that the same config gives the same bits anywhere.
 _DIRECT_BYTES = 2e9
 
 
@@ -43,17 +45,21 @@ class SplineSolver:
         self.linear_solver.check()
 
     def trial(self, level: Level) -> Trial | None:
+        """Time a solve by CG on this rank alone, without starting PETSc."""
         if self.workload(level).direct:
             return None
         # The embedded CG takes the same steps as PETSc's.
         settings, times = replace(self.linear_solver, backend="scipy", fallback=False), []
         for _ in range(2):  # in a run, the tables are cached and the memory is mapped
             start = time.perf_counter()
-            solution = solving.solve(self.system(level, Team()), settings)
+            system = self.system(level, Team())
+            with settings.prepared(system) as solver:
+                solution = solving.solve(system, solver)
             times.append(time.perf_counter() - start)
         return Trial(min(times), solution.iterations)
 
     def unknowns(self, level: Level) -> int:
+        """Each vertex, edge, face and interior has n − 2 functions along each of its axes."""
         return sum(
             count * math.prod(refinement.size(level[colour]) - 2 for refinement, colour in axes)
             for axes, count in self._free_cells.items()
@@ -75,6 +81,7 @@ class SplineSolver:
         return Divisibility() if alone else workload.divisibility
 
     def solve(self, level: Level, team: Team | None = None) -> tuple[Outcome, Array | None] | None:
+        """Collective. If a team's CG stalls, only its first rank returns an outcome."""
         if team and team.size > 1:
             try:
                 with team.together():
@@ -90,12 +97,15 @@ class SplineSolver:
 
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
         system = self.system(level, team)
-        return solving.finished(system, solving.solve(system, self.settings(level)))
+        with self.settings(level).prepared(system) as solver:
+            solution = solving.solve(system, solver)
+        return solving.finished(system, solution)
 
     def sampler(self, patch: int, axes: Sequence[Array]) -> GridSampler:
         return GridSampler(self.spaces, patch, axes, self.problem.value_size)
 
     def system(self, level: Level, team: Team | None = None) -> GalerkinSystem:
+        """Collective. A method that the user's PETSc options choose gets double precision."""
         method = Method.DOUBLE if self._has_options else self.workload(level).method
         coarse = None
         if self._coarse and (own := coarsening.coarse_level(self._coarse, self.spaces, level)):
@@ -107,10 +117,10 @@ class SplineSolver:
         return replace(self.linear_solver, direct=self.workload(level).direct)
 
     def workload(self, level: Level) -> Workload:
+        """That of the solver which the level will get."""
         if level not in self._workloads:
             make = partial(Workload, self._outlook, level, self._outlook.sizes(level))
             self._workloads[level] = given = make(self.linear_solver.direct)
-            # The limit is fixed, so that the same config gives the same bits on any machine.
             if self.may_choose and (direct := make(True)).bytes < _DIRECT_BYTES:
                 self._workloads[level] = min(given, direct, key=Workload.seconds)
         return self._workloads[level]
@@ -155,7 +165,7 @@ class SplineSolver:
 
     @cached_property
     def _free_cells(self) -> Counter[tuple]:
-        """The free components of u at the domain's cells, by the meshes along those."""
+        """The free entries of u at the domain's cells, by the meshes along those."""
         counts: Counter[tuple] = Counter()
         spaces, m = self.spaces, self.problem.value_size
         for cell in self.problem.cells.all:

@@ -1,56 +1,67 @@
-"""The solver of an installation without PETSc: CG, and SciPy's SuperLU."""
+"""The backend of an installation without PETSc: our own CG, and SciPy's SuperLU."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.iga.solvers.linear_solver import LinearSolver, LinearSystem, NotConvergedError
+from sgmpi.iga.solvers.flexible_cg import FlexibleCG
+from sgmpi.iga.solvers.inner import NestedCG
+from sgmpi.iga.solvers.linear_solver import (
+    LARGE_RESIDUAL,
+    LinearSolver,
+    LinearSystem,
+    NotConvergedError,
+    Solved,
+)
 
 
-def check(settings: LinearSolver) -> None:
-    """There are no options to get wrong."""
+class EmbeddedBackend:
+    """A `Backend`."""
 
+    def __init__(self, system: LinearSystem, settings: LinearSolver) -> None:
+        self._system, self._settings = system, settings
 
-def solve(system: LinearSystem, rhs: Array, settings: LinearSolver) -> tuple[Array, int, str]:
-    if settings.direct or not system.definite:
-        return solve_plainly_direct(system, rhs)
-    # SciPy's own CG is not flexible, and cannot stop on √(r·M⁻¹r), as PETSc's does here.
-    inner, team = settings.inner_iteration(system), system.team
-    scale = team.size_of(rhs) or 1.0
-    precondition = inner or system.preconditioner
-    apply = inner.matrix(system.apply) if inner else system.apply
-    residual, solution = rhs / scale, np.zeros_like(rhs)
-    direction = precondition(residual)
-    first = energy = team.dot(residual, direction)
-    for iteration in range(settings.max_iterations + 1):
-        if energy <= settings.rtol**2 * first:
-            return scale * solution, inner.iterations if inner else iteration, "cg"
-        image = apply(direction)
-        curvature, slope = team.add(direction @ image, direction @ residual)
-        if not curvature > 0:
-            break
-        step = slope / curvature
-        solution += step * direction
-        residual -= step * image
-        correction = precondition(residual)
-        energy, overlap = team.add(residual @ correction, correction @ image)
-        if not energy >= 0:
-            break
-        direction = correction - overlap / curvature * direction
-    raise NotConvergedError(f"CG did not converge in {iteration} iterations")
+    @staticmethod
+    def check(settings: LinearSolver) -> None:
+        """There are no options to get wrong."""
 
+    def solve(self, rhs: Array, rtol: float, nested: NestedCG | None) -> Solved:
+        if self._settings.direct or not self._system.definite:
+            return self._directly(rhs)
+        # SciPy's own CG is not flexible, and cannot stop on √(r·M⁻¹r), as PETSc's does here.
+        system, team = self._system, self._system.team
+        precondition = nested.precondition if nested else system.preconditioner
+        cg = FlexibleCG(nested.apply if nested else system.apply, team)
+        scale = team.size_of(rhs) or 1.0  # keeps the squares in the scalar products within range
+        residual, solution = rhs / scale, np.zeros_like(rhs)
+        first = energy = cg.aim(residual, precondition(residual))
+        for iteration in range(self._settings.max_iterations + 1):
+            if 0 <= energy <= rtol**2 * first:
+                return Solved(scale * solution, iteration, "cg")
+            if not (energy > 0 and cg.step(solution, residual)):
+                break
+            energy = cg.aim(residual, precondition(residual))
+        raise NotConvergedError(f"CG did not converge in {iteration} iterations")
 
-def solve_plainly_direct(system: LinearSystem, rhs: Array) -> tuple[Array, int, str]:
-    try:
-        solution = factorize(system.matrix(), system.definite).solve(rhs)
-    except RuntimeError as error:
-        raise NotConvergedError(f"the factorization failed: {error}") from None
-    # As with PETSc: the matrix of a very slender part can lose every digit.
-    allowed = 1e-3 * np.linalg.norm(rhs)
-    if system.block_size > 1 and np.linalg.norm(rhs - system.apply(solution)) > allowed:
-        raise NotConvergedError("the factorization left a large residual")
-    return solution, 1, "direct"
+    def close(self) -> None:
+        vars(self).pop("_factor", None)
+
+    def _directly(self, rhs: Array) -> Solved:
+        try:
+            solution = self._factor.solve(rhs)
+        except RuntimeError as error:
+            raise NotConvergedError(f"the factorization failed: {error}") from None
+        # As with PETSc: the matrix of a very slender part can lose every digit.
+        allowed = LARGE_RESIDUAL * np.linalg.norm(rhs)
+        if self._system.bends and np.linalg.norm(rhs - self._system.apply(solution)) > allowed:
+            raise NotConvergedError("the factorization left a large residual")
+        return Solved(solution, 1, "direct")
+
+    @cached_property
+    def _factor(self) -> Any:
+        return factorize(self._system.matrix(), self._system.definite)
 
 
 def factorize(matrix: Any, definite: bool = True) -> Any:

@@ -1,30 +1,47 @@
-"""A preconditioner that is itself a CG iteration, in single precision.
+"""Mixed-precision iterative refinement, by nested flexible CG.
 
-It gains five digits or so, and the matrix in double precision is then applied about once in a
-solve. Where that pays, each of its own steps comes from a third CG, which gains a digit or two on
-a *likeness* of the matrix that has far fewer quadrature points.
+Each level of CG is the preconditioner of the one above it. M is the plain preconditioner.
+
+    level    precision   operator                  preconditioner     a call gains
+    outer    double      A                         the middle level   the tolerance
+    middle   single      A                         the inner, or M    about five digits
+    inner    single      Ã, by reduced quadrature  M                  one or two digits
+
+The outer level belongs to the backend, and decides the answer; the other two are here. Most of the
+products are then with the cheapest operator, and only about one in a solve is in double precision.
+The inner level exists only where the cost model expects it to pay, mostly at high degrees.
+
+The *size* of a residual is ‖r‖ = √(r·M⁻¹r), which is close to the energy norm of the error. The
+*gain* of a step is ‖r after‖ / ‖r before‖, so a smaller gain is a better one.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import saxpy
 
 from sgmpi.base.arrays import Array
 from sgmpi.base.team import Team
+from sgmpi.iga.solvers.flexible_cg import FlexibleCG
+from sgmpi.iga.solvers.flexible_cg import Map as Map
 
-Map = Callable[[np.ndarray], np.ndarray]
-
-# What single precision can be trusted to gain.
-_SINGLE = 5e-6
-# What the likeness is to gain; it goes on to the second figure for as long as it took few steps.
-_REDUCTION, _LEAST, _FEW = 0.1, 0.008, 4
-# A likeness that gains less than this a few times is given up.
-_POOR, _PATIENCE = 0.5, 3
-# Single precision is given up as soon as a call gains less than this, though it was asked for more.
-_LACKING = 1e-2
+# The best gain to ask of the middle level. Beyond it, round-off makes further steps a waste.
+_SINGLE_GAIN = 5e-6
+# Nor is it asked for more than this times the best gain that a call has really had.
+_BEYOND_BEST = 0.1
+# The middle and the inner level aim at this much of what is needed. Each sees its own operator's
+# residual, and to fall just short would cost a whole step of the level above.
+_MIDDLE_MARGIN, _INNER_MARGIN = 0.9, 0.6
+# Single precision has stalled if a call's gain is worse than both the first of these, and its
+# target times the second. To give up costs a new start; to go on can cost many times that.
+_STALLED_GAIN, _STALLED_SHORTFALL = 1e-2, 3
+# The inner level stops at the first gain, as Ã is no closer to A than that on most parts. In its
+# first few steps it goes on to the second: those are cheaper than one more step with A.
+_INNER_GAIN, _QUICK_GAIN, _QUICK_STEPS = 0.1, 0.008, 4
+# A level is given up after so many gains that are worse than this. One alone may be chance.
+_PATIENCE, _POOR_GAIN = 3, 0.5
+# The inner level's gains that must be known before it may take a step that no level checks.
+_EVIDENCE = 3
 
 
 class Single(NamedTuple):
@@ -32,7 +49,8 @@ class Single(NamedTuple):
 
     apply: Map
     precondition: Map
-    likeness: Map | None
+    reduced: Map | None
+    """The reduced-quadrature operator Ã, which has about two points for each function."""
     widen: Map
     """To double precision, where any constraints then hold to all digits."""
     steps: int
@@ -40,169 +58,139 @@ class Single(NamedTuple):
 
 
 class _Record:
-    """What the steps of a stand-in have gained, by the matrix that it stands in for."""
+    """The gains of one level's calls, as the level above has measured them."""
 
     def __init__(self) -> None:
         self.gains: list[float] = []
-        self.setbacks = 0
-
-    def note(self, gain: float) -> None:
-        self.gains.append(gain)
-        self.setbacks += not gain < _POOR
+        self.broke_down = False
 
     @property
     def is_useful(self) -> bool:
-        return self.setbacks < _PATIENCE
+        poor = sum(not gain < _POOR_GAIN for gain in self.gains)
+        return poor < _PATIENCE and not self.broke_down
 
-    def vouches_for(self, needed: float) -> bool:
-        """Whether a last step that needs this gain can go unchecked, within the tolerance."""
-        return bool(self.gains) and max(self.gains) <= needed
-
-
-class _Directions:
-    """The steps of a flexible CG."""
-
-    def __init__(self, apply: Map, team: Team) -> None:
-        self._apply, self._team = apply, team
-        self._last: tuple[np.ndarray, np.ndarray, float] | None = None
-        self._length = 1.0
-
-    def overlap(self, z: np.ndarray) -> float:
-        """This rank's part of what `step` needs."""
-        return z @ self._last[1] if self._last else 0.0
-
-    def step(self, x: np.ndarray, r: np.ndarray, z: np.ndarray, overlap: float) -> bool:
-        """Move x and r along z, which it keeps. False if round-off leaves no curvature."""
-        image = self._apply(self._conjugate(z, overlap))
-        curvature, slope = self._team.add(z @ image, z @ r)
-        if not 0 < curvature < math.inf:
-            self._last = None
-            return False
-        self._last, self._length = (z, image, curvature), slope / curvature
-        _add(x, self._length, z)
-        _add(r, -self._length, image)
-        return True
-
-    def guess(self, x: np.ndarray, z: np.ndarray, overlap: float) -> None:
-        """A step without the matrix: their lengths hardly change."""
-        _add(x, self._length, self._conjugate(z, overlap))
-
-    def _conjugate(self, z: np.ndarray, overlap: float) -> np.ndarray:
-        if self._last:
-            _add(z, -overlap / self._last[2], self._last[0])
-        return z
+    def vouches_for(self, needed: float, calls: int = 1) -> bool:
+        """Whether there were so many calls, and every one gained what is now needed."""
+        return len(self.gains) >= calls and max(self.gains) <= needed
 
 
-class InnerIteration:
-    """For one solve to the tolerance `rtol`, by a flexible CG. Its calls are collective.
+class NestedCG:
+    """The middle and inner levels of one solve to the tolerance `rtol`. All is collective.
 
-    If single precision fails, it calls `give_up`, and stops that CG with a residual of zero.
+    The outer CG must be flexible, and take `precondition` and `apply` as its two maps. If single
+    precision stalls, `stalled` is set and that CG stops as though it had converged: the caller
+    must then start again without this class.
     """
 
     def __init__(
-        self, single: Single, give_up: Callable[[], None], team: Team, rtol: float, most: int
+        self, apply: Map, single: Single, team: Team, rtol: float, max_iterations: int
     ) -> None:
-        self._precondition, self._widen, self._give_up = single.precondition, single.widen, give_up
-        self._team, self._rtol, self._most, self.iterations = team, rtol, most, 0
-        self._apply, self._steps, self._stop, self._target = single.apply, single.steps, 0, 1.0
-        # Each iteration on the likeness goes on from the last one's direction.
-        self._like = single.likeness and _Directions(single.likeness, team)
-        self._precision, self._likeness = _Record(), _Record()
+        self._apply, self._single, self._team = apply, single, team
+        self._rtol, self._max_iterations = rtol, max_iterations
+        self.stalled = False
+        self.iterations = 0
+        """Those of the innermost level that is in use."""
+        # One CG serves all calls of the inner level, so that each goes on from the last direction.
+        self._inner_cg = FlexibleCG(single.reduced, team) if single.reduced else None
+        self._middle_record, self._inner_record = _Record(), _Record()
         self._sizes: list[float] = []
-        self._gauge = 1.0
-        self._image: Array | None = None
+        """Those of the outer residuals so far."""
+        self._target = 1.0
+        """The gain that the middle level was last asked for."""
+        self._energy_ratio = 1.0
+        """r·A⁻¹r / r·M⁻¹r, for the first residual."""
+        self._known_image: Array | None = None
 
-    def __call__(self, residual: Array) -> Array:
-        if not self._precision.is_useful or self.iterations >= self._most:
-            return self._given_up(residual)
-        # Single precision has a narrow range, so the residual gets a size of 1.
+    def precondition(self, residual: Array) -> Array:
+        """Nearly A⁻¹·residual, by the middle level."""
+        single, record = self._single, self._middle_record
+        if not record.is_useful or self.iterations >= self._max_iterations:
+            return self._give_up(residual)
+        # Single precision has a narrow range, so first the entries and then the size are made 1.
         if not (scale := self._team.size_of(residual)):
             return residual.copy()
         r = (residual * (1 / scale)).astype(np.float32)
-        z = self._precondition(r)
+        z = single.precondition(r)
         size = scale * math.sqrt(abs(self._team.dot(r.astype(float), z)))
         if self._sizes:
-            self._precision.note(size / self._sizes[-1])
-            if not size / self._sizes[-1] < max(_LACKING, 3 * self._target):
-                return self._given_up(residual)
+            record.gains.append(size / self._sizes[-1])
+            if not record.gains[-1] < max(_STALLED_GAIN, _STALLED_SHORTFALL * self._target):
+                return self._give_up(residual)
         self._sizes.append(size)
+
+        # The solve is done when ‖r‖ ≤ rtol·‖r₀‖. The outer CG tests r·(our answer) against its
+        # first value, r₀·A⁻¹r₀. So at the end M⁻¹r will do, scaled to make the two tests one.
         needed = self._rtol * self._sizes[0] / size if size else 1.0
-        if needed >= 1:  # the outer iteration asks only so as to see that it has converged
-            return self._widen(z) * (scale * self._gauge)
+        if needed >= 1:
+            return single.widen(z) * (scale * self._energy_ratio)
+
+        is_last = record.vouches_for(needed)
+        reachable = max(_SINGLE_GAIN, _BEYOND_BEST * min(record.gains, default=0))
+        self._target = max(_MIDDLE_MARGIN * needed, reachable)
         r *= np.float32(scale / size)
-        is_last = self._precision.vouches_for(needed)
-        reachable = 0.1 * min(self._precision.gains, default=0)
-        self._target = max(0.9 * needed, _SINGLE, reachable)
-        self._stop = min(self.iterations + self._steps, self._most)
-        x = self._solve(r, z * np.float32(scale / size), self._target, is_last)
-        step = self._widen(x) * size
+        step = single.widen(self._middle(r, z * np.float32(scale / size), is_last)) * size
         if len(self._sizes) == 1:
-            # With this factor, the outer iteration's test is the plain preconditioner's.
-            self._gauge = self._team.dot(step, residual) / size**2
-        if is_last and self._precision.is_useful:
-            self._image = residual - self._widen(r) * size
+            self._energy_ratio = self._team.dot(step, residual) / size**2
+        if is_last and record.is_useful:
+            # A·step = residual − (what is left of it), well enough for a last step.
+            self._known_image = residual - single.widen(r) * size
         return step
 
-    def matrix(self, true: Map) -> Map:
-        """The one for the outer iteration, whose last step is known already."""
+    def apply(self, direction: Array) -> Array:
+        """A·direction. The last direction is all but the last step, whose image is known."""
+        image, self._known_image = self._known_image, None
+        return self._apply(direction) if image is None else image
 
-        def apply(x: Array) -> Array:
-            image, self._image = self._image, None
-            return true(x) if image is None else image
-
-        return apply
-
-    def _given_up(self, residual: Array) -> Array:
-        self._give_up()
+    def _give_up(self, residual: Array) -> Array:
+        self.stalled = True
         return np.zeros_like(residual)
 
-    def _solve(self, r: np.ndarray, z: np.ndarray, target: float, is_last: bool) -> np.ndarray:
-        """Reduce r, in place, from a size of 1. `z` is its preconditioned form."""
-        x, size, record = np.zeros_like(r), 1.0, self._likeness
-        true, add = _Directions(self._apply, self._team), self._team.add
-        overlap, gain = 0.0, math.inf
-        while size > target and self.iterations < self._stop:
-            if nested := self._like is not None and record.is_useful:
+    def _middle(self, r: np.ndarray, z: np.ndarray, is_last: bool) -> np.ndarray:
+        """The x that takes r − A·x from a size of 1 to the target; z = M⁻¹r.
+
+        If `is_last`, the outer level will not check x, and r is left as its residual.
+        """
+        x, size, gain, target = np.zeros_like(r), 1.0, math.inf, self._target
+        cg, record = FlexibleCG(self._single.apply, self._team), self._inner_record
+        stop = min(self.iterations + self._single.steps, self._max_iterations)
+        cg.aim(r, z)
+        while size > target and self.iterations < stop:
+            inner_cg = self._inner_cg if record.is_useful else None
+            if inner_cg:
                 rest = r.copy()
-                z = self._on_likeness(rest, z, size, 0.6 * target)
-                if len(record.gains) > 2 * is_last and record.vouches_for(target / size):
-                    r[:] = rest
+                z = self._inner(inner_cg, rest, z, size, stop)
+                if record.vouches_for(target / size, _EVIDENCE if is_last else 1):
+                    r[:] = rest  # this step will do, so save its product with A
                     return x + z
-                (overlap,) = add(true.overlap(z))
+                cg.aim(r, z)
             else:
                 self.iterations += 1
-                if gain * size < target and not is_last:  # the outer iteration checks this step
-                    true.guess(x, z, overlap)
+                if gain * size < target and not is_last:  # one more like the last will do
+                    cg.guess(x)
                     break
-            if not true.step(x, r, z, overlap):
-                self._precision.setbacks = _PATIENCE
+            if not cg.step(x, r):
+                self._middle_record.broke_down = True
                 break
-            z = self._precondition(r)
-            energy, overlap = add(r @ z, true.overlap(z))
-            gain, size = math.sqrt(abs(energy)) / size, math.sqrt(abs(energy))
-            if nested:
-                record.note(gain)
+            z = self._single.precondition(r)
+            before, size = size, math.sqrt(abs(cg.aim(r, z)))
+            gain = size / before
+            if inner_cg:
+                record.gains.append(gain)
         return x
 
-    def _on_likeness(self, r: np.ndarray, z: np.ndarray, size: float, target: float) -> np.ndarray:
-        assert self._like
-        x, add, few = np.zeros_like(r), self._team.add, self.iterations + _FEW
-        (overlap,) = add(self._like.overlap(z))
-        while self.iterations < self._stop:
+    def _inner(
+        self, cg: FlexibleCG, r: np.ndarray, z: np.ndarray, size: float, stop: int
+    ) -> np.ndarray:
+        """Roughly Ã⁻¹r, for an r of this size and z = M⁻¹r. It leaves r as the residual for Ã."""
+        x, start = np.zeros_like(r), self.iterations
+        cg.aim(r, z)
+        while self.iterations < stop:
             self.iterations += 1
-            if not self._like.step(x, r, z, overlap):
-                self._likeness.setbacks = _PATIENCE
-                return x + self._precondition(r)
-            z = self._precondition(r)
-            energy, overlap = add(r @ z, self._like.overlap(z))
-            # A few more steps here are cheaper than one on the true points.
-            enough = size * (_REDUCTION if self.iterations >= few else _LEAST)
-            if not energy > max(enough, target) ** 2:
+            if not cg.step(x, r):
+                self._inner_record.broke_down = True
+                return x + self._single.precondition(r)
+            energy = cg.aim(r, self._single.precondition(r))
+            gain = _QUICK_GAIN if self.iterations - start < _QUICK_STEPS else _INNER_GAIN
+            if not energy > max(gain * size, _INNER_MARGIN * self._target) ** 2:
                 break
         return x
-
-
-def _add(y: np.ndarray, factor: float, x: np.ndarray) -> None:
-    """y += factor·x. BLAS refuses the empty vector that a team's member may have."""
-    if len(y):
-        saxpy(x, y, a=factor)

@@ -13,47 +13,99 @@ from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError, RunError
 from sgmpi.base.team import Team
 from sgmpi.iga.solvers import petsc_options
-from sgmpi.iga.solvers.inner import InnerIteration, Map
-from sgmpi.iga.solvers.linear_solver import LinearSolver, LinearSystem, NotConvergedError
+from sgmpi.iga.solvers.flexible_cg import Map
+from sgmpi.iga.solvers.inner import NestedCG
+from sgmpi.iga.solvers.linear_solver import (
+    LARGE_RESIDUAL,
+    LinearSolver,
+    LinearSystem,
+    NotConvergedError,
+    Solved,
+)
 from sgmpi.iga.solvers.petsc_library import load
 
 PETSc = load()
 # No user's option has this prefix, so a solver with it keeps our settings.
 _PRIVATE = "sgmpi_fallback_"
+# What results call our own methods. Any other goes by PETSc's names, as "KSP+PC".
+_METHODS = {"cg+python": "cg", "preonly+cholesky": "direct", "preonly+lu": "direct"}
 
 
-def check(settings: LinearSolver) -> None:
-    """Try the options on an empty solver, so that a wrong one is found before any assembly."""
-    try:
-        with _options(settings.petsc_options), ExitStack() as objects:
-            _configured(objects, settings, True, PETSc.COMM_SELF, "")
-    except PETSc.Error as error:
-        raise InputError(f"solver.petsc_options or PETSC_OPTIONS: {_cause(error)}") from None
-    petsc_options.take_use()  # only real solves show which options are used
-    petsc_options.warn_before_solving(_parse(settings.petsc_options))
+class PetscBackend:
+    """A `Backend`, with one KSP for all loads. Its vectors are each rank's own parts."""
 
+    def __init__(self, system: LinearSystem, settings: LinearSolver) -> None:
+        self._system, self._comm = system, system.team.comm or PETSc.COMM_SELF
+        self._settings = settings if system.definite else replace(settings, direct=True)
+        self._objects = ExitStack()
+        self._ksp: Any = None
+        self._failures: list[BaseException] = []
+        self._operator = _Shell(system.team, self._failures)
+        self._preconditioner = _Shell(system.team, self._failures)
 
-def solve(
-    system: LinearSystem, rhs: Array, settings: LinearSolver, prefix: str = ""
-) -> tuple[Array, int, str]:
-    """Collective over the system's team. The vectors are this rank's parts."""
-    comm = system.team.comm or PETSc.COMM_SELF
-    if not system.definite:
-        settings = replace(settings, direct=True)
-    try:
-        with _options(settings.petsc_options), ExitStack() as objects:
-            ksp = _configured(objects, settings, system.definite, comm, prefix)
-            inner = settings.inner_iteration(system) if _is_ours(objects, ksp) else None
-            if inner is None:
-                return _run(objects, ksp, system, rhs, comm)
+    @staticmethod
+    def check(settings: LinearSolver) -> None:
+        """Try the options on an empty solver, so that a wrong one is found before any assembly."""
+        try:
+            with _options(settings.petsc_options), ExitStack() as objects:
+                _configured(objects, settings, True, PETSc.COMM_SELF)
+        except PETSc.Error as error:
+            raise InputError(f"solver.petsc_options or PETSC_OPTIONS: {_cause(error)}") from None
+        petsc_options.take_use()  # only real solves show which options are used
+        petsc_options.warn_before_solving(_parse(settings.petsc_options))
+
+    def solve(self, rhs: Array, rtol: float, nested: NestedCG | None) -> Solved:
+        try:
+            with _options(self._settings.petsc_options):
+                if self._ksp is None:
+                    self._set_up(len(rhs), flexible=nested is not None)
+                if not PETSc.Options(self._ksp.getOptionsPrefix()).hasName("ksp_rtol"):
+                    self._ksp.setTolerances(rtol)
+                return self._run(rhs, nested if self._is_nested else None)
+        except PETSc.Error as error:
+            raise RunError(f"PETSc: {_cause(error)}") from None
+
+    def close(self) -> None:
+        self._objects.close()
+
+    def _set_up(self, own_size: int, flexible: bool) -> None:
+        system, objects = self._system, self._objects
+        ksp = _configured(objects, self._settings, system.definite, self._comm)
+        pc = _owned(objects, ksp.getPC())
+        self._matrix_free = pc.getType() == "python"
+        name = f"{ksp.getType()}+{pc.getType()}"
+        self._method = _METHODS.get(name, name)
+        self._is_nested = flexible and self._method == "cg"
+        if self._is_nested:
             _make_flexible(ksp)
-            return _run(objects, ksp, system, rhs, comm, inner)[0], inner.iterations, "cg"
-    except PETSc.Error as error:
-        raise RunError(f"PETSc: {_cause(error)}") from None
+        if self._matrix_free:
+            pc.setPythonContext(self._preconditioner)
+            sizes = [(own_size, system.size)] * 2
+            matrix = PETSc.Mat().createPython(sizes, self._operator, comm=self._comm)
+        else:
+            matrix = _assembled(objects, system, self._comm, pc.getType() in ("cholesky", "lu"))
+        _owned(objects, matrix).setUp()
+        kinds = PETSc.Mat.Option
+        matrix.setOption(kinds.SPD if system.definite else kinds.SYMMETRIC, True)
+        ksp.setOperators(matrix)
+        self._ksp = ksp
 
-
-def solve_plainly_direct(system: LinearSystem, rhs: Array) -> tuple[Array, int, str]:
-    return solve(system, rhs, LinearSolver(direct=True), prefix=_PRIVATE)
+    def _run(self, rhs: Array, nested: NestedCG | None) -> Solved:
+        system, ksp = self._system, self._ksp
+        with system.team.together():
+            if self._matrix_free:
+                self._operator.function = nested.apply if nested else system.apply
+                precondition = nested.precondition if nested else system.preconditioner
+                self._preconditioner.function = precondition
+            # A unit right-hand side keeps the squares in CG's scalar products within range.
+            scale = system.team.size_of(rhs) or 1.0
+            rhs, solution = rhs / scale, np.zeros(len(rhs))
+        with ExitStack() as objects:
+            ksp.solve(*(_vector(objects, array, self._comm) for array in (rhs, solution)))
+        if self._failures:
+            raise self._failures[0]
+        _check_convergence(ksp, system, rhs, solution)
+        return Solved(scale * solution, ksp.getIterationNumber(), self._method)
 
 
 @cache
@@ -70,13 +122,17 @@ def _owned(objects: ExitStack, thing: Any) -> Any:
     return thing
 
 
-def _configured(
-    objects: ExitStack, settings: LinearSolver, definite: bool, comm: Any, prefix: str
-) -> Any:
+def _vector(objects: ExitStack, array: Array, comm: Any) -> Any:
+    return _owned(objects, PETSc.Vec().createWithArray(array, comm=comm))
+
+
+def _configured(objects: ExitStack, settings: LinearSolver, definite: bool, comm: Any) -> Any:
+    """A KSP with our settings, and over them the options in PETSc's database."""
+    prefix = _PRIVATE if settings.ignores_options else None
     ksp = _owned(objects, PETSc.KSP().create(comm))
     pc = _owned(objects, ksp.getPC())
-    options = PETSc.Options(prefix or None)
-    ksp.setOptionsPrefix(prefix or None)
+    options = PETSc.Options(prefix)
+    ksp.setOptionsPrefix(prefix)
     ksp.setTolerances(settings.rtol, 0, max_it=settings.max_iterations)
     kind = options.getString("pc_type", factorization(definite)[0] if settings.direct else "python")
     ksp.setType("preonly" if settings.direct and kind in ("cholesky", "lu") else "cg")
@@ -90,10 +146,6 @@ def _configured(
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)
     ksp.setFromOptions()
     return ksp
-
-
-def _is_ours(objects: ExitStack, ksp: Any) -> bool:
-    return (ksp.getType(), _owned(objects, ksp.getPC()).getType()) == ("cg", "python")
 
 
 def _make_flexible(ksp: Any) -> None:
@@ -112,50 +164,19 @@ def _make_flexible(ksp: Any) -> None:
             database.delValue(name)
 
 
-def _run(
-    objects: ExitStack,
-    ksp: Any,
-    system: LinearSystem,
-    rhs: Array,
-    comm: Any,
-    inner: InnerIteration | None = None,
-) -> tuple[Array, int, str]:
-    team, size, pc = system.team, system.size, _owned(objects, ksp.getPC())
-    failures: list[BaseException] = []
-    if pc.getType() == "python":
-        with team.together():
-            pc.setPythonContext(_Shell(inner or system.preconditioner, team, failures))
-        sizes = [(len(rhs), size)] * 2
-        apply = inner.matrix(system.apply) if inner else system.apply
-        matrix = PETSc.Mat().createPython(sizes, _Shell(apply, team, failures), comm=comm)
-    else:
-        csr = system.matrix()
-        csr.sort_indices()
-        indices = (array.astype(PETSc.IntType, copy=False) for array in (csr.indptr, csr.indices))
-        shape, arrays = (size, size), (*indices, csr.data)
-        matrix = PETSc.Mat().createAIJWithArrays(shape, arrays, system.block_size, comm=comm)
-        matrix.setBlockSize(system.block_size)  # petsc4py 3.18 drops the one just given
-        if pc.getType() not in ("cholesky", "lu") and (motions := system.null_space()) is not None:
-            columns = np.ascontiguousarray(np.linalg.qr(motions.T)[0].T)
-            vectors = [_owned(objects, PETSc.Vec().createWithArray(c, comm=comm)) for c in columns]
-            matrix.setNearNullSpace(_owned(objects, PETSc.NullSpace().create(False, vectors, comm)))
-    _owned(objects, matrix).setUp()
-    matrix.setOption(PETSc.Mat.Option.SPD if system.definite else PETSc.Mat.Option.SYMMETRIC, True)
-    ksp.setOperators(matrix)
-
-    # A unit right-hand side keeps the squares in CG's scalar products within range.
-    with team.together():
-        scale = team.size_of(rhs) or 1.0
-        rhs, solution = rhs / scale, np.zeros(len(rhs))
-    ksp.solve(
-        *(_owned(objects, PETSc.Vec().createWithArray(a, comm=comm)) for a in (rhs, solution))
-    )
-    if failures:
-        raise failures[0]
-    _check_convergence(ksp, system, rhs, solution)
-    name = f"{ksp.getType()}+{pc.getType()}"
-    names = {"cg+python": "cg", "preonly+cholesky": "direct", "preonly+lu": "direct"}
-    return scale * solution, ksp.getIterationNumber(), names.get(name, name)
+def _assembled(objects: ExitStack, system: LinearSystem, comm: Any, to_factorize: bool) -> Any:
+    """The matrix; unless it is to be factorized, with the near null space that multigrid needs."""
+    csr = system.matrix()
+    csr.sort_indices()
+    indices = (array.astype(PETSc.IntType, copy=False) for array in (csr.indptr, csr.indices))
+    shape, arrays = (system.size, system.size), (*indices, csr.data)
+    matrix = PETSc.Mat().createAIJWithArrays(shape, arrays, system.block_size, comm=comm)
+    matrix.setBlockSize(system.block_size)  # petsc4py 3.18 drops the one just given
+    if not to_factorize and (motions := system.null_space()) is not None:
+        orthonormal = np.ascontiguousarray(np.linalg.qr(motions.T)[0].T)
+        vectors = [_vector(objects, row, comm) for row in orthonormal]
+        matrix.setNearNullSpace(_owned(objects, PETSc.NullSpace().create(False, vectors, comm)))
+    return matrix
 
 
 def _check_convergence(ksp: Any, system: LinearSystem, rhs: Array, solution: Array) -> None:
@@ -168,20 +189,23 @@ def _check_convergence(ksp: Any, system: LinearSystem, rhs: Array, solution: Arr
     if reason == reasons.CONVERGED_ITS:
         residual = rhs - system.apply(solution)
         left, given = system.team.add(residual @ residual, rhs @ rhs)
-        if not left <= 1e-6 * given:
+        if not left <= LARGE_RESIDUAL**2 * given:
             raise NotConvergedError(f"{failure}: it left a large residual")
 
 
 class _Shell:
     """A Python function as PETSc's matrix or preconditioner."""
 
-    def __init__(self, function: Map, team: Team, failures: list[BaseException]) -> None:
-        self._function, self._team, self._failures = function, team, failures
+    function: Map
+    """Set before each solve."""
+
+    def __init__(self, team: Team, failures: list[BaseException]) -> None:
+        self._team, self._failures = team, failures
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         try:
             with self._team.together():
-                y.array_w[:] = self._function(x.array_r)
+                y.array_w[:] = self.function(x.array_r)
         except BaseException as error:
             # PETSc would bury the exception in its own traceback. NaN makes it stop in peace.
             self._failures.append(error)

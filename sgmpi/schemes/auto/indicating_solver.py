@@ -13,7 +13,7 @@ from sgmpi.iga.galerkin import solving
 from sgmpi.iga.galerkin.functionals import adjoint_data
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.iga.galerkin.system import GalerkinSystem
-from sgmpi.iga.solvers.linear_solver import LinearSolver
+from sgmpi.iga.solvers.linear_solver import PreparedSolver
 from sgmpi.model.goals import Goal
 from sgmpi.schemes.auto.indicators import Indicators
 
@@ -28,10 +28,17 @@ class SteeringSolver(SplineSolver):
     """The last step's solution, from which CG starts."""
 
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
-        system, settings = self.system(level, team), self.settings(level)
-        solution = solving.solve(system, settings, None if settings.direct else self._guess(system))
+        system = self.system(level, team)
+        with self.settings(level).prepared(system) as solver:
+            return self._with_indicators(level, system, solver)
+
+    def _with_indicators(
+        self, level: Level, system: GalerkinSystem, solver: PreparedSolver
+    ) -> tuple[Outcome, Array | None]:
+        guess = None if solver.settings.direct else self._guess(system)
+        solution = solving.solve(system, solver, guess)
         outcome, field = solving.finished(system, solution)
-        u, energy = solution.coefficients, solution.energy(system.load, team)
+        u, energy = solution.coefficients, solution.energy(system.load, system.team)
         colours = [c for c, n in enumerate(level) if n == self.finest[c]]
         if not colours:
             return outcome, field
@@ -42,7 +49,7 @@ class SteeringSolver(SplineSolver):
                 reports.append({"size": size, "terms": size, "errors": errors})
                 continue
             z, z_energy, terms, solved = self._adjoint(
-                system, settings, u, energy, goal.slopes(outcome.functionals)
+                system, solver, u, energy, goal.slopes(outcome.functionals)
             )
             adjoints += solved
             errors = indicators.of_functional(z)
@@ -64,7 +71,7 @@ class SteeringSolver(SplineSolver):
     def _adjoint(
         self,
         system: GalerkinSystem,
-        settings: LinearSolver,
+        solver: PreparedSolver,
         u: Array,
         energy: float,
         slopes: dict[int, float] | float,
@@ -85,9 +92,9 @@ class SteeringSolver(SplineSolver):
         if is_own and self.problem.homogeneous and not system.team.size_of(lifted):
             return factor * u, factor**2 * energy, terms, False
         # z only weighs the errors of u, so half of the digits will do.
-        settings = replace(settings, rtol=min(0.1 * math.sqrt(settings.rtol), 1e-4))
+        rtol = min(0.1 * math.sqrt(solver.settings.rtol), 1e-4)
         load = system.balanced(load)
-        z = solving.iterate(system, settings, load, lifted, needs_balance=False)
+        z = solving.iterate(system, solver, load, lifted, rtol)
         return z.coefficients, z.energy(load, system.team), terms, True
 
     def _guess(self, system: GalerkinSystem) -> Array | None:

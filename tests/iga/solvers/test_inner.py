@@ -49,9 +49,10 @@ def test_the_answer_is_that_of_the_documented_quadrature(name, method, backend):
     assert solver.workload(level).method is not Method.DOUBLE
     solver.workload(level).method = method
     system, settings = solver.system(level), replace(solver.linear_solver, backend=backend)
-    assert bool(system.single.likeness) == (method is Method.REDUCED)
+    assert bool(system.single.reduced) == (method is Method.REDUCED)
     rhs = system.numbering.restrict(system.load)
-    solution, _, used = settings.solve(system, rhs)
+    with settings.prepared(system) as prepared:
+        solution, _, used = prepared.solve(rhs, settings.rtol)
     residual = rhs - system.apply(solution)
     left, given = (each @ system.preconditioner(each) for each in (residual, rhs))
     assert used == "cg"
