@@ -1,6 +1,7 @@
-"""The docs' examples run, and their reference tables are complete."""
+"""The docs' examples run, their numbers are true, and their reference tables are complete."""
 
 import csv
+import json
 import os
 import re
 import shlex
@@ -12,9 +13,11 @@ from pathlib import Path
 import pytest
 from launching import ROOT, environment
 from launching import sgmpi as run
+from manual import DOCS, number, prose, stated_rates, table
 from msgspec import inspect
 
 import sgmpi
+from sgmpi.base import index_sets
 from sgmpi.config import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,8 +45,13 @@ def follow(page):
 
 def assert_states(page, pattern, value):
     """The number that the pattern finds in a page is this value, to the digits that it shows."""
-    (text,) = re.findall(pattern, page.read_text("utf-8").replace("\N{MINUS SIGN}", "-"))
-    assert value == pytest.approx(float(text), abs=10.0 ** -len(text.partition(".")[2]))
+    (text,) = re.findall(pattern, prose(page))
+    digits = len(text.partition(".")[2])
+    assert value == pytest.approx(float(text), abs=10.0**-digits if digits else 0.5)
+
+
+def patches(file):
+    return int(re.search(r"patches +(\d+)", run("geometry", file).stdout)[1])
 
 
 @pytest.mark.mpi
@@ -55,6 +63,7 @@ def test_the_readme():
     heat = sgmpi.load_result("sink.h5").functionals["heat"]
     assert_states(page, r"`heat` = ([\d.]+),", heat)
     assert heat == pytest.approx(78.47067, abs=1e-3)  # from a run to 3e-5
+    assert_states(page, r"# (\d+) NURBS patches", patches("examples/heat/sink.txt"))
     assert Path("sink.png").stat().st_size
 
 
@@ -74,6 +83,10 @@ def test_the_tutorial():
     assert values["from_air"] + values["from_board"] == pytest.approx(-2000, abs=1e-4)
     assert values["from_air"] == pytest.approx(-100 * 0.22 * (values["surface"] - 25))
 
+    assert_states(page, r"balances: ([\d.]+) \+", -values["from_air"])
+    assert_states(page, r"balances: \S+ \+ ([\d.]+) =", -values["from_board"])
+    assert_states(page, r"`chip.txt` has (\d+),", int(re.search(r"patches +(\d+)", printed[0])[1]))
+
     (probed,) = [text for text in printed if text.startswith("x,y,u")]
     point, line = (
         list(csv.DictReader(text.splitlines())) for text in (probed, Path("fin.csv").read_text())
@@ -81,6 +94,71 @@ def test_the_tutorial():
     assert_states(page, r"from ([\d.]+) °C at the board", float(point[0]["u"]))
     assert_states(page, r"([\d.]+) °C at the tip", float(line[-1]["u"]))
     assert_states(page, r"reaches ([\d.]+)", sgmpi.load_result("weak_fan.h5").functionals["chip"])
+
+
+def test_the_papers_table_has_the_published_rates():
+    """Our own rates are checked where they are computed, in the tests of the studies."""
+    page, stated = DOCS / "paper.md", stated_rates()
+    lines = (ROOT / "configs" / "paper" / "published_rates.csv").read_text().splitlines()[1:]
+    published = {
+        (*list(row.values())[:4], column): float(row[column])
+        for row in csv.DictReader(lines)
+        for column in list(row)[4:]
+    }
+    assert {key: theirs for key, (_, theirs) in stated.items()} == published
+    gap = max(abs(ours - theirs) for ours, theirs in stated.values())
+    assert_states(page, r"largest gap is (\d\.\d+)", gap)
+    assert_states(page, r"All (\d+) are within", len(stated))
+    assert_states(ROOT / "README.md", r"all (\d+) convergence rates", len(stated))
+
+
+def test_the_sparse_solution_is_the_stated_sum():
+    (formula,) = re.findall(r"the sparse solution is (.*?)\.", prose(DOCS / "sparse-grids.md"))
+    terms = re.findall(r"([+-]) u\((\d), (\d)\)", "+ " + formula)
+    stated = {(int(i), int(j)): int(sign + "1") for sign, i, j in terms}
+    assert stated == index_sets.coefficients(index_sets.simplex(2, 3, 0))
+
+
+def test_the_table_of_sparse_against_full_grids():
+    """Its cheap cells are computed again, and the text's conclusions must follow from the rest."""
+    page = DOCS / "sparse-grids.md"
+    rows = {row["Problem"]: row for row in table(page, "Problem")}
+    script = f"""
+import json, sys
+sys.path.insert(0, {str(ROOT / "benchmarks")!r})
+from sparse_against_full import PROBLEMS, SCHEMES, automatic, needed
+for problem, target in PROBLEMS:
+    if problem.name.startswith(("`square`", "`disk`", "`lshape`")):
+        cells = {{name: needed(problem, target, SCHEMES[name]) for name in list(SCHEMES)[2:]}}
+        print(json.dumps([problem.name, cells, automatic(problem, target)]))
+"""
+    found = list(map(json.loads, run(program=("-c", script)).stdout.splitlines()))
+    assert len(found) == 3
+    for name, cells, automatic in found:
+        assert cells == {column: rows[name][column] for column in cells}
+        # Round-off can tip the count of a direction's elements.
+        assert number(automatic) == pytest.approx(number(rows[name]["`auto`"]), rel=0.2)
+        assert number(automatic.partition("error")[2]) <= number(rows[name]["Error"])
+
+    cubic = ["Sparse, m = 1", "Sparse, m = L - 2", "Full"]
+    for row in rows.values():
+        assert number(row["Full, degree 6"]) < min(number(row[column]) for column in cubic)
+    zero_data = [row for name, row in rows.items() if "zero data" in name]
+    gains = [number(row["Full"]) / number(row["Sparse, m = 1"]) for row in zero_data]
+    assert_states(page, r"by a factor of (\d+) or", min(gains))
+    assert_states(page, r"by a factor of \d+ or (\d+)", max(gains))
+
+
+def test_the_degrees_of_the_auto_scheme():
+    def degrees(source, tolerance):
+        scheme = {"tolerance": tolerance, "max_unknowns": 3000}
+        tables = {"geometry": {"name": "square"}, "problem": source, "scheme": scheme}
+        return sgmpi.solve(tables).history["degree"]
+
+    page, smooth = DOCS / "adaptive.md", degrees({"exact": "sin(5*x)*exp(y)"}, 1e-12)
+    assert_states(page, r"It starts at (\d+)", smooth[0])
+    assert_states(page, r"degree \| up to (\d+)", smooth.max())
+    assert_states(page, r"lower the start to (\d+)", degrees({"source": "x + y < 0.7"}, 1e-2)[0])
 
 
 def test_the_heat_geometries_are_those_of_their_script():
@@ -95,11 +173,11 @@ def test_the_array_job_sweeps_a_parameter():
     Path("srun").chmod(0o755)
     config = ROOT / "configs" / "tolerance.toml"
 
-    def task(number):
+    def task(index):
         variables = {
             "PATH": f"{Path.cwd()}{os.pathsep}{os.environ['PATH']}",
             "PYTHON": sys.executable,
-            "SLURM_ARRAY_TASK_ID": str(number),
+            "SLURM_ARRAY_TASK_ID": str(index),
             "SLURM_ARRAY_TASK_COUNT": "3",
         }
         command = ["bash", ROOT / "jobs" / "array.sbatch", config, "parameters.k", "1", "4"]

@@ -7,7 +7,7 @@ from sgmpi.results.result import Columns
 from sgmpi.results.study_file import StudyResult
 
 _HEADINGS = {"degree": "p", "regularity": "C", "grading": "gamma", "largest_dofs": "largest"}
-_RATES_NOTE = """rate: with a sparse grid's factor J^((d-1)/2) divided out; plain: without;
+_RATES_NOTE = """rate: with a sparse grid's factor L^((d-1)/2) divided out; plain: without;
 provable: for u in {space}"""
 
 

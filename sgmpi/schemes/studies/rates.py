@@ -1,4 +1,4 @@
-"""Convergence rates s, in error ≈ C·h^s with h = 2^−J: fitted ones, and provable ones."""
+"""Convergence rates s, in error ≈ C·h^s with h = 2^−L: fitted ones, and provable ones."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import numpy as np
 
 
 def fitted(levels: Sequence[int], errors: Sequence[float], log_power: float = 0) -> float:
-    """The least-squares rate of error / J^log_power over the levels J."""
+    """The least-squares rate of error / L^log_power over the levels L."""
     if min(errors) <= 0:
         return math.nan
     logs = np.log2(errors) - (log_power * np.log2(levels) if log_power else 0)
@@ -15,7 +15,7 @@ def fitted(levels: Sequence[int], errors: Sequence[float], log_power: float = 0)
 
 
 def log_power(scheme: str, dimension: int) -> float:
-    """A sparse grid's error bound has the factor J^((d−1)/2)."""
+    """A sparse grid's error bound has the factor L^((d−1)/2)."""
     return (dimension - 1) / 2 if scheme == "sparse" else 0
 
 

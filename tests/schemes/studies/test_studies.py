@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from launching import ROOT, message, sgmpi
+from manual import stated_rates
 from problems import SMOOTH, TOTAL, config, write
 
 from sgmpi import InputError, api
@@ -31,17 +32,20 @@ def smooth(**table):
 @pytest.mark.parametrize("problem", ["smooth", "corner"])
 @pytest.mark.parametrize("d", ["2d", "3d"])
 def test_the_papers_rates(problem, d):
-    """All 40 in 2D, and in 3D those of the smoothest splines."""
+    """All 40 in 2D, and in 3D those of the smoothest splines. The manual must state them too."""
     fits = study(
         PAPER / f"rates_{problem}_{d}.toml", study__regularities="all" if d == "2d" else "max"
     ).tables["rates"]
     lines = (PAPER / "published_rates.csv").read_text().splitlines()[1:]
     published = {tuple(row.values())[:4]: row for row in csv.DictReader(lines)}
+    stated = stated_rates()
     assert len(fits["degree"]) == (10 if d == "2d" else 4)
     for i, key in enumerate(zip(fits["degree"], fits["regularity"], fits["scheme"], strict=True)):
         for norm in ("l2", "h1"):
             theirs = float(published[problem, *map(str, key)][f"{norm}_{d}"])
             assert fits[f"{norm}_rate"][i] == pytest.approx(theirs, abs=0.35)
+            ours, _ = stated[problem, *map(str, key), f"{norm}_{d}"]
+            assert fits[f"{norm}_rate"][i] == pytest.approx(ours, abs=0.006)
 
 
 @pytest.mark.parametrize(
