@@ -18,7 +18,7 @@ from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.galerkin.precision import Precision
 from sgmpi.iga.galerkin.sizes import Axes, Sizes
 from sgmpi.iga.operators.stiffness import COPIED_BYTES
-from sgmpi.iga.preconditioners.distortion import condition_number, is_nearly_separable, unlikeness
+from sgmpi.iga.preconditioners.distortion import condition_number, distortion, is_nearly_separable
 from sgmpi.iga.spaces.space import Spaces
 
 Work = dict[str, Any]
@@ -108,7 +108,7 @@ class Outlook:
             arrays = problem.materials[i].arrays(
                 domain.dimension, facts.orthogonal, spaces.rational
             )
-            unlike = tuple(round(each, 2) for each in unlikeness(domain, i)) if exact else None
+            unlike = tuple(round(each, 2) for each in distortion(domain, i)[1:]) if exact else None
             kinds[spaces.refinements[i], spaces.colours[i], arrays, unlike] += 1
         refinements, colours, stored, unlikes = zip(*kinds, strict=True)
         self._copies, self._arrays = np.array([list(kinds.values()), stored], float)

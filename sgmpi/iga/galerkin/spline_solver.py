@@ -4,7 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache, partial
 
 from sgmpi.base.arrays import Array
@@ -126,13 +126,8 @@ class SplineSolver:
         return self._workloads[level]
 
     def __reduce__(self) -> tuple:
-        return SplineSolver, (
-            self.fingerprint,
-            self.spaces,
-            self.problem,
-            self.linear_solver,
-            self.may_choose,
-        )
+        """Ship the fields alone, and none of what is cached."""
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def _coarse(self) -> Spaces | None:

@@ -8,7 +8,6 @@ univariate functions. Both are sampled here on a small grid, from the geometry a
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -34,23 +33,21 @@ _OUTLIERS = 5
 def is_nearly_separable(problem: BoundaryValueProblem, patch: int) -> bool:
     """Whether the model follows the form so well that the true diagonal would add nothing to it."""
     material = problem.materials[patch]
-    if not (
+    return (
         len(material.coefficients) == problem.value_size == 1
         and material.coefficients[0].constant is not None
         and material.reaction.constant == 0
-    ):
-        return False
-    batch, place = _batches(problem.domain)[patch]
-    return bool(_largest_misfits(batch)[place] < _HARMLESS)
+        and distortion(problem.domain, patch)[0] < _HARMLESS
+    )
 
 
-def unlikeness(domain: Domain, patch: int) -> list[float]:
-    """Along each direction, how far the model's mass matrices are from proportional.
+def distortion(domain: Domain, patch: int) -> list[float]:
+    """A patch's largest misfit, and then each direction's `modes.unlikeness`, as it foresees that.
 
-    It is about what `modes.unlikeness` will find for the Laplacian.
+    The latter says how far the model's mass matrices along a direction are from proportional.
     """
     batch, place = _batches(domain)[patch]
-    return _unlikenesses(batch)[place].tolist()
+    return _distortions(batch)[place].tolist()
 
 
 def condition_number(patch: Patch) -> float:
@@ -84,31 +81,21 @@ def _batches(domain: Domain) -> dict[int, tuple[tuple[Patch, ...], int]]:
 
 
 @lru_cache(maxsize=limits.PATCHES)
-def _largest_misfits(batch: tuple[Patch, ...]) -> Array:
-    """(batch,). The samples must see every span, so too many spans count as a misfit."""
-    middles = [(basis.breaks[1:] + basis.breaks[:-1]) / 2 for basis in batch[0].bases]
+def _distortions(batch: tuple[Patch, ...]) -> Array:
+    """(batch, 1 + d). The samples must see every span, so too many spans count as a misfit."""
+    bases, d = batch[0].bases, batch[0].dimension
+    middles = [(basis.breaks[1:] + basis.breaks[:-1]) / 2 for basis in bases]
     if max(map(len, middles)) > _SPANS:
-        return np.full(len(batch), np.inf)
-    frame = _frame(batch, [np.union1d(_SAMPLES, each) for each in middles])
-    misfits = np.abs(_misfits(_log_stiffnesses(frame))).max(0)
-    return misfits.reshape(len(batch), -1).max(1)
-
-
-@lru_cache(maxsize=limits.PATCHES)
-def _unlikenesses(batch: tuple[Patch, ...]) -> Array:
-    """(batch, d). Along direction k, the stiffnesses of the other directions weigh the masses."""
-    d, found = batch[0].dimension, []
-    logs = _log_stiffnesses(_frame(batch, [_SAMPLES] * d))
+        return np.full((len(batch), 1 + d), np.inf)
+    tables = [b.tabulate(np.union1d(_SAMPLES, own)) for b, own in zip(bases, middles, strict=True)]
+    nets = np.stack([patch.net for patch in batch], axis=1)
+    logs = _log_stiffnesses(Frame(splines.on_grid(tables, nets, gradient=True)))
+    found = [np.abs(_misfits(logs)).max(0).reshape(len(batch), -1).max(1)]
     for k in range(d):
+        # Along direction k, the stiffnesses of the other directions weigh the mass matrices.
         masses = np.delete(logs.mean(_axes_beside(k, d)), k, axis=0)  # (d − 1, batch, samples)
         found.append(np.ptp(masses - masses[0], axis=-1).max(0))
     return np.stack(found, axis=1)
-
-
-def _frame(batch: Sequence[Patch], axes: Sequence[Array]) -> Frame:
-    tables = [basis.tabulate(axis) for basis, axis in zip(batch[0].bases, axes, strict=True)]
-    nets = np.stack([patch.net for patch in batch], axis=1)
-    return Frame(splines.on_grid(tables, nets, gradient=True))
 
 
 def _log_stiffnesses(frame: Frame) -> Array:

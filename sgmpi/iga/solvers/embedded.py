@@ -1,6 +1,7 @@
 """The backend of an installation without PETSc: our own CG, and SciPy's SuperLU."""
 
-from functools import cached_property
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,59 +10,51 @@ from sgmpi.base.arrays import Array
 from sgmpi.iga.solvers.flexible_cg import FlexibleCG
 from sgmpi.iga.solvers.inner import NestedCG
 from sgmpi.iga.solvers.linear_solver import (
-    LARGE_RESIDUAL,
     LinearSolver,
     LinearSystem,
     NotConvergedError,
+    Solve,
     Solved,
+    check_residual,
 )
 
 
-class EmbeddedBackend:
-    """A `Backend`."""
+def check(settings: LinearSolver) -> None:
+    """There are no options to get wrong."""
 
-    def __init__(self, system: LinearSystem, settings: LinearSolver) -> None:
-        self._system, self._settings = system, settings
 
-    @staticmethod
-    def check(settings: LinearSolver) -> None:
-        """There are no options to get wrong."""
+def prepare(_: ExitStack, system: LinearSystem, settings: LinearSolver, own_size: int) -> Solve:
+    if system.definite and not settings.direct:
+        return partial(_by_cg, system, settings.max_iterations)
+    try:
+        return partial(_by_factor, system, factorize(system.matrix(), system.definite))
+    except RuntimeError as error:
+        raise NotConvergedError(f"the factorization failed: {error}") from None
 
-    def solve(self, rhs: Array, rtol: float, nested: NestedCG | None) -> Solved:
-        if self._settings.direct or not self._system.definite:
-            return self._directly(rhs)
-        # SciPy's own CG is not flexible, and cannot stop on √(r·M⁻¹r), as PETSc's does here.
-        system, team = self._system, self._system.team
-        precondition = nested.precondition if nested else system.preconditioner
-        cg = FlexibleCG(nested.apply if nested else system.apply, team)
-        scale = team.size_of(rhs) or 1.0  # keeps the squares in the scalar products within range
-        residual, solution = rhs / scale, np.zeros_like(rhs)
-        first = energy = cg.aim(residual, precondition(residual))
-        for iteration in range(self._settings.max_iterations + 1):
-            if 0 <= energy <= rtol**2 * first:
-                return Solved(scale * solution, iteration, "cg")
-            if not (energy > 0 and cg.step(solution, residual)):
-                break
-            energy = cg.aim(residual, precondition(residual))
-        raise NotConvergedError(f"CG did not converge in {iteration} iterations")
 
-    def close(self) -> None:
-        vars(self).pop("_factor", None)
+def _by_cg(
+    system: LinearSystem, max_iterations: int, rhs: Array, rtol: float, nested: NestedCG | None
+) -> Solved:
+    """SciPy's own CG is not flexible, and cannot stop on √(r·M⁻¹r), as PETSc's does here."""
+    precondition = nested.precondition if nested else system.preconditioner
+    cg = FlexibleCG(nested.apply if nested else system.apply, system.team)
+    scale = system.team.size_of(rhs) or 1.0  # keeps the squares in the scalar products in range
+    residual, solution = rhs / scale, np.zeros_like(rhs)
+    first = energy = cg.aim(residual, precondition(residual))
+    for iteration in range(max_iterations + 1):
+        if 0 <= energy <= rtol**2 * first:
+            return Solved(scale * solution, nested.iterations if nested else iteration, "cg")
+        if not (energy > 0 and cg.step(solution, residual)):
+            break
+        energy = cg.aim(residual, precondition(residual))
+    raise NotConvergedError(f"CG did not converge in {iteration} iterations")
 
-    def _directly(self, rhs: Array) -> Solved:
-        try:
-            solution = self._factor.solve(rhs)
-        except RuntimeError as error:
-            raise NotConvergedError(f"the factorization failed: {error}") from None
-        # As with PETSc: the matrix of a very slender part can lose every digit.
-        allowed = LARGE_RESIDUAL * np.linalg.norm(rhs)
-        if self._system.bends and np.linalg.norm(rhs - self._system.apply(solution)) > allowed:
-            raise NotConvergedError("the factorization left a large residual")
-        return Solved(solution, 1, "direct")
 
-    @cached_property
-    def _factor(self) -> Any:
-        return factorize(self._system.matrix(), self._system.definite)
+def _by_factor(system: LinearSystem, factor: Any, rhs: Array, *_: Any) -> Solved:
+    solution = factor.solve(rhs)
+    if system.bends:  # the matrix of a very slender part can lose every digit
+        check_residual(system, rhs, solution, "the factorization")
+    return Solved(solution, 1, "direct")
 
 
 def factorize(matrix: Any, definite: bool = True) -> Any:

@@ -4,10 +4,13 @@
         first, second = solver.solve(rhs, 1e-10), solver.solve(other_rhs, 1e-4)
 
 The matrix, its factor or its preconditioner are built once, for the first load.
+
+A backend is a module with `check(settings)`, and `prepare(objects, system, settings, own_size)`,
+which returns a `Solve` and leaves whatever must be freed on the ExitStack `objects`.
 """
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -25,7 +28,7 @@ RETRIED = "direct after cg stalled"
 TOO_THIN = "cg, as direct would lose digits"
 # A solver that tests nothing itself has failed if it leaves this much of the right-hand side.
 # A smaller loss is mended by the corrections of `solving.iterate`.
-LARGE_RESIDUAL = 1e-3
+_LARGE_RESIDUAL = 1e-3
 # The relative error from round-off that an assembled matrix may have, for the same reason.
 _MATRIX_ERROR = 1e-5
 
@@ -71,17 +74,20 @@ class Solved(NamedTuple):
     method: str
 
 
-class Backend(Protocol):
-    """One method for one system. It keeps what it has built until it is closed."""
-
-    def solve(self, rhs: Array, rtol: float, nested: NestedCG | None) -> Solved:
-        """Collective. With `nested`, it is the outer level of that iteration."""
-
-    def close(self) -> None: ...
+Solve = Callable[[Array, float, NestedCG | None], Solved]
+"""From a right-hand side, rtol, and the inner levels if the system has `single`. Collective."""
 
 
 class NotConvergedError(RunError):
     """An iteration stopped short of its tolerance, or a factorization broke down."""
+
+
+def check_residual(system: LinearSystem, rhs: Array, solution: Array, culprit: str) -> None:
+    """For a method that tests nothing itself. Collective."""
+    residual = rhs - system.apply(solution)
+    left, given = system.team.add(residual @ residual, rhs @ rhs)
+    if not left <= _LARGE_RESIDUAL**2 * given:
+        raise NotConvergedError(f"{culprit} left a large residual")
 
 
 def backend_name() -> str:
@@ -104,13 +110,13 @@ class LinearSolver:
 
     def check(self) -> None:
         """Refuse options that the backend would fail on."""
-        _backend_type(self).check(self)
+        _backend(self).check(self)
 
     @contextmanager
     def prepared(self, system: LinearSystem) -> Iterator["PreparedSolver"]:
         """Collective. If one rank fails in the block, all do before any frees PETSc's objects."""
-        with closing(PreparedSolver(system, self)) as solver, system.team.together():
-            yield solver
+        with ExitStack() as objects, system.team.together():
+            yield PreparedSolver(objects, system, self)
 
 
 class PreparedSolver:
@@ -120,15 +126,16 @@ class PreparedSolver:
     A team has no fallback here, as the direct solver needs the whole matrix on one rank.
     """
 
-    def __init__(self, system: LinearSystem, settings: LinearSolver) -> None:
-        self.system, self.settings, self._in_use = system, settings, settings
-        self._backend: Backend = _backend_type(settings)(system, settings)
+    def __init__(self, objects: ExitStack, system: LinearSystem, settings: LinearSolver) -> None:
+        self._objects, self._system = objects, system
+        self.settings = self._in_use = settings
+        self._solve: Solve | None = None
         self._fallback: str | None = None
 
     def solve(self, rhs: Array, rtol: float) -> Solved:
         """A⁻¹·rhs, on each rank's own unknowns. Collective."""
-        if self.system.team.size > 1:
-            if not self.system.definite:
+        if self._system.team.size > 1:
+            if not self._system.definite:
                 raise NotConvergedError("a team cannot solve an indefinite system")
             return self._by_backend(rhs, rtol)
         solved = self._with_fallback(rhs, rtol)
@@ -138,63 +145,51 @@ class PreparedSolver:
             )
         return solved._replace(method=self._fallback or solved.method)
 
-    def close(self) -> None:
-        self._backend.close()
-
     def _with_fallback(self, rhs: Array, rtol: float) -> Solved:
-        system, direct = self.system, self._in_use.direct
+        system, direct, allowed = self._system, self._in_use.direct, self._in_use.fallback
         too_thin = direct and system.matrix_error > _MATRIX_ERROR
-        if too_thin and self._in_use.fallback and system.definite:
-            self._fall_back(TOO_THIN)
-            return self._by_backend(rhs, rtol)
+        if too_thin and allowed and system.definite:
+            return self._fall_back(TOO_THIN, rhs, rtol)
         try:
             return self._by_backend(rhs, rtol)
-        except NotConvergedError as error:
-            if self._in_use.fallback and (system.bends or not direct):
-                stall = str(error)
-            elif too_thin:
-                raise RunError(f"{error}; the elements are too thin for a direct solver") from None
-            else:
+        except NotConvergedError as stall:
+            if direct and allowed and system.bends:  # a very slender part
+                return self._fall_back(TOO_THIN, rhs, rtol)
+            if too_thin:
+                raise RunError(f"{stall}; the elements are too thin for a direct solver") from None
+            if direct or not allowed:
                 raise
-        if direct:  # a very slender part
-            self._fall_back(TOO_THIN)
-            return self._by_backend(rhs, rtol)
-        self._fall_back(RETRIED)
-        try:
-            return self._by_backend(rhs, rtol)
-        except (RunError, MemoryError) as error:
-            raise RunError(f"{stall}, and the direct solver failed too: {error}") from None
+            try:
+                return self._fall_back(RETRIED, rhs, rtol)
+            except (RunError, MemoryError) as error:
+                raise RunError(f"{stall}, and the direct solver failed too: {error}") from None
 
-    def _fall_back(self, method: str) -> None:
-        self._fallback, direct = method, method == RETRIED
-        self._in_use = replace(
-            self.settings, direct=direct, fallback=False, petsc_options="", ignores_options=direct
-        )
-        self._restart()
-
-    def _restart(self) -> None:
-        self._backend.close()
-        self._backend = _backend_type(self._in_use)(self.system, self._in_use)
+    def _fall_back(self, method: str, rhs: Array, rtol: float) -> Solved:
+        self._fallback, self._solve, direct = method, None, method == RETRIED
+        plain = replace(self.settings, fallback=False, petsc_options="")
+        self._in_use = replace(plain, direct=direct, ignores_options=direct)
+        return self._by_backend(rhs, rtol)
 
     def _by_backend(self, rhs: Array, rtol: float) -> Solved:
         """In mixed precision if the system offers it, and else, or if that stalls, in double."""
-        system, settings, wasted = self.system, self._in_use, 0
-        if not settings.direct and (single := system.single):
-            nested = NestedCG(system.apply, single, system.team, rtol, settings.max_iterations)
-            solved = self._backend.solve(rhs, rtol, nested)
-            if not nested.stalled:  # it has no iterations if PETSc's options chose another method
-                return solved._replace(iterations=nested.iterations or solved.iterations)
-            # CG would not recover from its bad steps, so it starts from zero again.
-            wasted = nested.iterations
-            del nested, single  # frees their arrays
+        system, settings = self._system, self._in_use
+        single = None if settings.direct else system.single
+        if self._solve is None:
+            self._objects.close()  # those of a method that has failed
+            self._solve = _backend(settings).prepare(self._objects, system, settings, len(rhs))
+        if not single:
+            return self._solve(rhs, rtol, None)
+        nested = NestedCG(system.apply, single, system.team, rtol, settings.max_iterations)
+        solved = self._solve(rhs, rtol, nested)
+        if nested.stalled:  # CG would not recover from its bad steps, so it starts from zero again
             system.drop_single()
-            self._restart()
-        solved = self._backend.solve(rhs, rtol, None)
-        return solved._replace(iterations=wasted + solved.iterations)
+            self._solve = None
+            again = self._by_backend(rhs, rtol)
+            return again._replace(iterations=solved.iterations + again.iterations)
+        return solved
 
 
-def _backend_type(settings: LinearSolver) -> Any:
+def _backend(settings: LinearSolver) -> Any:
     """Imported late, as that starts PETSc."""
-    if settings.backend == "petsc":
-        return import_module("sgmpi.iga.solvers.petsc").PetscBackend
-    return import_module("sgmpi.iga.solvers.embedded").EmbeddedBackend
+    name = "petsc" if settings.backend == "petsc" else "embedded"
+    return import_module(f"sgmpi.iga.solvers.{name}")

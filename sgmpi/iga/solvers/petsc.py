@@ -16,11 +16,12 @@ from sgmpi.iga.solvers import petsc_options
 from sgmpi.iga.solvers.flexible_cg import Map
 from sgmpi.iga.solvers.inner import NestedCG
 from sgmpi.iga.solvers.linear_solver import (
-    LARGE_RESIDUAL,
     LinearSolver,
     LinearSystem,
     NotConvergedError,
+    Solve,
     Solved,
+    check_residual,
 )
 from sgmpi.iga.solvers.petsc_library import load
 
@@ -31,81 +32,60 @@ _PRIVATE = "sgmpi_fallback_"
 _METHODS = {"cg+python": "cg", "preonly+cholesky": "direct", "preonly+lu": "direct"}
 
 
-class PetscBackend:
-    """A `Backend`, with one KSP for all loads. Its vectors are each rank's own parts."""
+def check(settings: LinearSolver) -> None:
+    """Try the options on an empty solver, so that a wrong one is found before any assembly."""
+    source = "solver.petsc_options or PETSC_OPTIONS"
+    with _reported(InputError, source), _options(settings.petsc_options), ExitStack() as objects:
+        _configured(objects, settings, True, PETSc.COMM_SELF)
+    petsc_options.take_use()  # only real solves show which options are used
+    petsc_options.warn_before_solving(_parse(settings.petsc_options))
 
-    def __init__(self, system: LinearSystem, settings: LinearSolver) -> None:
-        self._system, self._comm = system, system.team.comm or PETSc.COMM_SELF
-        self._settings = settings if system.definite else replace(settings, direct=True)
-        self._objects = ExitStack()
-        self._ksp: Any = None
-        self._failures: list[BaseException] = []
-        self._operator = _Shell(system.team, self._failures)
-        self._preconditioner = _Shell(system.team, self._failures)
 
-    @staticmethod
-    def check(settings: LinearSolver) -> None:
-        """Try the options on an empty solver, so that a wrong one is found before any assembly."""
-        try:
-            with _options(settings.petsc_options), ExitStack() as objects:
-                _configured(objects, settings, True, PETSc.COMM_SELF)
-        except PETSc.Error as error:
-            raise InputError(f"solver.petsc_options or PETSC_OPTIONS: {_cause(error)}") from None
-        petsc_options.take_use()  # only real solves show which options are used
-        petsc_options.warn_before_solving(_parse(settings.petsc_options))
-
-    def solve(self, rhs: Array, rtol: float, nested: NestedCG | None) -> Solved:
-        try:
-            with _options(self._settings.petsc_options):
-                if self._ksp is None:
-                    self._set_up(len(rhs), flexible=nested is not None)
-                if not PETSc.Options(self._ksp.getOptionsPrefix()).hasName("ksp_rtol"):
-                    self._ksp.setTolerances(rtol)
-                return self._run(rhs, nested if self._is_nested else None)
-        except PETSc.Error as error:
-            raise RunError(f"PETSc: {_cause(error)}") from None
-
-    def close(self) -> None:
-        self._objects.close()
-
-    def _set_up(self, own_size: int, flexible: bool) -> None:
-        system, objects = self._system, self._objects
-        ksp = _configured(objects, self._settings, system.definite, self._comm)
+def prepare(objects: ExitStack, system: LinearSystem, settings: LinearSolver, own: int) -> Solve:
+    """One KSP for all loads, of which this rank has `own` entries. Collective."""
+    comm = system.team.comm or PETSc.COMM_SELF
+    failures: list[BaseException] = []
+    if not system.definite:
+        settings = replace(settings, direct=True)
+    with _reported(RunError, "PETSc"):
+        objects.enter_context(_options(settings.petsc_options))
+        ksp = _configured(objects, settings, system.definite, comm)
         pc = _owned(objects, ksp.getPC())
-        self._matrix_free = pc.getType() == "python"
         name = f"{ksp.getType()}+{pc.getType()}"
-        self._method = _METHODS.get(name, name)
-        self._is_nested = flexible and self._method == "cg"
-        if self._is_nested:
+        method, shells = _METHODS.get(name, name), []
+        if method == "cg" and system.single:
             _make_flexible(ksp)
-        if self._matrix_free:
-            pc.setPythonContext(self._preconditioner)
-            sizes = [(own_size, system.size)] * 2
-            matrix = PETSc.Mat().createPython(sizes, self._operator, comm=self._comm)
+        if pc.getType() == "python":
+            shells = [_Shell(system.team, failures) for _ in range(2)]
+            matrix = PETSc.Mat().createPython([(own, system.size)] * 2, shells[0], comm=comm)
+            pc.setPythonContext(shells[1])
         else:
-            matrix = _assembled(objects, system, self._comm, pc.getType() in ("cholesky", "lu"))
+            matrix = _assembled(objects, system, comm, pc.getType() in ("cholesky", "lu"))
         _owned(objects, matrix).setUp()
         kinds = PETSc.Mat.Option
         matrix.setOption(kinds.SPD if system.definite else kinds.SYMMETRIC, True)
         ksp.setOperators(matrix)
-        self._ksp = ksp
 
-    def _run(self, rhs: Array, nested: NestedCG | None) -> Solved:
-        system, ksp = self._system, self._ksp
+    def solve(rhs: Array, rtol: float, nested: NestedCG | None) -> Solved:
+        nested = nested if method == "cg" else None
         with system.team.together():
-            if self._matrix_free:
-                self._operator.function = nested.apply if nested else system.apply
-                precondition = nested.precondition if nested else system.preconditioner
-                self._preconditioner.function = precondition
+            if shells:
+                shells[0].function = nested.apply if nested else system.apply
+                shells[1].function = nested.precondition if nested else system.preconditioner
             # A unit right-hand side keeps the squares in CG's scalar products within range.
             scale = system.team.size_of(rhs) or 1.0
             rhs, solution = rhs / scale, np.zeros(len(rhs))
-        with ExitStack() as objects:
-            ksp.solve(*(_vector(objects, array, self._comm) for array in (rhs, solution)))
-        if self._failures:
-            raise self._failures[0]
+        with _reported(RunError, "PETSc"), ExitStack() as vectors:
+            if not PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_rtol"):
+                ksp.setTolerances(rtol)
+            ksp.solve(_vector(vectors, rhs, comm), _vector(vectors, solution, comm))
+        if failures:
+            raise failures[0]
         _check_convergence(ksp, system, rhs, solution)
-        return Solved(scale * solution, ksp.getIterationNumber(), self._method)
+        iterations = nested.iterations if nested else ksp.getIterationNumber()
+        return Solved(scale * solution, iterations, method)
+
+    return solve
 
 
 @cache
@@ -187,10 +167,7 @@ def _check_convergence(ksp: Any, system: LinearSystem, rhs: Array, solution: Arr
         raise NotConvergedError(f"{failure}: {name} after {ksp.getIterationNumber()} iterations")
     # PETSc tests nothing when it applies a preconditioner once or skips the norm.
     if reason == reasons.CONVERGED_ITS:
-        residual = rhs - system.apply(solution)
-        left, given = system.team.add(residual @ residual, rhs @ rhs)
-        if not left <= LARGE_RESIDUAL**2 * given:
-            raise NotConvergedError(f"{failure}: it left a large residual")
+        check_residual(system, rhs, solution, f"{failure}: it")
 
 
 class _Shell:
@@ -253,7 +230,12 @@ def _parse(text: str) -> dict[str, str | None]:
     return options
 
 
-def _cause(error: Exception) -> str:
-    """PETSc's own words, without its stack."""
-    lines = [line.partition("] ")[2].strip() for line in str(error).splitlines()]
-    return "; ".join(line for line in lines if line and "() at " not in line) or str(error)
+@contextmanager
+def _reported(kind: type[Exception], source: str) -> Iterator[None]:
+    """Turn PETSc's error into one of ours, in PETSc's own words but without its stack."""
+    try:
+        yield
+    except PETSc.Error as error:
+        lines = [line.partition("] ")[2].strip() for line in str(error).splitlines()]
+        cause = "; ".join(line for line in lines if line and "() at " not in line)
+        raise kind(f"{source}: {cause or error}") from None

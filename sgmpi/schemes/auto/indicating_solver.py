@@ -59,15 +59,6 @@ class SteeringSolver(SplineSolver):
     def cost(self, level: Level, iterations: float | None = None) -> float:
         return 2 * super().cost(level, iterations)
 
-    def __reduce__(self) -> tuple:
-        return SteeringSolver, (
-            *super().__reduce__()[1],
-            self.goals,
-            self.finest,
-            self.anchors,
-            self.previous,
-        )
-
     def _adjoint(
         self,
         system: GalerkinSystem,

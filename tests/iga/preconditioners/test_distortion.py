@@ -19,9 +19,9 @@ KITE = bilinear([[[0, 0], [0, 1]], [[1, 0], [6, 6]]])
 
 
 def test_only_the_patch_that_is_no_product_has_a_misfit():
-    misfits = distortion._largest_misfits((RECTANGLE, KITE, RECTANGLE))
+    misfits = distortion._distortions((RECTANGLE, KITE, RECTANGLE))[:, 0]
     assert misfits[[0, 2]] == pytest.approx(0, abs=1e-12)
-    assert misfits[1] == pytest.approx(distortion._largest_misfits((KITE,))[0])
+    assert misfits[1] == pytest.approx(distortion._distortions((KITE,))[0, 0])
     assert misfits[1] > 0.3
 
 
