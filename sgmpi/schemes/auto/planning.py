@@ -6,7 +6,7 @@ degree, so we plan a whole discretization for each degree, and compare their cos
 1. With k more degrees, an element's error e becomes e·γ^k, where γ is its measured decay.
 2. `equidistribution` cuts the elements so that these errors add up to the target. They fall as the
    power q = 2p of the width, or 2p + 2 in L2, and more slowly at a singular end.
-3. The cost comes from fixed constants, so that no choice depends on the machine.
+3. `planned_seconds` gives the cost. Its constants are fixed, so no choice depends on the machine.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -18,6 +18,7 @@ import numpy as np
 
 from sgmpi.base import index_sets
 from sgmpi.base.arrays import Array, Indices
+from sgmpi.iga.galerkin.cost import planned_seconds
 from sgmpi.schemes.auto.equidistribution import Equidistribution
 from sgmpi.schemes.auto.remeshing import NARROWEST, End, Mesh, RefinementRequest
 
@@ -38,8 +39,6 @@ _DEPTHS = range(2, 6)
 _COMBINATION_ERROR = 0.1
 # A combination must be cheaper by this factor, to pay for the risk that it loses its order.
 _COMBINATION_RISK = 1.3
-# Beside the operations at one Gauss point: those for an unknown, and for a patch of a component.
-_PER_UNKNOWN, _PER_PATCH = 100, 2e5
 
 
 class ClassErrors(NamedTuple):
@@ -75,6 +74,7 @@ class Planner:
     errors: Mapping[int, ClassErrors]
     degree: int
     """That of the step which has these errors."""
+    value_size: int = 1
     extra_order: int = 0
     """1 if the errors fall by one power of the width more than the gradient's, as in L2."""
 
@@ -181,16 +181,13 @@ class Planner:
     def _cost(
         self, degree: int, requests: Mapping[int, RefinementRequest], depth: int, richer: bool
     ) -> float:
-        """That of all components of the combination whose finest meshes meet the requests."""
+        """The seconds of the whole combination whose finest meshes meet the requests."""
         coarsest = {}
         for number, own in self.errors.items():
             spans = own.mesh.segment_counts(requests[number], own.subdivisions * 2**depth, richer)
             coarsest[number] = own.subdivisions * int(spans.sum())
         combination = index_sets.coefficients(index_sets.simplex(self.colours.max() + 1, depth, 0))
-        levels = np.array(list(combination))  # (components, colours)
-        elements = (
-            self._by_patch(coarsest) * 2 ** levels[:, self.colours]
-        )  # (components, patches, d)
-        points = (elements * (degree + 1)).prod(-1) * (degree + 4)
-        unknowns = (elements + degree).prod(-1)
-        return float((points + _PER_UNKNOWN * unknowns + _PER_PATCH).sum())
+        levels = np.array(list(combination))
+        # (components, patches, d)
+        elements = self._by_patch(coarsest) * 2 ** levels[:, self.colours]
+        return float(planned_seconds(elements, degree, self.value_size).sum())

@@ -61,6 +61,8 @@ class Move(NamedTuple):
 class Strategy:
     def __init__(self, case: Case, estimators: Sequence[ErrorEstimator], rough: bool) -> None:
         self._case, self._estimators, self._rough = case, estimators, rough
+        assert case.problem
+        self._problem = case.problem
         self._power = max(each.power for each in estimators)
         self._has_combined = self._has_lost_order = False
         self._classes, self._colours = np.array(case.domain.classes), np.array(case.domain.colours)
@@ -104,8 +106,7 @@ class Strategy:
         return [move(degree, target, richer=False), move(higher, lower, richer=True)]
 
     def _rtol(self, target: float, richer: bool) -> float:
-        assert self._case.problem
-        has_flux = any(isinstance(each, Flux) for each in self._case.problem.functionals)
+        has_flux = any(isinstance(each, Flux) for each in self._problem.functionals)
         needed = _SOLVER_PART * min(_relative_error(each, target) for each in self._estimators)
         loosest = _FLUX_RTOL if richer and has_flux else _LOOSEST_RTOL
         return max(min(needed, loosest), _TIGHTEST_RTOL)
@@ -149,8 +150,9 @@ class Strategy:
                 measured={end for end, ends in leading.items() if (number, end) in ends.measured},
                 subdivisions=self._subdivisions[number],
             )
+        degree, value_size = last.choice.degree, self._problem.value_size
         extra_order = min(each.extra_order for each in goals)
-        return Planner(self._classes, self._colours, errors, last.choice.degree, extra_order)
+        return Planner(self._classes, self._colours, errors, degree, value_size, extra_order)
 
 
 def _degrees(case: Case, rough: bool) -> range:
