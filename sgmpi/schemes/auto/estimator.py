@@ -75,15 +75,10 @@ class ErrorEstimator:
     """`corners` has the worst corner on each mesh line."""
 
     def __init__(
-        self,
-        name: str,
-        is_norm: bool,
-        scheme: Scheme,
-        corners: Mapping[MeshLine, Corner],
-        rough: bool,
+        self, name: str, scheme: Scheme, corners: Mapping[MeshLine, Corner], rough: bool
     ) -> None:
         self.name, self._scheme, self._rough = name, scheme, rough
-        self.power = 2 if is_norm else 1
+        self.power = 2 if name in ("l2", "h1") else 1
         """The indicators add up to this power of the error."""
         self.extra_order = int(name == "l2")
         """By how many powers of the width the error falls faster than the gradient's."""

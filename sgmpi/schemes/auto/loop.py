@@ -88,8 +88,7 @@ class AutoScheme:
         self._start = start(case.spaces, case.problem, 2 ** (scheme.min_level or 0))
         rough = bool(self._start.rough)
         self._estimators = [
-            ErrorEstimator(name, name not in case.names, scheme, self._start.worst, rough)
-            for name in names
+            ErrorEstimator(name, scheme, self._start.worst, rough) for name in names
         ]
         self._strategy = Strategy(case, self._estimators, rough)
         self.progress = AutoRun(is_rough=rough)

@@ -16,7 +16,7 @@ from collections.abc import Mapping
 
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.diagnostics import format_point
-from sgmpi.model.extra_knots import class_representatives, runs_backwards
+from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.remeshing import TINY, End, MeshLine
 from sgmpi.schemes.probes.corners import Corner
 
@@ -89,24 +89,16 @@ class SingularEnds:
         return corner.exponent if corner else math.inf
 
 
-def describe_place(domain: Domain, corners: list[Corner], lines: list[MeshLine]) -> str:
+def describe_place(
+    domain: Domain, corners: list[tuple[Corner, set[MeshLine]]], lines: list[MeshLine]
+) -> str:
     """In words: the singular corner that lies on most of these lines, or else the first line."""
-    representatives = class_representatives(domain)
-    wanted = {(number, round(x, 9)) for number, x in lines}
-
-    def hits(corner: Corner) -> int:
-        own = set()
-        for patch, k, x in corner.places:
-            number = domain.classes[patch][k]
-            backwards = runs_backwards(domain, patch, k, representatives[number])
-            own.add((number, round(1 - x if backwards else x, 9)))
-        return len(own & wanted)
-
+    wanted = set(lines)
     # At α = 1 the gradient may still grow, as a logarithm.
-    suspects = [c for c in corners if c.exponent < 2 - SINGULAR and hits(c)]
-    if suspects:
-        worst = max(suspects, key=lambda corner: (hits(corner), -corner.exponent))
+    hits = [(len(own & wanted), c) for c, own in corners if c.exponent < 2 - SINGULAR]
+    count, worst = max(hits, key=lambda hit: (hit[0], -hit[1].exponent), default=(0, None))
+    if count and worst:
         return f"{format_point(worst.point)}, where there is {worst.cause}"
     number, at = lines[0]
-    patch, k = representatives[number]
+    patch, k = class_representatives(domain)[number]
     return f"the mesh line at {at:g} along direction {k + 1} of patch {patch + 1}"

@@ -49,7 +49,8 @@ _SLIVER, _SLIVER_AT_ANCHOR = 0.2, 1e-3
 class Start(NamedTuple):
     meshes: dict[int, Mesh]
     """By class."""
-    corners: list[Corner]
+    corners: list[tuple[Corner, set[MeshLine]]]
+    """Each with the mesh lines that meet there."""
     worst: dict[MeshLine, Corner]
     """The corner of least α on each mesh line that has one."""
     rough: list[Jump]
@@ -71,7 +72,7 @@ class _Draft:
         """By class: how many even elements would fill it."""
         self.end_widths = dict.fromkeys(self.anchors, 1.0)
         """By class: the most that the last element may have at 0, at 1 and at a corner."""
-        self.corners: list[Corner] = []
+        self.corners: list[tuple[Corner, set[MeshLine]]] = []
         self.worst: dict[MeshLine, Corner] = {}
 
     def line(self, patch: int, k: int, at: float) -> MeshLine:
@@ -81,9 +82,9 @@ class _Draft:
         return number, 1 - at if backwards else at
 
     def add_corner(self, corner: Corner, continuity: int | None = None) -> None:
-        self.corners.append(corner)
-        for place in corner.places:
-            line = self._add_anchor(*self.line(*place), continuity)
+        lines = {self._add_anchor(*self.line(*place), continuity) for place in corner.places}
+        self.corners.append((corner, lines))
+        for line in lines:
             if line not in self.worst or corner.exponent <= self.worst[line].exponent:
                 self.worst[line] = corner
 

@@ -22,7 +22,7 @@ def corner(alpha):
 
 def estimator(name="q", tolerance=1e-12, corners=None, rough=False, **scheme):
     scheme = Scheme(tolerance=tolerance, **scheme)
-    return ErrorEstimator(name, name in ("l2", "h1"), scheme, corners or {}, rough)
+    return ErrorEstimator(name, scheme, corners or {}, rough)
 
 
 def evidence(losses, mesh=EVEN, rtol=0.0):
