@@ -5,7 +5,9 @@ takes no solve, and extrapolates. That gives the error only up to a factor, so t
 calibrated on the changes of the goal from step to step.
 
 1. Elements. ℓ1 and ℓ2 are what an element K loses with one degree less and with two: about the
-   errors of the degrees p − 1 and p − 2. With the error q of the quadrature, that of degree p is
+   errors of the degrees p − 1 and p − 2. For a norm, a loss is ‖u − Πu‖², where Π projects onto the
+   poorer splines. For a functional with the adjoint solution z, it is ‖u − Πu‖·‖z − Πz‖ in energy,
+   as in the dual-weighted residual method. With the quadrature's error q, that of degree p is
 
        η_K = γ·ℓ1 + q,    where γ = ℓ1/ℓ2 is the decay for each degree.
 
