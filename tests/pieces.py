@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sgmpi.geometry.patches.diagnostics import diagnose
 from sgmpi.geometry.patches.insertion import cut, with_basis, with_knots
 from sgmpi.geometry.patches.inverse import locate
 from sgmpi.geometry.patches.patch import Patch
@@ -75,3 +76,8 @@ def extruded(plane, low=0.0, high=1.0):
     wx, wy, w = np.repeat(plane.net[..., None], 2, axis=-1)
     degrees, knots = [b.degree for b in plane.bases], [b.knots for b in plane.bases]
     return Patch.checked([*degrees, 1], [*knots, [0, 0, 1, 1]], [wx, wy, w * [low, high], w])
+
+
+def diagnosis(patch):
+    (facts,) = diagnose([patch])
+    return facts

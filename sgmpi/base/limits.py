@@ -1,8 +1,8 @@
 """What sgmpi refuses outright. The table in docs/config.md states the same numbers."""
 
 CONFIG_BYTES = 4 * 2**20
-GEOMETRY_BYTES = 32 * 2**20  # also after unpacking
-PATCHES = 2000
+GEOMETRY_BYTES = 128 * 2**20  # also after unpacking; 20,000 cubic volumes take about 100 MB
+PATCHES = 20_000
 FORMULA_CHARACTERS = 10_000
 FORMULA_NESTING = 50
 EXPONENT = 100

@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from sgmpi.base.arrays import Array
 from sgmpi.cli.plot import require_matplotlib
 from sgmpi.cli.summary import aligned
 from sgmpi.geometry.joining.domain import Domain
-from sgmpi.geometry.patches.diagnostics import format_point, side_centre
+from sgmpi.geometry.patches.diagnostics import format_point, side_centres
 from sgmpi.geometry.patches.part import Label
 from sgmpi.model.geometry_table import from_argument
 
 _log = logging.getLogger("sgmpi")
 
 _MOST_PAIRS = 4
+_MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
 def geometry(arguments: Namespace) -> None:
@@ -42,10 +44,10 @@ def facts(domain: Domain) -> dict[str, Any]:
         "measure": domain.measure,
         "seams": sum(i.first.patch == i.second.patch for i in domain.interfaces),
         "poles": len(domain.poles),
-        "pieces": 1 + max(domain.pieces),
+        "pieces": domain.piece_count,
         "colours": domain.colour_count,
         "patch_colours": [[colour + 1 for colour in row] for row in domain.colours],
-        "boundaries": [_boundary(domain, label) for label in domain.boundaries],
+        "boundaries": _boundaries(domain),
         "subdomains": [
             {"number": number, "patches": [p + 1 for p in patches]}
             for number, patches in sorted(domain.subdomains.items())
@@ -67,18 +69,18 @@ def _of_one_patch(domain: Domain) -> list[tuple[str, str]]:
             (f"knots {k}", " ".join(f"{x:.7g}" for x in b.knots))
             for k, b in enumerate(patch.bases, 1)
         ),
-        ("volume", f"{facts.volume:.10g}"),
+        (_MEASURES[domain.dimension], f"{facts.volume:.10g}"),
         ("Jacobian", "from {:.6g} to {:.6g}".format(*(value + 0.0 for value in facts.jacobian))),
     ]
-    for label in domain.boundaries:
+    for label, boundary in zip(domain.boundaries, _boundaries(domain), strict=True):
         sides = [facet.side for facet in label.facets]
         where = " and ".join(f"xi{side.direction + 1} = {side.end}" for side in sides)
-        rows.append((f"side {label.number}", _boundary_text(domain, label, where)))
+        rows.append((f"side {label.number}", _boundary_text(domain, label, boundary, where)))
     return rows
 
 
 def _of_several(domain: Domain) -> list[tuple[str, str]]:
-    data = facts(domain)
+    data, kind = facts(domain), _MEASURES[domain.dimension]
     degrees = sorted({basis.degree for patch in domain.patches for basis in patch.bases})
     cut_from = 1 + max(domain.origins)
     rows = [
@@ -89,16 +91,16 @@ def _of_several(domain: Domain) -> list[tuple[str, str]]:
         ("colours", str(data["colours"])),
         ("degrees", ", ".join(map(str, degrees))),
         ("control points", str(sum(patch.net[0].size for patch in domain.patches))),
-        ("volume", f"{domain.measure:.10g}"),
+        (kind, f"{domain.measure:.10g}"),
     ]
-    for label in domain.boundaries:
-        pairs = _pairs(domain, label)
+    for label, boundary in zip(domain.boundaries, data["boundaries"], strict=True):
+        pairs = boundary["sides"]
         where = " ".join(map(str, pairs)) if len(pairs) <= _MOST_PAIRS else f"{len(pairs)} sides"
-        rows.append((f"boundary {label.number}", _boundary_text(domain, label, where)))
+        rows.append((f"boundary {label.number}", _boundary_text(domain, label, boundary, where)))
     for number, patches in sorted(domain.subdomains.items()):
-        volume = sum(domain.diagnostics[p].volume for p in patches)
+        measure = sum(domain.diagnostics[p].volume for p in patches)
         given = _ranges(domain.origins[p] + 1 for p in patches)
-        rows.append((f"subdomain {number}", f"patches {given}, volume {volume:.6g}"))
+        rows.append((f"subdomain {number}", f"patches {given}, {kind} {measure:.6g}"))
     return rows
 
 
@@ -108,10 +110,17 @@ def _pairs(domain: Domain, label: Label) -> list[list[int]]:
     return [list(pair) for pair in pairs]
 
 
-def _boundary(domain: Domain, label: Label) -> dict[str, Any]:
+def _boundaries(domain: Domain) -> list[dict[str, Any]]:
+    facets = [facet for label in domain.boundaries for facet in label.facets]
+    centres = dict(zip(facets, side_centres(domain.patches, facets).T, strict=True))
+    return [
+        _boundary(domain, label, [centres[f] for f in label.facets]) for label in domain.boundaries
+    ]
+
+
+def _boundary(domain: Domain, label: Label, centres: list[Array]) -> dict[str, Any]:
     collapsed = all(facet in domain.poles for facet in label.facets)
     measures = [domain.diagnostics[p].side_measures[side] for p, side in label.facets]
-    centres = [side_centre(domain.patches[p], side) for p, side in label.facets]
     centre = np.average(centres, axis=0, weights=None if collapsed else measures)
     return {
         "number": label.number,
@@ -122,13 +131,13 @@ def _boundary(domain: Domain, label: Label) -> dict[str, Any]:
     }
 
 
-def _boundary_text(domain: Domain, label: Label, where: str) -> str:
-    data, kind = _boundary(domain, label), "length" if domain.dimension == 2 else "area"
+def _boundary_text(domain: Domain, label: Label, data: dict[str, Any], where: str) -> str:
+    kind = _MEASURES[domain.dimension - 1]
     words = [
         where,
         f"centre {format_point(data['centre'])}",
         f"{kind} {data['measure']:.6g}" if data["measure"] else "collapsed",
-        *(["a seam"] if label.facets[0] not in domain.outer else []),
+        *(["a seam"] if not domain.is_outer(label.facets[0]) else []),
         *([f'named "{label.name}"'] if label.name else []),
     ]
     return ", ".join(words)

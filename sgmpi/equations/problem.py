@@ -12,12 +12,24 @@ from sgmpi.equations.data import Coordinates, Datum
 from sgmpi.equations.equation import Condition, Direction, Equation, Material
 from sgmpi.geometry.joining.cells import Cells
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 
 # Two fixed directions are one if the square of their angle is about this small: less would count
 # the rounding of a file as a constraint.
 _SAME_DIRECTION = 1e-10
+# The Biot number from which a Robin side acts like a Dirichlet one: u then follows the ambient
+# value to about a thousandth.
+_STIFF_BIOT = 1e3
+
+
+def is_stiff(robin: float, modulus: float, domain: Domain) -> bool:
+    """Whether a Robin side all but fixes u, given ∫α and ∫modulus over that side.
+
+    The test is on the Biot number α·L/modulus, where L is the domain's diameter.
+    """
+    return bool(robin * domain.diameter > _STIFF_BIOT * modulus)
 
 
 @dataclass(frozen=True)
@@ -105,6 +117,10 @@ class BoundaryValueProblem:
         return Cells(self.domain)
 
     @cached_property
+    def patches_by_material(self) -> list[tuple[Material, list[int]]]:
+        return [(self.materials[own[0]], own) for own in grouped(map(id, self.materials)).values()]
+
+    @cached_property
     def fixed(self) -> dict[Direction, dict[Facet, Datum]]:
         """The Dirichlet data, by the direction of u that they prescribe."""
         data: dict[Direction, dict[Facet, Datum]] = {}
@@ -144,8 +160,16 @@ class BoundaryValueProblem:
 
     def weights(self, patch: int) -> list[Datum]:
         """Those of the integrals over a patch."""
-        integrals = (each for each in self.functionals if isinstance(each, Integral))
-        return [each.weight for each in integrals if patch in each.patches]
+        return list(self._weights.get(patch, ()))
+
+    @cached_property
+    def _weights(self) -> dict[int, list[Datum]]:
+        weights: dict[int, list[Datum]] = {}
+        for each in self.functionals:
+            if isinstance(each, Integral):
+                for patch in each.patches:
+                    weights.setdefault(patch, []).append(each.weight)
+        return weights
 
     def data(self) -> Iterator[tuple[Datum, int, Side | None]]:
         """Every datum, with the patch and any side on which it is given."""

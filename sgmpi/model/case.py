@@ -112,52 +112,42 @@ def build(config: schema.Config, file: Path | None) -> Case:
     functional_tables.check_names(config.functional)
     config = replace(config, output=_resolved_output(config, joined))
     if config.scheme.type == "adaptive":  # surpluses are small differences of large numbers
-        solver = replace(config.solver, rtol=min(config.solver.rtol, _ADAPTIVE_RTOL))
-        config = replace(config, solver=solver)
+        rtol = min(config.solver.rtol, _ADAPTIVE_RTOL)
+        config = replace(config, solver=replace(config.solver, rtol=rtol))
     if backend_name() == "scipy" and config.solver.petsc_options:
         notices.warn("solver.petsc_options has no effect without PETSc")
     formulation = Formulation(config, joined, formulas)
     equation, exact = formulation.equation, formulation.exact()
     names = [table.name for table in config.functional]
+    solver: ComponentSolver
     if config.solver.plugin is not None or config.solver.command is not None:
         from sgmpi.model import own_solver
 
         table, spaces = discretization_table.resolve(config.discretization, joined, "projected")
         config = replace(config, discretization=table)
-        box = own_solver.build(config, file, spaces, formulas, equation)
-        return Case(
-            config,
-            given,
-            file,
-            equation,
-            spaces,
-            exact,
-            None,
-            box,
-            {name: QuantityOfInterest(i) for i, name in enumerate(names)},
-            [],
-        )
-    if config.solver.options:
-        raise InputError("solver.options: applies only with solver.plugin or solver.command")
-    problem, quantities = formulation.problem()
-    if config.scheme.type == "auto" and not schema.is_given(given.degree):
-        config = replace(
-            config,
-            discretization=replace(given, degree=discretization_table.least_degree(given, joined)),
-        )
-    config, spaces, problem, splines = _discretized(config, problem, config.scheme.type != "full")
-    exact = exact and wellposed.centred(exact, problem)
+        problem, quantities = None, [QuantityOfInterest(i) for i in range(len(names))]
+        solver = own_solver.build(config, file, spaces, formulas, equation)
+    else:
+        if config.solver.options:
+            raise InputError("solver.options: applies only with solver.plugin or solver.command")
+        problem, quantities = formulation.problem()
+        if config.scheme.type == "auto" and not schema.is_given(given.degree):
+            degree = discretization_table.least_degree(given, joined)
+            config = replace(config, discretization=replace(given, degree=degree))
+        combined = config.scheme.type != "full"
+        config, spaces, problem, solver = _discretized(config, problem, combined)
+        exact = exact and wellposed.centred(exact, problem)
     return Case(
-        config,
-        given,
-        file,
-        equation,
-        spaces,
-        exact,
-        problem,
-        splines,
-        dict(zip(names, quantities, strict=True)),
-        formulation.settings,
+        config=config,
+        given=given,
+        file=file,
+        equation=equation,
+        spaces=spaces,
+        exact=exact,
+        problem=problem,
+        solver=solver,
+        quantities_of_interest=dict(zip(names, quantities, strict=True)),
+        materials=formulation.settings,
     )
 
 

@@ -56,7 +56,7 @@ def resolve(table: Discretization, domain: Domain, dirichlet: str) -> tuple[Disc
     def refinement(basis: Basis, colour: int, extra: Extra) -> Refinement:
         settings = [*(column[colour] for column in columns.values()), extra]
         key = (basis.degree, basis.knots.tobytes(), *settings)
-        return known.setdefault(key, Refinement(basis, *settings))
+        return known.get(key) or known.setdefault(key, Refinement(basis, *settings))
 
     rows = zip(domain.patches, domain.colours, extra_knots(table, domain), strict=True)
     refinements = tuple(tuple(map(refinement, patch.bases, *others)) for patch, *others in rows)

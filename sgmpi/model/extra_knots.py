@@ -30,6 +30,8 @@ def runs_backwards(domain: Domain, patch: int, k: int, representative: tuple[int
 
 def extra_knots(table: schema.Discretization, domain: Domain) -> list[list[Extra]]:
     """By patch and direction. A knot runs through the whole of its class."""
+    if not (table.knots or table.layers):
+        return [[()] * domain.dimension] * len(domain.patches)
     representatives, found = class_representatives(domain), defaultdict[int, dict[float, int]](dict)
 
     def add(patch: int, k: int, knots: list[float], continuity: int) -> None:

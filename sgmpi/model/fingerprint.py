@@ -66,7 +66,8 @@ def fingerprint(
         data += ["joined", domain.interfaces]
     if problem and any(isinstance(each, Flux) for each in problem.functionals):
         data += ["conservative", problem.combined]
-    spans = (np.diff(basis.breaks).min() for patch in domain.patches for basis in patch.bases)
+    bases = {basis for patch in domain.patches for basis in patch.bases}
+    spans = (np.diff(basis.breaks).min() for basis in bases)
     if problem and solver.type == "direct" and min(spans) < 1e-5:
         data += ["close knots"]
     digest = hashlib.sha256(to_json(data).encode())

@@ -1,12 +1,15 @@
 """The tables that state the problem, as a boundary value problem."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.config.formulas import Formulas
@@ -15,11 +18,16 @@ from sgmpi.equations.data import ZERO, Datum
 from sgmpi.equations.equation import Condition, Direction, Given, Material
 from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointSource
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.model import wellposed
 from sgmpi.model.functional_tables import functionals
 from sgmpi.model.goals import QuantityOfInterest
 from sgmpi.model.selection import Selection, samples
+
+# The grids on which a datum must vanish on a side, by dimension. The first rules out most sides at
+# little cost; the others see narrow peaks and stripes.
+_SCANS = {2: [[24], [4096]], 3: [[24, 24], [128, 128], [1024, 8], [8, 1024]]}
 
 
 class Formulation:
@@ -33,7 +41,6 @@ class Formulation:
         self.settings: list[dict[str, Any]] = []
         """Once there is a problem: each patch's coefficients, as they were written."""
         self._normals: list[Direction] = []
-        self._size = cache(self._largest)
 
     def exact(self) -> Exact | None:
         if (u := self.equation.exact) is None:
@@ -43,8 +50,7 @@ class Formulation:
             tuple(Datum("problem.exact", each) for each in u),
             tuple(tuple(Datum(key, each.derivative(k)) for k in axes) for each in u),
         )
-        for patch in range(len(self._domain.patches)):
-            x = wellposed.points(self._domain, patch)
+        for x in self._points():
             for datum in (*exact.value, *(entry for row in exact.gradient for entry in row)):
                 datum(x)
         return exact
@@ -118,24 +124,26 @@ class Formulation:
                     raise InputError(
                         f"{picker}: {name} is given twice: {listed[facet][0]} has a condition on it"
                     )
-                if facet not in domain.outer:
+                if not domain.is_outer(facet):
                     raise InputError(
                         f"{picker}: {name} is an interface, not a part of the boundary"
                     )
                 listed[facet] = key, table
 
-        conditions = {}
+        conditions, known = {}, dict[tuple, Condition]()
         for facet in domain.outer:
             key, given = listed.get(facet, ("boundary", None))
             # An unlisted pole is a point or a line inside the material, and no boundary.
             if facet in domain.poles and not (given and given.type == "dirichlet"):
                 conditions[facet] = Condition()
                 continue
-            normal = partial(self._normal, key, facet)
-            condition = equation.condition(key, given, materials[facet.patch], normal)
-            fixed = tuple((e, self._unless_zero(datum, facet)) for e, datum in condition.fixed)
-            conditions[facet] = replace(condition, fixed=fixed)
-        return conditions
+            # The sides of one table and material share a condition, unless it needs their normal.
+            material, normal = materials[facet.patch], partial(self._normal, key, facet)
+            kind = key, id(material), facet if given and given.type == "symmetry" else None
+            if kind not in known:
+                known[kind] = equation.condition(key, given, material, normal)
+            conditions[facet] = known[kind]
+        return self._without_round_off(conditions)
 
     def _normal(self, key: str, facet: Facet) -> Direction:
         (direction, end), d = facet.side, self._domain.dimension
@@ -154,20 +162,31 @@ class Formulation:
             self._normals.append(known := tuple((normal + 0.0).tolist()))
         return known
 
-    def _unless_zero(self, datum: Datum, facet: Facet) -> Datum:
+    def _without_round_off(self, conditions: dict[Facet, Condition]) -> dict[Facet, Condition]:
         """Where `exact` is mere round-off on a side, every component is spared a projection."""
-        if datum.key != "problem.exact":
-            return datum
-        patch, least = self._domain.patches[facet.patch], 1e-13 * self._size(datum)
-        scans = (
-            [[24], [4096]] if patch.dimension == 2 else [[24, 24], [128, 128], [1024, 8], [8, 1024]]
-        )
-        values = (datum(samples(patch, counts, facet.side)) for counts in scans)
-        return ZERO if all(np.abs(each).max() <= least for each in values) else datum
+        given = [
+            (f, g)
+            for f, each in conditions.items()
+            for _, g in each.fixed
+            if g.key == "problem.exact"
+        ]
+        for datum, rows in grouped(g for _, g in given).items():
+            least = 1e-13 * max(float(np.abs(datum(x)).max()) for x in self._points())
+            facets = [given[i][0] for i in rows]
+            for counts in _SCANS[self._domain.dimension]:
+                vanishes = np.zeros(len(facets), bool)
+                for members, x in samples(self._domain, facets, counts):
+                    sizes = np.broadcast_to(np.abs(datum(x)), x[0].shape)
+                    vanishes[members] = sizes.reshape(len(members), -1).max(1) <= least
+                facets = list(itertools.compress(facets, vanishes))
+            for facet in facets:
+                fixed = tuple((e, ZERO if g == datum else g) for e, g in conditions[facet].fixed)
+                conditions[facet] = replace(conditions[facet], fixed=fixed)
+        return conditions
 
-    def _largest(self, datum: Datum) -> float:
-        points = (wellposed.points(self._domain, i) for i in range(len(self._domain.patches)))
-        return max(float(np.abs(datum(x)).max()) for x in points)
+    def _points(self) -> Iterator[Array]:
+        patches = [(patch, None) for patch in range(len(self._domain.patches))]
+        return (x for _, x in wellposed.points(self._domain, patches))
 
     def _point_source(self, i: int, table: schema.PointSource) -> PointSource:
         key, m = f"point_source[{i}]", self.equation.value_size

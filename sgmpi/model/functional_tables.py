@@ -40,8 +40,9 @@ def functionals(
     materials: Sequence[Material],
 ) -> tuple[tuple[Functional, ...], list[QuantityOfInterest]]:
     """One functional for each table, then the linear ones that these need; and how to read them."""
+    select = Selection(domain, formulas)
     asked = [
-        _functional(f"functional[{i}]", table, equation, domain, formulas)
+        _functional(f"functional[{i}]", table, equation, domain, formulas, select)
         for i, table in enumerate(tables, 1)
     ]
     quantities = []
@@ -62,9 +63,13 @@ def functionals(
 
 
 def _functional(
-    key: str, table: schema.Functional, equation: Equation, domain: Domain, formulas: Formulas
+    key: str,
+    table: schema.Functional,
+    equation: Equation,
+    domain: Domain,
+    formulas: Formulas,
+    select: Selection,
 ) -> Functional:
-    select = Selection(domain, formulas)
     if table.type not in (*_KEYS, equation.resultant):
         raise InputError(
             f"{key}.type: '{table.type}' does not apply to {equation.name}, "

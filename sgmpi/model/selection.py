@@ -1,30 +1,45 @@
 """The sides, patches and points that a config's tables pick."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sgmpi.base import notices
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, Indices
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.validation import suggestion
 from sgmpi.equations.data import Datum
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.batches import batches_by, grouped
 from sgmpi.geometry.patches.inverse import locate
-from sgmpi.geometry.patches.part import Facet, Part
-from sgmpi.geometry.patches.patch import Patch, Side
+from sgmpi.geometry.patches.part import Facet, Label, Part
+from sgmpi.geometry.patches.patch import Side
+
+Support: TypeAlias = tuple[int, Side | None]
+"""A patch, or one of its sides."""
 
 _SPLIT = "geometry.split can cut a patch where it should end"
 # A test that reaches a little into a neighbour, as x < 0.01 does, is still meant for one side.
 _OVERLAP = 0.1
+# Points along each direction at which a test must hold, by the number of directions.
+_TEST_POINTS = {1: 64, 2: 24, 3: 12}
+
+
+def _by_number_and_name(labels: Iterable[Label]) -> dict[int | str | None, list[Label]]:
+    found: dict[int | str | None, list[Label]] = {}
+    for label in labels:
+        for key in (label.number, label.name):
+            found.setdefault(key, []).append(label)
+    return found
 
 
 def listed_facets(part: Part, sides: Iterable[Any]) -> set[Facet]:
     """The sides of a part that these entries of `sides` name. Wrong ones are refused later."""
     facets, every = set(), range(1, 2 * part.dimension + 1)
+    labels = _by_number_and_name(part.boundaries)
     for entry in sides:
         if isinstance(entry, int) and len(part.patches) == 1:
             entry = [1, entry]
@@ -32,22 +47,32 @@ def listed_facets(part: Part, sides: Iterable[Any]) -> set[Facet]:
             if len(entry) == 2 and 1 <= entry[0] <= len(part.patches) and entry[1] in every:
                 facets.add(Facet(entry[0] - 1, Side.numbered(entry[1])))
         else:
-            facets |= {f for each in part.boundaries if entry in each[:2] for f in each.facets}
+            facets |= {f for each in labels.get(entry, ()) for f in each.facets}
     return facets
 
 
-def samples(patch: Patch, counts: Sequence[int], side: Side | None = None) -> Array:
-    """About so many Gauss points along each direction of a patch, or of one of its sides."""
-    axes = [Rule.gauss(np.linspace(0, 1, count // 4 + 1), 4).points for count in counts]
-    if side is not None:
-        axes.insert(side.direction, np.array([float(side.end)]))
-    return patch.on_grid(axes, gradient=False).x
+def samples(
+    domain: Domain, supports: Sequence[Support], counts: Sequence[int]
+) -> Iterator[tuple[Indices, Array]]:
+    """About so many Gauss points along each direction of some patches, or of some sides.
+
+    They come a few supports at a time: their positions in the list, and x (d, supports, q1, …).
+    """
+    along = [Rule.gauss(np.linspace(0, 1, count // 4 + 1), 4).points for count in counts]
+    for side, batch in batches_by(domain.patches, supports):
+        axes = list(along)
+        if side is not None:
+            axes.insert(side.direction, np.array([float(side.end)]))
+        yield from ((members, frame.x) for members, frame in batch.frames(axes, gradient=False))
 
 
 class Selection:
     def __init__(self, domain: Domain, formulas: Formulas) -> None:
         self._domain, self._formulas = domain, formulas
         self._count = max(domain.origins) + 1
+        self._by_origin = grouped(origin + 1 for origin in domain.origins)
+        self._subdomains = {n: list(own) for n, own in domain.subdomains.items() if own}
+        self._labels = _by_number_and_name(domain.boundaries)
 
     def sides(self, key: str, table: Any) -> tuple[Facet, ...]:
         """Those of a table with `sides` or `where`."""
@@ -71,17 +96,12 @@ class Selection:
 
     def patches(self, key: str, table: Any) -> tuple[int, ...]:
         """Those of a table with `subdomains`, `patches` or `where`."""
-        domain = self._domain
         given = [k for k in ("subdomains", "patches", "where") if getattr(table, k) is not None]
         if len(given) != 1:
             raise InputError(f"{key}: give exactly one of subdomains, patches and where")
         if table.where is not None:
             return tuple(patch for patch, _ in self._where(key, table.where, self._all, "patch"))
-        groups = {n: pieces for n, pieces in domain.subdomains.items() if pieces}
-        if table.patches is not None:
-            groups = {n + 1: () for n in range(self._count)}
-            for patch, origin in enumerate(domain.origins):
-                groups[origin + 1] += (patch,)
+        groups = self._subdomains if table.patches is None else self._by_origin
         if not (numbers := getattr(table, given[0])):
             raise InputError(f"{key}.{given[0]}: the list is empty")
         for number in numbers:
@@ -124,7 +144,7 @@ class Selection:
                     f"and its side, 1 to {sides}"
                 )
             return domain.facets(Facet(entry[0] - 1, Side.numbered(entry[1])))
-        labels = [label for label in domain.boundaries if entry in label[:2]]
+        labels = self._labels.get(entry, [])
         if not labels and isinstance(entry, int):
             known = _span([label.number for label in domain.boundaries])
             raise InputError(f"{key}: side {entry} is out of range; the sides are {known}")
@@ -136,24 +156,24 @@ class Selection:
             raise InputError(f"{key}: boundary {entry!r} is empty: it has no outer side")
         return facets
 
-    def _shares(self, key: str, where: Any, places: Sequence[tuple[int, Any]]) -> list[float]:
+    def _shares(self, key: str, where: Any, supports: Sequence[Support]) -> list[float]:
         """On how much of each patch or side the test holds."""
         test = Datum(f"{key}.where", self._formulas.expression(f"{key}.where", where))
-        shares = []
-        for patch, side in places:
-            d = self._domain.dimension - (side is not None)
-            x = samples(self._domain.patches[patch], [(64, 24, 12)[d - 1]] * d, side)
-            shares.append(float(np.mean(test(x) != 0)))
-        return shares
+        shares = np.zeros(len(supports))
+        d = self._domain.dimension - any(side for _, side in supports)
+        for members, x in samples(self._domain, supports, [_TEST_POINTS[d]] * d):
+            holds = np.broadcast_to(test(x) != 0, x[0].shape)
+            shares[members] = holds.reshape(len(members), -1).mean(1)
+        return shares.tolist()
 
-    def _where(self, key: str, where: Any, places: Sequence[Any], kind: str) -> list[Any]:
-        shares = self._shares(key, where, places)
+    def _where(self, key: str, where: Any, supports: Sequence[Any], kind: str) -> list[Any]:
+        shares = self._shares(key, where, supports)
         if max(shares, default=0) < 1:
             hint = f", only on a part of one; {_SPLIT}" * any(shares)
             raise InputError(
                 f"{key}.where: picks nothing: it holds on the whole of no {kind}{hint}"
             )
-        for (patch, side), share in zip(places, shares, strict=True):
+        for (patch, side), share in zip(supports, shares, strict=True):
             if _OVERLAP < share < 1:
                 name = (
                     self.name(Facet(patch, side))
@@ -164,7 +184,7 @@ class Selection:
                     f"{key}.where holds on only a part of {name}, which is left out; {_SPLIT}"
                 )
                 break
-        return [each for each, share in zip(places, shares, strict=True) if share == 1]
+        return [each for each, share in zip(supports, shares, strict=True) if share == 1]
 
 
 def _span(numbers: list[int]) -> str:

@@ -16,18 +16,18 @@ def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
     corners = np.hstack([domain.patches[patch].control_points.reshape(d, -1) for patch in patches])
     centre, size = corners.mean(1), float(np.linalg.norm(np.ptp(corners, axis=1)))
     rows = [np.zeros((d * (d + 1) // 2,) * 2)]
-    for facet, held in problem.held.items():
-        if facet.patch in patches and facet not in domain.poles:
-            x = samples(domain.patches[facet.patch], [4] * (d - 1), facet.side).reshape(d, -1)
-            motions = problem.equation.free_motions((x - centre[:, None]) / size)
-            rows.append((held @ motions).reshape(len(motions), -1).T)
+    facets = [f for f in domain.outer_sides(patches) if f in problem.held and f not in domain.poles]
+    for members, x in samples(domain, facets, [4] * (d - 1)):
+        motions = problem.equation.free_motions((x.reshape(d, -1) - centre[:, None]) / size)
+        held = np.repeat([problem.held[facets[i]] for i in members], x[0, 0].size, axis=0)
+        rows.append(np.einsum("qij,njq->qin", held, motions).reshape(-1, len(motions)))
     _, strengths, modes = np.linalg.svd(np.vstack(rows), full_matrices=False)
     free = modes[strengths <= 1e-9 * strengths[0]]
     if not len(free):
         return
     body = (
         f"the piece with patch {domain.origins[patches[0]] + 1}"
-        if max(domain.pieces)
+        if domain.piece_count > 1
         else "the body"
     )
     raise InputError(

@@ -1,73 +1,83 @@
 """The checks of a problem that need no solve: sound data, and a solution that is held in place."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, outer, slabs
+from sgmpi.base.arrays import Array, Indices, outer, slabs
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.problem import BoundaryValueProblem, Exact
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.batches import batches_by, grouped, side_axes
 from sgmpi.geometry.patches.frame import Frame, dot
 from sgmpi.geometry.patches.patch import Side
-from sgmpi.model.selection import samples
+from sgmpi.model.selection import Support, samples
 from sgmpi.model.supports import check_supported
 
 # Of all that flows in and out: data that are rounded to six digits still balance.
 _IMBALANCE = 1e-5
+# Samples along each direction of one patch, by dimension, and the least on each of many. More find
+# narrower faults before the solve.
+_POINTS, _LEAST_POINTS = {2: 96, 3: 24}, 8
 _QUADRATURE_POINTS = 2**20
 
 
-@lru_cache(maxsize=2)
-def points(domain: Domain, patch: int, side: Side | None = None) -> Array:
-    """Gauss points of a patch or of a side, at which bad values are found before any solve."""
+def points(domain: Domain, supports: Sequence[Support]) -> Iterator[tuple[Indices, Array]]:
+    """`samples` of patches, or of sides, at which bad values are found before any solve."""
     d = domain.dimension
-    count = max(8, int((24 if d == 3 else 96) / len(domain.patches) ** (0.5 / d)))
-    return samples(domain.patches[patch], [count] * (d - (side is not None)), side)
+    count = max(_LEAST_POINTS, int(_POINTS[d] / len(domain.patches) ** (0.5 / d)))
+    return samples(domain, supports, [count] * (d - any(side for _, side in supports)))
 
 
 def checked(problem: BoundaryValueProblem) -> BoundaryValueProblem:
     """The problem, with the pieces marked that float."""
-    domain = problem.domain
+    domain, supports = problem.domain, defaultdict[tuple[Datum, bool], list[Support]](list)
     for datum, patch, side in problem.data():
+        supports[datum, side is None].append((patch, side))
+    for (datum, _), own in supports.items():
         if datum.constant is None or datum.between:
-            datum(points(domain, patch, side))
+            for _members, x in points(domain, own if datum.constant is None else own[:1]):
+                datum(x)
     if problem.equation.traits.needs_supports:
-        for piece in sorted(set(domain.pieces)):
+        for piece in range(domain.piece_count):
             check_supported(problem, piece)
         return problem
     # A collapsed side is a point or a line, which is too little to hold a solution in place.
     held = {domain.pieces[f.patch] for f in problem.held if f not in domain.poles}
-    for patch, material in enumerate(problem.materials):
-        if len(material.coefficients) > 1:
-            material.modulus(points(domain, patch))
-        if material.reaction.constant != 0 and material.reaction(points(domain, patch)).any():
-            held.add(domain.pieces[patch])
-    for facet, condition in problem.conditions.items():
-        if condition.robin.constant != 0 and condition.robin(points(domain, *facet)).any():
-            held.add(domain.pieces[facet.patch])
+    for material, patches in problem.patches_by_material:
+        inside = [(patch, None) for patch in patches]
+        for _members, x in points(domain, inside) if len(material.coefficients) > 1 else ():
+            material.modulus(x)
+        held |= _pieces_where_nonzero(domain, material.reaction, inside)
+    facets = list(problem.conditions)
+    for robin, rows in grouped(each.robin for each in problem.conditions.values()).items():
+        held |= _pieces_where_nonzero(domain, robin, [facets[i] for i in rows])
     floating = frozenset(domain.pieces) - held
     for piece in sorted(floating):
         _check_balance(problem, piece)
     return replace(problem, floating=floating)
 
 
+def _pieces_where_nonzero(domain: Domain, datum: Datum, supports: Sequence[Support]) -> set[int]:
+    found: set[int] = set()
+    for members, x in points(domain, supports) if datum.constant != 0 else ():
+        nonzero = np.broadcast_to(datum(x), x[0].shape).reshape(len(members), -1).any(1)
+        found.update(domain.pieces[supports[i][0]] for i in members[nonzero])
+    return found
+
+
 def can_be_anchored(problem: BoundaryValueProblem) -> bool:
     """Whether the Dirichlet data have values on the rims of their sides."""
-    for data in problem.fixed.values():
-        for facet, datum in data.items():
-            axes = [np.linspace(0, 1, 5)] * problem.domain.dimension
-            axes[facet.side.direction] = np.array([float(facet.side.end)])
-            patch = problem.domain.patches[facet.patch]
-            if (
-                datum.constant is None
-                and not np.isfinite(datum.function(*patch.on_grid(axes, False).x)).all()
-            ):
-                return False
+    given = (entry for data in problem.fixed.values() for entry in data.items())
+    varying = [(patch, (side, datum)) for (patch, side), datum in given if datum.constant is None]
+    for (side, datum), batch in batches_by(problem.domain.patches, varying):
+        x = batch.on_grid(side_axes([np.linspace(0, 1, 5)] * len(batch.bases), side), False).x
+        if not np.isfinite(datum.function(*x)).all():
+            return False
     return True
 
 
@@ -86,20 +96,21 @@ def centred(exact: Exact, problem: BoundaryValueProblem) -> Exact:
 
 def _check_balance(problem: BoundaryValueProblem, piece: int) -> None:
     domain, patches = problem.domain, problem.domain.patches_of(piece)
-    where = f" of the piece with patch {domain.origins[patches[0]] + 1}" * (max(domain.pieces) > 0)
-    if any(facet.patch in patches for facet in problem.held):
+    where = f" of the piece with patch {domain.origins[patches[0]] + 1}" * (domain.piece_count > 1)
+    facets = domain.outer_sides(patches)
+    if any(facet in problem.held for facet in facets):
         raise InputError(
             f"boundary: the only Dirichlet side{where} is collapsed, which leaves the problem "
             "singular; make another side dirichlet or robin"
         )
-    strengths = [each.strength[0] for each in problem.point_sources if each.patch in patches]
+    strengths = [s.strength[0] for s in problem.point_sources if domain.pieces[s.patch] == piece]
     sums = np.tile([sum(strengths), sum(map(abs, strengths))], (2, 1)).astype(float)
     for row, share in zip(sums, (1, 0.3), strict=True):
         for patch in patches:
             row += _integrals(
                 domain, patch, None, _density(problem.materials[patch].source[0]), share
             )
-        for facet in (facet for facet in problem.conditions if facet.patch in patches):
+        for facet in facets:
             row += _integrals(domain, *facet, _inflow(problem, facet), share)
     (net, gross), (coarser, _) = sums
     if abs(net) > _IMBALANCE * gross + 10 * abs(net - coarser):

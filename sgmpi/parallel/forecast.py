@@ -47,14 +47,16 @@ class Policy:
             return teams.fastest(costs, models, least, ranks)
         return teams.fixed(costs, models, 1 if self.team == "auto" else self.team, ranks)
 
-    def fitting(self, requests: Sequence[Request], hosts: Sequence[memory.Host]) -> TeamSizes:
-        """The layout, with larger teams where only they fit in memory."""
-        least, ranks = 1, len(hosts)
+    def fitting(
+        self, requests: Sequence[Request], hosts: Sequence[memory.Host], costs: Sequence[float] = ()
+    ) -> tuple[TeamSizes, list[float]]:
+        """The layout, with larger teams where only they fit in memory, and its `bytes`."""
+        costs, least, ranks = costs or self.seconds(requests), 1, len(hosts)
         while True:
-            layout = self.layout(requests, ranks, least=least)
-            fixed = self.team != "auto" or least >= ranks
-            if fixed or not memory.shortage(hosts, self.bytes(requests, layout)):
-                return layout
+            layout = self.layout(requests, ranks, costs, least)
+            needs, fixed = self.bytes(requests, layout), self.team != "auto" or least >= ranks
+            if fixed or not memory.shortage(hosts, needs):
+                return layout, needs
             least *= 2
 
     def bytes(self, requests: Sequence[Request], layout: TeamSizes) -> list[float]:

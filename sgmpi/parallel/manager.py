@@ -150,12 +150,12 @@ class Manager:
         return self.policy.layout(requests, self.ranks, costs).makespan
 
     def fits(self, requests: Sequence[Request]) -> bool:
-        layout = self.policy.fitting(requests, self._hosts)
-        return not memory.shortage(self._hosts, self.policy.bytes(requests, layout))
+        _, needs = self.policy.fitting(requests, self._hosts)
+        return not memory.shortage(self._hosts, needs)
 
-    def check_memory(self, requests: Sequence[Request]) -> TeamSizes:
-        layout = self.policy.fitting(requests, self._hosts)
-        memory.check(self._hosts, self.policy.bytes(requests, layout))
+    def check_memory(self, requests: Sequence[Request], costs: Sequence[float] = ()) -> TeamSizes:
+        layout, needs = self.policy.fitting(requests, self._hosts, costs)
+        memory.check(self._hosts, needs)
         return layout
 
     def solve(self, requests: Iterable[Request]) -> None:
@@ -165,8 +165,9 @@ class Manager:
         for key in wanted:
             self._restore(key)
         keys = [key for key in wanted if key not in self._components]
-        layout = self.check_memory([wanted[key] for key in keys])
-        costs = self.policy.seconds([wanted[key] for key in keys])
+        missing = [wanted[key] for key in keys]
+        costs = self.policy.seconds(missing)
+        layout = self.check_memory(missing, costs)
         self.predicted.update(zip(keys, costs, strict=True))
 
         def done(index: int, component: Component | None) -> None:

@@ -1,6 +1,7 @@
 """A picture of a domain that shows which boundary has which number."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from scipy import ndimage
 
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.batches import batches_by
 from sgmpi.geometry.patches.part import Facet, Label
-from sgmpi.geometry.patches.sides import trace
 from sgmpi.plots import style, view
 
 # Grey is left out, as it stands for interfaces.
@@ -31,7 +32,7 @@ def draw_boundaries(domain: Domain) -> Figure:
     # Where boundaries share a side, the smaller one is shown, as it would be hidden otherwise.
     ranked = sorted(enumerate(domain.boundaries), key=lambda entry: -len(entry[1].facets))
     owners = {facet: n for n, label in ranked for facet in label.facets}
-    shapes = {facet: _points(domain, facet) for facet in domain.outer}
+    shapes = _points(domain, domain.outer)
     figure = Figure((8, 5.5) if domain.dimension == 2 else (11, 5.5), layout="constrained")
     (_draw_plane if domain.dimension == 2 else _draw_solid)(figure, domain, shapes, owners)
     _legend(figure, domain)
@@ -45,16 +46,20 @@ def _colour(index: int) -> Array:
     return hsv_to_rgb([index * 0.381966 % 1, (0.3, 0.55)[index % 2], (1, 0.9, 0.8)[index % 3]])
 
 
-def _points(domain: Domain, facet: Facet) -> Array:
-    """A side on a grid that has its creases, with the components last."""
-    side = trace(domain.patches[facet.patch], facet.side)
+def _points(domain: Domain, facets: Sequence[Facet]) -> dict[Facet, Array]:
+    """Each side on a grid that has its creases, with the coordinates last."""
     count = 65 if domain.dimension == 2 else 25 if len(domain.patches) < 100 else 7
-    axes = []
-    for basis in side.bases:
-        spans = len(basis.breaks) - 1
-        steps = np.linspace(0, spans, spans * max(count // spans, 1 + (spans < 4 * count)) + 1)
-        axes.append(np.interp(steps, np.arange(spans + 1), basis.breaks))
-    return np.moveaxis(side.on_grid(axes, gradient=False).x, 0, -1)
+    found: dict[int, Array] = {}
+    for side, batch in batches_by(domain.patches, facets):
+        traces, axes = batch.trace(side), []
+        for basis in traces.bases:
+            spans = len(basis.breaks) - 1
+            steps = np.linspace(0, spans, spans * max(count // spans, 1 + (spans < 4 * count)) + 1)
+            axes.append(np.interp(steps, np.arange(spans + 1), basis.breaks))
+        found.update(
+            zip(batch.members, np.moveaxis(traces.on_grid(axes, False).x, 0, -1), strict=True)
+        )
+    return {facet: found[n] for n, facet in enumerate(facets)}
 
 
 def _tag(axes: Any, place: Any, domain: Domain, index: int, taken: list[Array]) -> None:
@@ -70,7 +75,7 @@ def _draw_plane(
     figure: Figure, domain: Domain, shapes: dict[Facet, Array], owners: dict[Facet, int]
 ) -> None:
     axes = figure.add_subplot(xlabel="$x$", ylabel="$y$")
-    inner = {f: _points(domain, f) for interface in domain.interfaces for f in interface[:2]}
+    inner = _points(domain, [f for interface in domain.interfaces for f in interface[:2]])
     curves, outlines = shapes | inner, []
     for p, patch in enumerate(domain.patches):
         left, right, bottom, top = (curves[Facet(p, side)] for side in patch.sides)
@@ -157,13 +162,13 @@ def _legend(figure: Figure, domain: Domain) -> None:
         words = [str(label.number), style.plain(label.name or "")[:30]]
         if all(facet in domain.poles for facet in label.facets):
             words.append("(collapsed)")
-        if label.facets[0] not in domain.outer:
+        if not domain.is_outer(label.facets[0]):
             words.append("(seam)")
         return " ".join(filter(None, words))
 
     handles = [
         Line2D([], [], color=tuple(_colour(n)), linewidth=5, label=text(label))
-        if label.facets[0] in domain.outer
+        if domain.is_outer(label.facets[0])
         else Line2D([], [], color="0.55", linewidth=0.5, label=text(label))
         for n, label in enumerate(domain.boundaries[:_MOST_LISTED])
     ]

@@ -1,7 +1,6 @@
 """The result file of a run. docs/results.md has its layout."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +30,14 @@ def write(path: Path, result: Result) -> None:
         for name in _TABLES:
             hdf5.write_table(file, name, getattr(result, name))
         hdf5.write_table(file, "refinement", result._refinement)
-        write_basis = _basis_writer(file)
+        knots = _KnotWriter(file)
         for index, patch in enumerate(patches):
             home = f"geometry{_folder(index, len(patches))}"
-            file[f"{home}/net"] = patch.net
-            for k, basis in enumerate(patch.bases, 1):
-                write_basis(f"{home}/knots/{k}", basis)
-                if result._spans:
-                    file[f"{home}/spans/{k}"] = result._spans[index][k - 1]
+            group = file.create_group(home)
+            group["net"] = patch.net
+            knots.write(f"{home}/knots", {f"{k}": b for k, b in enumerate(patch.bases, 1)})
+            for k, spans in enumerate(result._spans[index] if result._spans else (), 1):
+                group[f"spans/{k}"] = spans
         file["geometry"].attrs["patches"] = len(patches)
         file["geometry/colours"] = np.add(result._colours, 1)
         written = (value for each in result._materials for value in each.values())
@@ -48,8 +47,11 @@ def write(path: Path, result: Result) -> None:
             file["sketch"] = result._sketch
         if splines := result._splines:
             file.create_group("splines").attrs["rational"] = splines.rational
+            bases: list[dict[str, Basis]] = [{} for _ in patches]
             for (index, k, n), basis in splines.bases.items():
-                write_basis(f"splines{_folder(index, len(patches))}/knots/{k + 1}/{n}", basis)
+                bases[index][f"{k + 1}/{n}"] = basis
+            for index, own in enumerate(bases):
+                knots.write(f"splines{_folder(index, len(patches))}/knots", own)
             for row, (_, level, field) in enumerate(splines.terms):
                 if len(patches) == 1:
                     field = splines.block(field, 0, level)[slice(None) if vector else 0]
@@ -92,18 +94,24 @@ def _folder(patch: int, count: int) -> str:
     return f"/patches/{patch + 1}" if count > 1 else ""
 
 
-def _basis_writer(file: Any) -> Callable[[str, Basis], None]:
-    """Patches share most of their bases, and a link is much quicker than a dataset."""
-    written: dict[Basis, Any] = {}
+class _KnotWriter:
+    """Patches share most of their bases, and a link is much quicker than a dataset or a group."""
 
-    def write_basis(name: str, basis: Basis) -> None:
-        if basis in written:
-            file[name] = written[basis]
-        else:
-            written[basis] = file.create_dataset(name, data=basis.knots)
-            written[basis].attrs["degree"] = int(basis.degree)
+    def __init__(self, file: Any) -> None:
+        self._file, self._written = file, dict[Any, Any]()
 
-    return write_basis
+    def write(self, name: str, bases: dict[str, Basis]) -> None:
+        """A group with these bases, by their paths in it."""
+        if (key := tuple(bases.items())) in self._written:
+            self._file[name] = self._written[key]
+            return
+        group = self._written[key] = self._file.create_group(name)
+        for path, basis in bases.items():
+            if basis in self._written:
+                group[path] = self._written[basis]
+            else:
+                self._written[basis] = group.create_dataset(path, data=basis.knots)
+                self._written[basis].attrs["degree"] = int(basis.degree)
 
 
 def _read_basis(dataset: Any) -> Basis:

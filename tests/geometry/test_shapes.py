@@ -4,11 +4,11 @@ from math import nan, pi
 import numpy as np
 import pytest
 from part_files import assert_same, labels, measure
+from pieces import diagnosis
 from problems import REFERENCE, needs_reference
 
 from sgmpi import InputError
 from sgmpi.geometry.formats.files import read_part
-from sgmpi.geometry.patches.diagnostics import diagnose
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.shapes import NAMES, shape
 
@@ -39,7 +39,7 @@ def samples(part, facet):
 def test_measures(name, sizes, patches, expected):
     part = shape(name, **sizes)
     assert (len(part.patches), measure(part)) == (patches, pytest.approx(expected, rel=1e-13))
-    assert all(diagnose(patch).jacobian[0] > 0 for patch in part.patches)
+    assert all(diagnosis(patch).jacobian[0] > 0 for patch in part.patches)
 
 
 @pytest.mark.parametrize("name", NAMES)

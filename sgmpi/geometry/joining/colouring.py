@@ -1,9 +1,8 @@
 """Few colours for the classes, such that two classes that share a patch differ."""
 
+import heapq
 import itertools
 from collections.abc import Sequence
-
-import numpy as np
 
 # Finding the fewest colours is NP-hard. After this many steps back, one more colour is allowed.
 _RETREATS = 2000
@@ -33,26 +32,44 @@ def _search(rivals: list[list[int]], fixed: int, count: int) -> list[int] | None
 
     The first `fixed` classes get their own number as a colour.
     """
-    colours = np.full(len(rivals), -1)
-    blocked = np.zeros((len(rivals), count), int)
-    ties = np.array([len(others) for others in rivals]) / len(rivals)
+    colours = [-1] * len(rivals)
+    blocked = [[0] * count for _ in rivals]  # how many rivals of a class have each colour
+    queue: list[tuple[int, int, int]] = []  # a heap of priorities, some of them outdated
+
+    def priority(node: int) -> tuple[int, int, int]:
+        """The least is that with the fewest colours left, and then with the most rivals."""
+        return blocked[node].count(0), -len(rivals[node]), node
+
+    def paint(node: int, new: int) -> None:
+        """Give a class a colour or, with −1, take its colour away."""
+        changed, step = (new, 1) if new >= 0 else (colours[node], -1)
+        colours[node] = new
+        for other in rivals[node]:
+            blocked[other][changed] += step
+        for other in (node, *rivals[node]):
+            if colours[other] < 0:
+                heapq.heappush(queue, priority(other))
+
+    queue += sorted(map(priority, range(len(rivals))))
     for node in range(fixed):
-        colours[node] = node
-        blocked[rivals[node], node] += 1
-    trail: list[tuple[int, list[int]]] = []
-    retreats = 0
-    while (colours < 0).any():
-        node = int(np.where(colours < 0, np.count_nonzero(blocked, axis=1) + ties, -1).argmax())
+        paint(node, node)
+    trail: list[tuple[int, list[int], int]] = []
+    retreats, used = 0, fixed
+    while queue:
+        *_, node = entry = heapq.heappop(queue)
+        if colours[node] >= 0 or entry != priority(node):
+            continue
         # Colours that are not in use yet are all alike, so one of them is enough to try.
-        options = np.flatnonzero(blocked[node, : colours.max() + 2] == 0).tolist()
+        options = [c for c in range(min(used + 1, count)) if not blocked[node][c]]
+        if not options:
+            heapq.heappush(queue, entry)
         while not options:
             retreats += 1
             if not trail or retreats > _RETREATS:
                 return None
-            node, options = trail.pop()
-            blocked[rivals[node], colours[node]] -= 1
-            colours[node] = -1
-        colours[node] = options[0]
-        blocked[rivals[node], options[0]] += 1
-        trail.append((node, options[1:]))
-    return colours.tolist()
+            node, options, used = trail.pop()
+            paint(node, -1)
+        paint(node, options[0])
+        trail.append((node, options[1:], used))
+        used = max(used, options[0] + 1)
+    return colours

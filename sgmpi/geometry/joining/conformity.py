@@ -9,13 +9,14 @@ from sgmpi.base import notices
 from sgmpi.base.errors import InputError
 from sgmpi.geometry.joining.contacts import Contact, find_contacts
 from sgmpi.geometry.joining.interfaces import Match, find_matches
+from sgmpi.geometry.patches.batches import bounding_boxes, diameter
 from sgmpi.geometry.patches.diagnostics import Diagnostics, format_point
 from sgmpi.geometry.patches.part import Facet, Part
-from sgmpi.geometry.patches.patch import diameter
 
 DEFAULT_GAP = 1e-6
 # Sides that run alongside each other, closer than this share of their size, were meant to touch.
 _MEANT_TO_TOUCH = 1e-3
+# A warning names so many pairs of sides, and counts the others.
 _MOST_NAMED = 3
 
 
@@ -33,7 +34,7 @@ class _Intent:
 
     @cached_property
     def tolerance(self) -> float:
-        largest = max(float(abs(patch.control_points).max()) for patch in self.part.patches)
+        largest = float(abs(bounding_boxes(self.part.patches)).max())
         return (DEFAULT_GAP if self.gap is None else self.gap) * self.size + 1e-14 * largest
 
     @cached_property
@@ -79,7 +80,7 @@ def conforming(
 
     opened = [m.interface[:2] for m in met if intent.opens_seam(*m.interface[:2])]
     _warn([_open_seam(first, second, "coincide") for first, second in opened])
-    joined = [match for match in met if match.interface[:2] not in opened]
+    joined = [match for match in met if not intent.opens_seam(*match.interface[:2])]
     _cross_check(intent, [m.interface[:2] for m in joined], collapsed.union(*opened))
     return joined, [facet for pair in opened for facet in pair]
 
@@ -158,7 +159,8 @@ def _cross_check(intent: _Intent, joined: list[tuple[Facet, Facet]], moot: set[F
         "sides that the file does not list as interfaces meet, and are joined",
         (f"{first} with {second}" for first, second in unlisted),
     )
-    between = [pair for pair in joined if pair[0].patch != pair[1].patch and pair not in unlisted]
+    told = set(unlisted)
+    between = [pair for pair in joined if pair[0].patch != pair[1].patch and pair not in told]
     report(
         "sides that the file lists as boundary lie on interfaces, and are joined",
         (str(facet) for pair in between for facet in pair if facet in intent.listed),

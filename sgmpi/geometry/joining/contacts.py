@@ -9,20 +9,24 @@ import numpy as np
 
 from sgmpi.base.arrays import Array, Indices, outer, slabs
 from sgmpi.base.splines import Basis
-from sgmpi.geometry.joining import boxes
+from sgmpi.geometry.patches import boxes
+from sgmpi.geometry.patches.batches import PatchBatch, batches_by
 from sgmpi.geometry.patches.diagnostics import Diagnostics
 from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.inverse import project
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Patch
-from sgmpi.geometry.patches.sides import NEAR, SHALLOW, outwards, sampled, trace
+from sgmpi.geometry.patches.sides import NEAR, SHALLOW, outwards, sampled
 
-_ACROSS = np.linspace(0, 1, 4)
+_ACROSS = np.linspace(0, 1, 4)  # samples through the patch, to tell its thickness
 _RIM = np.array([0.003, 0.012])  # samples close to the edges, to see a short overlap
+# Along one direction, by dimension: more see smaller contacts, and all pairs of them are compared.
 _MOST_SAMPLES = {2: 1024, 3: 96}
 # Round sides that touch in a point or a line are close over a long way, but not parallel.
 _PARALLEL = np.cos(0.03)
+# Sides that are near on less than this share of one merely converge, as at a sharp notch.
 _LEAST_SHARE = 0.1
+# A gap below this share of the smaller side is no gap, however large the whole part is.
 _TOUCHING = 1e-5
 
 
@@ -48,15 +52,12 @@ class _Sheet:
     x: Array
     normal: Array
     depth: Array
+    box: Array
+    """(2, d): the lowest and highest corner of its control points."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
-
-    @cached_property
-    def box(self) -> Array:
-        points = trace(self.patch, self.facet.side).control_points.reshape(len(self.x), -1)
-        return np.array([points.min(1), points.max(1)])
 
     @cached_property
     def size(self) -> float:
@@ -97,11 +98,11 @@ def find_contacts(
     tolerance: float,
 ) -> Iterator[Contact]:
     """The pairs of these sides that touch, or nearly so, in more than a point or a line."""
-    sheets = list(_sheets(patches, diagnostics, facets))
+    sheets = _sheets(patches, diagnostics, facets)
     if not sheets:
         return
-    reach = np.array([max(NEAR * sheet.size, tolerance) for sheet in sheets])
     low, high = np.stack([sheet.box for sheet in sheets], axis=-1)
+    reach = np.maximum(NEAR * np.linalg.norm(high - low, axis=0), tolerance)
     i, j = boxes.overlapping(low - reach / 2, high + reach / 2)
     # A side may also lie against itself, as behind the wing in a C-grid.
     i, j = (np.append(index, np.arange(len(sheets))) for index in (i, j))
@@ -122,18 +123,20 @@ def find_contacts(
 
 def _sheets(
     patches: Sequence[Patch], diagnostics: Sequence[Diagnostics], facets: Sequence[Facet]
-) -> Iterator[_Sheet]:
-    last = None
-    for facet in facets:
-        patch, k = patches[facet.patch], facet.side.direction
-        d, orientation = patch.dimension, diagnostics[facet.patch].orientation
-        if last != (facet.patch, k):  # opposite sides share a grid
-            last = facet.patch, k
-            axes = [_axis(basis, d) for j, basis in enumerate(patch.bases) if j != k]
-            frame = patch.on_grid([*axes[:k], _ACROSS, *axes[k:]])
-        x, normal, depth = sampled(frame, facet.side, orientation)
-        x, normal = x.reshape(d, -1), normal.reshape(d, -1)
-        yield _Sheet(facet, patch, orientation, axes, x, normal, depth.ravel())
+) -> list[_Sheet]:
+    d, sheets = patches[0].dimension, {}
+    orientation = np.reshape([diagnostics[p].orientation for p, _ in facets], (-1, *[1] * d))
+    for side, batch in batches_by(patches, facets):
+        traces, k = batch.trace(side), side.direction
+        axes = [_axis(basis, d) for basis in traces.bases]
+        corners = dict(zip(batch.members, traces.boxes.transpose(2, 0, 1), strict=True))
+        for own, frame in batch.frames([*axes[:k], _ACROSS, *axes[k:]]):
+            x, normal, depth = sampled(frame, side, orientation[own])
+            for row, n in enumerate(own):
+                flat = x[:, row].reshape(d, -1), normal[:, row].reshape(d, -1), depth[row].ravel()
+                patch, sign = patches[facets[n].patch], orientation[n].item()
+                sheets[n] = _Sheet(facets[n], patch, sign, axes, *flat, corners[n])
+    return [sheets[n] for n in range(len(facets))]
 
 
 def _axis(basis: Basis, dimension: int) -> Array:
@@ -171,7 +174,8 @@ def _gaps_of(sheet: _Sheet, index: Indices, other: _Sheet, near: float) -> Array
         return gaps
     side, x, normal = other.facet.side, sheet.x[:, index], sheet.normal[:, index]
     round_off = 1e-13 * np.abs(other.box).max()
-    feet, gap = project(trace(other.patch, side), x, other.parameters(seeds), round_off, steps=10)
+    surface, rows = PatchBatch.of([other.patch], [0]).trace(side), np.zeros_like(index)
+    feet, gap = project(surface, rows, x, other.parameters(seeds), round_off, steps=10)
     frame = other.frame(feet)
     opposite = outwards(np.array(frame.normals[side.direction]), side, other.orientation)
     in_front = ((frame.x - x) * normal).sum(0) > 0

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi.geometry.patches.batches import diameter, grouped
 from sgmpi.geometry.patches.diagnostics import Diagnostics
 from sgmpi.geometry.patches.part import Facet, Label
-from sgmpi.geometry.patches.patch import Patch, diameter
+from sgmpi.geometry.patches.patch import Patch
 
 
 class Interface(NamedTuple):
@@ -93,8 +94,19 @@ class Domain:
         surface = sum(self.diagnostics[patch].side_measures[side] for patch, side in self.outer)
         return self.diameter * surface / self.measure / (2 * self.dimension)
 
+    @cached_property
+    def piece_count(self) -> int:
+        return 1 + max(self.pieces)
+
     def patches_of(self, piece: int) -> list[int]:
-        return [patch for patch, own in enumerate(self.pieces) if own == piece]
+        return self._patches_by_piece[piece]
+
+    def outer_sides(self, patches: Iterable[int]) -> list[Facet]:
+        """Those of some patches."""
+        return [self.outer[i] for patch in patches for i in self._outer_by_patch.get(patch, ())]
+
+    def is_outer(self, facet: Facet) -> bool:
+        return facet in self.outer_sides([facet.patch])
 
     def side_mask(self, facets: Iterable[Facet]) -> np.ndarray:
         """An array (patches, d, 2) that is true at these sides."""
@@ -104,5 +116,13 @@ class Domain:
         return mask
 
     def facets(self, original: Facet) -> tuple[Facet, ...]:
-        """The pieces of a side of the part."""
+        """What the cuts have made of a side of the part."""
         return self.descendants[original]
+
+    @cached_property
+    def _patches_by_piece(self) -> dict[int, list[int]]:
+        return grouped(self.pieces)
+
+    @cached_property
+    def _outer_by_patch(self) -> dict[int, list[int]]:
+        return grouped(facet.patch for facet in self.outer)

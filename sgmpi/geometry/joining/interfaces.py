@@ -1,24 +1,26 @@
 """Finding the pairs of sides that agree point by point, or nearly so."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, outer, slabs
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
-from sgmpi.geometry.joining import boxes
 from sgmpi.geometry.joining.domain import Interface
+from sgmpi.geometry.patches import boxes
+from sgmpi.geometry.patches.batches import POINTS_AT_ONCE, PatchBatch, batches, grouped
 from sgmpi.geometry.patches.diagnostics import Diagnostics
-from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.geometry.patches.patch import Patch
-from sgmpi.geometry.patches.sides import NEAR, SHALLOW, Samples, sampled, trace
+from sgmpi.geometry.patches.patch import Patch, Side
+from sgmpi.geometry.patches.sides import NEAR, SHALLOW, Samples, sampled
 
 # Symmetric, so that a flipped side has the same samples; uneven, so that no period hides in them.
 _AXIS = np.array([0, 0.13, 0.37, 0.63, 0.87, 1])
+# Weights that files have rounded to six digits still count as proportional.
 _WEIGHT_ROUNDING = 1e-5
 
 Turn = tuple[tuple[int, ...], tuple[bool, ...]]
@@ -40,10 +42,13 @@ def find_matches(
     patches: Sequence[Patch], diagnostics: Sequence[Diagnostics], tolerance: float
 ) -> list[Match]:
     """The sides that meet or nearly meet, each with its closest partner. Overlaps are refused."""
-    candidates = sorted(_candidates(patches, diagnostics, tolerance), key=lambda m: m.distance)
+    candidates = _candidates(patches, diagnostics, tolerance)
+    candidates.sort(key=lambda match: (match.distance, match.interface))
     facing = [_face_each_other(match.interface, diagnostics) for match in candidates]
-    close = [m.interface for m in candidates if m.distance <= tolerance and not m.wide]
-    overlaps = [interface for interface in close if not _face_each_other(interface, diagnostics)]
+    is_close = [match.distance <= tolerance and not match.wide for match in candidates]
+    close = [match.interface for match in itertools.compress(candidates, is_close)]
+    close_facing = itertools.compress(facing, is_close)
+    overlaps = [each for each, faces in zip(close, close_facing, strict=True) if not faces]
     if overlaps:
         raise InputError(_describe_overlap(overlaps, close, diagnostics))
     taken: set[Facet] = set()
@@ -58,7 +63,8 @@ def find_matches(
 
 def _candidates(
     patches: Sequence[Patch], diagnostics: Sequence[Diagnostics], tolerance: float
-) -> Iterator[Match]:
+) -> list[Match]:
+    """All pairs of sides that are close at their samples, and then close everywhere."""
     facets, (x, normal, depth) = _sample_sides(patches, diagnostics)
     d = len(x)
     grid = tuple(range(1 - d, 0))
@@ -68,45 +74,62 @@ def _candidates(
     centre = x.mean(grid)
     i, j = boxes.overlapping(centre - reach / 2, centre + reach / 2)
     if not len(i):
-        return
+        return []
     turns = list(
         itertools.product(
             itertools.permutations(range(d - 1)), itertools.product((False, True), repeat=d - 1)
         )
     )
-    ours, theirs = x[:, i], x[:, j]
-    distances = [np.linalg.norm(_turned(theirs, t) - ours, axis=0).max(grid) for t in turns]
-    best, limit = np.argmin(distances, axis=0), np.minimum(reach[i], reach[j])
-    shallow = SHALLOW * np.minimum(depth[i].max(grid), depth[j].max(grid))
-    for n in np.flatnonzero(np.min(distances, axis=0) <= limit):
-        first, second, turn = facets[i[n]], facets[j[n]], turns[best[n]]
-        offset = _turned(theirs[:, n], turn) - ours[:, n]
-        wide = bool(distances[best[n]][n] > shallow[n])
+    distances = np.empty((len(turns), len(i)))
+    for pairs in slabs((len(i), x[0, 0].size), POINTS_AT_ONCE):
+        ours, theirs = x[:, i[pairs]], x[:, j[pairs]]
+        for row, turn in zip(distances, turns, strict=True):
+            row[pairs] = np.sqrt(((_turned(theirs, turn) - ours) ** 2).sum(0).max(grid))
+    best, least = distances.argmin(0), distances.min(0)
+    limit, shallow = np.minimum(reach[i], reach[j]), SHALLOW * np.minimum(depth[i], depth[j])
+    wide = least > shallow
+
+    # Pairs go together if their patches have the same knots, and they meet in the same way.
+    kinds = [(patches[p].knot_key, side) for p, side in facets]
+    owners = [patches[facet.patch] for facet in facets]
+    near = np.flatnonzero(least <= limit)
+    ways = zip(i[near].tolist(), j[near].tolist(), best[near].tolist(), strict=True)
+    is_corner = outer([_AXIS % 1 == 0] * (d - 1))
+    matches = []
+    for (first, second, turn), rows in grouped(
+        (kinds[a], kinds[b], turns[t]) for a, b, t in ways
+    ).items():
+        n = near[rows]
+        offset = _turned(x[:, j[n]], turn) - x[:, i[n]]
         # What lies that far behind a side is the other face of a thin part.
-        if wide and (offset * normal[:, i[n]]).sum() <= 0:
-            continue
-        one, other = (trace(patches[facet.patch], facet.side) for facet in (first, second))
-        distance, weights_agree = _compare(one, other, turn, min(tolerance, shallow[n]) / 100)
-        if distance <= limit[n]:
-            ends = offset[(slice(None), *[slice(None, None, len(_AXIS) - 1)] * (d - 1))]
-            corners = float(np.linalg.norm(ends, axis=0).max())
-            yield Match(_interface(first, second, turn), distance, corners, weights_agree, wide)
+        in_front = ~wide[n] | ((offset * normal[:, i[n]]).sum((0, *grid)) > 0)
+        corners = np.linalg.norm(offset, axis=0)[:, is_corner].max(1)
+        one = PatchBatch.of(owners, i[n].tolist()).trace(first[1])
+        other = PatchBatch.of(owners, j[n].tolist()).trace(second[1])
+        distance, agree = _compare(one, other, turn, np.minimum(tolerance, shallow[n]) / 100)
+        kept, mapping = in_front & (distance <= limit[n]), _mapping(first[1], second[1], turn)
+        columns = (each[kept].tolist() for each in (i[n], j[n], distance, corners, agree, wide[n]))
+        for a, b, *facts in zip(*columns, strict=True):
+            matches.append(Match(Interface(facets[a], facets[b], *mapping), *facts))
+    return matches
 
 
 def _sample_sides(
     patches: Sequence[Patch], diagnostics: Sequence[Diagnostics]
 ) -> tuple[list[Facet], Samples]:
-    """All sides that are not collapsed, along the axis that follows the components."""
+    """The sides that are not collapsed: x and normals (d, sides, 6, …), and the largest depths."""
     d, sides = patches[0].dimension, patches[0].sides
-    fields = zip(*(patch.on_grid([_AXIS] * d).homogeneous for patch in patches), strict=True)
-    frame = Frame([np.stack(field, axis=1) for field in fields])
+    x, normal = np.empty((2, d, len(patches), len(sides), *[len(_AXIS)] * (d - 1)))
+    depth = np.empty((len(patches), len(sides)))
     orientation = np.reshape([facts.orientation for facts in diagnostics], (-1, *[1] * d))
-    columns = zip(*(sampled(frame, side, orientation) for side in sides), strict=True)
-    x, normal, depth = (np.concatenate(column, axis=-d) for column in columns)
-    facets = [Facet(p, side) for side in sides for p in range(len(patches))]
-    kept = [n for n, (p, side) in enumerate(facets) if side not in diagnostics[p].collapsed]
-    kept.sort(key=facets.__getitem__)
-    return [facets[n] for n in kept], Samples(x[:, kept], normal[:, kept], depth[kept])
+    for batch in batches(patches):
+        for own, frame in batch.frames([_AXIS] * d):
+            for s, side in enumerate(sides):
+                x[:, own, s], normal[:, own, s], depths = sampled(frame, side, orientation[own])
+                depth[own, s] = depths.reshape(len(own), -1).max(1)
+    kept = np.array([[side not in facts.collapsed for side in sides] for facts in diagnostics])
+    facets = [Facet(p, sides[s]) for p, s in np.argwhere(kept).tolist()]
+    return facets, Samples(x[:, kept], normal[:, kept], depth[kept])
 
 
 def _length(x: Array, axis: int) -> Array:
@@ -123,43 +146,52 @@ def _turned(values: Array, turn: Turn) -> Array:
     return values.transpose(*range(lead), *(lead + k for k in order))[steps]
 
 
-def _compare(one: Patch, other: Patch, turn: Turn, negligible: float) -> tuple[float, bool]:
-    """The largest distance between two sides, and whether their weights are proportional."""
+def _compare(
+    one: PatchBatch, other: PatchBatch, turn: Turn, negligible: Array
+) -> tuple[Array, np.ndarray]:
+    """For each pair of sides: the largest distance, and whether the weights are in proportion."""
     order, flips = turn
     bases = [other.bases[k] for k in order]
     knots = [1 - b.knots[::-1] if flip else b.knots for b, flip in zip(bases, flips, strict=True)]
+    distance, spread = np.full((2, len(one)), np.inf)
     if all(
         len(own.knots) == len(vector) and np.abs(own.knots - vector).max() < 1e-14
         for own, vector in zip(one.bases, knots, strict=True)
     ):
         distance, spread = _difference(one.net, _turned(other.net, turn))
-        if distance <= negligible and spread <= 1e-12:
-            return distance, True
+    # Equal control points settle it. The other sides are compared on the spans of both.
+    (unsettled,) = np.nonzero((distance > negligible) | (spread > 1e-12))
+    if not unsettled.size:
+        return distance, spread <= _WEIGHT_ROUNDING
     axes: list[Array] = []
     their_axes: dict[int, Array] = {}
     for own, theirs, vector, k, flip in zip(one.bases, bases, knots, order, flips, strict=True):
         breaks = np.union1d(own.breaks, vector)
         axes.append(np.append(Rule.gauss(breaks, own.degree + theirs.degree + 1).points, breaks))
         their_axes[k] = 1.0 - axes[-1][::-1] if flip else axes[-1]
-    ours = one.on_grid(axes, gradient=False)
-    others = other.on_grid([their_axes[k] for k in sorted(order)], gradient=False)
-    distance, spread = _difference(ours.homogeneous[0], _turned(others.homogeneous[0], turn))
+    for rows in slabs((len(unsettled), *map(len, axes)), POINTS_AT_ONCE):
+        n = unsettled[rows]
+        (ours,) = one[n].on_grid(axes, gradient=False).homogeneous
+        (others,) = other[n].on_grid([their_axes[k] for k in sorted(order)], False).homogeneous
+        distance[n], spread[n] = _difference(ours, _turned(others, turn))
     return distance, spread <= _WEIGHT_ROUNDING
 
 
-def _difference(one: Array, other: Array) -> tuple[float, float]:
-    """Of homogeneous points: the largest distance, and how much the ratio of weights varies."""
+def _difference(one: Array, other: Array) -> tuple[Array, Array]:
+    """The largest distance of points (d + 1, pairs, …), and how much the weights' ratio varies."""
+    grid = tuple(range(1, one.ndim - 1))
     squares = ((one[:-1] / one[-1] - other[:-1] / other[-1]) ** 2).sum(0)
     ratio = one[-1] / other[-1]
-    return float(squares.max() ** 0.5), float(1 - ratio.min() / ratio.max())
+    return squares.max(grid) ** 0.5, 1 - ratio.min(grid) / ratio.max(grid)
 
 
-def _interface(first: Facet, second: Facet, turn: Turn) -> Interface:
-    directions = [k + (k >= second.side.direction) for k in turn[0]]
+def _mapping(first: Side, second: Side, turn: Turn) -> tuple[tuple[int, ...], tuple[bool, ...]]:
+    """The `directions` and `flipped` of an interface."""
+    directions = [k + (k >= second.direction) for k in turn[0]]
     flipped = list(turn[1])
-    directions.insert(first.side.direction, second.side.direction)
-    flipped.insert(first.side.direction, False)
-    return Interface(first, second, tuple(directions), tuple(flipped))
+    directions.insert(first.direction, second.direction)
+    flipped.insert(first.direction, False)
+    return tuple(directions), tuple(flipped)
 
 
 def _face_each_other(interface: Interface, diagnostics: Sequence[Diagnostics]) -> bool:
@@ -181,8 +213,12 @@ def _describe_overlap(
     facts = diagnostics[first.patch]
     if shared == len(facts.side_measures) - len(facts.collapsed):
         return f"patch {second.patch + 1} is a duplicate of patch {first.patch + 1}: remove one"
-    for one, other in (overlap[:2] for overlap in sorted(overlaps)):
-        there = sorted({facet for pair in close if one in pair[:2] for facet in pair[:2]} | {other})
+    partners = defaultdict(set)
+    for one, other, _, _ in close:
+        partners[one].add(other)
+        partners[other].add(one)
+    for one, *_ in sorted(overlaps):
+        there = sorted({one, *partners[one]})
         if len(there) > 2:
             return "three sides lie in one place, so patches overlap: {}, {} and {}".format(*there)
     return f"{first} and {second} coincide, but their patches lie on the same side, and overlap"

@@ -1,5 +1,6 @@
 """From a part to a domain."""
 
+import itertools
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from sgmpi.geometry.joining.domain import Domain, Interface, Split
 from sgmpi.geometry.joining.labels import number_boundaries
 from sgmpi.geometry.joining.merging import merge_knots
 from sgmpi.geometry.joining.splitting import check_splits, split
+from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.diagnostics import Diagnostics, diagnose, examine, format_point
 from sgmpi.geometry.patches.part import Facet, Part
 from sgmpi.geometry.patches.patch import Patch
@@ -37,7 +39,7 @@ def join(
     d = part.dimension
     if scale != 1:
         part = replace(part, patches=tuple(_scaled(patch, scale) for patch in part.patches))
-    given = [_diagnose(part, p) for p in range(len(part.patches))]
+    given = _diagnosed(part)
     matches, opened = conforming(part, given, gap, kept_open)
     joints = [match.interface for match in matches]
     classes = find_classes(len(given), d, joints)
@@ -45,10 +47,12 @@ def join(
     patches, origins, interfaces, descendants = split(merged, joints, classes, splits)
     if splits:
         classes = find_classes(len(patches), d, interfaces)
+    is_new = [patch is not part.patches[p] for patch, p in zip(patches, origins, strict=True)]
+    examined = iter(examine(list(itertools.compress(patches, is_new))))
     diagnostics = [
-        given[p] if patch is part.patches[p] else examine(patch)
-        for patch, p in zip(patches, origins, strict=True)
+        next(examined) if new else given[p] for p, new in zip(origins, is_new, strict=True)
     ]
+    cut_from = grouped(origins)
     pieces = find_pieces(len(patches), interfaces)
     return Domain(
         patches=tuple(patches),
@@ -71,7 +75,7 @@ def join(
             for label in number_boundaries(part, _outer(part.patches, joints), opened)
         ),
         subdomains={
-            number: tuple(np.flatnonzero(np.isin(origins, members)).tolist())
+            number: tuple(new for old in sorted(set(members)) for new in cut_from[old])
             for number, members in part.subdomains.items()
         },
         weights_agree=all(match.weights_agree for match in matches),
@@ -98,20 +102,17 @@ def _scaled(patch: Patch, scale: float) -> Patch:
     return Patch(patch.bases, np.concatenate([scale * patch.net[:-1], patch.net[-1:]]))
 
 
-def _diagnose(part: Part, p: int) -> Diagnostics:
-    try:
-        facts = diagnose(part.patches[p])
-    except InputError as error:
-        if len(part.patches) == 1:
-            raise
-        raise InputError(str(error).replace("the patch", f"patch {p + 1}", 1)) from None
-    if facts.fold:
-        notices.warn(
-            "patch %d is folded in a tiny part near %s, where its Jacobian has the other sign, by "
-            "%.2g %% of its largest value; the solution is less accurate there",
-            *(p + 1, format_point(np.array(facts.fold.where)), 100 * facts.fold.depth),
-        )
-    return facts
+def _diagnosed(part: Part) -> list[Diagnostics]:
+    found = []
+    for facts in diagnose(part.patches):
+        found.append(facts)
+        if facts.fold:
+            notices.warn(
+                "patch %d is folded in a tiny part near %s, where its Jacobian has the other sign, "
+                "by %.2g %% of its largest value; the solution is less accurate there",
+                *(len(found), format_point(np.array(facts.fold.where)), 100 * facts.fold.depth),
+            )
+    return found
 
 
 def _outer(patches: Sequence[Patch], interfaces: Iterable[Interface]) -> tuple[Facet, ...]:

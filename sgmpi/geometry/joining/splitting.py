@@ -1,5 +1,6 @@
 """Cutting patches, and their neighbours with them, so that whole sides still meet."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Patch, Side
 
 
-class Pieces(NamedTuple):
+class CutPatches(NamedTuple):
     patches: list[Patch]
     origins: list[int]
     interfaces: list[Interface]
@@ -46,23 +47,27 @@ def split(
     interfaces: Sequence[Interface],
     classes: Classes,
     splits: Sequence[Split],
-) -> Pieces:
-    """Cut patches whose knots are merged. A patch's pieces come with ξ1 running fastest."""
+) -> CutPatches:
+    """Cut patches whose knots are merged. A patch's parts come with ξ1 running fastest."""
+    if not splits:
+        facets = (Facet(p, side) for p, patch in enumerate(patches) for side in patch.sides)
+        same: dict = {facet: (facet,) for facet in facets}
+        return CutPatches(list(patches), list(range(len(patches))), sorted(interfaces), same)
     places = _places(classes, splits)
     count = sum(math.prod(1 + len(places.get(c, [])) for c in row) for row in classes.numbers)
-    if splits and count > limits.PATCHES:
+    if count > limits.PATCHES:
         raise InputError(f"split: the cuts give {count} patches; the limit is {limits.PATCHES}")
-    pieces: list[Patch] = []
+    parts: list[Patch] = []
     origins, grids = [], []
     for p, patch in enumerate(patches):
         own, shape = [patch], []
         for k, basis in enumerate(patch.bases):
             at = _snapped(basis, places.get(classes.numbers[p][k], []), classes.reversed[p][k])
-            layers = zip(*(cut(piece, k, at) for piece in own), strict=True)
+            layers = zip(*(cut(part, k, at) for part in own), strict=True)
             own = list(itertools.chain(*layers))
             shape.append(len(at) + 1)
-        grids.append(len(pieces) + np.arange(len(own)).reshape(shape, order="F"))
-        pieces += own
+        grids.append(len(parts) + np.arange(len(own)).reshape(shape, order="F"))
+        parts += own
         origins += [p] * len(own)
     descendants = {
         Facet(p, side): _facets(grid, side)
@@ -71,11 +76,11 @@ def split(
     }
     across = [new for interface in interfaces for new in _across(interface, grids)]
     within = [new for grid in grids if grid.size > 1 for new in _within(grid)]
-    return Pieces(pieces, origins, sorted(across + within), descendants)
+    return CutPatches(parts, origins, sorted(across + within), descendants)
 
 
 def _places(classes: Classes, splits: Sequence[Split]) -> dict[int, list[float]]:
-    """Where each class is cut, in its own parameter."""
+    """Where each class is cut, in its own parameter and in ascending order."""
     places: dict[int, list[float]] = {}
     for patch, direction, at in splits:
         number = classes.numbers[patch][direction]
@@ -85,8 +90,10 @@ def _places(classes: Classes, splits: Sequence[Split]) -> dict[int, list[float]]
             new = [0.5] if abs(place - 0.5) <= KNOT_ROUNDING else [place, 1 - place]
         else:
             new = [place]
-        if all(abs(place - other) > KNOT_ROUNDING for other in own):
-            own += new
+        after = bisect.bisect(own, place)
+        if all(abs(place - other) > KNOT_ROUNDING for other in own[max(after - 1, 0) : after + 1]):
+            for each in new:
+                bisect.insort(own, each)
     return places
 
 

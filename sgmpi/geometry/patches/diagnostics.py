@@ -1,23 +1,42 @@
-"""What a patch is like, found numerically: its Jacobian, its sides, its structure."""
+"""What patches are like, found by Gauss quadrature: their Jacobians, sides and structure.
+
+The measure is ∫ det J dξ, and that of a side ξk = const is ∫ |det J · ∇ξk|. A patch is folded
+where det J has the other sign, which is looked for at the same points and at the ends of spans.
+"""
 
 import itertools
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.base import splines
-from sgmpi.base.arrays import Array, outer, slabs
+from sgmpi.base.arrays import Array, Indices, outer, slabs
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Basis, Rule
+from sgmpi.geometry.patches.batches import (
+    POINTS_AT_ONCE,
+    PatchBatch,
+    batches,
+    bounding_boxes,
+    grouped,
+    images,
+)
 from sgmpi.geometry.patches.frame import Frame, dot
+from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Patch, Side
 
 # Files round their numbers, often to seven digits: relative sizes below this count as zero.
 _ROUNDING = 1e-6
-_SLAB_POINTS = 2**13
-_FEW_POINTS = 2**14
+# Up to so many points on each of so many patches, the time for ample points goes unnoticed.
+_FEW_POINTS, _FEW_PATCHES = 2**14, 100
+# Gauss points along a whole direction: ample ones, which give areas to round-off; and the least
+# on a large patch and on one of many, which give them to about ten digits.
+_AMPLE, _LEAST_ON_LARGE, _LEAST_ON_MANY = 16, 24, 8
+# Among many patches, a fold is sought between the samples only where det J falls to this share.
+_NEARLY_FOLDED = 0.1
 # Fitted parts often fold a little at a corner. Up to this depth and share, that is tolerated.
 _FOLD_DEPTH = 0.1
 _FOLD_SHARE = 1e-3
@@ -57,93 +76,158 @@ class Diagnostics:
         return self.fold is not None
 
 
-def diagnose(patch: Patch) -> Diagnostics:
-    """Examine a patch, and refuse it if it is flat, or folded in more than a tiny part."""
-    facts = examine(patch)
-    largest = max(map(abs, facts.jacobian))
-    if not largest > 1e-12 * patch.diameter**patch.dimension or patch.diameter < 1e-30:
-        raise InputError("the patch is flat: its Jacobian vanishes everywhere")
-    if facts.fold and (facts.fold.depth > _FOLD_DEPTH or facts.fold.share > _FOLD_SHARE):
-        low, high = facts.jacobian
-        raise InputError(
-            f"the patch is folded: its Jacobian changes sign (from {low:.3g} to {high:.3g}), "
-            f"for example near {format_point(np.array(facts.fold.where))}"
-        )
-    return facts
+def diagnose(patches: Sequence[Patch]) -> Iterator[Diagnostics]:
+    """Examine patches, and refuse the first that is flat, or folded in more than a tiny part."""
+    low, high = bounding_boxes(patches)
+    sizes = np.linalg.norm(high - low, axis=0).tolist()
+    for p, (facts, size) in enumerate(zip(examine(patches), sizes, strict=True)):
+        name = f"patch {p + 1}" if len(patches) > 1 else "the patch"
+        if not max(map(abs, facts.jacobian)) > 1e-12 * size ** len(low) or size < 1e-30:
+            raise InputError(f"{name} is flat: its Jacobian vanishes everywhere")
+        if facts.fold and (facts.fold.depth > _FOLD_DEPTH or facts.fold.share > _FOLD_SHARE):
+            least, most = facts.jacobian
+            raise InputError(
+                f"{name} is folded: its Jacobian changes sign (from {least:.3g} to {most:.3g}), "
+                f"for example near {format_point(np.array(facts.fold.where))}"
+            )
+        yield facts
 
 
-def examine(patch: Patch) -> Diagnostics:
-    """The facts without the verdict: for a piece of a patch that has passed as a whole."""
-    rules = [_closed_rule(b, count) for b, count in zip(patch.bases, _counts(patch), strict=True)]
-    tables = [rule.tabulate(basis) for rule, basis in zip(rules, patch.bases, strict=True)]
-    # The two sides and, as the end of a slender part is small too, a section near the middle.
+def examine(patches: Sequence[Patch]) -> list[Diagnostics]:
+    """The facts without the verdict: for parts of patches that have passed as a whole."""
+    found: dict[int, Diagnostics] = {}
+    many = len(patches) > _FEW_PATCHES
+    for batch in batches(patches):
+        for own, counts in _by_counts(batch, many):
+            rules = list(map(_closed_rule, own.bases, counts))
+            rows = zip(own.members.tolist(), _scan(own, rules), _independent(own), strict=True)
+            for p, scan, independent in rows:
+                found[p] = _diagnostics(patches[p], rules, scan, independent, many)
+    return [found[p] for p in range(len(patches))]
+
+
+class _Scan(NamedTuple):
+    """What the quadrature finds on one patch."""
+
+    unsigned: float
+    """∫ |det J|"""
+    signed: float
+    orthogonal: bool
+    sections: list[list[float]]
+    """For each direction: the measures of its two sides, and of a section near the middle."""
+    extremes: list[float]
+    """The least and the largest sample of det J."""
+    where: list[int]
+    """Their flat indices in the grid."""
+
+
+def _scan(batch: PatchBatch, rules: list[Rule]) -> Iterator[_Scan]:
+    tables = [rule.tabulate(basis) for rule, basis in zip(rules, batch.bases, strict=True)]
+    shape = [len(rule) for rule in rules]
+    # The end of a slender part is small too, so it is compared with the section in the middle.
     levels = [
         np.array([0, len(rule) - 1, (np.abs(rule.points - 0.5) + (rule.weights == 0)).argmin()])
         for rule in rules
     ]
-    volume, signed, orthogonal, extremes = 0.0, 0.0, True, []
-    sections = np.zeros((patch.dimension, 3))
-    for rows in slabs([len(rule) for rule in rules], _SLAB_POINTS):
+    count = len(batch)
+    (unsigned, signed), orthogonal = np.zeros((2, count)), np.ones(count, bool)
+    sections, where = np.zeros((count, len(rules), 3)), np.zeros((count, 2), np.int64)
+    extremes = np.tile([np.inf, -np.inf], (count, 1))
+    for rows in slabs(shape, POINTS_AT_ONCE):
         table, window = tables[0].rows(rows).window()
-        frame = Frame(splines.on_grid([table, *tables[1:]], patch.net[:, window], gradient=True))
         factors = [rules[0].weights[rows], *(rule.weights for rule in rules[1:])]
-        weights, determinant = outer(factors), frame.determinant
-        volume += float((np.abs(determinant) * weights).sum())
-        signed += float((determinant * weights).sum())
-        orthogonal = orthogonal and _is_orthogonal(frame, weights == 0)
-        for k, level in enumerate([levels[0] - rows.start, *levels[1:]]):
-            here = (level >= 0) & (level < len(factors[k]))
-            if here.any():
-                sections[k, here] += _sections(frame, factors, k, level[here])
-        for flat in (determinant.argmin(), determinant.argmax()):
-            index = np.unravel_index(flat, determinant.shape)
-            extremes.append((float(determinant[index]), (rows.start + index[0], *index[1:])))
-    low, high, where = _jacobian_range(patch, rules, min(extremes), max(extremes))
-    fold = None
-    if min(high, -low) > _ROUNDING * max(high, -low) and volume > 0:
-        x = tuple(patch.at_points(where[:, None]).x[:, 0].tolist())
-        fold = Fold(x, min(high, -low) / max(high, -low), (1 - abs(signed) / volume) / 2)
-    measures = {side: float(sections[side]) for side in patch.sides}
+        weights = outer(factors)
+        for own in slabs((count, weights.size), POINTS_AT_ONCE):
+            frame = Frame(splines.on_grid([table, *tables[1:]], batch.net[:, own, window], True))
+            determinant = frame.determinant.reshape(-1, weights.size)
+            unsigned[own] += (np.abs(determinant) * weights.ravel()).sum(1)
+            signed[own] += (determinant * weights.ravel()).sum(1)
+            if orthogonal[own].any():
+                orthogonal[own] &= _is_orthogonal(frame, weights == 0)
+            for k, level in enumerate([levels[0] - rows.start, *levels[1:]]):
+                here = (level >= 0) & (level < len(factors[k]))
+                if here.any():
+                    sections[own, k, here] += _sections(frame, factors, k, level[here])
+            flat = np.stack([determinant.argmin(1), determinant.argmax(1)], axis=1)
+            values = np.take_along_axis(determinant, flat, 1)
+            beyond = (values < extremes[own]) != [False, True]
+            extremes[own][beyond] = values[beyond]
+            where[own][beyond] = flat[beyond] + rows.start * math.prod(shape[1:])
+    columns = unsigned, signed, orthogonal, sections, extremes, where
+    return map(_Scan, *(column.tolist() for column in columns))
+
+
+def _diagnostics(
+    patch: Patch,
+    rules: list[Rule],
+    scan: _Scan,
+    independent: tuple[frozenset[int], ...],
+    many: bool,
+) -> Diagnostics:
+    (low, high), fold = scan.extremes, None
+    varies = high - low > 1e-12 * abs(high)
+    if varies and not (many and max(low, -high) > _NEARLY_FOLDED * max(high, -low)):
+        if high >= -low:
+            low, where = _descend(patch, rules, scan.where[0], 1)
+        else:
+            high, where = _descend(patch, rules, scan.where[1], -1)
+        if min(high, -low) > _ROUNDING * max(high, -low) and scan.unsigned > 0:
+            x = tuple(patch.at_points(where[:, None]).x[:, 0].tolist())
+            share = (1 - abs(scan.signed) / scan.unsigned) / 2
+            fold = Fold(x, min(high, -low) / max(high, -low), share)
+    measures = {side: scan.sections[side.direction][side.end] for side in patch.sides}
     return Diagnostics(
-        abs(signed),  # the boundary encloses this much: a fold would be counted three times
+        abs(scan.signed),  # the boundary encloses this much: a fold would be counted three times
         (low, high),
         measures,
-        frozenset(s for s in patch.sides if measures[s] <= _ROUNDING * sections[s.direction, 2]),
-        orthogonal,
-        _independent(patch),
+        frozenset(s for s in measures if measures[s] <= _ROUNDING * scan.sections[s.direction][2]),
+        scan.orthogonal,
+        independent,
         fold,
     )
 
 
-def side_centre(patch: Patch, side: Side) -> Array:
-    """The image of a side's parametric midpoint, with round-off cleared from its zeros."""
-    middle = np.full((patch.dimension, 1), 0.5)
-    middle[side.direction] = side.end
-    x = patch.at_points(middle).x[:, 0]
-    return np.where(np.abs(x) < 1e-10 * patch.diameter, 0, x)
+def side_centres(patches: Sequence[Patch], facets: Sequence[Facet]) -> Array:
+    """(d, facets): the images of the sides' parametric midpoints."""
+    middles = np.full((patches[0].dimension, len(facets), 1), 0.5)
+    for i, (_, side) in enumerate(facets):
+        middles[side.direction, i] = side.end
+    owners = [facet.patch for facet in facets]
+    return without_round_off(images(patches, owners, middles)[:, :, 0], patches, owners)
+
+
+def without_round_off(x: Array, patches: Sequence[Patch], owners: Sequence[int]) -> Array:
+    """Points (d, count) of some patches, with the coordinates that should be 0 made so."""
+    low, high = bounding_boxes(patches)[:, :, owners]
+    return np.where(np.abs(x) < 1e-10 * np.linalg.norm(high - low, axis=0), 0, x)
 
 
 def format_point(x: Array) -> str:
     return "(" + ", ".join(f"{value + 0.0:.6g}" for value in x) + ")"
 
 
-def _counts(patch: Patch) -> list[int]:
-    """The Gauss points per span in each direction."""
-    spans = [len(basis.breaks) - 1 for basis in patch.bases]
+def _by_counts(batch: PatchBatch, many: bool) -> Iterator[tuple[PatchBatch, list[int]]]:
+    """Parts of a batch, each with the Gauss points per span that it needs in each direction."""
+    d, spans = len(batch.bases), np.array([len(basis.breaks) - 1 for basis in batch.bases])
+    degrees = np.array([basis.degree for basis in batch.bases])
     # The scalar product of two tangents has a numerator of degree 4p, so it vanishes on a span
     # if it does at 4p + 1 points.
-    counts = [max(4 * b.degree + 1, 16 // n) for b, n in zip(patch.bases, spans, strict=True)]
-    if math.prod(counts) * math.prod(spans) <= _FEW_POINTS:
-        return counts
-    if _is_orthogonal(patch.on_grid([np.array([0.23, 0.61, 0.83])] * patch.dimension), False):
-        return counts
+    conclusive = 4 * degrees + 1
+    ample = np.maximum(conclusive, _AMPLE // spans)
+    if not many and math.prod((ample * spans).tolist()) <= _FEW_POINTS:
+        yield batch, ample.tolist()
+        return
     # A polynomial Jacobian has a degree below d·p. A rational one needs more points, the more
     # the weights change from one control point to the next.
-    for k, basis in enumerate(patch.bases):
-        step = np.abs(np.diff(np.log(patch.net[-1]), axis=k)).max()
-        exact = (patch.dimension * basis.degree + 1) // 2
-        counts[k] = min(counts[k], max(exact + math.ceil(10 * step**0.5), 24 // spans[k]))
-    return counts
+    changes = (np.abs(np.diff(np.log(batch.net[-1]), axis=k + 1)) for k in range(d))
+    steps = np.array([change.reshape(len(batch), -1).max(1) for change in changes]).T
+    more = np.ceil(10 * steps**0.5).astype(int)
+    least = _LEAST_ON_MANY + more if many else _LEAST_ON_LARGE
+    counts = np.maximum((d * degrees + 1) // 2 + more, least // spans)
+    may_be_orthogonal = _is_orthogonal(batch.on_grid([np.array([0.23, 0.61, 0.83])] * d), False)
+    counts = np.minimum(ample, np.maximum(counts, np.outer(may_be_orthogonal, conclusive)))
+    for own, rows in grouped(map(tuple, counts.tolist())).items():
+        yield batch[rows], list(own)
 
 
 def _closed_rule(basis: Basis, count: int) -> Rule:
@@ -159,26 +243,13 @@ def _closed_rule(basis: Basis, count: int) -> Rule:
     return Rule(starts[kept.ravel()], offsets[kept], weights[kept])
 
 
-def _jacobian_range(
-    patch: Patch, rules: list[Rule], lowest: tuple[float, tuple], highest: tuple[float, tuple]
-) -> tuple[float, float, Array]:
-    """From sampled extremes and their indices: the range, and where a fold would be."""
-    (low, at_low), (high, at_high) = lowest, highest
-    if high - low <= 1e-12 * abs(high):
-        return low, high, np.zeros(patch.dimension)
+def _descend(patch: Patch, rules: list[Rule], sample: int, sign: int) -> tuple[float, Array]:
+    """Zoom in on a sampled minimum of sign · det J, to find a fold between the samples."""
     # The end of a span must stay in that span.
     axes = [rule.points - 1e-13 * ((rule.weights == 0) & (rule.offsets > 0)) for rule in rules]
     for axis in axes:
         axis[-1] = 1
-    if high >= -low:
-        low, where = _descend(patch, axes, at_low, 1)
-    else:
-        high, where = _descend(patch, axes, at_high, -1)
-    return low, high, where
-
-
-def _descend(patch: Patch, axes: list[Array], index: tuple, sign: int) -> tuple[float, Array]:
-    """Zoom in on a sampled minimum of sign · det J, to find a fold between the samples."""
+    index = np.unravel_index(sample, [len(axis) for axis in axes])
     for _ in range(3):
         centre = [axis[i] for axis, i in zip(axes, index, strict=True)]
         axes = [
@@ -196,29 +267,30 @@ def _descend(patch: Patch, axes: list[Array], index: tuple, sign: int) -> tuple[
     return float(determinant[index]), np.array(where)
 
 
-def _is_orthogonal(frame: Frame, exempt: np.ndarray | bool) -> bool:
-    """At the `exempt` points a tangent may vanish, and have the direction of its round-off."""
-    return all(
-        ((dot(s, t) ** 2 <= 1e-27 * dot(s, s) * dot(t, t)) | exempt).all()
-        for s, t in itertools.combinations(frame.tangents, 2)
-    )
+def _is_orthogonal(frame: Frame, exempt: np.ndarray | bool) -> np.ndarray:
+    """(batch,). At `exempt` points a tangent may vanish, and have the direction of round-off."""
+    pairs = itertools.combinations([(t, dot(t, t)) for t in frame.tangents], 2)
+    square = [(dot(s, t) ** 2 <= 1e-27 * ss * tt) | exempt for (s, ss), (t, tt) in pairs]
+    return np.all(square, axis=(0, *range(2, 1 + frame.weight.ndim)))
 
 
-def _sections(frame: Frame, weights: list[Array], direction: int, indices: np.ndarray) -> Array:
-    """The lengths or areas of some of the grid's layers across a direction."""
-    normal = [entry.take(indices, direction) for entry in frame.normals[direction]]
-    density = np.moveaxis(np.sqrt(dot(normal, normal)), direction, 0).reshape(len(indices), -1)
-    return density @ outer(weights[:direction] + weights[direction + 1 :]).ravel()
+def _sections(frame: Frame, weights: list[Array], direction: int, indices: Indices) -> Array:
+    """(batch, indices): the lengths or areas of some of the grid's planes across a direction."""
+    normal = [entry.take(indices, direction + 1) for entry in frame.normals[direction]]
+    density = np.moveaxis(np.sqrt(dot(normal, normal)), direction + 1, 1)
+    across = outer(weights[:direction] + weights[direction + 1 :]).ravel()
+    return density.reshape(len(density), len(indices), -1) @ across
 
 
-def _independent(patch: Patch) -> tuple[frozenset[int], ...]:
+def _independent(batch: PatchBatch) -> Iterator[tuple[frozenset[int], ...]]:
     """A coordinate is constant along k if its control values are, and the weights factor."""
-    points, d = patch.control_points, patch.dimension
-    extent = np.ptp(points.reshape(d, -1), axis=1)
-    constant = np.array([np.ptp(points, axis=k + 1).reshape(d, -1).max(1) for k in range(d)])
-    constant = constant <= 1e-14 * extent
-    for k in np.flatnonzero(constant.any(1)):
-        weights = np.moveaxis(patch.net[-1], k, 0).reshape(patch.bases[k].size, -1)
-        ratios = weights / weights[0]
-        constant[k] &= np.ptp(ratios, axis=1).max() <= 1e-14 * ratios.max()
-    return tuple(frozenset(np.flatnonzero(column).tolist()) for column in constant.T)
+    points, d, (low, high) = batch.control_points, len(batch.bases), batch.boxes
+    constant = np.empty((d, d, len(batch)), bool)  # by coordinate, direction and patch
+    for k, basis in enumerate(batch.bases):
+        change = np.ptp(points, axis=k + 2).reshape(d, len(batch), -1).max(2)
+        weights = np.moveaxis(batch.net[-1], k + 1, 1).reshape(len(batch), basis.size, -1)
+        ratios = weights / weights[:, :1]
+        factors = np.ptp(ratios, axis=2).max(1) <= 1e-14 * ratios.max((1, 2))
+        constant[:, k] = (change <= 1e-14 * (high - low)) & factors
+    for rows in constant.transpose(2, 0, 1).tolist():
+        yield tuple(frozenset(itertools.compress(range(d), row)) for row in rows)

@@ -1,5 +1,6 @@
 """Knot insertion, which leaves the map as it is, and cutting a patch at knots."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -32,17 +33,20 @@ def with_basis(patch: Patch, direction: int, knots: Array, net: Array) -> Patch:
 
 
 def cut(patch: Patch, direction: int, places: Sequence[float]) -> list[Patch]:
-    """The pieces between ascending interior parameters, each on [0, 1] again."""
+    """The parts between ascending interior parameters, each on [0, 1] again."""
     if not len(places):
         return [patch]
-    knots, p = patch.bases[direction].knots, patch.bases[direction].degree
-    missing = [p - np.count_nonzero(knots == place) for place in places]
-    patch = with_knots(patch, direction, np.repeat(places, missing))
-    knots, pieces = patch.bases[direction].knots, []
-    for low, high in zip([0.0, *places], [*places, 1.0], strict=True):
+    p, rest, parts = patch.bases[direction].degree, patch, []
+    for low, high in itertools.pairwise([0.0, *places, 1.0]):
+        missing = p - np.count_nonzero(rest.bases[direction].knots == high)
+        rest = with_knots(rest, direction, [high] * int(missing))
+        knots, layers = rest.bases[direction].knots, np.arange(rest.bases[direction].size)
         inner = (knots[(knots > low) & (knots < high)] - low) / (high - low)
-        first = np.searchsorted(knots, low, "right") - p - 1
-        net = patch.net.take(first + np.arange(len(inner) + p + 1), direction + 1)
-        own = np.concatenate([np.zeros(p + 1), inner, np.ones(p + 1)])
-        pieces.append(with_basis(patch, direction, own, net))
-    return pieces
+        own, last = np.concatenate([np.zeros(p + 1), inner, np.ones(p + 1)]), len(inner) + p
+        parts.append(
+            with_basis(patch, direction, own, rest.net.take(layers[: last + 1], direction + 1))
+        )
+        rest = with_basis(
+            patch, direction, knots[last:], rest.net.take(layers[last:], direction + 1)
+        )
+    return parts

@@ -1,7 +1,10 @@
-"""The inverse of a NURBS map: from physical points to parametric ones."""
+"""The inverse of a NURBS map, by the damped Gauss–Newton method from the nearest samples.
+
+A step is Δξ = argmin |J Δξ − (point − x(ξ))|, held inside the unit box.
+"""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,15 +12,19 @@ import numpy as np
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
+from sgmpi.geometry.patches.batches import PatchBatch, batches, bounding_boxes
+from sgmpi.geometry.patches.boxes import BoxTree
 from sgmpi.geometry.patches.diagnostics import format_point
-from sgmpi.geometry.patches.patch import Patch, diameter
+from sgmpi.geometry.patches.patch import Patch
 
 # A point this close to the domain, relative to its size, counts as on the boundary.
 _BOUNDARY_TOLERANCE = 1e-6
 _ROUND_OFF = 1e-13
-_STARTS = 24
-_STEPS = 60
-_SEEDS = 4096
+# Starts in a patch, and steps from each, before a point counts as outside. More cost time only
+# for points that are.
+_STARTS, _STEPS = 24, 60
+# Samples to start from, in all patches and at the least in each: more save steps.
+_SEEDS, _LEAST_SEEDS = 4096, 512
 
 
 def invert(patch: Patch, points: Array) -> Array:
@@ -31,10 +38,11 @@ def locate(patches: Sequence[Patch], points: Array) -> tuple[Indices, Array]:
     In a bent patch the nearest sample may lie across a gap, so more starts are tried until
     one leads to the point.
     """
-    search, seeds, tolerance = _searched(patches, points)
+    search, tolerance = _searched(patches, points)
     for lost in np.flatnonzero(search.distance > tolerance)[:1]:
         # Only for the message: the nearest patch need not have the point in its box.
-        bounds = np.array([own.outside(points[:, [lost]])[0] for own in seeds])
+        tree, point = _box_tree(tuple(patches)), points[:, [lost]]
+        bounds = np.maximum(tree.low - point, point - tree.high).max(0)
         for p in np.argsort(bounds).tolist():
             if tolerance < bounds[p] < search.distance[lost]:
                 search.try_all({p: np.array([lost])})
@@ -47,38 +55,41 @@ def locate(patches: Sequence[Patch], points: Array) -> tuple[Indices, Array]:
 
 def contains(patches: Sequence[Patch], points: Array) -> np.ndarray:
     """Which of the points, of shape (d, count), `locate` would find."""
-    search, _, tolerance = _searched(patches, points)
+    search, tolerance = _searched(patches, points)
     return search.distance <= tolerance
 
 
-def _searched(patches: Sequence[Patch], points: Array) -> tuple["_Search", list["_Seeds"], float]:
-    """The finished search, its seeds, and the distance up to which a point counts as inside."""
+@lru_cache(maxsize=1)
+def _box_tree(patches: tuple[Patch, ...]) -> BoxTree:
+    """Kept, as a config's points are located one by one."""
+    return BoxTree(*bounding_boxes(patches))
+
+
+def _searched(patches: Sequence[Patch], points: Array) -> tuple["_Search", float]:
+    """The finished search, and the distance up to which a point counts as inside."""
     if not (np.abs(points) < 1e100).all():
         raise InputError("a point has a coordinate that is not finite")
-    size = diameter(patches)
-    seeds = [_Seeds(patch, max(_SEEDS // len(patches), 512)) for patch in patches]
-    exact = _ROUND_OFF * (size + max(np.abs(own.box).max() for own in seeds))
+    tree = _box_tree(tuple(patches))
+    low, high = tree.low.min(1), tree.high.max(1)
+    size = float(np.linalg.norm(high - low))
+    exact = _ROUND_OFF * (size + np.abs([low, high]).max())
     tolerance = _BOUNDARY_TOLERANCE * size + exact
-    search = _Search(seeds, points, exact)
-    inside = (np.flatnonzero(own.outside(points) <= tolerance) for own in seeds)
-    candidates = {p: index for p, index in enumerate(inside) if index.size}
+    search = _Search(patches, points, exact)
+    index, owners = tree.meeting(points - tolerance, points + tolerance)
+    order = np.argsort(owners, kind="stable")
+    near, starts = np.unique(owners[order], return_index=True)
+    candidates = dict(zip(near.tolist(), np.split(index[order], starts)[1:], strict=True))
     if len(candidates) > 1:
         search.try_likeliest(candidates)
     search.try_all(candidates)
-    return search, seeds, tolerance
+    return search, tolerance
 
 
 class _Seeds:
-    """A patch's bounding box and, once they are needed, samples to start Newton's method from."""
+    """Samples of a patch to start from."""
 
     def __init__(self, patch: Patch, count: int) -> None:
         self.patch, self._per_direction = patch, round(count ** (1 / patch.dimension))
-        net = patch.control_points.reshape(patch.dimension, -1)
-        self.box = np.array([net.min(1), net.max(1)])[:, :, None]
-
-    def outside(self, points: Array) -> Array:
-        """How far the points lie outside the box, in their worst coordinate."""
-        return np.maximum(self.box[0] - points, points - self.box[1]).max(0)
 
     @cached_property
     def _axes(self) -> list[Array]:
@@ -112,8 +123,10 @@ class _Seeds:
 class _Search:
     """The closest that each point has been approached so far, and where."""
 
-    def __init__(self, seeds: list[_Seeds], points: Array, exact: float) -> None:
-        self._seeds, self._points, self._exact = seeds, points, exact
+    def __init__(self, patches: Sequence[Patch], points: Array, exact: float) -> None:
+        self._patches, self._points, self._exact = patches, points, exact
+        count = max(_SEEDS // len(patches), _LEAST_SEEDS)
+        self._seeds = cache(lambda p: _Seeds(patches[p], count))
         self.owners = np.zeros(points.shape[1], np.int64)
         self.parameters = np.zeros(points.shape)
         self.distance = np.full(points.shape[1], np.inf)
@@ -124,14 +137,13 @@ class _Search:
         owners, samples = np.full((2, len(closest)), -1)
         for p, index in candidates.items():
             points = self._points[:, index]
-            found = self._seeds[p].neighbour(points, 1)
-            squares = ((self._seeds[p].samples[:, found] - points) ** 2).sum(0)
+            found = self._seeds(p).neighbour(points, 1)
+            squares = ((self._seeds(p).samples[:, found] - points) ** 2).sum(0)
             closer = squares < closest[index]
             won = index[closer]
             closest[won], owners[won], samples[won] = squares[closer], p, found[closer]
-        for p, index in candidates.items():
-            if (won := index[owners[index] == p]).size:
-                self._descend(p, won, samples[won])
+        won = {p: index[owners[index] == p] for p, index in candidates.items()}
+        self._descend([(p, index, samples[index]) for p, index in won.items() if index.size])
 
     def try_all(self, candidates: dict[int, Indices]) -> None:
         # Ever further neighbours: in a thin, coiled patch, hundreds can lie on the wrong turn.
@@ -139,27 +151,38 @@ class _Search:
         for power in np.linspace(0, 1, _STARTS):
             missing = {p: i[self.distance[i] > self._exact] for p, i in candidates.items()}
             candidates = {p: index for p, index in missing.items() if index.size}
+            starts = []
             for p, index in candidates.items():
-                rank = int((self._seeds[p].samples.shape[1] // 2) ** power)
+                rank = int((self._seeds(p).samples.shape[1] // 2) ** power)
                 if (p, rank) not in tried:
                     tried.add((p, rank))
-                    self._descend(p, index, self._seeds[p].neighbour(self._points[:, index], rank))
+                    starts.append(
+                        (p, index, self._seeds(p).neighbour(self._points[:, index], rank))
+                    )
+            self._descend(starts)
 
-    def _descend(self, p: int, index: Indices, samples: Indices) -> None:
-        seeds, points = self._seeds[p], self._points[:, index]
-        found, gap = project(seeds.patch, points, seeds.parameters(samples), self._exact)
-        closer = gap < self.distance[index]
-        won = index[closer]
-        self.owners[won], self.distance[won] = p, gap[closer]
-        self.parameters[:, won] = found[:, closer]
+    def _descend(self, starts: list[tuple[int, Indices, Indices]]) -> None:
+        """Each start is a patch, some points, and the sample of that patch for each."""
+        for batch in batches([self._patches[p] for p, _, _ in starts]):
+            owners, indices, samples = zip(*(starts[i] for i in batch.members), strict=True)
+            index = np.concatenate(indices)
+            rows = np.arange(len(batch)).repeat([len(each) for each in indices])
+            seeds = [self._seeds(p).parameters(own) for p, own in zip(owners, samples, strict=True)]
+            found, gap = project(batch, rows, self._points[:, index], np.hstack(seeds), self._exact)
+            by_gap = np.argsort(gap, kind="stable")
+            best = by_gap[np.unique(index[by_gap], return_index=True)[1]]
+            best = best[gap[best] < self.distance[index[best]]]
+            won = index[best]
+            self.owners[won], self.distance[won] = np.take(owners, rows[best]), gap[best]
+            self.parameters[:, won] = found[:, best]
 
 
 def project(
-    patch: Patch, points: Array, start: Array, exact: float, steps: int = _STEPS
+    batch: PatchBatch, rows: Indices, points: Array, start: Array, exact: float, steps: int = _STEPS
 ) -> tuple[Array, Array]:
-    """Minimize |x(ξ) − point| over the unit box, by damped Gauss–Newton steps."""
+    """The ξ that minimize |x(ξ) − point| in the patches at these rows, and those distances."""
     parameters = start.copy()
-    frame = patch.at_points(parameters)
+    frame = batch.at_points(rows, parameters)
     x, slopes = frame.x, np.array(frame.tangents)
     gap = np.linalg.norm(x - points, axis=0)
     length = np.ones_like(gap)
@@ -174,7 +197,7 @@ def project(
         step = _least_squares(tangents, residual)
         step *= length[live] / np.maximum(1, 4 * np.abs(step).max(0))
         trial = np.clip(here + step, 0, 1)
-        frame = patch.at_points(trial)
+        frame = batch.at_points(rows[live], trial)
         trial_gap = np.linalg.norm(frame.x - points[:, live], axis=0)
         closer = trial_gap < gap[live]
         # A point outside has found its foot once a step no longer changes its distance.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence, Sized
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,22 @@ def net_shape(degrees: Sequence[int], knots: Sequence[Sized], total: int) -> tup
 
 def clamped(degree: int, knots: Array, points: Array) -> tuple[Basis, Array]:
     """The same spline on a clamped basis. `points[i]` is layer i of the homogeneous net."""
-    count = len(points)
+    basis, is_clamped = _normalized(degree, knots.tobytes(), len(points))
+    if is_clamped:
+        return basis, points
+    knots, points = _clamped_start(degree, basis.knots, points)
+    knots, points = _clamped_start(degree, -knots[::-1], points[::-1])
+    knots, points = _joined(degree, -knots[::-1], points[::-1])
+    return Basis(knots, degree), points
+
+
+@lru_cache(maxsize=256)
+def _normalized(degree: int, given: bytes, count: int) -> tuple[Basis, bool]:
+    """The checked knots with the domain [0, 1], and whether they are clamped and continuous.
+
+    Most patches of a part have the same knots, and so get the same basis.
+    """
+    knots = np.frombuffer(given)
     if not 1 <= degree <= limits.DEGREE:
         raise InputError(f"the degree is {degree}, but must be from 1 to {limits.DEGREE}")
     if count <= degree:
@@ -42,11 +58,9 @@ def clamped(degree: int, knots: Array, points: Array) -> tuple[Basis, Array]:
     # Knots that differ by round-off alone are one repeated knot, not a sliver of an element.
     distinct = np.diff(knots, prepend=-np.inf) > 1e-12
     knots = knots[distinct][np.cumsum(distinct) - 1]
-    knots = (knots - knots[degree]) / (knots[count] - knots[degree])
-    knots, points = _clamped_start(degree, knots, points)
-    knots, points = _clamped_start(degree, -knots[::-1], points[::-1])
-    knots, points = _joined(degree, -knots[::-1], points[::-1])
-    return Basis(knots, degree), points
+    basis = Basis((knots - knots[degree]) / (knots[count] - knots[degree]), degree)
+    first, *inner, last = basis.multiplicities.tolist()
+    return basis, first == last == degree + 1 and max(inner, default=0) <= degree
 
 
 def _clamped_start(degree: int, knots: Array, points: Array) -> tuple[Array, Array]:

@@ -34,6 +34,9 @@ class Side(NamedTuple):
         return 2 * self.direction + self.end + 1
 
 
+_SIDES = [Side(k, end) for k in range(3) for end in (0, 1)]
+
+
 @dataclass(frozen=True, eq=False)
 class Patch:
     """Bases on [0, 1], and the homogeneous net (w·x, w) of shape (d + 1, n1, …, nd)."""
@@ -51,25 +54,26 @@ class Patch:
             kind = "is a curve" if len(degrees) == 1 else f"has {len(degrees)} directions"
             raise InputError(f"the patch {kind}; sgmpi needs a 2D or 3D region")
         net = np.array(net, dtype=float)
-        if not np.isfinite(net).all() or np.abs(net).max(initial=0) > 1e30:
+        if not np.abs(net).max(initial=0) <= 1e30:
             raise InputError("a control point or weight is not a finite number below 1e30")
-        if (net[-1] < 1e-30).any():
-            raise InputError(f"weights must be positive, but one is {net[-1].min():g}")
-        if net[-1].max(initial=0) > _WEIGHT_RATIO * net[-1].min(initial=np.inf):
+        lightest, heaviest = net[-1].min(initial=np.inf), net[-1].max(initial=0)
+        if lightest < 1e-30:
+            raise InputError(f"weights must be positive, but one is {lightest:g}")
+        if heaviest > _WEIGHT_RATIO * lightest:
             raise InputError(
-                f"the weights range from {net[-1].min():g} to {net[-1].max():g}, but may differ "
+                f"the weights range from {lightest:g} to {heaviest:g}, but may differ "
                 f"by a factor of at most {_WEIGHT_RATIO:g}"
             )
         bases = []
         for k, (degree, vector, _) in enumerate(zip(degrees, knots, net.shape[1:], strict=True), 1):
             try:
                 basis, layers = clamped(
-                    int(degree), np.array(vector, dtype=float).ravel(), np.moveaxis(net, k, 0)
+                    int(degree), np.array(vector, dtype=float).ravel(), np.rollaxis(net, k)
                 )
             except InputError as error:
                 raise InputError(f"direction {k}: {error}") from None
             bases.append(basis)
-            net = np.moveaxis(layers, 0, k)
+            net = np.rollaxis(layers, 0, k + 1)
         return cls(tuple(bases), np.ascontiguousarray(_filling_net(net)))
 
     @property
@@ -78,7 +82,7 @@ class Patch:
 
     @property
     def sides(self) -> list[Side]:
-        return [Side(k, end) for k in range(self.dimension) for end in (0, 1)]
+        return _SIDES[: 2 * len(self.bases)]
 
     @property
     def control_points(self) -> Array:
@@ -88,6 +92,11 @@ class Patch:
     def diameter(self) -> float:
         """The diagonal of the control points' bounding box."""
         return float(np.linalg.norm(np.ptp(self.control_points.reshape(self.dimension, -1), 1)))
+
+    @cached_property
+    def knot_key(self) -> tuple[bytes, ...]:
+        """Equal for patches with the same knots. As these are clamped, they tell the degrees."""
+        return tuple(basis.knots.tobytes() for basis in self.bases)
 
     def transposed(self, directions: Sequence[int]) -> "Patch":
         """The same domain, with the parametric directions taken in another order."""
@@ -106,12 +115,6 @@ class Patch:
         """The frame at parametric points of shape (d, count)."""
         tables = [basis.tabulate(row) for basis, row in zip(self.bases, parameters, strict=True)]
         return Frame(splines.at_points(tables, self.net))
-
-
-def diameter(patches: Sequence[Patch]) -> float:
-    """The diagonal of the bounding box of all control points."""
-    points = np.hstack([patch.control_points.reshape(patch.dimension, -1) for patch in patches])
-    return float(np.linalg.norm(np.ptp(points, 1)))
 
 
 def _filling_net(net: Array) -> Array:

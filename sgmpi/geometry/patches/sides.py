@@ -24,12 +24,6 @@ class Samples(NamedTuple):
     """How thick the patch is behind each point."""
 
 
-def trace(patch: Patch, side: Side) -> Patch:
-    """A side as a curve or a surface."""
-    bases = tuple(basis for k, basis in enumerate(patch.bases) if k != side.direction)
-    return Patch(bases, np.moveaxis(patch.net, side.direction + 1, 0)[-side.end])
-
-
 def outwards(normal: Array, side: Side, orientation: Array | float) -> Array:
     """The unit outer normal, from a frame's `normals[side.direction]`."""
     length = np.sqrt((normal**2).sum(0))

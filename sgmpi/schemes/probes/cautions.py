@@ -11,7 +11,7 @@ from sgmpi.base.errors import InputError
 from sgmpi.base.index_sets import Combination
 from sgmpi.base.team import Team
 from sgmpi.equations.data import Datum
-from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.equations.problem import BoundaryValueProblem, is_stiff
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.iga.operators.lifting import corner_spike
@@ -23,10 +23,11 @@ from sgmpi.schemes.probes.corners import find_corners
 from sgmpi.schemes.probes.features import Need, hidden_levels, layer_levels
 from sgmpi.schemes.probes.jumps import find_jumps
 
+# The corners are probed on grids of at most so many levels above the coarsest, which is cheap; the
+# error on thinner ones is extrapolated.
 _PROBE_DEPTH = 3
+# A smaller relative error at a corner is not worth a warning.
 _NOTICEABLE = 1e-6
-# The Biot number α·length/a from which a Robin side acts like a Dirichlet one.
-_STIFF = 1e3
 _AUTO = "or give scheme.tolerance in place of the level, and sgmpi chooses the mesh"
 
 
@@ -98,10 +99,9 @@ def _stiff_sides(problem: BoundaryValueProblem) -> dict[Facet, Datum]:
     stiff, domain = {}, problem.domain
     for facet, condition in problem.conditions.items():
         if condition.robin.constant != 0:
-            x = wellposed.points(domain, *facet)
-            modulus = problem.materials[facet.patch].modulus(wellposed.points(domain, facet.patch))
-            length = domain.diagnostics[facet.patch].side_measures[facet.side] ** (1 / (len(x) - 1))
-            if condition.robin(x).min() * length > _STIFF * np.mean(modulus):
+            ((_, x),) = wellposed.points(domain, [facet])
+            modulus = problem.materials[facet.patch].modulus(x)
+            if is_stiff(condition.robin(x).mean(), float(np.mean(modulus)), domain):
                 value = condition.load[0].function / condition.robin.function
                 stiff[facet] = Datum(condition.load[0].key, value)
     return stiff

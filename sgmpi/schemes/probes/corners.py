@@ -6,7 +6,6 @@ like sides at the inner angle ω, α = π/ω; between a Dirichlet side and anoth
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,12 +14,19 @@ import numpy as np
 from sgmpi.base.arrays import Array
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.joining.cells import ALONG, WHOLE
+from sgmpi.geometry.patches.batches import grouped, images
+from sgmpi.geometry.patches.diagnostics import without_round_off
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.geometry.patches.patch import Patch
+from sgmpi.geometry.patches.patch import Patch, Side
 
+# The parametric length of the secants: shorter ones follow a curve better, and lose more digits.
 _STEP = 1e-4
+# Radians by which a fitted boundary may bend at a joint, and still count as straight.
 _STRAIGHT = 0.01
+# A corner with a larger exponent is refined like one with this.
 _SMOOTHEST = 2.0
+# The wedges that follow the fan of a pole.
+_FAN = 8
 
 
 class Corner(NamedTuple):
@@ -41,11 +47,7 @@ class _Wedge(NamedTuple):
 
 
 def find_corners(problem: BoundaryValueProblem) -> list[Corner]:
-    candidates = [
-        (wedges, sides)
-        for wedges, sides in _candidates(problem)
-        if wedges and (sides or _has_several_materials(problem, wedges))
-    ]
+    candidates = [*_at_cells(problem), *_at_knots(problem)]
     angles = iter(_angles(problem.domain.patches, [w for wedges, _ in candidates for w in wedges]))
     corners = (
         _corner(problem, wedges, sides, [next(angles) for _ in wedges])
@@ -58,19 +60,43 @@ def _has_several_materials(problem: BoundaryValueProblem, wedges: list[_Wedge]) 
     return len({problem.materials[wedge.patch].coefficients for wedge in wedges}) > 1
 
 
-def _candidates(problem: BoundaryValueProblem) -> Iterator[tuple[list[_Wedge], list[Facet]]]:
-    """The wedges around each corner, and the outer sides that meet there."""
-    domain, d = problem.domain, problem.domain.dimension
-    for cell in (cell for cell in problem.cells.all if cell.dimension == d - 2):
-        wedges = []
-        for patch, ends, _ in cell.members:
+def _at_cells(problem: BoundaryValueProblem) -> Iterator[tuple[list[_Wedge], list[Facet]]]:
+    """The vertices, or in 3D the edges, on the boundary or between materials.
+
+    For each: the wedges around it, and the outer sides that meet there.
+    """
+    domain, cells, d = problem.domain, problem.cells, problem.domain.dimension
+    is_side = domain.side_mask(facet for facet in domain.outer if facet not in domain.poles)
+    kinds = np.empty(len(domain.patches), np.int64)
+    for own in grouped(material.coefficients for material in problem.materials).values():
+        kinds[own] = own[0]
+    kinds = kinds.repeat(3**d)
+    wanted = cells.on(is_side)
+    wanted[cells.number[kinds != kinds[cells.first[cells.number]]]] = True
+    (places,) = np.nonzero((wanted & (cells.dimension == d - 2))[cells.number])
+    # By cell, and with the patch that represents the cell first.
+    later = places // 3**d != cells.first[cells.number[places]] // 3**d
+    places = places[np.lexsort((later, cells.number[places]))]
+    columns = cells.number[places], places // 3**d, cells.ends[places], cells.is_member[places]
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for _, around in itertools.groupby(rows, key=lambda row: row[0]):
+        wedges, sides = [], set()
+        for _, patch, ends, is_member in around:
             at = {k: float(end) for k, end in enumerate(ends) if end < ALONG}
+            sides |= {Facet(patch, Side(k, ends[k])) for k in at if is_side[patch, k, ends[k]]}
+            if not is_member:
+                continue
             signs = {k: 1 - 2 * int(end) for k, end in at.items()}
             # A pole is as many wedges as it takes to follow its fan.
             for k in (k for k, end in enumerate(ends) if end == WHOLE):
-                wedges += [_Wedge(patch, at | {k: t / 8}, signs | {k: 0}) for t in range(8)]
+                wedges += [_Wedge(patch, at | {k: t / _FAN}, signs | {k: 0}) for t in range(_FAN)]
             wedges += [_Wedge(patch, at, signs)] * (WHOLE not in ends)
-        yield wedges, sorted(f for f in cell.facets if f in domain.outer and f not in domain.poles)
+        yield wedges, sorted(sides)
+
+
+def _at_knots(problem: BoundaryValueProblem) -> Iterator[tuple[list[_Wedge], list[Facet]]]:
+    """The same for the knots inside outer sides."""
+    domain = problem.domain
     for facet in (facet for facet in domain.outer if facet not in domain.poles):
         normal, end = facet.side
         for k, basis in enumerate(domain.patches[facet.patch].bases):
@@ -134,34 +160,31 @@ def _between(
 
 
 def _angles(patches: Sequence[Patch], wedges: list[_Wedge]) -> list[tuple[float, Array]]:
-    """Each wedge's angle and apex. A patch is evaluated once, for all of its wedges."""
-    by_patch, found = defaultdict(list), {}
-    for i, wedge in enumerate(wedges):
-        by_patch[wedge.patch].append(i)
-    for index, own in by_patch.items():
-        patch = patches[index]
-        x = patch.at_points(np.vstack([_stencil(wedges[i], patch.dimension) for i in own]).T).x
-        for i, points in zip(own, np.split(x.T, len(own)), strict=True):
-            found[i] = _angle(patch, wedges[i], points)
-    return [found[i] for i in range(len(wedges))]
+    """Each wedge's angle and apex. The angle is that of secants, as the tangents may vanish."""
+    if not wedges:
+        return []
+    d, owners = patches[0].dimension, [wedge.patch for wedge in wedges]
+    x = images(patches, owners, _stencils(wedges, d))
+    secants = (x[:, :, 1:] - x[:, :, :1]).transpose(1, 2, 0)  # by wedge and direction
+    order = np.array([[*w.signs, *(k for k in range(d) if k not in w.signs)] for w in wedges])
+    first, second, *edge = secants[np.arange(len(wedges)), order.T]
+    for along in edge:  # in 3D the angle is that across the edge, unless a pole takes its place
+        length = np.linalg.norm(along, axis=1, keepdims=True)
+        unit = along * [[len(w.signs) < d] for w in wedges] / np.where(length > 0, length, 1)
+        first, second = (v - (v * unit).sum(1, keepdims=True) * unit for v in (first, second))
+    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    cosines = (first * second).sum(1) / np.where(lengths > 0, lengths, np.inf)
+    apexes = without_round_off(x[:, :, 0], patches, owners).T
+    return list(zip(np.arccos(cosines.clip(-1, 1)).tolist(), apexes, strict=True))
 
 
-def _stencil(wedge: _Wedge, dimension: int) -> Array:
-    """The apex, in 3D mid-edge, and a step from it along each direction."""
-    apex = np.array([wedge.at.get(k, 0.5) for k in range(dimension)])
-    steps = np.diag([_STEP * wedge.signs.get(k, 1) for k in range(dimension)])
-    for k in (k for k, sign in wedge.signs.items() if not sign):
-        steps[k] = sum(steps[j] for j in wedge.signs) + np.eye(dimension)[k] / 8
-    return np.vstack([apex, apex + steps]).clip(0, 1)
-
-
-def _angle(patch: Patch, wedge: _Wedge, points: Array) -> tuple[float, Array]:
-    """By secants, as the tangents may vanish."""
-    origin, *ends = points
-    first, second = (ends[k] - origin for k in list(wedge.signs)[:2])
-    for k in set(range(patch.dimension)) - set(wedge.signs):
-        edge = (ends[k] - origin) / (np.linalg.norm(ends[k] - origin) or 1)
-        first, second = first - (first @ edge) * edge, second - (second @ edge) * edge
-    lengths = np.linalg.norm(first) * np.linalg.norm(second)
-    point = np.where(np.abs(origin) < 1e-10 * patch.diameter, 0, origin)
-    return (math.acos(np.clip(first @ second / lengths, -1, 1)) if lengths else math.pi / 2), point
+def _stencils(wedges: list[_Wedge], d: int) -> Array:
+    """(d, wedges, 1 + d): the apex, in 3D mid-edge, and a step from it along each direction."""
+    apex = np.array([[wedge.at.get(k, 0.5) for k in range(d)] for wedge in wedges])
+    signs = np.array([[wedge.signs.get(k, 1) for k in range(d)] for wedge in wedges])
+    steps = _STEP * signs[:, :, None] * np.eye(d)
+    # Along a pole, the step goes into the patch, and on to the next wedge of the fan.
+    for i, k in np.argwhere(signs == 0).tolist():
+        steps[i, k] = steps[i, list(wedges[i].signs)].sum(0) + np.eye(d)[k] / _FAN
+    stencils = np.concatenate([apex[:, None], apex[:, None] + steps], axis=1)
+    return stencils.clip(0, 1).transpose(2, 0, 1)

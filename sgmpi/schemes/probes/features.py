@@ -7,7 +7,8 @@ a resolved function fall with the level, and those of a hidden feature rise.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +18,24 @@ from sgmpi.base.arrays import Array, slabs
 from sgmpi.base.component import Level
 from sgmpi.equations.data import Datum
 from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.geometry.patches.batches import PatchBatch, batches_by, grouped, side_axes
 from sgmpi.geometry.patches.frame import dot
 from sgmpi.geometry.patches.patch import Side
-from sgmpi.iga.spaces.mesh import radical
+from sgmpi.iga.spaces.mesh import Refinement, radical
 from sgmpi.iga.spaces.space import Spaces
 
 # 2^n + 1 samples in each direction, by the number of directions.
 _DEPTH = {1: 14, 2: 10, 3: 7}
+# The depth of the five samples from which the first cubic is interpolated.
 _COARSEST = 2
+# A smaller surplus, relative to the largest value, may be round-off.
 _NEGLIGIBLE = 1e-7
+# A surplus this many times those of the depths below is a feature; less would take waves for one.
 _RISE = 1.5
+# Below this share of its depth's largest surplus, a rise is a feature's tail, and gets no knot.
 _FAINT = 1e-3
+# Values alone take an eighth of the memory of a frame, so that more patches go together.
+_THINNED = 8
 # What one element may span, at the level below the one that is solved.
 _LAYER_WIDTHS = 8
 _RADIANS = 4
@@ -43,18 +51,21 @@ class Need(NamedTuple):
 
 def hidden_levels(spaces: Spaces, problem: BoundaryValueProblem, quick: bool = False) -> set[Need]:
     """Levels whose meshes see the features that no coarser mesh gives a hint of."""
-    needs = set()
+    needs, entries = set(), []
     for datum, patch, side in problem.varying_data():
-        own = spaces.refinements[patch]
+        entries.append((patch, (datum, side, spaces.refinements[patch])))
+    for (datum, side, own), batch in batches_by(spaces.patches, entries):
         directions = [k for k in range(len(own)) if side is None or k != side.direction]
-        values, noise = sampled(spaces, datum, patch, side, quick)
-        for depths in _rises(_surplus_sizes(values), noise):
-            # An element has at least two Gauss points, so half as many as samples will do.
-            wanted = {
-                k: 2 ** (n - 1) * (n > _COARSEST) for k, n in zip(directions, depths, strict=True)
-            }
-            local = [each.level_with(wanted.get(k, 0)) for k, each in enumerate(own)]
-            needs.add(Need(spaces.level_for(patch, local), datum.key, "has fine detail"))
+        axes = _dense_axes(spaces, own, side, quick)
+        for part in batch.parts(math.prod(map(len, axes)) // _THINNED):
+            values, noise = _sampled(part, datum, axes)
+            for row, *depths in _rises(_surplus_sizes(values), noise):
+                # An element has at least two Gauss points, so half as many as samples will do.
+                pairs = zip(directions, depths, strict=True)
+                wanted = {k: 2 ** (n - 1) * (n > _COARSEST) for k, n in pairs}
+                local = [each.level_with(wanted.get(k, 0)) for k, each in enumerate(own)]
+                level = spaces.level_for(entries[part.members[row]][0], local)
+                needs.add(Need(level, datum.key, "has fine detail"))
     return needs
 
 
@@ -70,65 +81,96 @@ class Lengths(NamedTuple):
 
 
 def lengths(problem: BoundaryValueProblem, patch: int) -> Lengths:
-    d, material = problem.domain.dimension, problem.materials[patch]
-    count = 24 if material.reaction.constant is None else 6
-    frame = problem.domain.patches[patch].on_grid([(np.arange(count) + 0.5) / count] * d)
-    speeds = np.sqrt([dot(tangent, tangent) for tangent in frame.tangents]).reshape(d, -1)
-    # In the metric of an anisotropic material, a square can be slender.
-    slowness = []
-    for normal in frame.normals:
-        stiffness = material.stiffness_along(frame.x, normal)
-        slowness.append(np.abs(frame.determinant).ravel() / np.sqrt(stiffness).ravel())
-    ratios = np.median(np.min(slowness, axis=0) / slowness, axis=1)
-    reaction = np.broadcast_to(
-        material.reaction(frame.x) / material.modulus(frame.x), frame.x[0].shape
-    )
-    steepness = [(speeds * np.sqrt(np.maximum(s * reaction.ravel(), 0))).max(1) for s in (1, -1)]
-    return Lengths(ratios, *(1 / np.maximum(each, 1e-300) for each in steepness))
+    return Lengths(*_all_lengths(problem)[:, patch])
+
+
+@lru_cache(maxsize=1)
+def _all_lengths(problem: BoundaryValueProblem) -> Array:
+    """(3, patches, d): the fields of `Lengths`."""
+    patches, d = problem.domain.patches, problem.domain.dimension
+    found = np.empty((3, len(patches), d))
+    for _, batch in batches_by(patches, list(enumerate(map(id, problem.materials)))):
+        material = problem.materials[batch.members[0]]
+        count = 24 if material.reaction.constant is None else 6
+        for own, frame in batch.frames([(np.arange(count) + 0.5) / count] * d):
+            speeds = np.sqrt([dot(t, t) for t in frame.tangents]).reshape(d, len(own), -1)
+            # In the metric of an anisotropic material, a square can be slender.
+            stiffness = [material.stiffness_along(frame.x, normal) for normal in frame.normals]
+            slowness = (np.abs(frame.determinant) / np.sqrt(stiffness)).reshape(speeds.shape)
+            found[0, own] = np.median(slowness.min(0) / slowness, axis=2).T
+            reaction = material.reaction(frame.x) / material.modulus(frame.x)
+            reaction = np.broadcast_to(reaction, frame.weight.shape).reshape(len(own), -1)
+            for row, sign in ((1, 1), (2, -1)):
+                steepness = (speeds * np.sqrt(np.maximum(sign * reaction, 0))).max(2)
+                found[row, own] = 1 / np.maximum(steepness, 1e-300).T
+    return found
 
 
 def layer_levels(spaces: Spaces, problem: BoundaryValueProblem) -> set[Need]:
     """Levels that see the lengths of the geometry and of the reaction."""
     d, needs = problem.domain.dimension, set()
-    for patch, own in enumerate(spaces.refinements):
-        found, key = lengths(problem, patch), problem.materials[patch].reaction.key
+    keys = (material.reaction.key for material in problem.materials)
+    for (own, _, key), patches in grouped(
+        zip(spaces.refinements, spaces.colours, keys, strict=True)
+    ).items():
+        found, patch = Lengths(*_all_lengths(problem)[:, patches]), patches[0]
         reasons = [
             (found.end_effects, "the geometry", "is slender, with short zones at its ends"),
             (found.layers, key, "makes thin boundary layers"),
         ]
         for (widths, *reason), (k, each) in itertools.product(reasons, enumerate(own)):
-            wide = (
-                n for n in range(limits.LEVEL) if each.narrowest(n) <= _LAYER_WIDTHS * widths[k]
-            )
-            if level := next(wide, limits.LEVEL):
-                needs.add(
-                    Need(spaces.level_for(patch, [level * (j == k) for j in range(d)]), *reason)
-                )
-        pairs = zip(own, found.waves, strict=True)
-        if any(waves := [each.level_with(each.grading / w / _RADIANS) for each, w in pairs]):
-            needs.add(Need(spaces.level_for(patch, waves), key, "makes short waves"))
+            missed = widths[:, k]
+            for level in range(limits.LEVEL + 1):
+                seen = (each.narrowest(level) <= _LAYER_WIDTHS * missed) | (level == limits.LEVEL)
+                if level and seen.any():
+                    local = [level * (j == k) for j in range(d)]
+                    needs.add(Need(spaces.level_for(patch, local), *reason))
+                if not (missed := missed[~seen]).size:
+                    break
+        for wavelengths in set(map(tuple, found.waves.tolist())):
+            pairs = zip(own, wavelengths, strict=True)
+            if any(waves := [each.level_with(each.grading / w / _RADIANS) for each, w in pairs]):
+                needs.add(Need(spaces.level_for(patch, waves), key, "makes short waves"))
     return needs
 
 
 def sampled(
     spaces: Spaces, datum: Datum, index: int, side: Side | None, quick: bool = False
 ) -> tuple[Array, float]:
-    """Dense samples: the values, and the part of their size that is round-off."""
-    patch = spaces.patches[index]
-    thinning = quick + int(math.log2(len(spaces.patches)) / patch.dimension + 0.3)
-    count = 2 ** max(_DEPTH[patch.dimension - (side is not None)] - thinning, 4) + 1
+    """Dense samples of one patch: the values, and the part of their size that is round-off."""
+    axes = _dense_axes(spaces, spaces.refinements[index], side, quick)
+    values, noise = _sampled(PatchBatch.of(spaces.patches, [index]), datum, axes)
+    return values[0], float(noise[0])
+
+
+def _dense_axes(
+    spaces: Spaces, refinements: Sequence[Refinement], side: Side | None, quick: bool
+) -> list[Array]:
+    d = len(refinements)
+    thinning = quick + int(math.log2(len(spaces.patches)) / d + 0.3)
+    count = 2 ** max(_DEPTH[d - (side is not None)] - thinning, 4) + 1
     # Just inside the domain, as data may be singular on its boundary.
     t = np.linspace(0.3 / count, 1 - 0.4 / count, count)
-    axes = [radical(t, each.grading) for each in spaces.refinements[index]]
-    if side:
-        axes[side.direction] = np.array([float(side.end)])
-    values = np.empty([len(axis) for axis in axes])
-    for rows in slabs(values.shape, 2**15):
-        values[rows] = datum.unchecked(patch.on_grid([axes[0][rows], *axes[1:]], gradient=False).x)
+    return side_axes([radical(t, each.grading) for each in refinements], side)
+
+
+def _sampled(batch: PatchBatch, datum: Datum, axes: list[Array]) -> tuple[Array, Array]:
+    """`sampled` for a batch, which is the first axis. A side has no axis for its normal."""
+    values = np.empty((len(batch), *map(len, axes)))
+    for rows in slabs(values.shape[1:], 2**15):
+        values[:, rows] = datum.unchecked(batch.on_grid([axes[0][rows], *axes[1:]], False).x)
     # A source that is derived from a harmonic function is nothing but round-off.
-    x = patch.on_grid([axis[:: max(1, len(axis) // 12)] for axis in axes], gradient=False).x
-    noise = np.quantile(np.abs(datum.unchecked(x * (1 + 1e-15)) - datum.unchecked(x)), 0.9)
-    return values.squeeze(), float(1e4 * noise / (np.abs(values).max() or 1))
+    x = batch.on_grid([axis[:: max(1, len(axis) // 12)] for axis in axes], gradient=False).x
+    changes = np.abs(datum.unchecked(x * (1 + 1e-15)) - datum.unchecked(x))
+    noise = np.quantile(changes.reshape(len(batch), -1), 0.9, axis=1)
+    values = values.reshape(len(batch), *(len(axis) for axis in axes if len(axis) > 1))
+    return values, 1e4 * noise / _scales(values)
+
+
+def _scales(values: Array) -> Array:
+    """(batch,): the largest value in each patch, or 1 if all are 0."""
+    largest = np.abs(values).reshape(len(values), -1).max(1)
+    return np.where(largest > 0, largest, 1)
 
 
 def feature_knots(values: Array, noise: float, axis: int) -> Array:
@@ -155,14 +197,14 @@ def feature_knots(values: Array, noise: float, axis: int) -> Array:
     return found[(found > 0) & (found < 1)]
 
 
-def _strides(values: Array) -> list[int]:
-    depth = len(values).bit_length() - 1
+def _strides(count: int) -> list[int]:
+    depth = count.bit_length() - 1
     return [2 ** (depth - n) for n in range(_COARSEST, depth + 1)]
 
 
 def _to_surpluses(values: Array, axis: int) -> None:
     """Take from each value, in place, what cubic interpolation predicts from the coarser ones."""
-    for stride in _strides(values)[:0:-1]:
+    for stride in _strides(values.shape[axis])[:0:-1]:
         line = np.moveaxis(values, axis, 0)[::stride]
         old = line[::2]
         # One more value at each end, from the cubic through the last four.
@@ -172,18 +214,24 @@ def _to_surpluses(values: Array, axis: int) -> None:
 
 
 def _surplus_sizes(values: Array) -> Array:
-    """The largest mixed surplus at each depth, relative to the values."""
-    scale, strides = np.abs(values).max() or 1.0, _strides(values)
-    for axis in range(values.ndim):
+    """(batch, depths, …): the largest mixed surplus at each depth, relative to the values."""
+    scales, strides = _scales(values), _strides(values.shape[1])
+    for axis in range(1, values.ndim):
         _to_surpluses(values, axis)
     parts = [slice(None, None, strides[0]), *(slice(s, None, 2 * s) for s in strides[1:])]
-    sizes = [np.abs(values[part]).max() for part in itertools.product(parts, repeat=values.ndim)]
-    return np.reshape(sizes, [len(parts)] * values.ndim) / scale
+    sizes = np.abs(values)
+    for _ in range(1, values.ndim):  # each turn takes an axis of samples, and adds one of depths
+        sizes = np.stack([sizes[:, part].max(1) for part in parts], axis=-1)
+    return (sizes.T / scales).T
 
 
-def _rises(sizes: Array, noise: float) -> Iterator[tuple[int, ...]]:
-    """The depths at which the surplus exceeds all those just below it."""
-    for index in np.ndindex(sizes.shape):
-        below = sizes[tuple(slice(max(i - 1, 0), i + 1) for i in index)].ravel()[:-1]
-        if any(index) and sizes[index] > max(_NEGLIGIBLE, noise, _RISE * below.max()):
-            yield tuple(i + _COARSEST for i in index)
+def _rises(sizes: Array, noise: Array) -> list[list[int]]:
+    """Each row of the batch, with depths at which the surplus exceeds all those just below it."""
+    d = sizes.ndim - 1
+    padded = np.pad(sizes, [(0, 0), *[(1, 0)] * d])
+    _, *shifts = itertools.product((slice(1, None), slice(-1)), repeat=d)
+    below = np.max([padded[slice(None), *shift] for shift in shifts], axis=0)
+    least = np.maximum(_NEGLIGIBLE, noise).reshape(-1, *[1] * d)
+    rising = sizes > np.maximum(least, _RISE * below)
+    rising[slice(None), *[0] * d] = False
+    return (np.argwhere(rising) + np.array([0, *[_COARSEST] * d])).tolist()

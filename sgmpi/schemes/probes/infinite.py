@@ -11,6 +11,7 @@ from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.model.case import Case
 from sgmpi.schemes.probes.corners import Corner, find_corners
 
+# Parameters this close are one point: locating it is accurate to far less.
 _SAME = 1e-8
 _Corners = Callable[[], list[Corner]]
 
@@ -40,13 +41,13 @@ def infinite_functionals(case: Case, scheme: Scheme) -> Iterator[str]:
 
 def _jump(problem: BoundaryValueProblem, flux: Flux, corners: _Corners) -> Corner | None:
     """One of which the flux has just one side. The two infinite parts would cancel."""
-    places = [
+    places = {
         (f.patch, f.side.direction, float(f.side.end)) for f in flux.facets if f in problem.held
-    ]
+    }
     if problem.homogeneous or not places:
         return None
     jumps = (corner for corner in corners() if corner.exponent == 0)
-    return next((c for c in jumps if sum(place in c.places for place in places) == 1), None)
+    return next((c for c in jumps if len(places.intersection(c.places)) == 1), None)
 
 
 def _cause(problem: BoundaryValueProblem, point: PointValue, corners: _Corners) -> str | None:

@@ -9,16 +9,24 @@ import sys
 
 import numpy as np
 import pytest
-from pieces import box, extruded, multilinear, ring, shuffled_pieces, turned, with_c0_knots
+from pieces import (
+    box,
+    diagnosis,
+    extruded,
+    multilinear,
+    ring,
+    shuffled_pieces,
+    turned,
+    with_c0_knots,
+)
 from problems import REFERENCE, disk, needs_reference, sector, wobbly
 
 from sgmpi import InputError
 from sgmpi.geometry.formats.files import read_part
-from sgmpi.geometry.joining import boxes
 from sgmpi.geometry.joining.colouring import colour
 from sgmpi.geometry.joining.domain import Split
 from sgmpi.geometry.joining.join import join
-from sgmpi.geometry.patches.diagnostics import diagnose
+from sgmpi.geometry.patches import boxes
 from sgmpi.geometry.patches.insertion import with_knots
 from sgmpi.geometry.patches.part import Facet, Label, Part
 from sgmpi.geometry.patches.patch import Patch, Side
@@ -106,7 +114,7 @@ def test_shuffled_pieces_are_put_together_again(patch, seed, caplog):
     domain = joined(*shuffled_pieces(patch, cuts, rng))
     counts = [len(places) + 1 for places in cuts]
     assert len(domain.interfaces) == sum(math.prod(counts) // n * (n - 1) for n in counts)
-    assert domain.measure == pytest.approx(diagnose(with_c0_knots(patch, cuts)).volume, rel=1e-11)
+    assert domain.measure == pytest.approx(diagnosis(with_c0_knots(patch, cuts)).volume, rel=1e-11)
     assert (domain.colour_count, domain.colours[0]) == (d, tuple(range(d)))
     assert domain.weights_agree
     assert not caplog.text
@@ -225,7 +233,7 @@ def test_a_split_cuts_the_neighbours_too(d, seed):
     patches = shuffled_pieces(wobbly(d), [[0.5]] * d, np.random.default_rng(seed))
     domain = joined(*patches, splits=[Split(1, 0, 0.25), Split(1, 0, 0.6), Split(1, 1, 0.3)])
     assert len(domain.patches) == 4 * 3 * 2 ** (d - 2)
-    assert domain.measure == pytest.approx(diagnose(wobbly(d)).volume, rel=1e-12)
+    assert domain.measure == pytest.approx(diagnosis(wobbly(d)).volume, rel=1e-12)
     assert domain.interfaces == joined(*domain.patches).interfaces
     second = domain.patches[domain.origins.index(1) + 1]
     corner = patches[1].at_points(np.array([[0.6], [0.3], [1]])[:d]).x

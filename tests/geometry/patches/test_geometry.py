@@ -2,13 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from pieces import box, shuffled_pieces
+from pieces import box, diagnosis, shuffled_pieces
 from problems import disk, sector, wobbly
 
 from sgmpi import InputError
 from sgmpi.geometry.joining.domain import Split
 from sgmpi.geometry.joining.join import join
-from sgmpi.geometry.patches.diagnostics import diagnose
 from sgmpi.geometry.patches.inverse import invert, locate
 from sgmpi.geometry.patches.part import Part
 from sgmpi.geometry.patches.patch import Patch, Side
@@ -25,7 +24,7 @@ from sgmpi.geometry.shapes import SHAPES
     ],
 )
 def test_volumes(name, volume):
-    assert diagnose(SHAPES[name]()).volume == pytest.approx(volume, rel=1e-13)
+    assert diagnosis(SHAPES[name]()).volume == pytest.approx(volume, rel=1e-13)
 
 
 def test_the_horseshoes_volume_is_that_of_pappus():
@@ -33,13 +32,13 @@ def test_the_horseshoes_volume_is_that_of_pappus():
     # 32, and over the quarter disk to 1/3.
     area = 16 - math.pi / 4
     centroid = (1 + 2 * (32 - 1 / 3) / area) / math.sqrt(2)
-    assert diagnose(SHAPES["horseshoe"]()).volume == pytest.approx(
+    assert diagnosis(SHAPES["horseshoe"]()).volume == pytest.approx(
         area * (8 + math.pi * centroid), rel=1e-11
     )
 
 
 def test_structure_is_detected_from_the_numbers():
-    ring, other = diagnose(SHAPES["thick_quarter_annulus"]()), diagnose(wobbly(3))
+    ring, other = diagnosis(SHAPES["thick_quarter_annulus"]()), diagnosis(wobbly(3))
     assert ring.orthogonal
     assert ring.independent == ({2}, {2}, {0, 1})
     assert not other.orthogonal
@@ -47,9 +46,9 @@ def test_structure_is_detected_from_the_numbers():
 
 
 def test_a_jacobian_may_be_negative_or_vanish_on_the_boundary():
-    assert diagnose(SHAPES["quarter_annulus"]().transposed([1, 0])).orientation == -1
-    assert diagnose(sector()).collapsed == {Side.numbered(1)}
-    assert diagnose(disk()).volume == pytest.approx(math.pi)
+    assert diagnosis(SHAPES["quarter_annulus"]().transposed([1, 0])).orientation == -1
+    assert diagnosis(sector()).collapsed == {Side.numbered(1)}
+    assert diagnosis(disk()).volume == pytest.approx(math.pi)
 
 
 def dented(corner):
@@ -62,7 +61,7 @@ def dented(corner):
 @pytest.mark.parametrize("corner", [-0.5, 0, 0.4])
 def test_a_real_fold_is_refused(corner):
     with pytest.raises(InputError, match="the patch is folded"):
-        diagnose(dented(corner))
+        diagnosis(dented(corner))
     with pytest.raises(InputError, match="patch 2 is folded"):
         join(Part((box([2, 0], [3, 1]), dented(corner))))
 
@@ -81,7 +80,7 @@ def test_a_split_does_not_turn_a_tiny_fold_into_a_refusal():
 
 def test_a_flat_patch_is_refused():
     with pytest.raises(InputError, match="flat"):
-        diagnose(box([0, 0], [1, 0]))
+        diagnosis(box([0, 0], [1, 0]))
 
 
 def spiral():
