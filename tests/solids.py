@@ -1,9 +1,11 @@
 """Elastic problems with closed forms, which several test modules share."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from sgmpi.geometry.patches.patch import Patch
 
+TURN = Rotation.from_rotvec([0.3, 0.5, -0.7]).as_matrix()
 YOUNG, POISSON, PRESSURE = 1000, 0.3, 10
 
 

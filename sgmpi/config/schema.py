@@ -52,7 +52,7 @@ class Table(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     """A table of a config."""
 
 
-class Patch(Table, kw_only=True, frozen=True):
+class PatchTable(Table, kw_only=True, frozen=True):
     """An entry of `geometry.patches`."""
 
     knots: list[list[float]] | None = None
@@ -78,7 +78,7 @@ class Geometry(Table, kw_only=True, frozen=True):
     control_points: list[Any] | None = None
     weights: list[Any] | None = None
     degree: _Degree | list[_Degree] | None = None
-    patches: list[Patch] | None = None
+    patches: list[PatchTable] | None = None
     size: _Number | list[_Number] | None = None
     radii: _Number | list[_Number] | None = None
     height: _Number | None = None

@@ -62,7 +62,7 @@ Functional = Integral | PointValue | Flux
 
 
 @dataclass(frozen=True)
-class PointSource:
+class PointLoad:
     patch: int
     parameters: tuple[float, ...]
     strength: tuple[float, ...]
@@ -99,7 +99,7 @@ class BoundaryValueProblem:
     """One for each patch."""
     conditions: dict[Facet, Condition]
     """For every outer side."""
-    point_sources: tuple[PointSource, ...]
+    point_sources: tuple[PointLoad, ...]
     functionals: tuple[Functional, ...]
     anchored: bool = False
     """Whether Dirichlet data are interpolated at the corners, and projected only between them."""

@@ -16,7 +16,7 @@ from sgmpi.config.formulas import Formulas
 from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.data import ZERO, Datum
 from sgmpi.equations.equation import Condition, Direction, Given, Material
-from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointSource
+from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointLoad
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.part import Facet
@@ -188,10 +188,10 @@ class Formulation:
         patches = [(patch, None) for patch in range(len(self._domain.patches))]
         return (x for _, x in wellposed.points(self._domain, patches))
 
-    def _point_source(self, i: int, table: schema.PointSource) -> PointSource:
+    def _point_source(self, i: int, table: schema.PointSource) -> PointLoad:
         key, m = f"point_source[{i}]", self.equation.value_size
         strength = self._formulas.numbers(f"{key}.strength", table.strength)
         if len(strength) != m:
             wanted = f"a list of {m} numbers" if m > 1 else "one number"
             raise InputError(f"{key}.strength: expected {wanted}, got {len(strength)}")
-        return PointSource(*self._select.point(f"{key}.at", table.at), tuple(strength))
+        return PointLoad(*self._select.point(f"{key}.at", table.at), tuple(strength))

@@ -13,7 +13,7 @@ from sgmpi.config import loading, schema
 from sgmpi.config.formulas import Formulas
 from sgmpi.geometry import shapes
 from sgmpi.geometry.formats.records import Spline, checked_patches, in_patch, weighted
-from sgmpi.geometry.joining.domain import Domain, Split
+from sgmpi.geometry.joining.domain import Cut, Domain
 from sgmpi.geometry.joining.join import join
 from sgmpi.geometry.patches.knots import net_shape
 from sgmpi.geometry.patches.part import Part
@@ -27,7 +27,7 @@ def build(config: schema.Config, formulas: Formulas) -> Domain:
     table = config.geometry
     part = _part(table, formulas)
     splits = [
-        Split(s.patch - 1, s.direction - 1, formulas.number(f"geometry.split[{i}].at", s.at))
+        Cut(s.patch - 1, s.direction - 1, formulas.number(f"geometry.split[{i}].at", s.at))
         for i, s in enumerate(table.split or (), 1)
     ]
     scale = 1.0 if table.scale is None else formulas.number("geometry.scale", table.scale)
@@ -88,7 +88,7 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
         raise InputError(f"geometry: {error}") from None
 
 
-def _written(table: schema.Geometry | schema.Patch) -> Spline:
+def _written(table: schema.Geometry | schema.PatchTable) -> Spline:
     if not table.knots or table.control_points is None or not all(table.knots):
         raise InputError("knots and control_points must both be given")
     points = _array("control_points", table.control_points)

@@ -26,7 +26,7 @@ def test_one_patch_is_described_side_by_side():
 def test_several_patches_are_described_by_their_boundaries():
     assert "patches 2 interfaces 1 pieces 1 colours 2" in words(PAIR)
     assert 'boundary 3 [1, 3] [2, 3], centre (2, 0), length 4, named "inlet"' in words(PAIR)
-    assert "subdomain 5 patches 1-2, volume 4" in words(PAIR)
+    assert "subdomain 5 patches 1-2, area 4" in words(PAIR)
     data = json.loads(json.dumps(facts(join(PAIR))))
     keys = ("dimension", "patches", "interfaces", "measure")
     assert [data[key] for key in keys] == pytest.approx([2, 2, 1, 4])

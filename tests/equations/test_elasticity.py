@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from solids import (
     POISSON,
     PRESSURE,
+    TURN,
     YOUNG,
     asked,
     cantilever,
@@ -24,8 +25,6 @@ from solids import (
 import sgmpi
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.geometry.shapes import SHAPES
-
-TURN = Rotation.from_rotvec([0.3, 0.5, -0.7]).as_matrix()
 
 
 def inside(patch, count=20):

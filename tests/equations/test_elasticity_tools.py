@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from launching import sgmpi as run
 from problems import full, table, write
-from scipy.spatial.transform import Rotation
 from solids import (
     PRESSURE,
+    TURN,
     asked,
     cantilever,
     elastic,
@@ -36,7 +36,6 @@ from sgmpi.plots.cutting import Plane
 from sgmpi.plots.samples import sample
 from sgmpi.plots.scene import Scene
 
-TURN = Rotation.from_rotvec([0.3, 0.5, -0.7]).as_matrix()
 THICK = {
     "geometry": {"name": "thick_quarter_annulus"},
     "problem": elastic(),

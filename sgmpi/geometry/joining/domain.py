@@ -30,7 +30,7 @@ class Interface(NamedTuple):
         return [(k, other, flip) for k, (other, flip) in matches if k != self.first.side.direction]
 
 
-class Split(NamedTuple):
+class Cut(NamedTuple):
     """A cut through a part's patch at ξ_direction = at, with both counted from 0."""
 
     patch: int

@@ -11,7 +11,7 @@ from sgmpi.base.errors import InputError
 from sgmpi.geometry.joining.classes import find_classes, find_pieces
 from sgmpi.geometry.joining.colouring import colour
 from sgmpi.geometry.joining.conformity import conforming
-from sgmpi.geometry.joining.domain import Domain, Interface, Split
+from sgmpi.geometry.joining.domain import Cut, Domain, Interface
 from sgmpi.geometry.joining.labels import number_boundaries
 from sgmpi.geometry.joining.merging import merge_knots
 from sgmpi.geometry.joining.splitting import check_splits, split
@@ -27,7 +27,7 @@ def join(
     *,
     gap: float | None = None,
     scale: float = 1.0,
-    splits: Sequence[Split] = (),
+    splits: Sequence[Cut] = (),
     kept_open: Collection[Facet] = (),
 ) -> Domain:
     """Find how a part's patches fit together, and refuse the part if they do not.
@@ -83,7 +83,7 @@ def join(
     )
 
 
-def _check(part: Part, gap: float | None, scale: float, splits: Sequence[Split]) -> None:
+def _check(part: Part, gap: float | None, scale: float, splits: Sequence[Cut]) -> None:
     if not part.patches:
         raise InputError("there are no patches")
     for p, patch in enumerate(part.patches):

@@ -13,7 +13,7 @@ from sgmpi.base.arrays import Indices
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Basis
 from sgmpi.geometry.joining.classes import Classes
-from sgmpi.geometry.joining.domain import Interface, Split
+from sgmpi.geometry.joining.domain import Cut, Interface
 from sgmpi.geometry.joining.merging import KNOT_ROUNDING, nearest
 from sgmpi.geometry.patches.insertion import cut
 from sgmpi.geometry.patches.part import Facet
@@ -27,7 +27,7 @@ class CutPatches(NamedTuple):
     descendants: dict[Facet, tuple[Facet, ...]]
 
 
-def check_splits(splits: Sequence[Split], count: int, dimension: int) -> None:
+def check_splits(splits: Sequence[Cut], count: int, dimension: int) -> None:
     for patch, direction, at in splits:
         if not 0 <= patch < count:
             raise InputError(f"split: patch is {patch + 1}, but must be from 1 to {count}")
@@ -46,7 +46,7 @@ def split(
     patches: Sequence[Patch],
     interfaces: Sequence[Interface],
     classes: Classes,
-    splits: Sequence[Split],
+    splits: Sequence[Cut],
 ) -> CutPatches:
     """Cut patches whose knots are merged. A patch's parts come with ξ1 running fastest."""
     if not splits:
@@ -79,7 +79,7 @@ def split(
     return CutPatches(parts, origins, sorted(across + within), descendants)
 
 
-def _places(classes: Classes, splits: Sequence[Split]) -> dict[int, list[float]]:
+def _places(classes: Classes, splits: Sequence[Cut]) -> dict[int, list[float]]:
     """Where each class is cut, in its own parameter and in ascending order."""
     places: dict[int, list[float]] = {}
     for patch, direction, at in splits:

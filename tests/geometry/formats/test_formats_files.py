@@ -62,7 +62,7 @@ def test_the_content_counts_before_the_name():
 def test_the_size_limit_holds_also_after_unpacking():
     data = b" " * (limits.GEOMETRY_BYTES + 1)
     for content in (data, gzip.compress(data, 1)):
-        with pytest.raises(InputError, match="limit of 32 MiB"):
+        with pytest.raises(InputError, match="limit of 128 MiB"):
             read(content)
 
 

@@ -24,7 +24,7 @@ from problems import REFERENCE, disk, needs_reference, sector, wobbly
 from sgmpi import InputError
 from sgmpi.geometry.formats.files import read_part
 from sgmpi.geometry.joining.colouring import colour
-from sgmpi.geometry.joining.domain import Split
+from sgmpi.geometry.joining.domain import Cut
 from sgmpi.geometry.joining.join import join
 from sgmpi.geometry.patches import boxes
 from sgmpi.geometry.patches.insertion import with_knots
@@ -196,7 +196,7 @@ def test_a_twisted_class_gets_symmetric_knots_and_splits(turns, colours, twisted
     domain = joined(patch)
     assert (domain.colours, domain.twisted) == ((colours,), twisted)
     assert domain.patches[0].bases[0].breaks == pytest.approx([0, 0.3, 0.7, 1])
-    assert len(joined(patch, splits=[Split(0, 0, 0.2)]).patches) == (9 if turns == 1 else 3)
+    assert len(joined(patch, splits=[Cut(0, 0, 0.2)]).patches) == (9 if turns == 1 else 3)
 
 
 @pytest.mark.parametrize(("count", "colours"), [(3, 3), (4, 2), (5, 3), (6, 2)])
@@ -231,7 +231,7 @@ def test_scale():
 @pytest.mark.parametrize("d", [2, 3])
 def test_a_split_cuts_the_neighbours_too(d, seed):
     patches = shuffled_pieces(wobbly(d), [[0.5]] * d, np.random.default_rng(seed))
-    domain = joined(*patches, splits=[Split(1, 0, 0.25), Split(1, 0, 0.6), Split(1, 1, 0.3)])
+    domain = joined(*patches, splits=[Cut(1, 0, 0.25), Cut(1, 0, 0.6), Cut(1, 1, 0.3)])
     assert len(domain.patches) == 4 * 3 * 2 ** (d - 2)
     assert domain.measure == pytest.approx(diagnosis(wobbly(d)).volume, rel=1e-12)
     assert domain.interfaces == joined(*domain.patches).interfaces
@@ -241,7 +241,7 @@ def test_a_split_cuts_the_neighbours_too(d, seed):
 
 
 def test_a_split_keeps_the_numbers_and_colours_of_one_patch():
-    domain = joined(ring(), splits=[Split(0, 1, 0.2500001), Split(0, 1, 0.25)])
+    domain = joined(ring(), splits=[Cut(0, 1, 0.2500001), Cut(0, 1, 0.25)])
     assert domain.colours == ((0, 1), (0, 1))
     assert domain.patches[1].bases[1].breaks == pytest.approx([0, 1 / 3, 2 / 3, 1])
     assert domain.boundaries[1] == Label(2, None, (facet(1, 2), facet(2, 2)))
@@ -251,11 +251,11 @@ def test_a_split_keeps_the_numbers_and_colours_of_one_patch():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"splits": [Split(1, 0, 0.5)]}, "split: patch is 2"),
-        ({"splits": [Split(0, -1, 0.5)]}, "split: direction is 0"),
-        ({"splits": [Split(0, 0, 1.0)]}, "split: at is 1"),
-        ({"splits": [Split(0, 0, math.nan)]}, "split: at is nan"),
-        ({"splits": [Split(0, n % 2, n / 101) for n in range(1, 101)]}, "give 2601 patches"),
+        ({"splits": [Cut(1, 0, 0.5)]}, "split: patch is 2"),
+        ({"splits": [Cut(0, -1, 0.5)]}, "split: direction is 0"),
+        ({"splits": [Cut(0, 0, 1.0)]}, "split: at is 1"),
+        ({"splits": [Cut(0, 0, math.nan)]}, "split: at is nan"),
+        ({"splits": [Cut(0, n % 2, n / 301) for n in range(1, 301)]}, "give 22801 patches"),
         ({"scale": 0.0}, "scale is 0"),
         ({"gap": -1.0}, "gap is -1"),
     ],
@@ -275,7 +275,7 @@ def test_the_names_of_one_patchs_boundaries():
 def test_the_files_boundaries_and_subdomains_follow_a_split(caplog):
     labels = (Label(7, "left", (facet(1, 1), facet(1, 2))),)
     part = Part((box([0, 0], [1, 1]), box([1, 0], [2, 1])), labels, {3: (1,)})
-    domain = join(part, splits=[Split(0, 1, 0.5)])
+    domain = join(part, splits=[Cut(0, 1, 0.5)])
     assert domain.boundaries[0] == Label(7, "left", (facet(1, 1), facet(2, 1)))
     assert [label.number for label in domain.boundaries] == [7, 8, 9, 10, 11, 12]
     assert (domain.subdomains, domain.origins) == ({3: (2, 3)}, (0, 0, 1, 1))

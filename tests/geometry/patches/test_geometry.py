@@ -6,7 +6,7 @@ from pieces import box, diagnosis, shuffled_pieces
 from problems import disk, sector, wobbly
 
 from sgmpi import InputError
-from sgmpi.geometry.joining.domain import Split
+from sgmpi.geometry.joining.domain import Cut
 from sgmpi.geometry.joining.join import join
 from sgmpi.geometry.patches.inverse import invert, locate
 from sgmpi.geometry.patches.part import Part
@@ -74,7 +74,7 @@ def test_a_tiny_fold_is_tolerated_with_a_warning_that_says_where(caplog):
 
 
 def test_a_split_does_not_turn_a_tiny_fold_into_a_refusal():
-    domain = join(Part((dented(0.499),)), splits=[Split(0, 0, 0.99), Split(0, 1, 0.99)])
+    domain = join(Part((dented(0.499),)), splits=[Cut(0, 0, 0.99), Cut(0, 1, 0.99)])
     assert [facts.folded for facts in domain.diagnostics] == [False, False, False, True]
 
 
