@@ -4,6 +4,7 @@ Checkpoints carry it, so the recipe must not change: a new key may enter only wh
 """
 
 import hashlib
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,7 +45,7 @@ def fingerprint(
     data, table, solver = _problem_data(config), config.discretization, config.solver
     data += [table.degree, table.regularity, table.basis, table.subdivisions, table.grading]
     data += [table.quadrature, solver.type, solver.rtol, solver.petsc_options]
-    knots = [basis.knots for patch in domain.patches for basis in patch.bases]
+    knots = tuple(basis.knots for patch in domain.patches for basis in patch.bases)
     data += [os.environ.get("PETSC_OPTIONS", ""), knots]
     if problem:
         data += petsc_options.from_elsewhere()
@@ -70,7 +71,9 @@ def fingerprint(
     spans = (np.diff(basis.breaks).min() for basis in bases)
     if problem and solver.type == "direct" and min(spans) < 1e-5:
         data += ["close knots"]
-    digest = hashlib.sha256(to_json(data).encode())
+    # This is `to_json(data)`, without its slow walk through the geometry's long tuples.
+    texts = (json.dumps(e, default=plain) if isinstance(e, tuple) else to_json(e) for e in data)
+    digest = hashlib.sha256(f"[{', '.join(texts)}]".encode())
     for patch in domain.patches:
         digest.update(patch.net.astype("<f8").tobytes())
     for path in solver_files:

@@ -35,13 +35,8 @@ def points(domain: Domain, supports: Sequence[Support]) -> Iterator[tuple[Indice
 
 def checked(problem: BoundaryValueProblem) -> BoundaryValueProblem:
     """The problem, with the pieces marked that float."""
-    domain, supports = problem.domain, defaultdict[tuple[Datum, bool], list[Support]](list)
-    for datum, patch, side in problem.data():
-        supports[datum, side is None].append((patch, side))
-    for (datum, _), own in supports.items():
-        if datum.constant is None or datum.between:
-            for _members, x in points(domain, own if datum.constant is None else own[:1]):
-                datum(x)
+    domain = problem.domain
+    _check_values(problem)
     if problem.equation.traits.needs_supports:
         for piece in range(domain.piece_count):
             check_supported(problem, piece)
@@ -60,6 +55,21 @@ def checked(problem: BoundaryValueProblem) -> BoundaryValueProblem:
     for piece in sorted(floating):
         _check_balance(problem, piece)
     return replace(problem, floating=floating)
+
+
+def _check_values(problem: BoundaryValueProblem) -> None:
+    """A datum refuses its own bad values. Those with the same supports share their points."""
+    supports = defaultdict[tuple[Datum, bool], list[Support]](list)
+    for datum, patch, side in problem.data():
+        supports[datum, side is None].append((patch, side))
+    data = defaultdict[tuple[Support, ...], list[Datum]](list)
+    for (datum, _), own in supports.items():
+        if datum.constant is None or datum.between:
+            data[tuple(own)].append(datum)
+    for shared, own_data in data.items():
+        for _members, x in points(problem.domain, shared):
+            for datum in own_data:
+                datum(x)
 
 
 def _pieces_where_nonzero(domain: Domain, datum: Datum, supports: Sequence[Support]) -> set[int]:

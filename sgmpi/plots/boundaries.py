@@ -65,7 +65,7 @@ def _points(domain: Domain, facets: Sequence[Facet]) -> dict[Facet, Array]:
 def _tag(axes: Any, place: Any, domain: Domain, index: int, taken: list[Array]) -> None:
     """A boundary's number, unless it would hide another."""
     spot = axes.transData.transform(place) * 72 / axes.figure.dpi
-    if all(np.abs(spot - other).max() > 11 for other in taken):
+    if (np.abs(np.reshape(taken, (-1, 2)) - spot).max(1) > 11).all():
         taken.append(spot)
         box = {"boxstyle": "round,pad=0.2", "facecolor": "w", "edgecolor": _colour(index)}
         axes.text(*place, str(domain.boundaries[index].number), bbox=box, **_TAG)

@@ -73,10 +73,11 @@ class PatchBatch:
 
     def at_points(self, rows: Indices, parameters: Array) -> Frame:
         """The frame at parametric points (d, count), each in the patch at its row of the batch."""
-        # The batch's axis serves as one more direction, with a constant function for each patch.
-        choice = Tabulation(rows, np.ones((2, len(rows), 1)), len(self))
-        value, _, *slopes = splines.at_points([choice, *self._tables(parameters)], self.net)
-        return Frame([value, *slopes])
+        # Laid end to end along the first direction, the nets form one.
+        first, *others = self._tables(parameters)
+        first = Tabulation(first.first + rows * first.size, first.values, len(self) * first.size)
+        net = self.net.reshape(len(self.net), first.size, *self.net.shape[3:])
+        return Frame(splines.at_points([first, *others], net))
 
     def _tables(self, axes: Iterable[Array]) -> list[Tabulation]:
         return [basis.tabulate(axis) for basis, axis in zip(self.bases, axes, strict=True)]

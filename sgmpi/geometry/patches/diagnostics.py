@@ -35,8 +35,9 @@ _FEW_POINTS, _FEW_PATCHES = 2**14, 100
 # Gauss points along a whole direction: ample ones, which give areas to round-off; and the least
 # on a large patch and on one of many, which give them to about ten digits.
 _AMPLE, _LEAST_ON_LARGE, _LEAST_ON_MANY = 16, 24, 8
-# Among many patches, a fold is sought between the samples only where det J falls to this share.
-_NEARLY_FOLDED = 0.1
+# Among many patches, no fold is sought between the samples of one whose det J changes by less than
+# this share from each sample to the next.
+_CALM = 0.5
 # Fitted parts often fold a little at a corner. Up to this depth and share, that is tolerated.
 _FOLD_DEPTH = 0.1
 _FOLD_SHARE = 1e-3
@@ -100,9 +101,11 @@ def examine(patches: Sequence[Patch]) -> list[Diagnostics]:
     for batch in batches(patches):
         for own, counts in _by_counts(batch, many):
             rules = list(map(_closed_rule, own.bases, counts))
-            rows = zip(own.members.tolist(), _scan(own, rules), _independent(own), strict=True)
+            rows = zip(
+                own.members.tolist(), _scan(own, rules, many), _independent(own), strict=True
+            )
             for p, scan, independent in rows:
-                found[p] = _diagnostics(patches[p], rules, scan, independent, many)
+                found[p] = _diagnostics(patches[p], rules, scan, independent)
     return [found[p] for p in range(len(patches))]
 
 
@@ -113,6 +116,8 @@ class _Scan(NamedTuple):
     """∫ |det J|"""
     signed: float
     orthogonal: bool
+    calm: bool
+    """Whether det J is known to change too slowly to vanish between the samples."""
     sections: list[list[float]]
     """For each direction: the measures of its two sides, and of a section near the middle."""
     extremes: list[float]
@@ -121,7 +126,7 @@ class _Scan(NamedTuple):
     """Their flat indices in the grid."""
 
 
-def _scan(batch: PatchBatch, rules: list[Rule]) -> Iterator[_Scan]:
+def _scan(batch: PatchBatch, rules: list[Rule], many: bool) -> Iterator[_Scan]:
     tables = [rule.tabulate(basis) for rule, basis in zip(rules, batch.bases, strict=True)]
     shape = [len(rule) for rule in rules]
     # The end of a slender part is small too, so it is compared with the section in the middle.
@@ -131,6 +136,7 @@ def _scan(batch: PatchBatch, rules: list[Rule]) -> Iterator[_Scan]:
     ]
     count = len(batch)
     (unsigned, signed), orthogonal = np.zeros((2, count)), np.ones(count, bool)
+    calm = np.full(count, many and math.prod(shape) <= POINTS_AT_ONCE)
     sections, where = np.zeros((count, len(rules), 3)), np.zeros((count, 2), np.int64)
     extremes = np.tile([np.inf, -np.inf], (count, 1))
     for rows in slabs(shape, POINTS_AT_ONCE):
@@ -144,6 +150,8 @@ def _scan(batch: PatchBatch, rules: list[Rule]) -> Iterator[_Scan]:
             signed[own] += (determinant * weights.ravel()).sum(1)
             if orthogonal[own].any():
                 orthogonal[own] &= _is_orthogonal(frame, weights == 0)
+            if calm[own].any():
+                calm[own] = _is_calm(frame.determinant)
             for k, level in enumerate([levels[0] - rows.start, *levels[1:]]):
                 here = (level >= 0) & (level < len(factors[k]))
                 if here.any():
@@ -153,20 +161,15 @@ def _scan(batch: PatchBatch, rules: list[Rule]) -> Iterator[_Scan]:
             beyond = (values < extremes[own]) != [False, True]
             extremes[own][beyond] = values[beyond]
             where[own][beyond] = flat[beyond] + rows.start * math.prod(shape[1:])
-    columns = unsigned, signed, orthogonal, sections, extremes, where
+    columns = unsigned, signed, orthogonal, calm, sections, extremes, where
     return map(_Scan, *(column.tolist() for column in columns))
 
 
 def _diagnostics(
-    patch: Patch,
-    rules: list[Rule],
-    scan: _Scan,
-    independent: tuple[frozenset[int], ...],
-    many: bool,
+    patch: Patch, rules: list[Rule], scan: _Scan, independent: tuple[frozenset[int], ...]
 ) -> Diagnostics:
     (low, high), fold = scan.extremes, None
-    varies = high - low > 1e-12 * abs(high)
-    if varies and not (many and max(low, -high) > _NEARLY_FOLDED * max(high, -low)):
+    if high - low > 1e-12 * abs(high) and not scan.calm:
         if high >= -low:
             low, where = _descend(patch, rules, scan.where[0], 1)
         else:
@@ -272,6 +275,16 @@ def _is_orthogonal(frame: Frame, exempt: np.ndarray | bool) -> np.ndarray:
     pairs = itertools.combinations([(t, dot(t, t)) for t in frame.tangents], 2)
     square = [(dot(s, t) ** 2 <= 1e-27 * ss * tt) | exempt for (s, ss), (t, tt) in pairs]
     return np.all(square, axis=(0, *range(2, 1 + frame.weight.ndim)))
+
+
+def _is_calm(determinant: Array) -> np.ndarray:
+    """For samples (batch, q1, …): whether each is close to the next, in all directions."""
+    calm = np.ones(len(determinant), bool)
+    for k in range(1, determinant.ndim):
+        lines = determinant.swapaxes(1, k)
+        slow = np.abs(lines[:, 1:] - lines[:, :-1]) < _CALM * np.abs(lines[:, 1:])
+        calm &= slow.all(tuple(range(1, slow.ndim)))
+    return calm
 
 
 def _sections(frame: Frame, weights: list[Array], direction: int, indices: Indices) -> Array:

@@ -43,6 +43,14 @@ def test_the_first_folded_patch_among_many_is_named():
         list(diagnose(patches))
 
 
+def test_a_fold_between_the_samples_is_found_among_many_patches():
+    t = np.array([-1, 1, -1, 1]) / 8 - 2e-3 * np.linspace(0, 1, 4)  # x = (ξ − ½)³ − 0.002 ξ
+    x, y = np.meshgrid(t, [0, 1], indexing="ij")
+    pleated = Patch.checked([3, 1], [[0] * 4 + [1] * 4, [0, 0, 1, 1]], [x, y, x**0])
+    *_, facts = diagnose([*crowd(2), pleated])
+    assert facts.fold.depth == pytest.approx(2e-3 / (0.75 - 2e-3), rel=1e-2)
+
+
 def test_each_point_is_mapped_by_its_own_patch():
     patches, rng = crowd(2), np.random.default_rng(1)
     owners, parameters = rng.permutation(len(patches)).tolist(), rng.random((2, len(patches), 3))
