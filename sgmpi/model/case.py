@@ -28,6 +28,7 @@ from sgmpi.model.fingerprint import fingerprint, has_functions
 from sgmpi.model.formulation import Formulation
 from sgmpi.model.goals import QuantityOfInterest
 
+# Surpluses are small differences of large numbers; CG cannot reach much less than this.
 _ADAPTIVE_RTOL = 1e-13
 
 
@@ -111,7 +112,7 @@ def build(config: schema.Config, file: Path | None) -> Case:
     joined = geometry_table.build(config, formulas)
     functional_tables.check_names(config.functional)
     config = replace(config, output=_resolved_output(config, joined))
-    if config.scheme.type == "adaptive":  # surpluses are small differences of large numbers
+    if config.scheme.type == "adaptive":
         rtol = min(config.solver.rtol, _ADAPTIVE_RTOL)
         config = replace(config, solver=replace(config.solver, rtol=rtol))
     if backend_name() == "scipy" and config.solver.petsc_options:

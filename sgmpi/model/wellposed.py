@@ -23,6 +23,7 @@ _IMBALANCE = 1e-5
 # Samples along each direction of one patch, by dimension, and the least on each of many. More find
 # narrower faults before the solve.
 _POINTS, _LEAST_POINTS = {2: 96, 3: 24}, 8
+# For the balance, in all patches: more tell a smaller imbalance from the error of quadrature.
 _QUADRATURE_POINTS = 2**20
 
 

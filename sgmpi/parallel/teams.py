@@ -10,6 +10,7 @@ from sgmpi.base.arrays import Array, Indices
 from sgmpi.base.component import Divisibility
 from sgmpi.parallel import schedule
 
+# The deadlines and the sizes of a team that are tried: more find a better plan, more slowly.
 _DEADLINES, _SIZES = 16, 200
 # Teams give up the same bits on any rank count, so they have to gain this part and these seconds.
 _GAIN, _GAIN_SECONDS = 0.05, 0.03

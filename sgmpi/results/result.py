@@ -13,6 +13,7 @@ from sgmpi.config.formulas import Formulas
 from sgmpi.config.schema import Problem
 from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.equation import Material
+from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum
 
@@ -96,14 +97,12 @@ class Result:
     def _derived(self, points: ArrayLike) -> dict[str, Array]:
         shape, x, value, gradient, owners = self._fields(points)
         found: dict[str, Array] = {}
-        for patch in np.unique(owners).tolist() or [0]:
-            own = owners == patch
-            for name, part in (
-                self._material(patch).derived(x[:, own], value[:, own], gradient[..., own]).items()
-            ):
-                found.setdefault(name, np.empty((len(owners), *part.shape[:-1])))[own] = (
-                    np.moveaxis(part, -1, 0)
-                )
+        for patch, own in (grouped(owners.tolist()) or {0: []}).items():
+            derived = self._material(patch).derived(x[:, own], value[:, own], gradient[..., own])
+            for name, part in derived.items():
+                if name not in found:
+                    found[name] = np.empty((len(owners), *part.shape[:-1]))
+                found[name][own] = np.moveaxis(part, -1, 0)
         return {name: each.reshape((*shape, *each.shape[1:]))[()] for name, each in found.items()}
 
     def _at(self, points: ArrayLike) -> tuple[Array, Array]:

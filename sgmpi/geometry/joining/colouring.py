@@ -1,4 +1,4 @@
-"""Few colours for the classes, such that two classes that share a patch differ."""
+"""Graph colouring: few colours for the classes, such that two that share a patch differ."""
 
 import heapq
 import itertools

@@ -1,4 +1,8 @@
-"""Finding outer sides that lie against each other, though they do not agree point by point."""
+"""Finding outer sides that lie against each other, though they do not agree point by point.
+
+Samples of each side are projected onto the other. They are in contact where the gap is small and
+the normals are opposite. Only sides whose boxes overlap, and whose normals may oppose, are tried.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

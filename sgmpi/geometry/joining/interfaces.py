@@ -1,4 +1,8 @@
-"""Finding the pairs of sides that agree point by point, or nearly so."""
+"""Finding the pairs of sides that agree point by point, or nearly so.
+
+Two sides match if max |x₁(ξ) − x₂(Tξ)| is small for one of the 2 turns T of a line, or the 8 of a
+square. Sides whose centres are close are compared at a few samples, and then on all their spans.
+"""
 
 import itertools
 from collections import defaultdict
@@ -7,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, outer, slabs
+from sgmpi.base.arrays import Array, Indices, outer, slabs
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
 from sgmpi.geometry.joining.domain import Interface
@@ -66,8 +70,7 @@ def _candidates(
 ) -> list[Match]:
     """All pairs of sides that are close at their samples, and then close everywhere."""
     facets, (x, normal, depth) = _sample_sides(patches, diagnostics)
-    d = len(x)
-    grid = tuple(range(1 - d, 0))
+    grid = tuple(range(1 - len(x), 0))
     size = np.linalg.norm(np.ptp(x, axis=grid), axis=0)
     width = np.min([_length(x, axis) for axis in grid], axis=0)
     reach = np.minimum(np.maximum(NEAR * size, tolerance), SHALLOW * width)
@@ -75,43 +78,43 @@ def _candidates(
     i, j = boxes.overlapping(centre - reach / 2, centre + reach / 2)
     if not len(i):
         return []
-    turns = list(
-        itertools.product(
-            itertools.permutations(range(d - 1)), itertools.product((False, True), repeat=d - 1)
-        )
-    )
-    distances = np.empty((len(turns), len(i)))
-    for pairs in slabs((len(i), x[0, 0].size), POINTS_AT_ONCE):
-        ours, theirs = x[:, i[pairs]], x[:, j[pairs]]
-        for row, turn in zip(distances, turns, strict=True):
-            row[pairs] = np.sqrt(((_turned(theirs, turn) - ours) ** 2).sum(0).max(grid))
-    best, least = distances.argmin(0), distances.min(0)
+    turns, least = _best_turns(x, i, j)
     limit, shallow = np.minimum(reach[i], reach[j]), SHALLOW * np.minimum(depth[i], depth[j])
-    wide = least > shallow
+    wide, is_corner = least > shallow, outer([_AXIS % 1 == 0] * len(grid))
 
     # Pairs go together if their patches have the same knots, and they meet in the same way.
     kinds = [(patches[p].knot_key, side) for p, side in facets]
-    owners = [patches[facet.patch] for facet in facets]
-    near = np.flatnonzero(least <= limit)
-    ways = zip(i[near].tolist(), j[near].tolist(), best[near].tolist(), strict=True)
-    is_corner = outer([_AXIS % 1 == 0] * (d - 1))
+    owners, (near,) = [patches[facet.patch] for facet in facets], np.nonzero(least <= limit)
+    ways = grouped((kinds[i[n]], kinds[j[n]], turns[n]) for n in near)
     matches = []
-    for (first, second, turn), rows in grouped(
-        (kinds[a], kinds[b], turns[t]) for a, b, t in ways
-    ).items():
+    for ((_, first), (_, second), turn), rows in ways.items():
         n = near[rows]
         offset = _turned(x[:, j[n]], turn) - x[:, i[n]]
         # What lies that far behind a side is the other face of a thin part.
         in_front = ~wide[n] | ((offset * normal[:, i[n]]).sum((0, *grid)) > 0)
         corners = np.linalg.norm(offset, axis=0)[:, is_corner].max(1)
-        one = PatchBatch.of(owners, i[n].tolist()).trace(first[1])
-        other = PatchBatch.of(owners, j[n].tolist()).trace(second[1])
+        one = PatchBatch.of(owners, i[n].tolist()).trace(first)
+        other = PatchBatch.of(owners, j[n].tolist()).trace(second)
         distance, agree = _compare(one, other, turn, np.minimum(tolerance, shallow[n]) / 100)
-        kept, mapping = in_front & (distance <= limit[n]), _mapping(first[1], second[1], turn)
+        kept, mapping = in_front & (distance <= limit[n]), _mapping(first, second, turn)
         columns = (each[kept].tolist() for each in (i[n], j[n], distance, corners, agree, wide[n]))
         for a, b, *facts in zip(*columns, strict=True):
             matches.append(Match(Interface(facets[a], facets[b], *mapping), *facts))
     return matches
+
+
+def _best_turns(x: Array, i: Indices, j: Indices) -> tuple[list[Turn], Array]:
+    """For each pair of sides: the turn that brings their samples closest, and how close."""
+    grid = tuple(range(1 - len(x), 0))
+    orders = itertools.permutations(range(len(grid)))
+    turns = list(itertools.product(orders, itertools.product((False, True), repeat=len(grid))))
+    squares = np.empty((len(turns), len(i)))
+    for pairs in slabs((len(i), x[0, 0].size), POINTS_AT_ONCE):
+        ours, theirs = x[:, i[pairs]], x[:, j[pairs]]
+        for row, turn in zip(squares, turns, strict=True):
+            row[pairs] = ((_turned(theirs, turn) - ours) ** 2).sum(0).max(grid)
+    distances = np.sqrt(squares)
+    return [turns[best] for best in distances.argmin(0)], distances.min(0)
 
 
 def _sample_sides(

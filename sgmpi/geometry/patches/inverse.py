@@ -19,17 +19,13 @@ from sgmpi.geometry.patches.patch import Patch
 
 # A point this close to the domain, relative to its size, counts as on the boundary.
 _BOUNDARY_TOLERANCE = 1e-6
+# This close, relative to its coordinates, a point has been found.
 _ROUND_OFF = 1e-13
 # Starts in a patch, and steps from each, before a point counts as outside. More cost time only
 # for points that are.
 _STARTS, _STEPS = 24, 60
 # Samples to start from, in all patches and at the least in each: more save steps.
 _SEEDS, _LEAST_SEEDS = 4096, 512
-
-
-def invert(patch: Patch, points: Array) -> Array:
-    """The parametric points of physical `points`, both of shape (d, count)."""
-    return locate([patch], points)[1]
 
 
 def locate(patches: Sequence[Patch], points: Array) -> tuple[Indices, Array]:

@@ -8,7 +8,7 @@ from problems import disk, sector, wobbly
 from sgmpi import InputError
 from sgmpi.geometry.joining.domain import Cut
 from sgmpi.geometry.joining.join import join
-from sgmpi.geometry.patches.inverse import invert, locate
+from sgmpi.geometry.patches.inverse import locate
 from sgmpi.geometry.patches.part import Part
 from sgmpi.geometry.patches.patch import Patch, Side
 from sgmpi.geometry.shapes import SHAPES
@@ -97,12 +97,12 @@ def spiral():
 def test_the_inverse_finds_points_inside_and_on_the_boundary(patch):
     parameters = np.random.default_rng(0).uniform(-0.2, 1.2, (patch.dimension, 300)).clip(0, 1)
     points = patch.at_points(parameters).x
-    assert patch.at_points(invert(patch, points)).x == pytest.approx(points, abs=1e-10)
+    assert patch.at_points(locate([patch], points)[1]).x == pytest.approx(points, abs=1e-10)
 
 
 def test_a_point_between_the_horseshoes_legs_is_outside():
     with pytest.raises(InputError, match=r"\(0.5, -0.5, 2\) lies outside"):
-        invert(SHAPES["horseshoe"](), np.array([[0.5], [-0.5], [2.0]]))
+        locate([SHAPES["horseshoe"]()], np.array([[0.5], [-0.5], [2.0]]))
 
 
 @pytest.mark.parametrize("patch", [wobbly(2), wobbly(3), spiral(), sector()])
