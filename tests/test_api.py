@@ -154,7 +154,7 @@ def test_the_geometry_command():
     Path("part.txt").write_text(geopdes_text(sector()))
     text = " ".join(run("geometry", "part.txt", "--plot", "part.png").stdout.split())
     assert "degrees 1, 2" in text
-    assert "volume 0.7853981634" in text
+    assert "area 0.7853981634" in text
     assert "side 1 xi1 = 0, centre (0, 0), collapsed" in text
     assert "side 3 xi2 = 0, centre (0.5, 0), length 1 " in text
     assert Path("part.png").stat().st_size

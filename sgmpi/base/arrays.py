@@ -1,9 +1,9 @@
 """Tensor-product linear algebra: a matrix applied along one axis of an array."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,24 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Matrix: TypeAlias = Any  # a 2D ndarray or a SciPy sparse matrix
+Key = TypeVar("Key", bound=Hashable)
 
 
-def contract(matrix: Matrix, array: Array, axis: int) -> Array:
-    """out[..., i, ...] = Σ_j matrix[i, j] array[..., j, ...], with i and j on `axis`."""
+def contract(matrix: Matrix, array: Array, axis: int, batch_axis: int = 0) -> Array:
+    """out[..., i, ...] = Σ_j matrix[i, j] array[..., j, ...], with i and j on `axis`.
+
+    A stack of matrices (batch, i, j) has one for each index along the earlier `batch_axis`.
+    """
     axis %= array.ndim
     before, after = array.shape[:axis], array.shape[axis + 1 :]
+    if matrix.ndim == 3:
+        outside = math.prod(array.shape[:batch_axis])
+        blocks = array.reshape(outside, len(matrix), -1, array.shape[axis], math.prod(after))
+        if math.prod(after) == 1:
+            out = blocks[..., 0] @ matrix.swapaxes(1, 2)
+        else:
+            out = matrix[:, None] @ blocks
+        return out.reshape(*before, matrix.shape[1], *after)
     blocks = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
     count, length, width = blocks.shape
     if count == 1:
@@ -32,11 +44,39 @@ def contract(matrix: Matrix, array: Array, axis: int) -> Array:
 
 
 def contract_all(matrices: Sequence[Matrix], array: Array) -> Array:
-    """Apply the Kronecker product of `matrices` to the last axes, shrinking before growing."""
+    """Apply the Kronecker product of `matrices` to the last axes, shrinking before growing.
+
+    If some are stacks, the batch's axis comes just before those axes.
+    """
     count = len(matrices)
-    for k in sorted(range(count), key=lambda k: (matrices[k].shape[0] / matrices[k].shape[1], -k)):
-        array = contract(matrices[k], array, k - count)
+    growth = [matrix.shape[-2] / matrix.shape[-1] for matrix in matrices]
+    for k in sorted(range(count), key=lambda k: (growth[k], -k)):
+        array = contract(matrices[k], array, k - count, -count - 1)
     return array
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    """Of a matrix, or of each in a stack."""
+    return matrix.T if matrix.ndim == 2 else matrix.swapaxes(1, 2)
+
+
+def along(vectors: np.ndarray, axis: int, dimension: int) -> np.ndarray:
+    """Vectors (..., n), shaped to broadcast along one of `dimension` last axes."""
+    return vectors.reshape(*vectors.shape[:-1], *[1] * axis, -1, *[1] * (dimension - 1 - axis))
+
+
+def grouped(keys: Iterable[Key]) -> dict[Key, list[int]]:
+    """The positions at which each key stands."""
+    groups: dict[Key, list[int]] = {}
+    for position, key in enumerate(keys):
+        groups.setdefault(key, []).append(position)
+    return groups
+
+
+def equal_rows(*columns: np.ndarray) -> dict[Any, Indices]:
+    """`grouped`, for the rows of integer arrays (count,) or (count, n) that stand side by side."""
+    rows = map(tuple, np.column_stack(columns).tolist())
+    return {row: np.array(positions) for row, positions in grouped(rows).items()}
 
 
 def outer(vectors: Sequence[Array]) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, Indices, Matrix, contract
+from sgmpi.base.arrays import Array, Indices, Matrix, contract, transposed
 
 Jet: TypeAlias = dict[int, Array]
 """A function and its first derivatives, keyed by the direction or by VALUE."""
@@ -20,22 +20,32 @@ _DENSE_ENTRIES = 2**15
 
 @dataclass(frozen=True, eq=False)
 class Tabulation:
-    """A basis at some points: `values[n, q, j]` is derivative n of function `first[q] + j`."""
+    """A basis at some points: `values[n, q, j]` is derivative n of function `first[q] + j`.
+
+    A stack of tables has a batch's axis before that of the points, in its matrices too.
+    """
 
     first: Indices
     values: Array
     size: int
 
+    @classmethod
+    def stack(cls, tables: Sequence["Tabulation"], index: Indices) -> "Tabulation":
+        """The stack of `tables[index]`, which have one shape."""
+        first = np.array([table.first for table in tables])
+        values = np.stack([table.values for table in tables], 1)
+        return cls(first[index], values[:, index], tables[0].size)
+
     def __len__(self) -> int:
-        return len(self.first)
+        return self.first.shape[-1]
 
     @property
     def order(self) -> int:
-        return self.values.shape[2]
+        return self.values.shape[-1]
 
     @cached_property
     def columns(self) -> Indices:
-        return self.first[:, None] + np.arange(self.order)
+        return self.first[..., None] + np.arange(self.order)
 
     @cached_property
     def matrices(self) -> tuple[Matrix, Matrix]:
@@ -45,7 +55,7 @@ class Tabulation:
 
     @cached_property
     def transposes(self) -> tuple[Matrix, Matrix]:
-        return self.matrices[0].T, self.matrices[1].T
+        return transposed(self.matrices[0]), transposed(self.matrices[1])
 
     @cached_property
     def squares(self) -> tuple["Tabulation", "Tabulation"]:
@@ -62,9 +72,9 @@ class Tabulation:
         Row i·order + s holds B_i·B_(i+s): first for the values, then for the derivatives.
         """
         i, j = np.triu_indices(self.order)
-        rows, size = self.columns[:, i] * self.order + (j - i), self.size * self.order
-        values, slopes = (_rows(rows, part[:, i] * part[:, j], size).T for part in self.values)
-        return values, slopes
+        rows, size = self.columns[..., i] * self.order + (j - i), self.size * self.order
+        values, slopes = (_rows(rows, part[..., i] * part[..., j], size) for part in self.values)
+        return transposed(values), transposed(slopes)
 
     def dense(self) -> Array:
         """The values as a (points × functions) array."""
@@ -72,7 +82,7 @@ class Tabulation:
         return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
     def rows(self, rows: slice) -> "Tabulation":
-        return Tabulation(self.first[rows], self.values[:, rows], self.size)
+        return Tabulation(self.first[..., rows], self.values[..., rows, :], self.size)
 
     def window(self) -> tuple["Tabulation", slice]:
         """The table of only those functions that reach the points, and which they are."""
@@ -80,12 +90,17 @@ class Tabulation:
         return Tabulation(self.first - start, self.values, stop - start), slice(start, stop)
 
 
+ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
+"""The constant 1 at one point: the table of an axis that is absent, or runs across a side."""
+
+
 def _rows(columns: Indices, entries: Array, width: int) -> Matrix:
     """The matrix that has, in each row, these entries in these columns."""
     count = len(columns)
-    if width <= _DENSE_COLUMNS or count * width <= _DENSE_ENTRIES:
-        dense = np.zeros((count, width))
-        dense[np.arange(count)[:, None], columns] = entries
+    if columns.ndim == 3 or width <= _DENSE_COLUMNS or count * width <= _DENSE_ENTRIES:
+        dense = np.zeros((*columns.shape[:-1], width))
+        row_starts = np.arange(0, dense.size, width).reshape(*columns.shape[:-1], 1)
+        dense.ravel()[row_starts + columns] = entries
         return dense
     from scipy.sparse import csr_array
 
@@ -126,6 +141,10 @@ class Basis:
         band[p + np.arange(self.size)[:, None] - table.columns, table.columns] = table.values[0]
         columns = values.reshape(self.size, -1)
         return solve_banded((p, p), band, columns, check_finite=False).reshape(values.shape)
+
+    def represent(self, other: "Basis") -> Array:
+        """(our functions × its functions): another basis, interpolated at our Greville points."""
+        return self.interpolate(other.tabulate(self.greville).dense())
 
     def tabulate(self, points: Array, offsets: Array | float = 0.0) -> Tabulation:
         """Values and first derivatives at `points + offsets`, by the Cox–de Boor recursion.
@@ -171,9 +190,10 @@ class Rule:
         return cls(points, np.zeros_like(points), np.convolve(np.diff(points), [0.5, 0.5]))
 
     @classmethod
-    def at(cls, point: float) -> "Rule":
-        """The rule that evaluates at one point: the normal direction of a side."""
-        return cls(np.array([point]), np.zeros(1), np.ones(1))
+    def at(cls, points: float | Array) -> "Rule":
+        """The rule that only evaluates, as at the one point across a side."""
+        starts = np.array(points, float, ndmin=1)
+        return cls(starts, np.zeros(len(starts)), np.ones(len(starts)))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -201,7 +221,7 @@ def on_grid(
 ) -> list[Array]:
     """A spline on a tensor grid: its value and then, on request, ∂/∂ξ1, ∂/∂ξ2, ….
 
-    The spline's axes are the last ones of `coefficients`.
+    The spline's axes are the last ones of `coefficients`, after the batch's if tables are stacks.
     """
     jet = extend({VALUE: coefficients}, dict(enumerate(tables)), len(tables), gradient)
     return [jet[key] for key in sorted(jet)]
@@ -211,10 +231,10 @@ def extend(jet: Jet, tables: Mapping[int, Tabulation], dimension: int, gradient:
     """Take some of a spline's axes from coefficients to grid points, shrinking before growing."""
     for k in sorted(tables, key=lambda k: len(tables[k]) / tables[k].size):
         values, slopes = tables[k].matrices
-        plain = jet[VALUE]
-        jet = {key: contract(values, field, k - dimension) for key, field in jet.items()}
+        plain, axes = jet[VALUE], (k - dimension, -dimension - 1)
+        jet = {key: contract(values, field, *axes) for key, field in jet.items()}
         if gradient:
-            jet[k] = contract(slopes, plain, k - dimension)
+            jet[k] = contract(slopes, plain, *axes)
     return jet
 
 

@@ -16,13 +16,13 @@ from sgmpi.equations.data import POSITIVE, ZERO, Coordinates, Datum, place
 from sgmpi.equations.equation import (
     ENTRY_ORDER,
     Condition,
-    Direction,
     Entries,
     Given,
-    Points,
     Traits,
+    UnitVector,
     divergence,
 )
+from sgmpi.equations.quadrature_points import Points
 from sgmpi.geometry.patches.frame import dot
 
 
@@ -68,7 +68,7 @@ class Diffusion:
         key: str,
         table: schema.Boundary | None,
         material: Any,
-        normal: Callable[[], Direction],
+        normal: Callable[[], UnitVector],
     ) -> Condition:
         table = table or schema.Boundary()
         if (table.coefficient is None) == (table.type in ("robin", "convection")):
@@ -142,8 +142,13 @@ class Conductor:
     def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
         return len(self.keys(dimension, orthogonal, rational))
 
-    def form(self, grid: tuple[int, ...], orthogonal: bool, rational: bool) -> "_Form":
-        return _Form(self, grid, self.keys(len(grid), orthogonal, rational))
+    def at_points(
+        self, shape: tuple[int, ...], orthogonal: bool, rational: bool
+    ) -> "_DiffusionForm":
+        return _DiffusionForm(self, shape, self.keys(len(shape) - 1, orthogonal, rational))
+
+    def check(self, x: Coordinates) -> None:
+        self.checked(x)
 
     def checked(self, x: Coordinates) -> list[Array]:
         a, d = [each(x) for each in self.coefficients], len(x)
@@ -167,7 +172,7 @@ class Conductor:
         return a
 
     def modulus(self, x: Coordinates) -> Array:
-        diagonal = self.checked(x)[:: len(x) + 1]
+        diagonal = [each.function(*x) for each in self.coefficients[:: len(x) + 1]]
         return sum(diagonal[1:], diagonal[0]) / len(diagonal)
 
     def stiffness_along(self, x: Coordinates, normal: Sequence[Array]) -> Array:
@@ -186,37 +191,39 @@ class Conductor:
         return value[0] if name == "u" else gradient[0]["xyz".index(name[-1])]
 
 
-class _Form:
+class _DiffusionForm:
     """∫ a∇u·∇v + c·u·v, pulled back to the parametric domain."""
 
-    def __init__(self, material: Conductor, grid: tuple[int, ...], keys: list) -> None:
-        self._material, self._d = material, len(grid)
-        self._entries: Entries = dict(zip(keys, point_arrays(len(keys), grid), strict=True))
+    def __init__(self, material: Conductor, shape: tuple[int, ...], keys: list) -> None:
+        self._material, self._d = material, len(shape) - 1
+        self._entries: Entries = dict(zip(keys, point_arrays(len(keys), shape), strict=True))
         self._stiffness = {key: e for key, e in self._entries.items() if self._d not in key}
         self.needs_gradients = len(material.coefficients) > 1
         self.metric = {} if self.needs_gradients else self._stiffness
+        self.has_reaction = material.reaction.constant != 0
         self.definite, self.reactive = True, False
 
     def fill(self, points: Points) -> None:
-        material, (rows, x, measure, gradients) = self._material, points
+        material, where = self._material, points.where
+        measure, gradients = points.measure, points.gradients
         if self.needs_gradients:
-            a = material.checked(x)
+            a = material.checked(points)
             fluxes = [_times(a, gradient) for gradient in gradients]
             for (i, j), entry in self._stiffness.items():
-                np.multiply(dot(gradients[i], fluxes[j]), measure, out=entry[rows])
+                np.multiply(dot(gradients[i], fluxes[j]), measure, out=entry[where])
         elif material.coefficients[0].constant != 1:
-            (scalar,) = material.checked(x)
+            (scalar,) = material.checked(points)
             for entry in self._stiffness.values():
-                entry[rows] *= scalar
+                entry[where] *= scalar
         if (mass := self._entries.get((self._d, self._d))) is not None:
-            reaction = material.reaction(x)
+            reaction = material.reaction(points)
             self.definite = self.definite and bool(reaction.min() >= 0)
             self.reactive = self.reactive or bool(reaction.any())
-            np.multiply(reaction, measure, out=mass[rows])
+            np.multiply(reaction, measure, out=mass[where])
 
-    def divide(self, rows: slice, weight: Array, g: Sequence[Array]) -> None:
+    def divide(self, where: Any, weight: Array, g: Sequence[Array]) -> None:
         """∇(B/W) = (∇B − B·g)/W."""
-        d, slab = self._d, self.entries(0, 0, rows)
+        d, slab = self._d, self.entries(0, 0, where)
         for a in range(d):
             coupled = [b for b in range(d) if (a, b) in slab]
             np.negative(dot([slab[a, b] for b in coupled], [g[b] for b in coupled]), out=slab[a, d])
@@ -225,12 +232,12 @@ class _Form:
         for key in self._entries:
             slab[key] *= scale
 
-    def entries(self, i: int, j: int, rows: slice) -> Entries:
-        upper = {key: entry[rows] for key, entry in self._entries.items()}
+    def entries(self, i: int, j: int, where: Any) -> Entries:
+        upper = {key: entry[where] for key, entry in self._entries.items()}
         return upper | {(b, a): entry for (a, b), entry in upper.items()}
 
-    def diagonal(self, direction: Direction, a: int, at: Any) -> Array:
-        return self._entries[a, a][at]
+    def diagonal(self, unit: UnitVector, a: int, where: Any) -> Array:
+        return self._entries[a, a][where]
 
     def kernel(self) -> tuple[str, list[Array | None]]:
         return "apply", [self._entries.get(key) for key in ENTRY_ORDER[self._d]]

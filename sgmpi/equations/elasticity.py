@@ -15,13 +15,13 @@ from sgmpi.config.formulas import Formulas
 from sgmpi.equations.data import POSITIVE, ZERO, Coordinates, Datum
 from sgmpi.equations.equation import (
     Condition,
-    Direction,
     Entries,
     Given,
-    Points,
     Traits,
+    UnitVector,
     divergence,
 )
+from sgmpi.equations.quadrature_points import Points
 from sgmpi.geometry.patches.frame import dot
 
 _AXES = "xyz"
@@ -84,7 +84,7 @@ class Elasticity:
         key: str,
         table: schema.Boundary | None,
         material: Any,
-        normal: Callable[[], Direction],
+        normal: Callable[[], UnitVector],
     ) -> Condition:
         table = table or schema.Boundary(type="dirichlet" if self.exact else "traction")
         for name in ("coefficient", "ambient", *["value"] * (table.type == "symmetry")):
@@ -183,11 +183,15 @@ class Solid:
     def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
         return 1 + dimension * (dimension + rational)
 
-    def form(self, grid: tuple[int, ...], orthogonal: bool, rational: bool) -> "_Form":
-        return _Form(self, grid, rational)
+    def at_points(self, shape: tuple[int, ...], orthogonal: bool, rational: bool) -> "_ElasticForm":
+        return _ElasticForm(self, shape, rational)
+
+    def check(self, x: Coordinates) -> None:
+        for each in self.coefficients:
+            each(x)
 
     def modulus(self, x: Coordinates) -> Array:
-        first, shear = self.lame(*(each(x) for each in self.coefficients))
+        first, shear = self.lame(*(each.function(*x) for each in self.coefficients))
         return first + 2 * shear
 
     def stiffness_along(self, x: Coordinates, normal: Sequence[Array]) -> Array:
@@ -238,35 +242,33 @@ class Solid:
         return {"stress": self.tensors(x, gradient)[0], "von_mises": von_mises}
 
 
-class _Form:
+class _ElasticForm:
     """∫σ(u):∇v. It stores λ/μ, and ∇ξa·√(μ·measure): a fourth of the entries that these make."""
 
-    needs_gradients, definite, reactive = True, True, False
+    needs_gradients, has_reaction, definite, reactive = True, False, True, False
 
-    def __init__(self, material: Solid, grid: tuple[int, ...], rational: bool) -> None:
-        self._material, d = material, len(grid)
+    def __init__(self, material: Solid, shape: tuple[int, ...], rational: bool) -> None:
+        self._material, d = material, len(shape) - 1
         self.metric: Entries = {}
-        self._ratio, *arrays = point_arrays(material.arrays(d, False, rational), grid)
+        self._ratio, *arrays = point_arrays(material.arrays(d, False, rational), shape)
         self._rows = [arrays[start : start + d] for start in range(0, len(arrays), d)]
         """A last one, for a rational basis, is what the value adds to the gradient."""
 
     def fill(self, points: Points) -> None:
-        first, shear = self._material.lame(
-            *(each(points.x) for each in self._material.coefficients)
-        )
-        self._ratio[points.rows], scale = first / shear, np.sqrt(shear * points.measure)
+        first, shear = self._material.lame(*(each(points) for each in self._material.coefficients))
+        self._ratio[points.where], scale = first / shear, np.sqrt(shear * points.measure)
         for row, gradient in zip(self._rows, points.gradients, strict=False):
             for entry, part in zip(row, gradient, strict=True):
-                np.multiply(part, scale, out=entry[points.rows])
+                np.multiply(part, scale, out=entry[points.where])
 
-    def divide(self, rows: slice, weight: Array, g: Sequence[Array]) -> None:
+    def divide(self, where: Any, weight: Array, g: Sequence[Array]) -> None:
         for *column, last in zip(*self._rows, strict=True):
             for entry in column:
-                entry[rows] /= weight
-            last[rows] = -dot(g, [entry[rows] for entry in column])
+                entry[where] /= weight
+            last[where] = -dot(g, [entry[where] for entry in column])
 
-    def entries(self, i: int, j: int, rows: slice) -> Entries:
-        g, ratio = [[entry[rows] for entry in row] for row in self._rows], self._ratio[rows]
+    def entries(self, i: int, j: int, where: Any) -> Entries:
+        g, ratio = [[entry[where] for entry in row] for row in self._rows], self._ratio[where]
         return {
             (a, b): ratio * g[a][i] * g[b][j]
             + g[a][j] * g[b][i]
@@ -274,15 +276,11 @@ class _Form:
             for a, b in itertools.product(range(len(g)), repeat=2)
         }
 
-    def diagonal(self, direction: Direction, a: int, at: Any) -> Array:
-        row = [entry[at] for entry in self._rows[a]]
-        along = sum(weight * entry for weight, entry in zip(direction, row, strict=True) if weight)
+    def diagonal(self, unit: UnitVector, a: int, where: Any) -> Array:
+        row = [entry[where] for entry in self._rows[a]]
+        along = sum(weight * entry for weight, entry in zip(unit, row, strict=True) if weight)
         (out,) = point_arrays(1, row[0].shape)
-        return np.add(dot(row, row), (self._ratio[at] + 1) * along**2, out=out)
+        return np.add(dot(row, row), (self._ratio[where] + 1) * along**2, out=out)
 
     def kernel(self) -> tuple[str, list[Array | None]]:
-        return "elastic", [
-            self._ratio,
-            *(entry for row in self._rows for entry in row),
-            *[None] * 4,
-        ]
+        return "elastic", [self._ratio, *(entry for row in self._rows for entry in row)]

@@ -1,26 +1,28 @@
 """What an equation −∇·σ(∇u) + c·u = f must tell the rest of sgmpi. It knows nothing of splines.
 
-The unknown u has m components, and a scalar is the case m = 1. Values are indexed [component],
-and gradients and fluxes [component][coordinate].
+The unknown u has m entries, and a scalar is the case m = 1. Values are indexed [entry], and
+gradients and fluxes [entry][coordinate]. Fluxes and quantities may have a part that is independent
+of u, as a stress has under a thermal strain.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from sgmpi.base.arrays import Array
 from sgmpi.config import schema
 from sgmpi.config.expression import Expression
 from sgmpi.config.formulas import Formulas
 from sgmpi.equations.data import ZERO, Coordinates, Datum
+from sgmpi.equations.quadrature_points import Points
 
 Entries: TypeAlias = dict[tuple[int, int], Array]
 """A bilinear form Σ_q entry[a, b](q) ∂_a v ∂_b u, in parametric derivatives.
 
 The index d, one past the last axis, stands for the value in place of a derivative.
 """
-Direction: TypeAlias = tuple[float, ...]
-"""A unit vector among the m components."""
+UnitVector: TypeAlias = tuple[float, ...]
+"""A unit vector with m entries."""
 Given: TypeAlias = Mapping[str, tuple[str, Any]]
 """The keys of `[problem]` that hold in one patch: each with its full name, and its value."""
 # The entries of a scalar form in the order of operator.h, which has a dummy axis 1 in 2D.
@@ -30,44 +32,42 @@ ENTRY_ORDER: dict[int, list] = {
 }
 
 
-class Points(NamedTuple):
-    """A slab of a patch's quadrature points."""
-
-    rows: slice
-    x: list[Array]
-    measure: Array
-    """The quadrature weight times |det J|."""
-    gradients: list[list[Array]]
-    """∂ξk/∂xi as [k][i], for a form that asks."""
-
-
-class Form(Protocol):
-    """D: the weak form at the quadrature points of one patch."""
+class PointForm(Protocol):
+    """D: a weak form at the quadrature points of a batch, in arrays (batch, q1, …, qd)."""
 
     metric: Entries
     """Arrays, for a ≤ b, that are filled with measure·∇ξa·∇ξb just before `fill`."""
     needs_gradients: bool
+    has_reaction: bool
+    """Whether it has a term c·u·v. The next two are known once it is filled."""
     definite: bool
     reactive: bool
     """Whether the reaction is nonzero at any point."""
 
     def fill(self, points: Points) -> None: ...
 
-    def divide(self, rows: slice, weight: Array, g: Sequence[Array]) -> None:
+    def divide(self, where: Any, weight: Array, g: Sequence[Array]) -> None:
         """Turn the form for functions B into that for B/W, given W and g = ∇̂W/W."""
 
-    def entries(self, i: int, j: int, rows: slice) -> Entries:
-        """The coupling of the test function's component i with the solution's component j."""
+    def entries(self, i: int, j: int, where: Any) -> Entries:
+        """The coupling of the test function's entry i with the solution's entry j."""
 
-    def diagonal(self, direction: Direction, a: int, at: Any) -> Array:
-        """Entry [a, a] for functions that point one way, at an index into the points."""
+    def diagonal(self, unit: UnitVector, a: int, where: Any) -> Array:
+        """Entry [a, a] for functions that point one way, at an index into the arrays."""
 
     def kernel(self) -> tuple[str, list[Array | None]]:
         """The compiled kernel that applies it, and the arrays that this reads."""
 
 
-class Material(Protocol):
-    """The coefficients and the source in one patch."""
+class Form(Protocol):
+    """A symmetric bilinear form with its coefficients, on no mesh yet."""
+
+    def at_points(self, shape: tuple[int, ...], orthogonal: bool, rational: bool) -> PointForm:
+        """Empty arrays for it. If the map is `orthogonal`, it may drop its mixed terms."""
+
+
+class Material(Form, Protocol):
+    """The coefficients and the source in one patch. As a form, it is the stiffness."""
 
     @property
     def source(self) -> tuple[Datum, ...]: ...
@@ -82,16 +82,17 @@ class Material(Protocol):
     def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
         """How many numbers its form stores at each point."""
 
-    def form(self, grid: tuple[int, ...], orthogonal: bool, rational: bool) -> Form: ...
+    def check(self, x: Coordinates) -> None:
+        """Refuse coefficients that do not make a definite material at these points."""
 
     def modulus(self, x: Coordinates) -> Array:
-        """The size of σ for a unit gradient. It checks the coefficients."""
+        """The size of σ for a unit gradient. Like `flux`, it also serves on the boundary."""
 
     def stiffness_along(self, x: Coordinates, normal: Sequence[Array]) -> Array:
         """The largest n·σn for a gradient along n, with n of any length."""
 
     def contrast(self, x: Coordinates) -> float:
-        """By how much one component of u can be stiffer one way than its preconditioner knows."""
+        """By how much one entry of u can be stiffer one way than its preconditioner knows."""
 
     def derived(self, x: Coordinates, value: Array, gradient: Array) -> dict[str, Array]:
         """The fields that are shown beside u and its gradient."""
@@ -106,7 +107,7 @@ class Material(Protocol):
 class Condition:
     """On a side: u·e = g for each (e, g) of `fixed`; elsewise σn + robin·u = load + flux·n."""
 
-    fixed: tuple[tuple[Direction, Datum], ...] = ()
+    fixed: tuple[tuple[UnitVector, Datum], ...] = ()
     robin: Datum = ZERO
     load: tuple[Datum, ...] = ()
     flux: tuple[tuple[Datum, ...], ...] = ()
@@ -149,9 +150,9 @@ class Equation(Protocol):
     resultant: str
     """The type of functional that integrates σn over sides."""
     resultants: tuple[str, ...]
-    """The names of its components."""
+    """The names of its entries."""
     values: tuple[str, ...]
-    """The names of u's components."""
+    """The names of u's entries."""
     quantities: tuple[str, ...]
     """All that are linear in u; these values first."""
     slopes: tuple[str, ...]
@@ -168,7 +169,7 @@ class Equation(Protocol):
         key: str,
         table: schema.Boundary | None,
         material: Any,
-        normal: Callable[[], Direction],
+        normal: Callable[[], UnitVector],
     ) -> Condition:
         """For an unlisted side, `table` is None. `normal` refuses a side that is not plane."""
 

@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, Indices, grouped
 from sgmpi.config.expression import Expression, jointly
 from sgmpi.equations.data import Coordinates, Datum
-from sgmpi.equations.equation import Condition, Direction, Equation, Material
+from sgmpi.equations.equation import Condition, Equation, Material, UnitVector
+from sgmpi.equations.quadrature_points import NamedFields
 from sgmpi.geometry.joining.cells import Cells
 from sgmpi.geometry.joining.domain import Domain
-from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 
@@ -24,12 +25,12 @@ _SAME_DIRECTION = 1e-10
 _STIFF_BIOT = 1e3
 
 
-def is_stiff(robin: float, modulus: float, domain: Domain) -> bool:
+def is_stiff(robin: Any, modulus: Any, domain: Domain) -> Any:
     """Whether a Robin side all but fixes u, given ∫α and ∫modulus over that side.
 
     The test is on the Biot number α·L/modulus, where L is the domain's diameter.
     """
-    return bool(robin * domain.diameter > _STIFF_BIOT * modulus)
+    return robin * domain.diameter > _STIFF_BIOT * modulus
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,10 @@ class PointValue:
 
 @dataclass(frozen=True)
 class Flux:
-    """One component of ∫ σn."""
+    """One entry of ∫ σn."""
 
     facets: tuple[Facet, ...]
-    component: int
+    entry: int
 
 
 Functional = Integral | PointValue | Flux
@@ -107,6 +108,8 @@ class BoundaryValueProblem:
     """Whether its components are to be combined, so that none may follow a rule of its own."""
     floating: frozenset[int] = frozenset()
     """The pieces that nothing holds in place, whose solution is to have a mean of zero."""
+    fields: NamedFields = field(default_factory=dict)
+    """What its data may read at their points, beside the coordinates."""
 
     @property
     def value_size(self) -> int:
@@ -121,9 +124,9 @@ class BoundaryValueProblem:
         return [(self.materials[own[0]], own) for own in grouped(map(id, self.materials)).values()]
 
     @cached_property
-    def fixed(self) -> dict[Direction, dict[Facet, Datum]]:
+    def fixed(self) -> dict[UnitVector, dict[Facet, Datum]]:
         """The Dirichlet data, by the direction of u that they prescribe."""
-        data: dict[Direction, dict[Facet, Datum]] = {}
+        data: dict[UnitVector, dict[Facet, Datum]] = {}
         for facet, condition in self.conditions.items():
             for direction, datum in condition.fixed:
                 data.setdefault(direction, {})[facet] = datum
@@ -152,6 +155,35 @@ class BoundaryValueProblem:
             inverse = np.linalg.pinv(total[oblique], _SAME_DIRECTION, hermitian=True)
             projectors[oblique] = total[oblique] @ inverse
         return projectors[self.cells.number].reshape(patches, *[3] * d, m, m)
+
+    @cached_property
+    def loaded_sides(self) -> list[Facet]:
+        """Those whose natural condition is not zero. A pole has no measure, and so no load."""
+        sides = (each for each in self.conditions.items() if each[0] not in self.domain.poles)
+        return [f for f, c in sides if any(datum.constant != 0 for datum in c.natural_data)]
+
+    @cached_property
+    def robin_sides(self) -> list[Facet]:
+        return [facet for facet in self.loaded_sides if self.conditions[facet].robin.constant != 0]
+
+    @cached_property
+    def patch_kinds(self) -> Indices:
+        """A number for each patch, equal only where the same data are evaluated in the same way."""
+        numbers: dict[tuple, int] = {}
+        kinds = []
+        for patch, (material, piece) in enumerate(
+            zip(self.materials, self.domain.pieces, strict=True)
+        ):
+            # Whether a varying reaction holds a piece is found for a whole batch.
+            holding = piece if material.reaction.constant is None else -1 - (piece in self.floating)
+            key = (
+                id(material),
+                *self.weights(patch),
+                holding,
+                self.domain.diagnostics[patch].orthogonal,
+            )
+            kinds.append(numbers.setdefault(key, len(numbers)))
+        return np.array(kinds)
 
     @cached_property
     def homogeneous(self) -> bool:

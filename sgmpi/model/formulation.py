@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, grouped
 from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.config.formulas import Formulas
 from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.data import ZERO, Datum
-from sgmpi.equations.equation import Condition, Direction, Given, Material
+from sgmpi.equations.equation import Condition, Given, Material, UnitVector
 from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointLoad
 from sgmpi.geometry.joining.domain import Domain
-from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.model import wellposed
 from sgmpi.model.functional_tables import functionals
@@ -40,7 +39,7 @@ class Formulation:
         self.equation = EQUATIONS[config.problem.equation](config.problem, formulas)
         self.settings: list[dict[str, Any]] = []
         """Once there is a problem: each patch's coefficients, as they were written."""
-        self._normals: list[Direction] = []
+        self._normals: list[UnitVector] = []
 
     def exact(self) -> Exact | None:
         if (u := self.equation.exact) is None:
@@ -145,7 +144,7 @@ class Formulation:
             conditions[facet] = known[kind]
         return self._without_round_off(conditions)
 
-    def _normal(self, key: str, facet: Facet) -> Direction:
+    def _normal(self, key: str, facet: Facet) -> UnitVector:
         (direction, end), d = facet.side, self._domain.dimension
         layer = self._domain.patches[facet.patch].control_points.take(-end, direction + 1)
         points = layer.reshape(d, -1).T

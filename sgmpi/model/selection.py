@@ -6,14 +6,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sgmpi.base import notices
-from sgmpi.base.arrays import Array, Indices
+from sgmpi.base.arrays import Array, Indices, grouped
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.validation import suggestion
 from sgmpi.equations.data import Datum
 from sgmpi.geometry.joining.domain import Domain
-from sgmpi.geometry.patches.batches import batches_by, grouped
+from sgmpi.geometry.patches.batches import batches_by
 from sgmpi.geometry.patches.inverse import locate
 from sgmpi.geometry.patches.part import Facet, Label, Part
 from sgmpi.geometry.patches.patch import Side

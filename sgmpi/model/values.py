@@ -10,7 +10,6 @@ from sgmpi.base.arrays import Array, outer, slabs
 from sgmpi.base.index_sets import Combination
 from sgmpi.base.splines import Rule
 from sgmpi.equations.problem import Integral
-from sgmpi.geometry.patches.frame import dot
 from sgmpi.geometry.patches.patch import Side
 from sgmpi.iga.fields.norms import SLAB_POINTS, norm_rules
 from sgmpi.model.case import Case
@@ -50,8 +49,8 @@ def _integral(case: Case, manager: Manager, combination: Combination, integral: 
         for rows in slabs(fields.shape[2:], SLAB_POINTS):
             own = [rules[0].rows(chunk).rows(rows), *rules[1:]]
             frame, (value, *slopes) = case.domain.patches[patch].on_rules(own), fields[:, :, rows]
-            normal = frame.normals[side.direction] if side else [frame.determinant]
-            density = np.sqrt(dot(normal, normal)) * outer([rule.weights for rule in own])
+            weights = outer([rule.weights for rule in own])
+            density = frame.measure(weights, side.direction if side else None)
             density *= integral.weight(frame.x)
             found = materials[patch].quantity(
                 integral.quantity, frame.x, value, frame.gradients(slopes)

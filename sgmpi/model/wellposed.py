@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, Indices, outer, slabs
+from sgmpi.base.arrays import Array, Indices, grouped, outer, slabs
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.problem import BoundaryValueProblem, Exact
 from sgmpi.geometry.joining.domain import Domain
-from sgmpi.geometry.patches.batches import batches_by, grouped, side_axes
+from sgmpi.geometry.patches.batches import batches_by, side_axes
 from sgmpi.geometry.patches.frame import Frame, dot
 from sgmpi.geometry.patches.patch import Side
+from sgmpi.geometry.patches.sides import outwards
 from sgmpi.model.selection import Support, samples
 from sgmpi.model.supports import check_supported
 
@@ -47,7 +48,7 @@ def checked(problem: BoundaryValueProblem) -> BoundaryValueProblem:
     for material, patches in problem.patches_by_material:
         inside = [(patch, None) for patch in patches]
         for _members, x in points(domain, inside) if len(material.coefficients) > 1 else ():
-            material.modulus(x)
+            material.check(x)
         held |= _pieces_where_nonzero(domain, material.reaction, inside)
     facets = list(problem.conditions)
     for robin, rows in grouped(each.robin for each in problem.conditions.values()).items():
@@ -133,17 +134,21 @@ def _check_balance(problem: BoundaryValueProblem, piece: int) -> None:
 
 
 def _density(datum: Datum) -> Callable[[Frame], Array]:
-    return lambda frame: datum(frame.x) * np.abs(frame.determinant)
+    return lambda frame: datum(frame.x)
 
 
 def _inflow(problem: BoundaryValueProblem, facet: tuple[int, Side]) -> Callable[[Frame], Array]:
     condition, (patch, side) = problem.conditions[facet], facet  # type: ignore[index]
-    sign = (2 * side.end - 1) * problem.domain.diagnostics[patch].orientation
+    orientation = problem.domain.diagnostics[patch].orientation
 
     def density(frame: Frame) -> Array:
-        normal = frame.normals[side.direction]
-        total = sum(g(frame.x) for g in condition.load) * np.sqrt(dot(normal, normal))
-        return total + sum(sign * dot(normal, [q(frame.x) for q in row]) for row in condition.flux)
+        normal = outwards(np.array(frame.normals[side.direction]), side, orientation)
+        total = sum(g(frame.x) for g in condition.load)
+        return (
+            total
+            + sum(dot(normal, [q(frame.x) for q in row]) for row in condition.flux)
+            + np.zeros(1)
+        )
 
     return density
 
@@ -151,7 +156,7 @@ def _inflow(problem: BoundaryValueProblem, facet: tuple[int, Side]) -> Callable[
 def _integrals(
     domain: Domain, index: int, side: Side | None, density: Callable[[Frame], Array], share: float
 ) -> Array:
-    """Those of a parametric density and of its size, on a share of the points that we afford."""
+    """Those of a density and of its size, on a share of the points that we afford."""
     patch, d = domain.patches[index], domain.dimension - (side is not None)
     cells = min((share * _QUADRATURE_POINTS / len(domain.patches)) ** (1 / d), share * 8192) / 5
     rules = []
@@ -164,6 +169,7 @@ def _integrals(
     total = np.zeros(2)
     for rows in slabs([len(rule) for rule in rules], 2**15):
         part = [rules[0].rows(rows), *rules[1:]]
-        values = density(patch.on_rules(part)) * outer([rule.weights for rule in part])
+        frame, weights = patch.on_rules(part), outer([rule.weights for rule in part])
+        values = density(frame) * frame.measure(weights, side.direction if side else None)
         total += values.sum(), np.abs(values).sum()
     return total

@@ -61,7 +61,7 @@ def _convergence(result: StudyResult) -> Figure:
                 )
         for (_, rate), (x, y) in guides.items():
             style.guide(axes, x, y, f"{rate:.2g}", "provable rate")
-        axes.set(title=_title(variant), xlabel="level $J$", ylabel="error")
+        axes.set(title=_title(variant), xlabel="level $L$", ylabel="error")
         axes.margins(x=0.14)
         style.whole_ticks(axes.xaxis)
     style.shared_legend(figure, 6)

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, grouped
 from sgmpi.base.errors import InputError
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.schema import Problem
 from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.equation import Material
-from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum
 

@@ -167,10 +167,10 @@ if sys.argv[5] == "api":  # nothing aborts the job, so every rank has to find it
 sys.exit(main(sys.argv[5:]))
 """
 FAULTS = [
-    ("sgmpi.iga.operators.passes:Operator", "__call__", 1, 5),
-    ("sgmpi.iga.operators.passes:Operator", "__call__", 0, 5),
-    ("sgmpi.iga.operators.volume:Volume", "__init__", 2, 2),
-    ("sgmpi.iga.preconditioners.fast_diagonalization:FastDiagonalization", "from_modes", 1, 3),
+    ("sgmpi.iga.operators.matrix_free:MatrixFree", "_run", 1, 5),
+    ("sgmpi.iga.operators.matrix_free:MatrixFree", "_run", 0, 5),
+    ("sgmpi.iga.operators.discretization:GalerkinDiscretization", "operator", 2, 2),
+    ("sgmpi.iga.preconditioners.interiors:_Transposes", "_swap", 1, 3),
 ]
 
 

@@ -5,41 +5,17 @@ the entries of an array (patches, 3, …, 3), whose index in each direction is 0
 Interfaces and poles link places, and a *cell* is a connected set of linked places.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.joining.graphs import least_connected
-from sgmpi.geometry.patches.part import Facet
-from sgmpi.geometry.patches.patch import Side
 
 ALONG, WHOLE = 2, 3
-Ends: TypeAlias = tuple[int, ...]
-"""For each direction of a patch: at its end 0 or 1, ALONG it, or the WHOLE of it at a pole."""
-Axes: TypeAlias = tuple[tuple[int, bool], ...]
-
-
-class Member(NamedTuple):
-    """A cell as one of the patches around it sees it."""
-
-    patch: int
-    ends: Ends
-    axes: Axes
-    """For each of the cell's own axes: the patch's direction, and whether it runs backwards."""
-
-
-class Cell(NamedTuple):
-    members: tuple[Member, ...]
-    facets: frozenset[Facet]
-    """All the sides on which it lies."""
-
-    @property
-    def dimension(self) -> int:
-        return len(self.members[0].axes)
+"""Beside its ends 0 and 1: a place runs ALONG a direction, or has the WHOLE of it at a pole."""
 
 
 class Representatives(NamedTuple):
@@ -87,7 +63,7 @@ class Cells:
     def __init__(self, domain: Domain) -> None:
         d, patches = domain.dimension, len(domain.patches)
         self._shape = (patches, *[3] * d)
-        self._patterns = patterns = np.indices([3] * d).reshape(d, -1).T
+        self.patterns = patterns = np.indices([3] * d).reshape(d, -1).T
         given = np.tile(patterns, (patches, 1))
         parts = zip(_interface_links(domain, patterns), _pole_links(domain, patterns), strict=True)
         links = _Links(*map(np.concatenate, parts))
@@ -116,7 +92,7 @@ class Cells:
 
     def total(self, values: Array) -> Array:
         """From (patches, d, 2, …) to (cells, …): the sum over the sides at all a cell's places."""
-        lies_on = self._patterns[:, :, None] == np.arange(2)
+        lies_on = self.patterns[:, :, None] == np.arange(2)
         on_places = np.einsum("qke,pke...->pq...", lies_on, values)
         sums = np.zeros((self.count, *values.shape[3:]))
         np.add.at(sums, self.number, on_places.reshape(-1, *values.shape[3:]))
@@ -133,29 +109,6 @@ class Cells:
         steps[place, ours, theirs] = 1 - 2 * self.backwards[place, axis]
         arrays = first // 3**d, last, steps, first != np.arange(len(first))
         return Representatives(*(each.reshape(self._shape + each.shape[1:]) for each in arrays))
-
-    @cached_property
-    def all(self) -> list[Cell]:
-        size = len(self._patterns)
-        members: list[list[Member]] = [[] for _ in range(self.count)]
-        facets: list[set[Facet]] = [set() for _ in range(self.count)]
-        later = np.arange(len(self.number)) // size != self.first[self.number] // size
-        ends, number = self.ends.tolist(), self.number.tolist()
-        directions, backwards = self.directions.tolist(), self.backwards.tolist()
-        for place in np.lexsort(((self.ends == ALONG).sum(1), later)).tolist():
-            facets[number[place]].update(sides_at(place // size, ends[place]))
-            if self.is_member[place]:
-                pairs = zip(directions[place], backwards[place], strict=True)
-                axes = tuple(pair for pair in pairs if pair[0] >= 0)
-                members[number[place]].append(Member(place // size, tuple(ends[place]), axes))
-        return [Cell(tuple(m), frozenset(f)) for m, f in zip(members, facets, strict=True)]
-
-    def at(self, patch: int, ends: Ends) -> Cell:
-        return self.all[self.number.reshape(self._shape)[(patch, *ends)]]
-
-
-def sides_at(patch: int, ends: Ends) -> Iterator[Facet]:
-    return (Facet(patch, Side(k, end)) for k, end in enumerate(ends) if end < ALONG)
 
 
 def _places(patches: Indices, ends: Indices) -> Indices:

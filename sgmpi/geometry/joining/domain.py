@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.geometry.patches.batches import diameter, grouped
+from sgmpi.base.arrays import grouped
+from sgmpi.geometry.patches.batches import batches, diameter
 from sgmpi.geometry.patches.diagnostics import Diagnostics
 from sgmpi.geometry.patches.part import Facet, Label
 from sgmpi.geometry.patches.patch import Patch
@@ -87,6 +88,17 @@ class Domain:
     @cached_property
     def diameter(self) -> float:
         return diameter(self.patches)
+
+    @cached_property
+    def polygon_lengths(self) -> np.ndarray:
+        """(patches, d, 2): the mean and the largest length of the control net along a direction."""
+        lengths = np.empty((len(self.patches), self.dimension, 2))
+        for batch in batches(self.patches):
+            for k in range(self.dimension):
+                steps = np.linalg.norm(np.diff(batch.control_points, axis=k + 2), axis=0)
+                lines = steps.sum(k + 1).reshape(len(batch), -1)
+                lengths[batch.members, k] = np.column_stack([lines.mean(1), lines.max(1)])
+        return lengths
 
     @cached_property
     def slenderness(self) -> float:

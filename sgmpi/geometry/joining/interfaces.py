@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, Indices, outer, slabs
+from sgmpi.base.arrays import Array, Indices, grouped, outer, slabs
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
 from sgmpi.geometry.joining.domain import Interface
 from sgmpi.geometry.patches import boxes
-from sgmpi.geometry.patches.batches import POINTS_AT_ONCE, PatchBatch, batches, grouped
+from sgmpi.geometry.patches.batches import POINTS_AT_ONCE, PatchBatch, batches
 from sgmpi.geometry.patches.diagnostics import Diagnostics
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Patch, Side

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sgmpi.base import notices
+from sgmpi.base.arrays import grouped
 from sgmpi.base.errors import InputError
 from sgmpi.geometry.joining.classes import find_classes, find_pieces
 from sgmpi.geometry.joining.colouring import colour
@@ -15,7 +16,6 @@ from sgmpi.geometry.joining.domain import Cut, Domain, Interface
 from sgmpi.geometry.joining.labels import number_boundaries
 from sgmpi.geometry.joining.merging import merge_knots
 from sgmpi.geometry.joining.splitting import check_splits, split
-from sgmpi.geometry.patches.batches import grouped
 from sgmpi.geometry.patches.diagnostics import Diagnostics, diagnose, examine, format_point
 from sgmpi.geometry.patches.part import Facet, Part
 from sgmpi.geometry.patches.patch import Patch

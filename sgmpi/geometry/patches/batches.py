@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sgmpi.base import splines
-from sgmpi.base.arrays import Array, Indices, slabs
+from sgmpi.base.arrays import Array, Indices, grouped, slabs
 from sgmpi.base.splines import Basis, Tabulation
 from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.patch import Patch, Side
@@ -81,14 +81,6 @@ class PatchBatch:
 
     def _tables(self, axes: Iterable[Array]) -> list[Tabulation]:
         return [basis.tabulate(axis) for basis, axis in zip(self.bases, axes, strict=True)]
-
-
-def grouped(keys: Iterable[Key]) -> dict[Key, list[int]]:
-    """The positions at which each key stands."""
-    groups: dict[Key, list[int]] = {}
-    for position, key in enumerate(keys):
-        groups.setdefault(key, []).append(position)
-    return groups
 
 
 def batches(patches: Sequence[Patch]) -> Iterator[PatchBatch]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base import splines
-from sgmpi.base.arrays import Array, Indices, outer, slabs
+from sgmpi.base.arrays import Array, Indices, grouped, outer, slabs
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Basis, Rule
 from sgmpi.geometry.patches.batches import (
@@ -21,7 +21,6 @@ from sgmpi.geometry.patches.batches import (
     PatchBatch,
     batches,
     bounding_boxes,
-    grouped,
     images,
 )
 from sgmpi.geometry.patches.frame import Frame, dot

@@ -57,6 +57,12 @@ class Frame:
     def determinant(self) -> Array:
         return dot(self.normals[0], self.tangents[0])
 
+    def measure(self, weights: Array, across: int | None = None) -> Array:
+        """Quadrature weights times |det J| or, on a surface ξ_across = const, times its element."""
+        if across is None:
+            return weights * np.abs(self.determinant)
+        return weights * np.sqrt(dot(self.normals[across], self.normals[across]))
+
     def divide_by_weight(self, fields: Sequence[Array]) -> list[Array]:
         """Value and parametric derivatives of v/w, from those of v."""
         value = fields[0] / self.weight

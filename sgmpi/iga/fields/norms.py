@@ -13,10 +13,10 @@ from sgmpi.base.splines import Basis, Rule
 from sgmpi.equations.problem import Exact
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.frame import dot
-from sgmpi.iga.operators.passes import Metric
-from sgmpi.iga.operators.volume import distinct
+from sgmpi.iga.operators.quadrature import mapped_slabs
+from sgmpi.iga.spaces.batch import Batch, Stack
 from sgmpi.iga.spaces.mesh import Line, Refinement, graded_breaks
-from sgmpi.iga.spaces.space import Space, Spaces
+from sgmpi.iga.spaces.space import Spaces
 
 SLAB_POINTS = 2**15
 _POINTS = 2**22
@@ -86,28 +86,30 @@ class Slab:
     """Some rows of a Gauss grid on a patch, where fields from a `Sampler` are measured."""
 
     def __init__(self, domain: Domain, index: int, rules: Sequence[Rule], rows: slice) -> None:
-        patch, facts, axes = (
-            domain.patches[index],
-            domain.diagnostics[index],
-            tuple(range(len(rules))),
+        patch = domain.patches[index]
+        lines = list(map(_line, patch.bases, [rules[0].rows(rows), *rules[1:]]))
+        self._index, self._grid = index, tuple(len(line.rule) for line in lines)
+        facts = domain.diagnostics[index]
+        batch = Batch(
+            patches=np.array([index]),
+            diagnostics=[facts],
+            directions=tuple(range(len(rules))),
+            lines=tuple(Stack.of([line]) for line in lines),
+            net=patch.net[:, None],
+            orientation=np.array([facts.orientation], np.int64),
+            rational=False,
+            starts=np.zeros(1, np.int64),
+            fields={},
         )
-        lines = (
-            _line(patch.bases[0], rules[0].rows(rows)),
-            *map(_line, patch.bases[1:], rules[1:]),
-        )
-        self._index, self._facts = index, facts
-        self.space = Space(patch, lines, axes, False, facts.orientation)
-        metric = Metric(self.space, {}, self.space.grid[0], True, facts.folded)
-        self._points = metric.fill(slice(0, self.space.grid[0]))[0]
+        ((self._points, _),) = mapped_slabs(batch, {}, True, [slice(0, self._grid[0])])
         self.measure = self._points.measure
 
     def exact(self, exact: Exact) -> list[Array]:
-        """The value and then the gradient, each with the components of u in front."""
-        x = distinct(self._points.x, self.space, self._facts)
-        values = np.empty((len(exact.data), *self.space.grid))
-        for row, value in zip(values, exact.jointly(x), strict=True):
+        """The value and then the gradient, each with the entries of u in front."""
+        values = np.empty((len(exact.data), *self._grid))
+        for row, value in zip(values, exact.jointly(self._points), strict=True):
             row[:] = value
-        fields = list(values.reshape(-1, len(exact.value), *self.space.grid))
+        fields = list(values.reshape(-1, len(exact.value), *self._grid))
         fields[0] -= exact.means.get(self._index, 0.0)
         return fields
 

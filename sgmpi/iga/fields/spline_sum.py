@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgmpi.base import splines
-from sgmpi.base.arrays import Array, slabs
+from sgmpi.base.arrays import Array, grouped, slabs
 from sgmpi.base.component import Term
 from sgmpi.base.splines import Basis
 from sgmpi.geometry.patches.inverse import locate
 from sgmpi.iga.fields.sampling import GridSampler
+from sgmpi.iga.spaces.batch import Batch, Stack
 from sgmpi.iga.spaces.layout import Layout
 
 _BESIDE = 1e-4
@@ -38,6 +39,32 @@ class SplineSum(Layout):
     def on_grid(self, patch: int, axes: Sequence[Array], gradient: bool = False) -> Array:
         """As a `Sampler` gives it."""
         return GridSampler(self, patch, axes, self.value_size)(self.terms, slice(None), gradient)
+
+    def interpolated(self, batch: Batch) -> Array:
+        """Its coefficients (m, batch, …) in another space, which is rational if this one is."""
+        values, order = (
+            np.zeros((self.value_size, len(batch), *batch.shape)),
+            np.add(batch.directions, 1),
+        )
+        for coefficient, level, field in self.terms:
+            blocks = [
+                self.block(field, patch, level).transpose(0, *order) for patch in batch.patches
+            ]
+            for own in grouped(block.shape for block in blocks).values():
+                tables = []
+                for k, lines in zip(batch.directions, batch.lines, strict=True):
+                    bases = (
+                        self.basis(p, k, level[self.colours[p][k]]) for p in batch.patches[own]
+                    )
+                    pairs = Stack.of(
+                        zip(bases, (lines.distinct[n] for n in lines.index[own]), strict=True)
+                    )
+                    tables.append(
+                        pairs.table(lambda pair: pair[1].at_greville.rule.tabulate(pair[0]))
+                    )
+                given = np.stack([blocks[n] for n in own], 1)
+                values[:, own] += coefficient * splines.on_grid(tables, given)[0]
+        return batch.interpolate(values)
 
     def at(self, points: Array) -> tuple[Array, Array, np.ndarray]:
         """At physical points (d, count): values (m, count), gradients (m, d, count), patches."""

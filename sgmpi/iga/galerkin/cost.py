@@ -17,7 +17,7 @@ from sgmpi.base.component import Divisibility, Level
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.galerkin.precision import Precision
 from sgmpi.iga.galerkin.sizes import Axes, Sizes
-from sgmpi.iga.operators.stiffness import COPIED_BYTES
+from sgmpi.iga.operators.matrix_free import COPIED_BYTES
 from sgmpi.iga.preconditioners.distortion import condition_number, distortion, is_nearly_separable
 from sgmpi.iga.spaces.space import Spaces
 
@@ -108,12 +108,14 @@ class Outlook:
             arrays = problem.materials[i].arrays(
                 domain.dimension, facts.orthogonal, spaces.rational
             )
-            unlike = tuple(round(each, 2) for each in distortion(domain, i)[1:]) if exact else None
-            kinds[spaces.refinements[i], spaces.colours[i], arrays, unlike] += 1
-        refinements, colours, stored, unlikes = zip(*kinds, strict=True)
+            mismatch = (
+                tuple(round(each, 2) for each in distortion(domain, i)[1:]) if exact else None
+            )
+            kinds[spaces.refinements[i], spaces.colours[i], arrays, mismatch] += 1
+        refinements, colours, stored, found = zip(*kinds, strict=True)
         self._copies, self._arrays = np.array([list(kinds.values()), stored], float)
         self._colours = np.array(colours)
-        self._unlikeness = {kind: unlike for kind, unlike in enumerate(unlikes) if unlike}
+        self._mismatches = {kind: mismatch for kind, mismatch in enumerate(found) if mismatch}
         coarsest = [
             [(r.elements(0), r.size(0), r.gauss_points, r.degree, r.regularity) for r in own]
             for own in refinements
@@ -125,7 +127,7 @@ class Outlook:
         elements = np.ldexp(first_elements, np.array(level)[self._colours])
         functions = first_functions + (elements - first_elements) * (degree - regularity)
         axes = Axes(elements, functions, elements * gauss_points, degree, regularity)
-        return Sizes(axes, self._copies, self._arrays, self._unlikeness)
+        return Sizes(axes, self._copies, self._arrays, self._mismatches)
 
 
 class Workload:

@@ -1,78 +1,133 @@
-"""The functionals of one component. The functions here are collective."""
+"""The functionals of one component, and their derivatives, which are the adjoint problems' loads.
+
+The functions here are collective.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, TypeGuard
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, contract_all, slabs
+from sgmpi.base.arrays import Array, contract_all
 from sgmpi.base.errors import InputError
 from sgmpi.equations.problem import Flux, Functional, Integral, PointValue
+from sgmpi.equations.quadrature_points import Points
 from sgmpi.geometry.patches.frame import Frame, dot
-from sgmpi.iga.galerkin.fluxes import Fluxes
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.iga.galerkin.fluxes import side_fluxes
 from sgmpi.iga.galerkin.system import FINER, GalerkinSystem
 from sgmpi.iga.operators.boundary import Face
-from sgmpi.iga.operators.volume import SLAB_POINTS
-from sgmpi.iga.spaces.space import Space
+from sgmpi.iga.spaces.batch import Batch
 
-_Quantity = Callable[[Any, Array, Array], Array]
-"""Of the points, the values and the gradients; linear in the last two."""
+_Quantity = Callable[[Points, Array, Array], Array]
+"""Of the points, the values (m, …) and the gradients (m, d, …)."""
+
+
+class _Slab(NamedTuple):
+    """Some points of a functional, which is the sum of `density` times its quantity."""
+
+    batch: Batch
+    frame: Frame
+    points: Points
+    density: Array
+
+    @property
+    def rows(self) -> slice:
+        return self.points.where[1]
 
 
 def evaluate(system: GalerkinSystem, u: Array, residual: Array) -> tuple[float, ...]:
-    partition, values = system.partition, []
-    if any(isinstance(each, Flux) for each in system.problem.functionals):
-        fluxes = Fluxes(system, partition.joined(u), partition.summed(residual))
-    for each in system.problem.functionals:
+    functionals, values = system.problem.functionals, []
+    if facets := [facet for each in functionals if isinstance(each, Flux) for facet in each.facets]:
+        fluxes = side_fluxes(system, u, residual, facets)
+    for each in functionals:
         if isinstance(each, Flux):
             values.append(
-                sum(float(fluxes.through(facet)[each.component]) for facet in each.facets)
+                sum(float(fluxes[each.entry, patch][side]) for patch, side in each.facets)
             )
         elif _is_plain(each, system):
-            values.append(system.team.dot(moments(system, each), u))
+            values.append(system.team.dot(_derivative(system, each), u))
         else:
             values.append(_from_fields(system, each, u))
     return tuple(values)
 
 
+def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array, Array]:
+    """The load and the Dirichlet values for z, the functional's sensitivity to the residual."""
+    numbering, problem = system.numbering, system.problem
+    if not isinstance(functional, Flux):
+        return _derivative(system, functional), numbering.zeros()
+    load, entry = numbering.zeros(), functional.entry
+    for face in system.discretization.faces(functional.facets):
+        if face.condition is None:  # an interface
+            slab = _Slab(face.trace, face.frame, face.points, np.ones(1))
+            _add_derivative(load, slab, partial(_normal_flux, face, entry))
+        elif not face.condition.fixed and face.condition.robin.constant != 0:
+            load[entry, face.functions] += face.load(face.robin_density())
+    whole = system.discretization.whole
+    nodal = whole.numbering.zeros()
+    for face in whole.faces(facet for facet in functional.facets if facet in problem.held):
+        projector = problem.held[Facet(int(face.batch.patches[0]), face.side)]
+        nodal[:, whole.numbering.nodes[face.functions].ravel()] = projector[:, [entry]]
+    return load, numbering.scaled(nodal[:, numbering.nodes])
+
+
+def _normal_flux(face: Face, entry: int, points: Points, _: Array, gradient: Array) -> Array:
+    return dot(face.normal, face.material.flux(points, list(gradient))[entry])
+
+
 def _is_plain(functional: Integral | PointValue, system: GalerkinSystem) -> TypeGuard[Integral]:
-    """Whether it integrates u itself over patches, so that the system has its moments."""
+    """Whether it integrates u itself over patches, so that its derivative is a load vector."""
     of_u = functional.quantity in system.problem.equation.values
     return of_u and isinstance(functional, Integral) and bool(functional.patches)
 
 
 def _from_fields(system: GalerkinSystem, functional: Integral | PointValue, u: Array) -> float:
     total = measure = 0.0
-    for patch, space, frame, density, rows in _points(system, functional):
-        fields = space.solution(system.numbering.block(u, patch), frame, rows)
-        values = system.problem.materials[patch].quantity(functional.quantity, frame.x, *fields)
+    for slab in _slabs(system, functional):
+        batch, frame, points, density = slab
+        fields = batch.solution(batch.take(u), frame, slab.rows)
+        values = system.discretization.material(batch).quantity(
+            functional.quantity, points, *fields
+        )
         total, measure = total + float((density * values).sum()), measure + float(density.sum())
     total, measure = system.team.add(total, measure)
     return total / _divisor(functional, measure)
 
 
-def _points(
-    system: GalerkinSystem, functional: Integral | PointValue
-) -> Iterator[tuple[int, Space, Frame, Array, slice]]:
-    """Where a functional looks in this rank's pieces: the frames and weights of some rows."""
-    for piece in system.partition.pieces:
-        patch, whole = piece.patch, system.spaces[piece.patch]
-        if isinstance(functional, PointValue):
-            if patch == functional.patch and piece.has(functional.parameters[whole.directions[0]]):
-                space = piece.of(whole).at_point(functional.parameters)
-                yield patch, space, space.frame(), np.ones(1), slice(None)
-            continue
-        space = piece.of(whole)
-        for rows in slabs(space.grid, SLAB_POINTS) if patch in functional.patches else ():
-            frame = space.frame(rows)
-            density = functional.weight(frame.x) * np.abs(frame.determinant) * space.weights(rows)
-            yield patch, space, frame, density, rows
-        for side in (facet.side for facet in functional.facets if facet.patch == patch):
-            face = Face(space, side)
-            if face.axis or piece.has(side.end):
-                density = functional.weight(face.frame.x) * face.measure
-                yield patch, face.trace, face.frame, density, slice(None)
+def _derivative(system: GalerkinSystem, functional: Integral | PointValue) -> Array:
+    """With respect to each coefficient, for one that is affine in u: this rank's part of a load."""
+    numbering, names = system.numbering, system.problem.equation.values
+    result, measure = numbering.zeros(), 0.0
+    if _is_plain(functional, system):
+        load = system.discretization.load(functional.weight, functional.patches)
+        result[names.index(functional.quantity)], measure = load, numbering.scaled(load).sum()
+    else:
+        for slab in _slabs(system, functional):
+            material = system.discretization.material(slab.batch)
+            _add_derivative(result, slab, partial(material.quantity, functional.quantity))
+            measure += float(slab.density.sum())
+    return result / _divisor(functional, *system.team.add(measure))
+
+
+def _slabs(system: GalerkinSystem, functional: Integral | PointValue) -> Iterator[_Slab]:
+    """This rank's points of a functional."""
+    discretization = system.discretization
+    if isinstance(functional, PointValue):
+        if at_point := discretization.at_point(functional.patch, functional.parameters):
+            frame = at_point.frame()
+            yield _Slab(at_point, frame, at_point.points_of(frame), np.ones(1))
+        return
+    patches = np.intersect1d(discretization.partition.patches, functional.patches).astype(int)
+    for batch in map(discretization.partition.own_part, discretization.batches_of(patches)):
+        for rows in batch.slabs:
+            frame = batch.frame(rows)
+            points = batch.points_of(frame, rows)
+            yield _Slab(batch, frame, points, functional.weight(points) * points.measure)
+    for face in discretization.faces(functional.facets):
+        density = functional.weight(face.points) * face.points.measure
+        yield _Slab(face.trace, face.frame, face.points, density)
 
 
 def _divisor(functional: Integral | PointValue, measure: float) -> float:
@@ -85,68 +140,22 @@ def _divisor(functional: Integral | PointValue, measure: float) -> float:
     return measure
 
 
-def moments(system: GalerkinSystem, functional: Integral | PointValue) -> Array:
-    """A linear functional's value for each function: this rank's part, as of a load."""
-    numbering, names = system.numbering, system.problem.equation.values
-    result, measure = numbering.zeros(), 0.0
-    if _is_plain(functional, system):
-        own, weighted = result[names.index(functional.quantity)], system.moments(functional.weight)
-        for patch in system.partition.parts.keys() & functional.patches:
-            numbering.block(own, patch)[:] = numbering.block(weighted, patch)
-        if functional.mean:
-            result /= _divisor(functional, *system.team.add(numbering.scaled(own).sum()))
-        return result
-    for patch, space, frame, density, rows in _points(system, functional):
-        quantity = partial(system.problem.materials[patch].quantity, functional.quantity)
-        _add(numbering.block(result, patch), space, frame, density, quantity, rows)
-        measure += float(density.sum())
-    return result / _divisor(functional, *system.team.add(measure))
+def _add_derivative(load: Array, slab: _Slab, quantity: _Quantity) -> None:
+    """Add Σ_q density·(Q(v) − Q(0)) for each function v, where the quantity Q is affine.
 
-
-def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array, Array]:
-    """The load and the Dirichlet values for z, the functional's sensitivity to the residual."""
-    numbering, problem, partition = system.numbering.whole, system.problem, system.partition
-    if not isinstance(functional, Flux):
-        return moments(system, functional), system.numbering.zeros()
-    load, nodal, c = (
-        numbering.zeros(),
-        np.zeros((problem.value_size, numbering.node_count)),
-        functional.component,
-    )
-    for facet in functional.facets:
-        face, condition = system.face(facet), problem.conditions.get(facet)
-        if condition is None:  # an interface
-
-            def through(x: Any, _: Array, gradient: Array, facet: Any = facet) -> Array:
-                flux = problem.materials[facet.patch].flux(x, list(gradient))
-                return dot(system.face(facet).normal, flux[c])
-
-            _add(numbering.block(load, facet.patch), face.trace, face.frame, np.ones(1), through)
-        elif facet in problem.held:
-            nodal[:, numbering.layer(numbering.nodes, facet).ravel()] = problem.held[facet][:, [c]]
-        elif condition.robin.constant != 0:
-            numbering.layer(load, facet)[c] += face.load(
-                condition.robin(face.frame.x) * face.measure
-            )
-    return partition.share(load), numbering.scaled(nodal[:, numbering.nodes])[:, partition.window]
-
-
-def _add(
-    out: Array,
-    space: Space,
-    frame: Frame,
-    density: Array,
-    quantity: _Quantity,
-    rows: slice = slice(None),
-) -> None:
-    """Add Σ_q density·quantity(v) for each function v, by trying a unit value and unit slopes."""
-    first, window = space.tables[0].rows(rows).window()
-    m, d = len(out), space.dimension
+    Q's coefficients come from trying a unit value, and a unit slope along each axis, of each entry.
+    """
+    (batch, frame, points, density), m = slab, len(load)
+    first, window = batch.tables[0].rows(slab.rows).window()
+    d, result = batch.dimension, np.zeros((m, len(batch), *batch.shape))
+    jet = np.zeros((1 + d, m, *frame.weight.shape))
+    at_zero = quantity(points, jet[0].copy(), np.zeros((m, d, *frame.weight.shape)))
     for i, a in np.ndindex(m, d + 1):
-        jet = np.zeros((1 + d, m, *frame.weight.shape))
+        jet[...] = 0
         jet[a, i] = 1
-        value, *slopes = frame.divide_by_weight(list(jet)) if space.rational else jet
-        factor = density * quantity(frame.x, value, frame.gradients(slopes))
+        value, *slopes = frame.divide_by_weight(list(jet)) if batch.rational else jet
+        factor = density * (quantity(points, value, frame.gradients(slopes)) - at_zero)
         if factor.any():
-            tests = [t.transposes[k == a - 1] for k, t in enumerate([first, *space.tables[1:]])]
-            out[i, window] += contract_all(tests, factor)
+            tests = [t.transposes[k == a - 1] for k, t in enumerate([first, *batch.tables[1:]])]
+            result[i, :, window] += contract_all(tests, factor)
+    batch.add(result, load)

@@ -29,12 +29,12 @@ class Sizes:
     """Counts for one entry of u, summed over the patches: floats, or arrays of shape (...).
 
     Each patch stands for `copies` (patches,) alike ones, and its form stores `arrays` (patches,)
-    numbers at a point. `unlikeness` is as `modes.plan` takes it, for the patches that have one;
+    numbers at a point. `mismatches` are for `modes.axis_roles`, of the patches that have them;
     only a single component, with no leading axes, may give any.
     """
 
     def __init__(
-        self, axes: Axes, copies: Array, arrays: Array, unlikeness: Mapping[int, Sequence[float]]
+        self, axes: Axes, copies: Array, arrays: Array, mismatches: Mapping[int, Sequence[float]]
     ) -> None:
         self._axes, self._copies = axes, copies
         self.dimension = axes.degree.shape[-1]
@@ -46,7 +46,7 @@ class Sizes:
         sweep, reduced_sweep = (arrays + order) * _swept(counts[:2], axes.functions)
         counts.sort()  # each patch's directions now go from the shortest to the longest
         self._points, _, self._functions, inner = counts
-        eigen_flops, mode_width = _diagonalization(axes, inner, unlikeness)
+        eigen_flops, mode_width = _diagonalization(axes, inner, mismatches)
 
         self.patches = float(copies.sum())
         self.functions = self._total(functions)
@@ -115,13 +115,13 @@ def _swept(points: Array, functions: Array) -> Array:
 
 
 def _diagonalization(
-    axes: Axes, inner: Array, unlikeness: Mapping[int, Sequence[float]]
+    axes: Axes, inner: Array, mismatches: Mapping[int, Sequence[float]]
 ) -> tuple[Array, Array]:
-    """By patch: `set_up` and `width` of `modes.plan`, whose plain plan bands the longest axis."""
+    """By patch: `set_up` and `width` of `modes.axis_roles`, which plainly band the longest axis."""
     n = np.maximum(inner[..., :-1], 1)
-    set_up, width = (n * n * (n + 300) + 1e5).sum(-1), n.sum(-1)
-    for patch, unlike in unlikeness.items():
+    set_up, width = modes.eigenproblem_cost(n).sum(-1), n.sum(-1)
+    for patch, mismatch in mismatches.items():
         shape = [max(int(size) - 2, 1) for size in axes.functions[patch].tolist()]
-        plan = modes.plan(shape, shape.index(max(shape)), unlike)
-        set_up[patch], width[patch] = plan.set_up, plan.width
+        roles = modes.axis_roles(shape, shape.index(max(shape)), mismatch)
+        set_up[patch], width[patch] = roles.set_up, roles.width
     return set_up, width

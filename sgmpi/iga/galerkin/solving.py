@@ -52,7 +52,7 @@ def solve(system: GalerkinSystem, solver: PreparedSolver, guess: Array | None = 
     """For the problem's own load and Dirichlet data, from any broken coefficients as a guess."""
     numbering, problem = system.numbering, system.problem
     needs_flux = any(isinstance(each, Flux) for each in problem.functionals)
-    start = lifting(numbering, problem)
+    start = lifting(system.discretization)
     if guess is not None:
         start = start + numbering.extend(numbering.unknowns(guess - start))
     rtol, warm = solver.settings.rtol, guess is not None
@@ -84,7 +84,7 @@ def iterate(
     state = Solution(u, load - system.act(u) if lifted else load, 0, "none")
     if not numbering.dofs:
         return state
-    may_lose_digits = needs_balance or lifted or direct or system.stiff_springs
+    may_lose_digits = needs_balance or lifted or direct or system.natural.is_stiff.any()
     rhs, step_rtol = numbering.restrict(state.residual), rtol
     if warm and system.definite:
         # The tolerance is for u, so that of the step is rtol·‖u‖ / ‖step‖, in the energy norm.
@@ -130,7 +130,7 @@ def _excess(
     numbering, team, u = system.numbering, system.team, state.coefficients
     # 1. The step's error against ‖u‖: a step that undoes a lifting can have far more energy than u.
     # So can a stiff Robin side that holds u away from zero, and its energy is therefore left out.
-    stiff = system.stiff_springs
+    stiff = system.natural.is_stiff.any()
     energy = abs(team.dot(u, system.act(u, False))) if stiff else state.energy(load, team)
     excess = step_error / (_ENERGY_SLACK * rtol * math.sqrt(energy)) if energy else 0.0
     # 2. The balance of load and reactions: an assembled matrix lets a good conductor leak.
@@ -147,9 +147,8 @@ def _excess(
 
 def _imbalance(system: GalerkinSystem, load: Array, residual: Array) -> float:
     """What the unknowns' own residuals add up to, relative to all loads and reactions."""
-    numbering = system.numbering.whole
+    numbering = system.discretization.whole.numbering
     load, residual = map(system.partition.summed, (load, residual))
     rest = np.abs(numbering.restrict(residual).reshape(-1, numbering.value_size).sum(0)).sum()
-    nodal = (np.bincount(numbering.nodes, each) for each in numbering.scaled(residual))
-    total = sum(np.abs(each).sum() for each in nodal) + np.abs(load).sum()
+    total = np.abs(numbering.at_nodes(residual)).sum() + np.abs(load).sum()
     return float(rest / total) if total else 0.0

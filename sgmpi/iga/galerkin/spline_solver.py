@@ -1,21 +1,22 @@
 """The built-in `ComponentSolver`: isogeometric Galerkin on the space of each level."""
 
-import math
 import time
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
-from sgmpi.base.arrays import Array
+import numpy as np
+
+from sgmpi.base.arrays import Array, Indices
 from sgmpi.base.component import Divisibility, Level, Outcome, Trial
 from sgmpi.base.team import Team
 from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.geometry.joining.cells import ALONG
 from sgmpi.iga.fields.sampling import GridSampler
 from sgmpi.iga.galerkin import coarsening, solving
 from sgmpi.iga.galerkin.cost import Method, Outlook, Workload
 from sgmpi.iga.galerkin.system import GalerkinSystem
+from sgmpi.iga.operators.discretization import GalerkinDiscretization
+from sgmpi.iga.preconditioners.coarse import CoarseProblem
 from sgmpi.iga.preconditioners.decomposition import Decomposition, decompositions
 from sgmpi.iga.solvers import petsc_options
 from sgmpi.iga.solvers.linear_solver import LinearSolver, NotConvergedError
@@ -60,9 +61,10 @@ class SplineSolver:
 
     def unknowns(self, level: Level) -> int:
         """Each vertex, edge, face and interior has n − 2 functions along each of its axes."""
-        return sum(
-            count * math.prod(refinement.size(level[colour]) - 2 for refinement, colour in axes)
-            for axes, count in self._free_cells.items()
+        patches, directions, free_entries = self._free_cells
+        inner = self.spaces.table(lambda each, colour: each.size(level[colour]) - 2.0)
+        return round(
+            np.where(directions >= 0, inner[patches, directions], 1).prod(1) @ free_entries
         )
 
     def cost(self, level: Level, iterations: float | None = None) -> float:
@@ -72,7 +74,7 @@ class SplineSolver:
         return self.workload(level).bytes
 
     def field_bytes(self, level: Level) -> float:
-        return 8 * self.problem.value_size * self.spaces.starts(level)[-1]
+        return 8 * self.problem.value_size * self.spaces.functions(level)
 
     def divisibility(self, level: Level) -> Divisibility:
         """Only our own preconditioner is shared: the others need the whole matrix."""
@@ -106,12 +108,13 @@ class SplineSolver:
 
     def system(self, level: Level, team: Team | None = None) -> GalerkinSystem:
         """Collective. A method that the user's PETSc options choose gets double precision."""
-        method = Method.DOUBLE if self._has_options else self.workload(level).method
-        coarse = None
-        if self._coarse and (own := coarsening.coarse_level(self._coarse, self.spaces, level)):
-            coarse = partial(self._coarse_system, own)
-        spaces = self.spaces.at(level)
-        return GalerkinSystem(spaces, self.problem, self._plans, team or Team(), method, coarse)
+        workload = self.workload(level)
+        method = (
+            Method.DOUBLE if self._has_options else None if workload.direct else workload.method
+        )
+        discretization = GalerkinDiscretization(self.spaces.at(level), self.problem, team or Team())
+        coarse = partial(self._coarse_problem, level)
+        return GalerkinSystem(discretization, lambda: self._decompositions, method, coarse)
 
     def settings(self, level: Level) -> LinearSolver:
         return replace(self.linear_solver, direct=self.workload(level).direct)
@@ -134,13 +137,21 @@ class SplineSolver:
         needed = coarsening.needs_coarse_problem(self.problem)
         return coarsening.coarse_spaces(self.spaces) if needed else None
 
+    def _coarse_problem(self, level: Level) -> CoarseProblem | None:
+        own = self._coarse and coarsening.coarse_level(self._coarse, self.spaces, level)
+        if self._coarse is None or not own:
+            return None
+        if own not in self._last_coarse_problem:
+            discretization = GalerkinDiscretization(self._coarse.at(own), self.problem, Team())
+            system = GalerkinSystem(discretization, lambda: self._decompositions, None)
+            self._last_coarse_problem.clear()
+            self._last_coarse_problem[own] = system.as_coarse_problem()
+        return self._last_coarse_problem[own]
+
     @cached_property
-    def _coarse_system(self) -> Callable[[Level], GalerkinSystem]:
-        coarse, problem, plans = self._coarse, self.problem, self._plans
-        assert coarse is not None
-        return lru_cache(1)(
-            lambda level: GalerkinSystem(coarse.at(level), problem, plans, Team(), Method.DOUBLE)
-        )
+    def _last_coarse_problem(self) -> dict[Level, CoarseProblem | None]:
+        """Components that follow one another mostly have the same one."""
+        return {}
 
     @cached_property
     def _has_options(self) -> bool:
@@ -152,20 +163,17 @@ class SplineSolver:
 
     @cached_property
     def _outlook(self) -> Outlook:
-        return Outlook(self.spaces, self.problem, sum(len(plan.stars) for plan in self._plans))
+        return Outlook(
+            self.spaces, self.problem, sum(len(each.stars) for each in self._decompositions)
+        )
 
     @cached_property
-    def _plans(self) -> list[Decomposition]:
+    def _decompositions(self) -> list[Decomposition]:
         return decompositions(self.problem)
 
     @cached_property
-    def _free_cells(self) -> Counter[tuple]:
-        """The free entries of u at the domain's cells, by the meshes along those."""
-        counts: Counter[tuple] = Counter()
-        spaces, m = self.spaces, self.problem.value_size
-        for cell in self.problem.cells.all:
-            patch, ends, axes = cell.members[0]
-            rank = self.problem.constraints[patch][tuple(min(e, ALONG) for e in ends)].trace()
-            key = tuple((spaces.refinements[patch][k], spaces.colours[patch][k]) for k, _ in axes)
-            counts[key] += m - round(rank)
-        return counts
+    def _free_cells(self) -> tuple[Indices, Indices, Array]:
+        """For each cell: a patch, its directions along the cell or −1, and u's free entries."""
+        cells, m, d = self.problem.cells, self.problem.value_size, self.problem.domain.dimension
+        fixed = np.einsum("nii->n", self.problem.constraints.reshape(-1, m, m)[cells.first]).round()
+        return cells.first[:, None] // 3**d, cells.directions[cells.first], m - fixed

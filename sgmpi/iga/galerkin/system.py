@@ -1,125 +1,81 @@
-"""A component's linear system, A = Eᵀ Bᵀ D B E with the boundary terms."""
+"""A component's linear system: the stiffness of a discretization, its load and preconditioner."""
 
-import itertools
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, outer
+from sgmpi.base.arrays import Array, grouped
 from sgmpi.base.errors import InputError
-from sgmpi.base.team import Team
 from sgmpi.equations.data import ONE, Datum
-from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.geometry.patches.part import Facet
+from sgmpi.equations.equation import Form, Material
 from sgmpi.iga.galerkin.cost import Method
-from sgmpi.iga.galerkin.natural import NaturalData
 from sgmpi.iga.operators import assembly
-from sgmpi.iga.operators.boundary import Face
-from sgmpi.iga.operators.stiffness import Stiffness
-from sgmpi.iga.operators.volume import Volume
-from sgmpi.iga.preconditioners.coarse import CoarseCorrection
+from sgmpi.iga.operators.discretization import GalerkinDiscretization
+from sgmpi.iga.operators.matrix_free import MatrixFree, Operator
+from sgmpi.iga.operators.natural import NaturalSides
+from sgmpi.iga.preconditioners.coarse import CoarseProblem
 from sgmpi.iga.preconditioners.decomposition import Decomposition
 from sgmpi.iga.preconditioners.distortion import is_nearly_separable
-from sgmpi.iga.preconditioners.fitting import Fit
-from sgmpi.iga.preconditioners.schwarz import Schwarz, summed
-from sgmpi.iga.solvers.inner import Map, Single
-from sgmpi.iga.spaces.numbering import Numbering
-from sgmpi.iga.spaces.partition import Partition, Piece
-from sgmpi.iga.spaces.space import Space
+from sgmpi.iga.preconditioners.fitting import Fit, Fitter
+from sgmpi.iga.preconditioners.schwarz import Schwarz
+from sgmpi.iga.solvers.embedded import factorize
+from sgmpi.iga.solvers.flexible_cg import Map
+from sgmpi.iga.solvers.inner import Single
 
 FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
-# Several times what a scalar problem takes for five digits.
+# The most steps in single precision: several times what a scalar problem takes for five digits.
 _SINGLE_STEPS = 60
+# The matrix diagonal must lie well within single precision's range, or its products would not.
+_SINGLE_RANGE = 1e25
+# Raises the diagonal of a coarse matrix above the round-off in a very slender body.
+_COARSE_SHIFT = 1e-13
 
 
 class GalerkinSystem:
     """A `LinearSystem`. `load` and `act` are on broken coefficients, before any are fixed.
 
-    Building it and its methods are collective. Each rank of a team has its own slices of the
-    patches, but all of their sides.
+    `method` is None for one that is to be solved directly. Building it and its methods are
+    collective.
     """
 
     def __init__(
         self,
-        spaces: Sequence[Space],
-        problem: BoundaryValueProblem,
-        plans: Sequence[Decomposition],
-        team: Team,
-        method: Method,
-        coarse: Callable[[], "GalerkinSystem"] | None = None,
+        discretization: GalerkinDiscretization,
+        decompositions: Callable[[], Sequence[Decomposition]],
+        method: Method | None,
+        coarse: Callable[[], CoarseProblem | None] = lambda: None,
     ) -> None:
-        nested = method is Method.REDUCED
-        self._coarse, plain = coarse, not (spaces[0].rational or problem.floating)
-        self._separable = plain and all(is_nearly_separable(problem, i) for i in range(len(spaces)))
-        self.spaces, self.problem, self._plans, self.team = spaces, problem, plans, team
-        self.partition = Partition(spaces, team)
-        self.numbering = Numbering(self.partition, problem)
+        self.discretization, self._decompositions, self._coarse = (
+            discretization,
+            decompositions,
+            coarse,
+        )
+        self.problem, self.team = problem, team = discretization.problem, discretization.team
+        self.partition, self.numbering = discretization.partition, discretization.numbering
         self.size, self.block_size = self.numbering.size, problem.value_size
-        self.bends = problem.equation.traits.bends
-        self._faces: dict[Facet, Face] = {}
-        self._moments: dict[Datum, Array] = {}
+        self.bends, self._method = problem.equation.traits.bends, method
 
-        own = [piece.of(spaces[piece.patch]) for piece in self.partition.pieces]
-        self._volumes = cheap = self._integrate(own, True, not nested)
-        fitted = spaces
-        if nested:  # only a patch's own ranks need its first axis, and each only its own part
-            fitted = [space.reduced(first=1) for space in spaces]
-            cheap = self._integrate([space.reduced() for space in own], False, True)
-        self._natural = NaturalData(problem, self.face)
-        self.stiff_springs, springs = self._natural.stiff_springs, self._natural.springs
-        self.load = self.balanced(self._natural.added_to(self.sources(), self.numbering))
-        (indefinite,) = team.add(sum(not volume.form.definite for volume in self._volumes))
-        self.definite = not indefinite and all(a.min() >= 0 for own in springs for _, a in own)
+        self.natural = NaturalSides(discretization)
+        # The preconditioner is fitted to the operator that its iteration uses.
+        self._fitter = self._new_fitter() if method in (Method.DOUBLE, Method.SINGLE) else None
+        self._stiffness = discretization.operator(_stiffness, self._data, self._fitter)
+        self._reduced: Operator | None = None
+        self.load = self.balanced(self.sources() + self.natural.load)
+        (indefinite,) = team.add(sum(not form.definite for form in self._stiffness.forms))
+        self.definite = not indefinite and self.natural.is_definite
         self._check_held()
-        floating = list(map(self._floats, range(len(spaces))))
-        self._fits = [
-            Fit(self.partition, fitted, cheap, plan.direction, floating, springs) for plan in plans
-        ]
-        self._sparse = list(map(self._boundary_matrix, self.partition.pieces))
-        for volume in {*self._volumes, *cheap} if spaces[0].rational else ():
-            volume.divide_by_weight()
-        self.apply = Stiffness(self.numbering, self._volumes, self._sparse)
-        self.act, self._single = self.apply.act, None
-        if method is not Method.DOUBLE and self._fits_single_precision():
-            single = partial(Stiffness, self.numbering, boundary=self._sparse, dtype=np.float32)
-            self._single = single(self._volumes), single(cheap, copy=True) if nested else None
 
-    def face(self, facet: Facet) -> Face:
-        if facet not in self._faces:
-            self._faces[facet] = Face(self.spaces[facet.patch], facet.side)
-        return self._faces[facet]
+    @cached_property
+    def apply(self) -> MatrixFree:
+        return MatrixFree(self._stiffness, self._boundary)
 
-    def moments(self, datum: Datum) -> Array:
-        """∫ datum·v for each function v of the patches on which it is a source or a weight."""
-        if datum.constant is not None and datum is not ONE:
-            return (
-                datum.constant * self.moments(ONE) if datum.constant else self.numbering.zeros()[0]
-            )
-        if datum not in self._moments:
-            self._moments[datum] = total = np.zeros(self.partition.size)
-            for patch, volume in zip(self.partition.parts, self._volumes, strict=True):
-                self.partition.block(total, patch)[:] = volume.moments.get(datum, 0)
-        return self._moments[datum]
+    def act(self, u: Array, boundary: bool = True) -> Array:
+        return self.apply.act(u, boundary)
 
     def matrix(self) -> Any:
-        from scipy.sparse import block_array, block_diag
-
-        m, parts = self.block_size, []
-        for space, volume, sparse in zip(self.spaces, self._volumes, self._sparse, strict=True):
-            parts.append(assembly.blocks(space.tables, volume.form, m))
-            for i in range(m) if sparse is not None else ():
-                parts[-1][i, i] = parts[-1][i, i] + sparse
-
-        def joined(i: int, j: int) -> Any:
-            blocks = [part.pop((i, j)) for part in parts]
-            return block_diag(blocks, "csr") if len(blocks) > 1 else blocks[0]
-
-        rows = [[joined(i, j) for j in range(m)] for i in range(m)]
-        return self.numbering.restrict_matrix(
-            block_array(rows, format="csr") if m > 1 else rows[0][0]
-        )
+        return self._stiffness.matrix(self._boundary)
 
     @cached_property
     def preconditioner(self) -> Map:
@@ -127,158 +83,163 @@ class GalerkinSystem:
 
     @cached_property
     def single(self) -> Single | None:
-        if not self._single:
+        if self._method in (None, Method.DOUBLE) or not self.definite:
             return None
-        (apply, likeness), project = self._single, self.numbering.project
+        diagonals = [fit.diagonal for fit in self._fits if fit.diagonal.size]
+        fits = all(
+            1 / _SINGLE_RANGE < each.min() <= each.max() < _SINGLE_RANGE for each in diagonals
+        )
+        if self.team.add(not fits)[0]:
+            return None
+        reduced, self._reduced, project = self._reduced, None, self.numbering.project
         return Single(
-            apply,
+            MatrixFree(self._stiffness, self._boundary, np.float32),
             self._schwarz(np.float32),
-            likeness,
+            reduced and MatrixFree(reduced, self._boundary, np.float32, copy=True),
             lambda x: project(x.astype(float)),
             _SINGLE_STEPS * self.block_size**2,
         )
 
     def drop_single(self) -> None:
-        self._single = None
+        self._method = Method.DOUBLE
         del self.single
 
-    @cached_property
-    def inverse(self) -> Map | None:
-        """For a coarse problem. The shift outweighs the round-off in a very slender body."""
-        from sgmpi.iga.solvers.embedded import factorize
-
+    def as_coarse_problem(self) -> CoarseProblem | None:
         if not self.size:
             return None
         matrix = self.matrix()
-        matrix.setdiag(matrix.diagonal() * (1 + 1e-13))
-        return factorize(matrix).solve
+        matrix.setdiag(matrix.diagonal() * (1 + _COARSE_SHIFT))
+        return CoarseProblem(self.numbering, factorize(matrix).solve)
 
     def energy_of(self, rhs: Array) -> float:
-        """About that of the solution for a right-hand side."""
-        if not self.single:
-            return abs(self.team.dot(rhs, self.preconditioner(rhs)))
+        """About that of the solution for a right-hand side: r·M⁻¹r."""
+        precondition = self.single.precondition if self.single else self.preconditioner
         scale = self.team.size_of(rhs) or 1.0
-        return (
-            abs(self.team.dot(rhs, self.single.precondition((rhs / scale).astype(np.float32))))
-            * scale
-        )
+        return abs(self.team.dot(rhs, precondition(rhs / scale))) * scale
 
     @property
     def matrix_error(self) -> float:
-        lines = {line for space in self.spaces for line in space.lines}
+        lines = self.discretization.space.lines
         return 2e-16 * max(float((1 / np.diff(line.basis.breaks)).sum()) for line in lines)
 
     def null_space(self) -> Array | None:
-        if self.block_size == 1:
+        if not self.bends:
             return None
-        numbering = self.numbering
-        x = np.empty((self.block_size, len(numbering.nodes)))
-        for patch, space in enumerate(self.spaces):
-            own = space.patch.on_grid([line.basis.greville for line in space.lines], False).x
-            for axis, line in enumerate(() if space.rational else space.lines, 1):
-                own = line.basis.interpolate(own.swapaxes(0, axis)).swapaxes(0, axis)
-            numbering.block(x, patch)[:] = own
+        numbering, d = self.numbering, self.discretization.space.dimension
+        x = np.empty((d, self.partition.size))
+        for batch in self.discretization.batches:
+            values = batch.with_lines(lambda line: line.at_greville, range(d)).frame().x
+            batch.put(values if batch.rational else batch.interpolate(values), x)
         motions = self.problem.equation.free_motions(x - x.mean(1, keepdims=True))
         return np.array([numbering.unknowns(numbering.scaled(motion)) for motion in motions])
 
-    def balanced(self, load: Array) -> Array:
-        """On a floating piece, whatever the quadrature leaves of an imbalance is spread evenly."""
-        dot = self.team.dot
-        for constant, moments in self._floating:
-            load = load - moments * (dot(load, constant) / dot(moments, constant))
-        return load
-
-    def centred(self, broken: Array) -> Array:
-        """The solution, shifted to a mean of zero on each floating piece."""
-        dot = self.team.dot
-        for constant, moments in self._floating:
-            broken = broken - constant * (dot(moments, broken) / dot(moments, constant))
-        return broken
-
-    def _schwarz(self, dtype: type) -> Map:
-        numbering, pairs = self.numbering, zip(self._plans, self._fits, strict=True)
-        local = summed([Schwarz(plan, numbering, fit, dtype) for plan, fit in pairs], numbering)
-        if not (coarse := self._coarse and self._coarse()) or not coarse.inverse:
-            return local
-        correction = CoarseCorrection(numbering, coarse.numbering, coarse.inverse, dtype)
-        return lambda residual: local(residual) + correction(residual)
-
-    def _fits_single_precision(self) -> bool:
-        """Whether the matrix is definite, with entries well within that narrow range."""
-        diagonals = (fit.diagonal(piece) for fit in self._fits for piece in self.partition.pieces)
-        (unfit,) = self.team.add(any(not 1e-25 < d.min() <= d.max() < 1e25 for d in diagonals))
-        return self.definite and not unfit
-
-    def _integrate(self, spaces: Sequence[Space], loads: bool, diagonals: bool) -> list[Volume]:
-        problem, volumes = self.problem, []
-        directions = [plan.direction for plan in self._plans] * diagonals * (not self._separable)
-        for piece, space in zip(self.partition.pieces, spaces, strict=True):
-            patch, material = piece.patch, problem.materials[piece.patch]
-            data = [*material.source, *problem.weights(patch), *[ONE] * self._floats(patch)] * loads
-            volumes.append(
-                Volume(space, problem.domain.diagnostics[patch], material, data, directions)
-            )
-        return volumes
-
-    def _floats(self, patch: int) -> bool:
-        return self.problem.domain.pieces[patch] in self.problem.floating
-
     def sources(self) -> Array:
-        total = self.numbering.zeros()
-        for patch in self.partition.parts:
-            material = self.problem.materials[patch]
-            for own, datum in zip(self.numbering.block(total, patch), material.source, strict=True):
-                if datum.constant != 0:
-                    moments = self.moments(datum if datum.constant is None else ONE)
-                    np.multiply(datum.constant or 1, self.numbering.block(moments, patch), out=own)
-        for source, piece in itertools.product(self.problem.point_sources, self.partition.pieces):
-            if source.patch == piece.patch:
-                space = self.spaces[source.patch].at_point(source.parameters)
-                first, *others = (table.dense()[0] for table in space.tables)
-                weight = space.frame().weight if space.rational else 1
-                load = outer([np.array(source.strength), first[piece.layers], *others]) / weight
-                self.numbering.block(total, source.patch)[:, piece.owned] += load
+        """∫ f·v, with the point sources."""
+        discretization, total = self.discretization, self.numbering.zeros()
+        for entry, row in enumerate(total):
+            sources = grouped(material.source[entry] for material in self.problem.materials)
+            for datum, patches in sources.items():
+                row += discretization.load(datum, patches)
+        for source in self.problem.point_sources:
+            if batch := discretization.at_point(source.patch, source.parameters):
+                weight = batch.frame().weight
+                density = np.multiply.outer(source.strength, weight ** -float(batch.rational))
+                batch.add(assembly.load_vector(batch.tables, density), total)
         return total
 
+    def balanced(self, load: Array) -> Array:
+        """On a floating piece, whatever the quadrature leaves of an imbalance is spread evenly."""
+        if not self.problem.floating:
+            return load
+        return load - self._floating_load * self._per_volume(self.numbering.scaled(load))
+
+    def centred(self, u: Array) -> Array:
+        """The solution, shifted to a mean of zero on each floating piece."""
+        if not self.problem.floating:
+            return u
+        return u - self.numbering.scaled(self._per_volume(self._floating_load * u))
+
+    def _per_volume(self, terms: Array) -> Array:
+        """For each function: the sum of the terms on its floating piece, per volume."""
+        pieces, count = self._function_pieces, max(self.problem.domain.pieces) + 1
+        rows = terms.ravel(), self.numbering.scaled(self._floating_load)
+        sums, volumes = self.team.total(np.array([np.bincount(pieces, row, count) for row in rows]))
+        return (sums / np.where(volumes > 0, volumes, np.inf))[pieces]
+
+    @cached_property
+    def _function_pieces(self) -> np.ndarray:
+        functions = np.arange(self.partition.window.start, self.partition.window.stop)
+        patches = self.discretization.space.starts.searchsorted(functions, "right") - 1
+        return np.take(self.problem.domain.pieces, patches)
+
+    @cached_property
+    def _floating_load(self) -> Array:
+        """∫ v on the floating pieces."""
+        floats = np.isin(self.problem.domain.pieces, list(self.problem.floating))
+        return self.discretization.load(ONE, np.flatnonzero(floats))
+
+    def _data(self, patch: int) -> list[Datum]:
+        """All whose load vectors will be needed."""
+        problem = self.problem
+        floats = problem.domain.pieces[patch] in problem.floating
+        return [*problem.materials[patch].source, *problem.weights(patch), *[ONE] * floats]
+
+    def _new_fitter(self) -> Fitter:
+        problem, space = self.problem, self.discretization.space
+        is_separable = not (space.rational or problem.floating or problem.robin_sides) and all(
+            is_nearly_separable(problem, patch) for patch in range(len(problem.materials))
+        )
+        units = [each.unit for each in self._decompositions()]
+        return Fitter(self.discretization, units, self.natural.robin, is_separable)
+
+    @cached_property
+    def _fits(self) -> list[Fit]:
+        fitter, self._fitter = self._fitter, None
+        if fitter is None:
+            fitter, is_reduced = self._new_fitter(), self._method is Method.REDUCED
+            operator = self.discretization.operator(_stiffness, observer=fitter, reduced=is_reduced)
+            self._reduced = operator if is_reduced else None
+        robin = self.natural.matrix
+        diagonal = np.zeros(self.partition.size) if robin is None else np.abs(robin.diagonal())
+        return fitter.fits(self.numbering.scaled(self.numbering.scaled(diagonal)))
+
+    def _schwarz(self, dtype: type) -> Map:
+        return Schwarz(
+            self.discretization, self._decompositions(), self._fits, self._coarse(), dtype
+        )
+
+    @cached_property
+    def _boundary(self) -> Any:
+        """The Robin terms, and a Robin-like term on one function of each floating piece.
+
+        A balanced load leaves that function at zero, so the term only makes the matrix definite.
+        """
+        if not self.problem.floating:
+            return self.natural.matrix
+        diagonal, starts, pinned = self._fits[0].diagonal, self.discretization.space.starts, []
+        window, owned = self.partition.window, self.partition.bounds[self.team.rank :][:2]
+        for piece in self.problem.floating:
+            patch = self.problem.domain.patches_of(piece)[0]
+            if owned[0] <= starts[patch] < owned[1]:
+                own = np.arange(starts[patch], min(starts[patch + 1], window.stop)) - window.start
+                pinned.append(own[np.argpartition(diagonal[own], len(own) // 2)[len(own) // 2]])
+        index = np.array(pinned, int)
+        pins = assembly.sparse([assembly.Triplets(diagonal[index], index, index)], len(diagonal))
+        return pins if self.natural.matrix is None else pins + self.natural.matrix
+
     def _check_held(self) -> None:
-        problem, pieces = self.problem, self.problem.domain.pieces
-        held = np.zeros(max(pieces) + 1)
-        held[[*(pieces[facet.patch] for facet in problem.held), *problem.floating]] = 1
-        sprung = (any(alpha.any() for _, alpha in own) for own in self._natural.springs)
-        held[list(itertools.compress(pieces, sprung))] = 1
-        own = zip(self.partition.pieces, self._volumes, strict=True)
-        held[[pieces[piece.patch] for piece, volume in own if volume.form.reactive]] = 1
+        problem, pieces = self.problem, np.array(self.problem.domain.pieces)
+        held = np.zeros(pieces.max() + 1)
+        held[pieces[[facet.patch for facet in problem.held]]] = held[list(problem.floating)] = 1
+        held[pieces[self.natural.is_holding.any((1, 2))]] = 1
+        for batch, form in zip(self._stiffness.batches, self._stiffness.forms, strict=True):
+            held[pieces[batch.patches]] += form.reactive
         if not self.team.total(held).all():
             raise InputError(
                 "the reaction and the Robin coefficients vanish on this grid, which leaves a "
                 f"singular Neumann problem; {FINER}"
             )
 
-    def _boundary_matrix(self, piece: Piece) -> Any:
-        patch, pieces = piece.patch, self.problem.domain.pieces
-        springs, space = self._natural.springs[patch], self.spaces[patch]
-        masses = [piece.entries(face.mass(density), space) for face, density in springs]
-        if self._floats(patch) and pieces.index(pieces[patch]) == patch and not piece.interval[0]:
-            # A balanced load leaves one spring unstretched, so it only makes the matrix definite.
-            from scipy.sparse import coo_array
 
-            diagonal = self._fits[0].diagonal(piece).ravel()
-            middle = [int(np.argpartition(diagonal, len(diagonal) // 2)[len(diagonal) // 2])]
-            masses.append(
-                coo_array((diagonal[middle], (middle, middle)), diagonal.shape * 2).tocsr()
-            )
-        return sum(masses[1:], masses[0]) if masses else None
-
-    @cached_property
-    def _floating(self) -> list[tuple[Array, Array]]:
-        """For each floating piece: the function 1 on it, and its moments."""
-        found = []
-        for piece in sorted(self.problem.floating):
-            constant, moments = self.numbering.zeros(), self.numbering.zeros()
-            for patch in self.partition.parts.keys() & self.problem.domain.patches_of(piece):
-                self.numbering.block(constant, patch)[:] = 1
-                self.numbering.block(moments, patch)[:] = self.numbering.block(
-                    self.moments(ONE), patch
-                )
-            found.append((self.numbering.scaled(constant), moments))
-        return found
+def _stiffness(material: Material) -> Form:
+    return material

@@ -3,7 +3,6 @@
 import ctypes
 import importlib.util
 import os
-from collections.abc import Sequence
 from ctypes import c_double, c_int64, c_void_p
 from functools import cache
 from typing import Any
@@ -11,41 +10,31 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, aligned
+from sgmpi.base.arrays import Indices, aligned
 from sgmpi.base.splines import Tabulation
 
 _VARIANTS = ["baseline", "avx2", "avx512"]
 FORM_ENTRIES = 13
-_ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
+# The kernels that are called from Python: their result, and their pointer or integer arguments.
+# All others take one struct, and are called from a `Program`.
 _SIGNATURES = {
-    "apply": "ppppippppi",
-    "elastic": "ppppippppi",
-    "factorize": "ipiii",
-    "substitute": "ipiiip",
-    "change": "pipp",
-    "gather": "ipippp",
-    "scatter": "ipippp",
-    "newton": "iipppppp",
-    "metric": "ppippdiipp",
-    "moments": "ppipiip",
-    "totals": "pippp",
+    "run": (None, "iip"),
+    "factorize": (ctypes.c_int, "ipiii"),
+    "newton": (c_double, "iipppppp"),
 }
-_NARROW = {"factorize", "substitute", "change", "gather", "scatter", "newton"}  # AVX2 at most
-_RESULTS = {"metric": c_double, "newton": c_double, "factorize": ctypes.c_int}
-_TYPES: dict[str, Any] = {"p": c_void_p, "i": c_int64, "d": c_double}
+_WIDEST = {"apply", "elastic", "metric", "sums", "totals"}  # the others gain nothing from AVX-512
 
 
 class Library:
     def __init__(self, shared: ctypes.CDLL, variant: int) -> None:
         self._shared, self._variant, self._kernels = shared, variant, dict[tuple, Any]()
         self.variant = _VARIANTS[variant]
-        self.metric, self.moments = self.kernel("metric"), self.kernel("moments")
 
     def kernel(self, name: str, dtype: type = np.float64) -> Any:
         if (name, dtype) not in self._kernels:
             function = self._shared[f"{name}_{np.finfo(dtype).bits}_{self._variant_of(name)}"]
-            function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
-            function.restype = _RESULTS.get(name)
+            function.restype, letters = _SIGNATURES.get(name, (None, "p"))
+            function.argtypes = [c_void_p if letter == "p" else c_int64 for letter in letters]
             self._kernels[name, dtype] = function
         return self._kernels[name, dtype]
 
@@ -54,7 +43,13 @@ class Library:
         return (64 if self._variant_of(name) == 2 else 32) // np.dtype(dtype).itemsize
 
     def _variant_of(self, name: str) -> int:
-        return min(self._variant, 1) if name in _NARROW else self._variant
+        return self._variant if name in _WIDEST else min(self._variant, 1)
+
+
+def variant() -> str:
+    """Which kernels run: avx512, avx2, baseline or numpy."""
+    loaded = library()
+    return loaded.variant if loaded else "numpy"
 
 
 def library() -> Library | None:
@@ -68,32 +63,35 @@ def _load(wanted: str) -> Library | None:
     if wanted == "numpy" or spec is None or ctypes.sizeof(c_void_p) != 8:
         return None
     shared = ctypes.CDLL(spec.origin)
-    if not hasattr(shared, "best_variant"):  # left in a checkout by an older build
+    if not hasattr(shared, "run_64_0"):  # left in a checkout by an older build
         return None
     best = shared.best_variant()
     return Library(shared, min(best, _VARIANTS.index(wanted)) if wanted in _VARIANTS else best)
 
 
 def address(array: np.ndarray) -> int:
-    """Of an array in C order; if it is writable, in a third of the time of `ctypes.data`."""
+    """Of an array's first entry; mostly in a third of the time of `ctypes.data`."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
-    except TypeError:
+    except (TypeError, ValueError):
         return array.ctypes.data
 
 
-def pointers(arrays: Sequence[Array | None]) -> ctypes.Array:
-    return (c_void_p * len(arrays))(*[None if a is None else a.ctypes.data for a in arrays])
+def addresses(array: np.ndarray | None) -> Indices | int:
+    """Those of the entries along the first axis, which is a batch's. None is the null pointer."""
+    if array is None:
+        return 0
+    if len(array) == 1:
+        return address(array)
+    return address(array) + array.strides[0] * np.arange(len(array))
 
 
-def leading_axes(tables: Sequence[Tabulation], dtype: type = np.float64) -> tuple[int, int]:
-    """The addresses of axes 0 and 1, valid while the tables live. In 2D, axis 1 is one point."""
-    first, middle = [*tables[:-1], _ONE_POINT][:2]
-    return _packed(first, 0, dtype).address, _packed(middle, 0, dtype).address
-
-
-def last_axis(tables: Sequence[Tabulation], lanes: int, dtype: type) -> int:
-    return _packed(tables[-1], lanes, dtype).address
+def packed(table: Tabulation, dtype: type = np.float64, lanes: int = 0) -> int:
+    """The address of a table as the struct `Lanes` or, with no lanes, `Table`, while it lives."""
+    known = _packs.setdefault(table, {})
+    if (lanes, dtype) not in known:
+        known[lanes, dtype] = _Packed(table, lanes, dtype)
+    return known[lanes, dtype].address
 
 
 class _Packed:
@@ -116,10 +114,3 @@ class _Packed:
 
 
 _packs: "WeakKeyDictionary[Tabulation, dict[tuple, _Packed]]" = WeakKeyDictionary()
-
-
-def _packed(table: Tabulation, lanes: int, dtype: type) -> _Packed:
-    known = _packs.setdefault(table, {})
-    if (lanes, dtype) not in known:
-        known[lanes, dtype] = _Packed(table, lanes, dtype)
-    return known[lanes, dtype]

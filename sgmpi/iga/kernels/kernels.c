@@ -10,7 +10,7 @@
 #include "operator.h"
 #if PRECISION == 64
 #include "metric.h"
-#include "moments.h"
+#include "loads.h"
 #endif
 #if PRECISION == 64 && VARIANT < 2
 #include "quadrature.h"

@@ -73,25 +73,33 @@ INLINE void metric_plane(int order, const Table *axis, int64_t width, const doub
     *lowest = low;
 }
 
-/* Writes w |det J| J^-1 J^-T, the points and w |det J| for the planes from `begin` to `end`,
- * and J^-1 if there is room for it. Returns the least of sign * det J; with sign 0, of |det J|.
- * `layers` is the homogeneous net, contracted along axis 2,
- * with shape (size0, d + 1, cells, 2). `scratch` holds 12 * cells vectors. */
-EXPORT(double, metric)(const Table *axis0, const Table *axis1, int64_t width, vec *layers,
-                       const double *const *weights, double sign, int64_t begin, int64_t end,
-                       double *const *out, vec *scratch) {
+/* Writes w |det J| J^-1 J^-T, the points and w |det J| for one patch's planes from `begin` to `end`,
+ * and J^-1 if there is room for it. `lowest` gets the least of sign * det J; with sign 0, of |det J|.
+ * `sheets` is the homogeneous net, contracted along axis 2, with shape (size0, d + 1, cells, 2).
+ * `scratch` holds 12 * cells vectors. */
+typedef struct {
+    const Table *axis0, *axis1;
+    int64_t width, sign, begin, end;
+    vec *sheets, *scratch;
+    double *lowest;
+    const double *weights[3];
+    double *out[INVERSE + 9];
+} Metric;
+
+EXPORT(void, metric)(const Metric *m) {
+    const Table *axis0 = m->axis0, *axis1 = m->axis1;
     const int64_t order = axis0->order, fields = axis1->order == 1 ? 3 : 4;
-    const int64_t cells = fields * axis1->size * vectors(width);
+    const int64_t cells = fields * axis1->size * vectors(m->width);
     vec low = (vec){0} + 1e300, *in[MAX_ORDER];
-    for (int64_t q = begin; q < end; q++) {
-        for (int j = 0; j < order; j++) in[j] = layers + 2 * (axis0->first[q] + j) * cells;
-        WITH_ORDER(order, layers_to_plane(ORDER, axis0->values + q * order,
-                                          axis0->slopes + q * order, in, cells, scratch));
+    for (int64_t q = m->begin; q < m->end; q++) {
+        for (int j = 0; j < order; j++) in[j] = m->sheets + 2 * (axis0->first[q] + j) * cells;
+        WITH_ORDER(order, sheets_to_plane(ORDER, axis0->values + q * order,
+                                          axis0->slopes + q * order, in, cells, m->scratch));
         WITH_ORDER(axis1->order,
-                   metric_plane(ORDER, axis1, width, weights[1], (const vec *)weights[2],
-                                weights[0][q], sign, scratch, cells / fields, out,
-                                (q - begin) * axis1->points * width, &low));
+                   metric_plane(ORDER, axis1, m->width, m->weights[1], (const vec *)m->weights[2],
+                                m->weights[0][q], m->sign, m->scratch, cells / fields, m->out,
+                                (q - m->begin) * axis1->points * m->width, &low));
     }
-    for (int lane = 1; lane < LANES; lane++) low[0] = low[lane] < low[0] ? low[lane] : low[0];
-    return low[0];
+    *m->lowest = low[0];
+    for (int lane = 1; lane < LANES; lane++) *m->lowest = MIN(low[lane], *m->lowest);
 }

@@ -20,36 +20,36 @@ typedef struct {
 } Lanes;
 
 /* A spline on the way to the grid is held as cells: one per function of axis 1 and vector of
- * axis 2. In a layer (one function of axis 0), a cell is [value, slope 2]. In a plane (one point
+ * axis 2. In a sheet (one function of axis 0), a cell is [value, slope 2]. In a plane (one point
  * of axis 0), it is [value, slope 0, slope 2]. */
 
-INLINE void layers_to_plane(int order, const real *values, const real *slopes,
+INLINE void sheets_to_plane(int order, const real *values, const real *slopes,
                             vec *const *ring, int64_t cells, vec *restrict plane) {
     real b[MAX_ORDER], d[MAX_ORDER];
-    vec *layers[MAX_ORDER];
-    UNROLLED for (int j = 0; j < order; j++) b[j] = values[j], d[j] = slopes[j], layers[j] = ring[j];
+    vec *sheets[MAX_ORDER];
+    UNROLLED for (int j = 0; j < order; j++) b[j] = values[j], d[j] = slopes[j], sheets[j] = ring[j];
     for (int64_t c = 0; c < cells; c++) {
         vec u = {0}, u0 = {0}, u2 = {0};
         UNROLLED for (int j = 0; j < order; j++) {
-            vec value = layers[j][2 * c];
-            u += b[j] * value, u0 += d[j] * value, u2 += b[j] * layers[j][2 * c + 1];
+            vec value = sheets[j][2 * c];
+            u += b[j] * value, u0 += d[j] * value, u2 += b[j] * sheets[j][2 * c + 1];
         }
         plane[3 * c] = u, plane[3 * c + 1] = u0, plane[3 * c + 2] = u2;
     }
 }
 
-/* The transpose of layers_to_plane. It leaves the plane zero, ready for the next point. */
-INLINE void plane_to_layers(int order, const real *values, const real *slopes,
+/* The transpose of sheets_to_plane. It leaves the plane zero, ready for the next point. */
+INLINE void plane_to_sheets(int order, const real *values, const real *slopes,
                             vec *const *ring, int64_t cells, vec *restrict plane) {
     real b[MAX_ORDER], d[MAX_ORDER];
-    vec *layers[MAX_ORDER];
-    UNROLLED for (int j = 0; j < order; j++) b[j] = values[j], d[j] = slopes[j], layers[j] = ring[j];
+    vec *sheets[MAX_ORDER];
+    UNROLLED for (int j = 0; j < order; j++) b[j] = values[j], d[j] = slopes[j], sheets[j] = ring[j];
     for (int64_t c = 0; c < cells; c++) {
         vec u = plane[3 * c], u0 = plane[3 * c + 1], u2 = plane[3 * c + 2];
         plane[3 * c] = plane[3 * c + 1] = plane[3 * c + 2] = (vec){0};
         UNROLLED for (int j = 0; j < order; j++) {
-            layers[j][2 * c] = layers[j][2 * c] + b[j] * u + d[j] * u0;
-            layers[j][2 * c + 1] += b[j] * u2;
+            sheets[j][2 * c] = sheets[j][2 * c] + b[j] * u + d[j] * u0;
+            sheets[j][2 * c + 1] += b[j] * u2;
         }
     }
 }
@@ -72,28 +72,28 @@ INLINE void point_to_plane(int order, int valued, const real *b, const real *d, 
     }
 }
 
-INLINE void coefficients_to_layer(int window, Lanes axis, int64_t rows, const real *coefficients,
-                                  vec *restrict layer) {
+INLINE void coefficients_to_sheet(int window, Lanes axis, int64_t rows, const real *coefficients,
+                                  vec *restrict sheet) {
     const int64_t count = vectors(axis.points);
     for (int64_t i = 0; i < rows; i++, coefficients += axis.size)
-        for (int64_t v = 0; v < count; v++, layer += 2) {
+        for (int64_t v = 0; v < count; v++, sheet += 2) {
             const real *c = coefficients + axis.first[v];
             const vec *b = axis.values + v * window, *d = axis.slopes + v * window;
             vec u = {0}, u2 = {0};
             UNROLLED for (int j = 0; j < window; j++) u += c[j] * b[j], u2 += c[j] * d[j];
-            layer[0] = u, layer[1] = u2;
+            sheet[0] = u, sheet[1] = u2;
         }
 }
 
-/* The transpose of coefficients_to_layer. It leaves the layer zero. `sums` is zero scratch. */
-INLINE void layer_to_coefficients(int window, Lanes axis, int64_t rows, vec *restrict layer,
+/* The transpose of coefficients_to_sheet. It leaves the sheet zero. `sums` is zero scratch. */
+INLINE void sheet_to_coefficients(int window, Lanes axis, int64_t rows, vec *restrict sheet,
                                   vec *restrict sums, real *coefficients) {
     const int64_t count = vectors(axis.points);
     for (int64_t i = 0; i < rows; i++, coefficients += axis.size) {
-        for (int64_t v = 0; v < count; v++, layer += 2) {
+        for (int64_t v = 0; v < count; v++, sheet += 2) {
             const vec *b = axis.values + v * window, *d = axis.slopes + v * window;
-            vec *s = sums + axis.first[v], u = layer[0], u2 = layer[1];
-            layer[0] = layer[1] = (vec){0};
+            vec *s = sums + axis.first[v], u = sheet[0], u2 = sheet[1];
+            sheet[0] = sheet[1] = (vec){0};
             UNROLLED for (int j = 0; j < window; j++) s[j] += u * b[j] + u2 * d[j];
         }
         for (int64_t k = 0; k < axis.size; k++)
@@ -167,7 +167,7 @@ INLINE void scalar_plane(int order, int cross, int valued, int wide, int far, co
 }
 
 /* Elasticity. The form is lambda / mu, then the scaled gradient of each parametric coordinate and,
- * if `valued`, one more vector for the value. A component's plane follows the last one's. */
+ * if `valued`, one more vector for the value. The planes of u's entries follow one another. */
 INLINE void elastic_plane(int order, int valued, int wide, int far, const Table *axis, int64_t width,
                           const void *const *entries, int64_t start, const vec *restrict plane,
                           vec *restrict result) {
@@ -211,25 +211,22 @@ INLINE void elastic_plane(int order, int valued, int wide, int far, const Table 
     }
 }
 
-/* Rounds some entries of a form into a copy of it, and those that the last vector reaches into. */
-INLINE void narrow(const void *const *form, int64_t start, int64_t count, real *const *copy) {
-    for (int entry = 0; entry < ENTRIES; entry++) {
-        const double *from = form[entry];
-        real *to = copy[entry];
-        for (int64_t at = start; from && at < start + count + LANES; at += LANES)
-            *(vec *)(to + at) = __builtin_convertvector(*(const wide_vec *)(from + at), vec);
-    }
-}
+/* y = A x on one patch. The entries of u lie `stride` apart: one for a scalar form, else those of
+ * elasticity. `scratch` is zero, and holds (4 * order0 + 6) * fields * cells + size2 vectors. */
+typedef struct {
+    const Table *axis0, *axis1;
+    const Lanes *axis2;
+    int64_t wide, stride;
+    vec *scratch;
+    const real *x;
+    real *y;
+    const void *form[ENTRIES];
+} Application;
 
-/* y = A x, for `fields` components that lie `stride` apart: one for a scalar form, else those of
- * elasticity. `scratch` is zero, and holds (4 * order0 + 6) * fields * cells + size2 vectors.
- * If there is room for a `copy` of a wide form, this call fills it. */
 INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lanes *axis2,
-                  const void *const *given, int wide, real *const *copy, vec *scratch, const real *x,
-                  real *y, int64_t stride) {
-    const void *const *form = copy ? (const void *const *)copy : given;
-    wide = wide && !copy;
-    const int64_t order = axis0->order, rows = axis1->size, layer_size = rows * axis2->size;
+                  const void *const *form, int wide, vec *scratch, const real *x, real *y,
+                  int64_t stride) {
+    const int64_t order = axis0->order, rows = axis1->size, sheet_size = rows * axis2->size;
     const int64_t fields = !elastic ? 1 : axis1->order == 1 ? 2 : 3;
     const int64_t own = rows * vectors(axis2->points), cells = fields * own;
     vec *plane = scratch, *result = plane + 3 * cells, *ring = result + 3 * cells;
@@ -237,30 +234,29 @@ INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lan
     const int far = axis0->points * axis1->points * axis2->points * (WIDE ? 8 : 4) > FAR_BYTES;
     int64_t loaded = 0, stored = 0;
     for (int64_t i = 0; i < fields; i++)
-        memset(y + i * stride, 0, sizeof(real) * axis0->size * layer_size);
+        memset(y + i * stride, 0, sizeof(real) * axis0->size * sheet_size);
     for (int64_t q = 0; q <= axis0->points; q++) {
         const int64_t first = q < axis0->points ? axis0->first[q] : loaded;
         for (; stored < first && stored < loaded; stored++)
             for (int64_t i = 0; i < fields; i++)
                 WITH_WINDOW(axis2->window,
-                            layer_to_coefficients(ORDER, *axis2, rows,
+                            sheet_to_coefficients(ORDER, *axis2, rows,
                                                   ring + (4 * (stored % order) + 2) * cells + 2 * i * own,
-                                                  sums, y + i * stride + stored * layer_size));
+                                                  sums, y + i * stride + stored * sheet_size));
         if (q == axis0->points) break;
         if (loaded < first + order) {
             for (; loaded < first + order; loaded++)
                 for (int64_t i = 0; i < fields; i++)
                     WITH_WINDOW(axis2->window,
-                                coefficients_to_layer(ORDER, *axis2, rows,
-                                                      x + i * stride + loaded * layer_size,
+                                coefficients_to_sheet(ORDER, *axis2, rows,
+                                                      x + i * stride + loaded * sheet_size,
                                                       ring + 4 * (loaded % order) * cells + 2 * i * own));
             for (int j = 0; j < order; j++)
                 in[j] = ring + 4 * ((first + j) % order) * cells, out[j] = in[j] + 2 * cells;
         }
         const real *b = axis0->values + q * order, *d = axis0->slopes + q * order;
         const int64_t start = q * axis1->points * axis2->points;
-        if (copy) narrow(given, start, axis1->points * axis2->points, copy);
-        WITH_ORDER(order, layers_to_plane(ORDER, b, d, in, cells, plane));
+        WITH_ORDER(order, sheets_to_plane(ORDER, b, d, in, cells, plane));
 #define PLANE(law, ...) \
     WITH_ORDER(axis1->order, law(ORDER, __VA_ARGS__, wide, far, axis1, axis2->points, form, start, plane, result))
         if (elastic && form[1 + fields * fields]) PLANE(elastic_plane, 1)
@@ -268,20 +264,15 @@ INLINE void apply(int elastic, const Table *axis0, const Table *axis1, const Lan
         else if (form[G33]) PLANE(scalar_plane, form[G02] != 0, 1)
         else if (form[G02]) PLANE(scalar_plane, 1, 0)
         else PLANE(scalar_plane, 0, 0)
-        WITH_ORDER(order, plane_to_layers(ORDER, b, d, out, cells, result));
+        WITH_ORDER(order, plane_to_sheets(ORDER, b, d, out, cells, result));
     }
 }
 
 /* ---- Entry points ---- */
 
-#define OPERANDS                                                                                  \
-    const Table *axis0, const Table *axis1, const Lanes *axis2, const void *const *form,          \
-        int64_t wide, real *const *copy, vec *scratch, const real *x, real *y, int64_t stride
+#define APPLY(elastic) \
+    apply(elastic, a->axis0, a->axis1, a->axis2, a->form, a->wide, a->scratch, a->x, a->y, a->stride)
 
-EXPORT(void, apply)(OPERANDS) {
-    FLUSHING(apply(0, axis0, axis1, axis2, form, wide, copy, scratch, x, y, stride));
-}
+EXPORT(void, apply)(const Application *a) { APPLY(0); }
 
-EXPORT(void, elastic)(OPERANDS) {
-    FLUSHING(apply(1, axis0, axis1, axis2, form, wide, copy, scratch, x, y, stride));
-}
+EXPORT(void, elastic)(const Application *a) { APPLY(1); }

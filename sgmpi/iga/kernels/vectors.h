@@ -22,6 +22,7 @@ typedef float real;
 
 #define LANES (8 * BYTES / PRECISION)
 #define MAX_ORDER 13
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLLED _Pragma("GCC unroll 16")
 /* Whether the vector at this index, into entries of this size, is the one to prefetch its line. */

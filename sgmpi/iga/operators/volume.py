@@ -1,95 +1,88 @@
-"""The one pass over a patch's quadrature points that yields its form, loads and diagonal."""
+"""The one pass over a batch's quadrature points that yields its form, loads and diagonals."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import reduce
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, point_arrays, slabs
+from sgmpi.base.arrays import Array, point_arrays
 from sgmpi.base.errors import InputError
-from sgmpi.equations.data import ONE, Datum
-from sgmpi.equations.equation import Direction, Material
-from sgmpi.geometry.patches.diagnostics import Diagnostics, format_point
-from sgmpi.iga.operators.passes import Metric, Moments
-from sgmpi.iga.spaces.space import Space
+from sgmpi.equations.data import ONE, Datum, place
+from sgmpi.equations.equation import Entries, Form, PointForm, UnitVector
+from sgmpi.equations.quadrature_points import Points
+from sgmpi.iga.operators.quadrature import LoadSums, Tables, mapped_slabs
+from sgmpi.iga.spaces.batch import Batch
 
-# A slab's dozen arrays then fit in the outer caches, and Python's share of the time is small.
-SLAB_POINTS = 2**16
+Loads: TypeAlias = dict[Datum, Any]
+"""For each datum, ∫ datum·v for the functions v of a batch; None until that is known."""
 
-
-class Volume:
-    """Until `divide_by_weight`, the form is that of the plain B-splines, as the diagonals stay."""
-
-    def __init__(
-        self,
-        space: Space,
-        facts: Diagnostics,
-        material: Material,
-        data: Iterable[Datum],
-        directions: Sequence[Direction],
-    ) -> None:
-        self.space, d = space, space.dimension
-        self.form = form = material.form(space.grid, facts.orthogonal, space.rational)
-        self._cuts = list(slabs(space.grid, SLAB_POINTS))
-        data = [datum for datum in data if datum.constant != 0]
-        loads = {_unscaled(datum): Moments(space.tables) for datum in data}
-        squares = {
-            a: [table.squares[k == a] for k, table in enumerate(space.tables)]
-            for a in range(d + (material.reaction.constant != 0) if directions else 0)
-        }
-        diagonals = {e: {a: Moments(each) for a, each in squares.items()} for e in directions}
-
-        height = self._cuts[0].stop
-        metric = Metric(space, form.metric, height, form.needs_gradients, facts.folded)
-        (buffer,) = point_arrays(1, (height, *space.grid[1:]))
-        for rows in self._cuts:
-            points, lowest = metric.fill(rows)
-            _check_unfolded(lowest, points.x, points.measure, facts)
-            x, measure = distinct(points.x, space, facts), points.measure
-            form.fill(points._replace(x=x))
-            weight = self._weight(rows)[0] if space.rational and loads else None
-            for datum, load in loads.items():
-                density, out = measure, buffer[: len(measure)]
-                if datum is not ONE:
-                    density = np.multiply(datum(x), measure, out=out)
-                load.add(rows, density if weight is None else np.divide(density, weight, out=out))
-            for direction, terms in diagonals.items():
-                for a, term in terms.items():
-                    term.add(rows, form.diagonal(direction, a, rows))
-
-        self.moments = {datum: load.total() for datum, load in loads.items()}
-        """∫ datum·v for each function v. ONE stands for all constant data."""
-        self.diagonals = {
-            direction: reduce(np.add, (np.abs(each.total()) for each in terms.values()))
-            for direction, terms in diagonals.items()
-        }
-        """For each direction of u: the matrix diagonal, less the mixed terms."""
-
-    def divide_by_weight(self) -> None:
-        for rows in self._cuts:
-            weight, *slopes = self._weight(rows)
-            self.form.divide(rows, weight, [slope / weight for slope in slopes])
-
-    def _weight(self, rows: slice) -> list[Array]:
-        return self.space.geometry_values(self.space.patch.net[-1], rows)
+# Files round their numbers, so a det J that is negative by this part of its largest is no fold.
+_ROUNDING = 1e-6
 
 
-def _unscaled(datum: Datum) -> Datum:
-    return datum if datum.constant is None else ONE
+class Observer(Protocol):
+    """A preconditioner's view of a form: on the plain B-splines, also for the NURBS basis."""
+
+    @property
+    def diagonal_units(self) -> Sequence[UnitVector]:
+        """It wants the matrix diagonal, less the mixed terms, for u along each of these."""
+
+    def observe(self, batch: Batch, form: PointForm, diagonals: list[Array]) -> None: ...
 
 
-def _check_unfolded(lowest: float, x: list[Array], measure: Array, facts: Diagnostics) -> None:
-    """A fine mesh may find a fold that is too small for the diagnostics' samples."""
-    if lowest < -1e-6 * max(map(abs, facts.jacobian)):
-        where = format_point(np.array([coordinate[measure == 0][0] for coordinate in x]))
-        raise InputError(f"geometry: the patch is folded: its Jacobian changes sign near {where}")
+def point_form(batch: Batch, form: Form, loads: Loads, observer: Observer | None) -> PointForm:
+    """D, the form at the points. The `loads` are summed on the way."""
+    orthogonal = all(facts.orthogonal for facts in batch.diagnostics)
+    result = form.at_points((len(batch), *batch.grid), orthogonal, batch.rational)
+    # A diagonal has a term for each squared slope and, as term d, one for the squared value.
+    terms = range(batch.dimension + result.has_reaction)
+    units = observer.diagonal_units if observer else ()
+    diagonals = {unit: [LoadSums(_squares(batch, a)) for a in terms] for unit in units}
+    for points in walk(batch, loads, result.metric, result.needs_gradients):
+        result.fill(points)
+        for unit, a in itertools.product(units, terms):
+            diagonals[unit][a].add(points.where[1], result.diagonal(unit, a, points.where))
+    if observer:
+        totals = [reduce(np.add, (np.abs(s.total()) for s in own)) for own in diagonals.values()]
+        observer.observe(batch, result, totals)
+    for rows in batch.slabs if batch.rational else ():
+        weight, *slopes = batch.geometry_values(batch.net[-1], rows)
+        result.divide(np.s_[:, rows], weight, [slope / weight for slope in slopes])
+    return result
 
 
-def distinct(x: list[Array], space: Space, facts: Diagnostics) -> list[Array]:
-    """Keep one point along each axis where a coordinate is constant, and let formulas broadcast."""
-    return [
-        np.ascontiguousarray(
-            coordinate[tuple(slice(1 if k in constant else None) for k in space.directions)]
-        )
-        for coordinate, constant in zip(x, facts.independent, strict=True)
-    ]
+def walk(batch: Batch, loads: Loads, metric: Entries, gradients: bool) -> Iterator[Points]:
+    """The points slab by slab, as `mapped_slabs` gives them. By its end, `loads` are filled in."""
+    tables = [stack.map(lambda line: line.table) for stack in batch.lines]
+    sums = {datum: LoadSums(tables) for datum in loads}
+    (buffer,) = point_arrays(1, (len(batch), batch.slabs[0].stop, *batch.grid[1:]))
+    for points, lowest in mapped_slabs(batch, metric, gradients):
+        _check_unfolded(batch, points, lowest)
+        yield points
+        rows, out = points.where[1], buffer[:, : points.measure.shape[1]]
+        weight = batch.geometry_values(batch.net[-1], rows)[0] if batch.rational and loads else None
+        for datum, own in sums.items():
+            density = points.measure
+            if datum is not ONE:
+                density = np.multiply(datum(points), density, out=out)
+            own.add(rows, density if weight is None else np.divide(density, weight, out=out))
+    loads.update({datum: own.total() for datum, own in sums.items()})
+
+
+def _squares(batch: Batch, differentiated: int) -> Tables:
+    """The tables of the squared functions, and along one axis of their squared slopes."""
+    values = [stack.map(lambda line: line.table.squares[0]) for stack in batch.lines]
+    slopes = [stack.map(lambda line: line.table.squares[1]) for stack in batch.lines]
+    return [*values[:differentiated], *slopes[differentiated:][:1], *values[differentiated + 1 :]]
+
+
+def _check_unfolded(batch: Batch, points: Points, lowest: Array) -> None:
+    """A fine mesh may find a fold that is too small for the samples of the patch's diagnostics."""
+    for n in np.flatnonzero(lowest < 0).tolist():
+        if lowest[n] < -_ROUNDING * max(map(abs, batch.diagnostics[n].jacobian)):
+            where = place([coordinate[n] for coordinate in points], points.measure[n] == 0)
+            raise InputError(
+                f"geometry: the patch is folded: its Jacobian changes sign near {where}"
+            )

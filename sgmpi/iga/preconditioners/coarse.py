@@ -1,58 +1,81 @@
-"""A direct solve on a coarse mesh, for the bending that no separable model can follow."""
+"""The coarse correction P A_c⁻¹ Pᵀ: a direct solve on a coarse mesh, with the true form.
+
+It is for bending, which couples the entries of u, so that no separable model can follow it.
+P interpolates the coarse splines at the fine Greville points, one axis at a time.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, contract_all
+from sgmpi.base.arrays import Array, equal_rows
+from sgmpi.base.team import Team
+from sgmpi.iga.kernels.program import Program
+from sgmpi.iga.spaces.batch import Stack
 from sgmpi.iga.spaces.numbering import Numbering
-from sgmpi.iga.spaces.partition import Piece
 
 
-class CoarseCorrection:
-    """On this rank's unknowns. Collective: every rank of a team solves the coarse problem."""
+class CoarseProblem(NamedTuple):
+    """Every rank of a team has all of it."""
 
-    def __init__(
-        self, fine: Numbering, coarse: Numbering, solve: Callable[[Array], Array], dtype: type
-    ) -> None:
-        self._fine, self._coarse, self._solve, partition = fine, coarse, solve, fine.partition
-        self._firsts, self._size = fine.firsts, partition.layers.stop - partition.layers.start
-        self._scale: Any = 1
+    numbering: Numbering
+    inverse: Callable[[Array], Array]
+
+
+def record_coarse_correction(
+    program: Program, fine: Numbering, coarse: CoarseProblem, vectors: tuple[np.ndarray, np.ndarray]
+) -> None:
+    """From the first of `vectors` on this rank's unknowns, added to the second. Collective."""
+    partition, (residual, correction), m = fine.partition, vectors, fine.value_size
+    space, other, d = partition.space, coarse.numbering.partition.space, partition.space.dimension
+    patches, broken = partition.patches, program.zeros(*coarse.numbering.zeros().shape)
+    # The coarse space has its own order of axes. These tables have it in the fine one's.
+    turned = patches[:, None], other.axes[patches[:, None], space.directions[patches]]
+    lines, shapes, strides = other.line_numbers[turned], other.shapes[turned], other.strides[turned]
+
+    @cache
+    def interpolation(pair: tuple[int, int]) -> Array:
+        return space.lines[pair[0]].basis.represent(other.lines[pair[1]].basis)
+
+    ranges, batches = partition.owned_ranges(patches, partition.team.rank), []
+    program.call(broken.fill, 0)
+    for key, alike in equal_rows(*ranges, space.shapes[patches], shapes).items():
+        own, (low, high), shape = patches[alike], key[:2], (key[1] - key[0], *key[3 : 2 + d])
+        pairs = np.stack([space.line_numbers[own], lines[alike]], -1).swapaxes(0, 1).tolist()
+        stacks = [Stack.of(map(tuple, each)).array(interpolation) for each in pairs]
+        matrices = [each.reshape(-1, *each.shape[-2:]) for each in stacks]
+        matrices[0] = matrices[0][:, low:high]
+
+        # The indices have the shape (batch, m, n1, …, nd).
+        entries = np.arange(m).reshape(-1, *[1] * d)
+        functions = space.functions(own, np.eye(1, d, dtype=int) * low, shape)[:, None]
+        nodes = fine.own_nodes(functions)
+        unknowns = np.where(nodes >= 0, m * nodes + entries, -1)
+        coarse_functions = other.functions(own, np.zeros(d, int), key[2 + d :], strides[alike])
+        targets = coarse_functions[:, None] + entries * broken.shape[1]
+
+        x, scale = program.gather(residual, unknowns), None
         if fine.scale is not None:
-            self._scale = (1 / fine.scale[partition.owned][fine.firsts]).astype(dtype)
-        self._parts = []
-        for piece in partition.pieces:
-            own, other = fine.spaces[piece.patch], coarse.spaces[piece.patch]
-            order = (0, *(other.axes[k] + 1 for k in own.directions))
-            matrices: list[np.ndarray] = [each.astype(dtype) for each in self._interpolation(piece)]
-            self._parts.append((piece.patch, partition.part(piece), order, matrices))
+            weights = np.broadcast_to(fine.scale[functions - partition.window.start], x.shape)
+            program.scale(x, scale := program.constant(1 / weights))
+        for axis, each in enumerate(matrices, 2):
+            x = program.contract(each.swapaxes(1, 2), x, axis)
+        program.scatter(x, targets, broken)
+        batches.append((unknowns, targets, matrices, scale))
 
-    def __call__(self, residual: np.ndarray) -> np.ndarray:
-        coarse, m = self._coarse, self._coarse.value_size
-        fine, moments = np.zeros((m, self._size), residual.dtype), coarse.zeros()
-        fine[:, self._firsts] = residual.reshape(-1, m).T * self._scale
-        for patch, part, order, matrices in self._parts:
-            block = fine[:, part].reshape(m, *map(len, matrices))
-            coarse.block(moments, patch).transpose(order)[:] = contract_all(
-                [each.T for each in matrices], block
-            )
-        solution = coarse.extend(
-            self._solve(coarse.restrict(self._fine.partition.team.total(moments)))
-        )
-        for patch, part, order, matrices in self._parts:
-            block = coarse.block(solution, patch).transpose(order).astype(residual.dtype)
-            fine[:, part] = contract_all(matrices, block).reshape(m, -1)
-        correction = (fine.take(self._firsts, axis=1) * self._scale).T.ravel()
-        return self._fine.project(correction)
+    program.call(_solve, coarse, partition.team, broken)
+    for unknowns, targets, matrices, scale in batches:
+        y = program.gather(broken, targets)
+        for axis in reversed(range(d)):
+            y = program.contract(matrices[axis], y, axis + 2)
+        if scale is not None:
+            program.scale(y, scale)
+        program.scatter(y, unknowns, correction)
 
-    def _interpolation(self, piece: Piece) -> list[Array]:
-        """Along each axis of a piece: its coefficients of the coarse splines."""
-        own, other = self._fine.spaces[piece.patch], self._coarse.spaces[piece.patch]
-        first, *rest = (
-            line.basis.interpolate(
-                other.lines[other.axes[k]].basis.tabulate(line.basis.greville).dense()
-            )
-            for line, k in zip(own.lines, own.directions, strict=True)
-        )
-        return [first[piece.layers], *rest]
+
+def _solve(coarse: CoarseProblem, team: Team, broken: np.ndarray) -> None:
+    """From this rank's part of a load to the solution, in place."""
+    load = coarse.numbering.restrict(team.total(broken.astype(float)))
+    broken[...] = coarse.numbering.extend(coarse.inverse(load))

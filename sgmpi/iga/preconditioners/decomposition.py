@@ -1,96 +1,114 @@
-"""The subspaces that the preconditioner adds up. They depend on the problem, but on no mesh.
+"""The subspaces of the Schwarz method. They depend on the problem, but on no mesh.
 
-Each patch has its *interior*, which includes the sides that are free. Each face, edge and vertex
-that is left has a *star*: the functions on it, carried into the patches around it.
+The functions of a conforming space belong to the *cells* of the domain: its vertices, edges, faces
+and the patches' interiors. Each cell that is not fixed gives one subspace, with one saving: where
+a cell ends on a *free* side, one with a natural condition, it takes in the functions of that end.
+So one patch alone has a single subspace, its *interior*. The subspace of a face, edge or vertex is
+called a *star*, as its functions reach into all the patches around it.
+
+A vector u is split along unit vectors. Each such part behaves like a scalar, and has subspaces of
+its own, as a side may fix one part and leave another free.
 """
 
 import itertools
-from collections import defaultdict
-from collections.abc import Collection
-from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.base.arrays import Array
-from sgmpi.equations.equation import Direction
+from sgmpi.base.arrays import Array, Indices
+from sgmpi.equations.equation import UnitVector
 from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.geometry.joining.cells import ALONG, Cell, Member
+from sgmpi.geometry.joining.cells import ALONG, Cells
 from sgmpi.geometry.joining.domain import Domain
-from sgmpi.geometry.patches.part import Facet
-from sgmpi.geometry.patches.patch import Side
 
-
-class Star(NamedTuple):
-    members: tuple[Member, ...]
-    box: tuple[slice, ...]
-    """Along each of its axes, the functions that belong to it."""
+# Projectors and unit vectors have entries of size 1, and below this are taken as zero.
+_ZERO = 1e-9
+# Unit vectors whose squares add up to less than this along some vector hardly span it.
+_POORLY_SPANNED = 0.3
 
 
 class Decomposition:
-    """For the functions that point in one direction, and so behave like scalars."""
+    """For the part of u along one unit vector. Tables of sides have the shape (patches, d, 2)."""
 
-    def __init__(self, problem: BoundaryValueProblem, direction: Direction) -> None:
-        self.domain, self.direction = domain, _ = problem.domain, direction
-        fixed = {f for f, held in problem.held.items() if np.abs(held @ direction).max() > 1e-9}
-        self._free = set(problem.conditions) - fixed - set(domain.poles)
-        self.interiors: dict[int, tuple[slice, ...]] = {}
-        self.stars: list[Star] = []
-        covered: set[int] = set()
-        for cell in problem.cells.all:
-            if id(cell) in covered or cell.facets & fixed:
-                continue
-            free_ends = self._free_ends(cell)
-            box = tuple(slice(int(0 not in e), None if 1 in e else -1) for e in free_ends)
-            patch, ends, axes = cell.members[0]
-            if cell.dimension == domain.dimension:
-                self.interiors[patch] = box
-            else:
-                self.stars.append(Star(cell.members, box))
-            for chosen in itertools.product(*([ALONG, *e] for e in free_ends)):
-                inner = [min(end, ALONG) for end in ends]
-                for (k, backwards), end in zip(axes, chosen, strict=True):
-                    inner[k] = end if end == ALONG else end ^ backwards
-                covered.add(id(problem.cells.at(patch, tuple(inner))))
+    def __init__(self, problem: BoundaryValueProblem, unit: UnitVector) -> None:
+        domain, cells = problem.domain, problem.cells
+        self.unit, self.cells, d = unit, cells, domain.dimension
+        fixed = domain.side_mask(
+            f for f, p in problem.held.items() if np.abs(p @ unit).max() > _ZERO
+        )
+        free = domain.side_mask(problem.conditions) & ~fixed & ~domain.side_mask(domain.poles)
+        is_fixed = cells.on(fixed)
 
-        numbers: dict[int, int] = {}
-        corners = list(itertools.product((0, 1), repeat=domain.dimension))
-        self.vertices = np.full((len(domain.patches), len(corners)), -1)
-        """For each corner of each patch: the number of its vertex, or −1 where that is fixed."""
-        for patch, (i, corner) in itertools.product(range(len(domain.patches)), enumerate(corners)):
-            if not (cell := problem.cells.at(patch, corner)).facets & fixed:
-                self.vertices[patch, i] = numbers.setdefault(id(cell), len(numbers))
-        self.lengths = _class_lengths(domain)
-        self.insulated = _insulated_ends(domain, self._free)
-        self.reached = {
-            Facet(member.patch, Side(k, end))
-            for star in self.stars
-            for member in star.members
-            for k, end in enumerate(member.ends)
-            if end < ALONG
-        }
+        members = np.flatnonzero(cells.is_member)
+        self.free_ends = _free_ends(cells, members, free)
+        """(cells, d, 2): for each of a cell's own axes, the ends whose functions it takes in."""
+        is_subspace = _subspaces(cells, members, self.free_ends, is_fixed)
+        self.stars = np.flatnonzero(is_subspace & (cells.dimension < d))
+        """Their cells."""
+        self.members = members[np.isin(cells.number[members], self.stars)]
+        """The places around the stars, sorted by their cell."""
+        self.members = self.members[cells.number[self.members].argsort(kind="stable")]
+        self.interior_ends = free
+        """The sides whose functions belong to a patch's interior."""
+
+        corners = cells.number.reshape(-1, 3**d)[:, (cells.patterns < ALONG).all(1)]
+        unfixed = np.unique(corners[~is_fixed[corners]])
+        self.vertices = np.where(is_fixed[corners], -1, unfixed.searchsorted(corners))
+        """(patches, 2^d): the number of the vertex at each corner, or −1 where that is fixed."""
+        self.reached = np.zeros_like(free)
         """The sides from which a star reaches into a patch."""
-
-    def _free_ends(self, cell: Cell) -> list[list[int]]:
-        """For each of a cell's axes, the ends at which all of its patches have a free side."""
-        return [
-            [
-                end
-                for end in (0, 1)
-                if all(
-                    Facet(patch, Side(axes[i][0], end ^ axes[i][1])) in self._free
-                    for patch, _, axes in cell.members
-                )
-            ]
-            for i in range(cell.dimension)
-        ]
+        member, direction = np.nonzero(cells.ends[self.members] < ALONG)
+        places = self.members[member]
+        self.reached[places // 3**d, direction, cells.ends[places, direction]] = True
+        self.insulated = _insulated_ends(domain, free)
+        """The sides at an end of a class of directions where all of its patches are free."""
 
 
 def decompositions(problem: BoundaryValueProblem) -> list[Decomposition]:
-    return [Decomposition(problem, tuple(e.tolist())) for e in _directions(problem)]
+    return [Decomposition(problem, tuple(unit.tolist())) for unit in _unit_vectors(problem)]
 
 
-def _directions(problem: BoundaryValueProblem) -> list[Array]:
-    """Enough directions that, on every side, those which it leaves free span all that is free."""
+def _free_ends(cells: Cells, members: Indices, free: np.ndarray) -> np.ndarray:
+    """An end is free if the side there is free in all the patches around the cell."""
+    d = free.shape[1]
+    patches, directions = members[:, None] // 3**d, cells.directions[members]
+    own = free[patches, directions] & (directions >= 0)[..., None]
+    own = np.where(cells.backwards[members][..., None], own[..., ::-1], own)
+    ends = np.ones((cells.count, d, 2), bool)
+    np.logical_and.at(ends, cells.number[members], own)
+    return ends
+
+
+def _subspaces(
+    cells: Cells, members: Indices, free_ends: np.ndarray, fixed: np.ndarray
+) -> np.ndarray:
+    """Which cells have one: those that are neither fixed, nor at a free end of a larger one."""
+    d, has_subspace = free_ends.shape[1], ~fixed
+    one_member = members[np.unique(cells.number[members], return_index=True)[1]]
+    for dimension in range(d, 0, -1):
+        larger = np.flatnonzero(has_subspace & (cells.dimension == dimension))
+        # Going from ALONG to an end along one of the cell's axes changes one digit of the place.
+        places = one_member[larger]
+        digits, backwards = 3 ** (d - 1 - cells.directions[places]), cells.backwards[places]
+        for ends in itertools.product((0, 1, ALONG), repeat=dimension):
+            if not (axes := [j for j, end in enumerate(ends) if end != ALONG]):
+                continue
+            is_taken = np.all([free_ends[larger, j, ends[j]] for j in axes], axis=0)
+            moves = sum(((ends[j] ^ backwards[:, j]) - ALONG) * digits[:, j] for j in axes)
+            has_subspace[cells.number[(places + moves)[is_taken]]] = False
+    return has_subspace
+
+
+def _insulated_ends(domain: Domain, free: np.ndarray) -> np.ndarray:
+    classes = np.array(domain.classes)[..., None]
+    ends = np.arange(2) ^ np.array(domain.reversed)[..., None]
+    ends *= ~np.isin(classes, list(domain.twisted))  # the two ends of a twisted class are one
+    all_free = np.ones((classes.max() + 1, 2), bool)
+    np.logical_and.at(all_free, (classes, ends), free)
+    return all_free[classes, ends]
+
+
+def _unit_vectors(problem: BoundaryValueProblem) -> list[Array]:
+    """So many that, on every side, those which it leaves free span all that is free there."""
     m = problem.value_size
     projectors = list({held.round(9).tobytes(): held for held in problem.held.values()}.values())
     if not np.any([held - np.diag(held.diagonal()) for held in projectors]):
@@ -101,29 +119,12 @@ def _directions(problem: BoundaryValueProblem) -> list[Array]:
         np.allclose(frame.T @ p @ frame, np.diag(np.diag(frame.T @ p @ frame))) for p in projectors
     ):
         return list(frame.T)
+    # Otherwise take what each side, and each pair of sides, leaves free; and complete the set.
     found: list[Array] = []
     for first, second in itertools.combinations_with_replacement(projectors, 2):
         values, vectors = np.linalg.eigh(first + second)
-        found += [v for v in vectors.T[values < 1e-9] if all(abs(v @ e) < 1 - 1e-9 for e in found)]
+        found += [
+            v for v in vectors.T[values < _ZERO] if all(abs(v @ e) < 1 - _ZERO for e in found)
+        ]
     values, vectors = np.linalg.eigh(sum((np.outer(e, e) for e in found), np.zeros((m, m))))
-    return found + list(vectors.T[values < 0.3])
-
-
-def _class_lengths(domain: Domain) -> dict[int, float]:
-    """The mean length of each class's control polygons, relative to the domain's size."""
-    lengths = defaultdict(list)
-    for patch, classes in zip(domain.patches, domain.classes, strict=True):
-        for k, number in enumerate(classes):
-            steps = np.linalg.norm(np.diff(patch.control_points, axis=k + 1), axis=0)
-            lengths[number].append(steps.sum(k).mean() / domain.diameter)
-    return {number: float(np.mean(each)) for number, each in lengths.items()}
-
-
-def _insulated_ends(domain: Domain, free: Collection[Facet]) -> set[Facet]:
-    """The sides at an end of a class where all of its patches are free."""
-    ends = defaultdict(list)
-    for patch, classes in enumerate(domain.classes):
-        for (k, number), end in itertools.product(enumerate(classes), (0, 1)):
-            own = None if number in domain.twisted else end ^ domain.reversed[patch][k]
-            ends[number, own].append(Facet(patch, Side(k, end)))
-    return {f for facets in ends.values() if all(f in free for f in facets) for f in facets}
+    return found + list(vectors.T[values < _POORLY_SPANNED])

@@ -7,25 +7,23 @@ univariate functions. Both are sampled here on a small grid, from the geometry a
 """
 
 import math
-from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
 
-from sgmpi.base import limits, splines
+from sgmpi.base import limits
 from sgmpi.base.arrays import Array
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.batches import PatchBatch, batches
 from sgmpi.geometry.patches.frame import Frame, dot
 from sgmpi.geometry.patches.patch import Patch
+from sgmpi.iga.preconditioners.modes import mass_mismatch
 
 # Off centre, so that they miss knots and poles.
 _SAMPLES = (np.arange(11) + 0.47) / 11
 # A misfit that costs about one iteration at most, and the most spans to sample.
 _HARMLESS, _SPANS = 0.3, 20
-# The samples that are evaluated together: enough to hide Python's overhead, and few enough to stay
-# in the cache and to waste little if the first patch already settles the matter.
-_BATCH_POINTS = 16_000
 # The share of the samples, in per cent at either end, whose extremes cost CG only a step or two.
 _OUTLIERS = 5
 
@@ -42,7 +40,7 @@ def is_nearly_separable(problem: BoundaryValueProblem, patch: int) -> bool:
 
 
 def distortion(domain: Domain, patch: int) -> list[float]:
-    """A patch's largest misfit, and then each direction's `modes.unlikeness`, as it foresees that.
+    """A patch's largest misfit, and then the mismatch that each direction's model will have.
 
     The latter says how far the model's mass matrices along a direction are from proportional.
     """
@@ -65,36 +63,26 @@ def condition_number(patch: Patch) -> float:
 
 
 @lru_cache(maxsize=1)
-def _batches(domain: Domain) -> dict[int, tuple[tuple[Patch, ...], int]]:
+def _batches(domain: Domain) -> dict[int, tuple[PatchBatch, int]]:
     """For each patch: a batch of patches that have its knots, and its place in that."""
-    alike = defaultdict(list)
-    for index, patch in enumerate(domain.patches):
-        alike[tuple(basis.knots.tobytes() for basis in patch.bases)].append(index)
-    size = max(_BATCH_POINTS // len(_SAMPLES) ** domain.dimension, 1)
-    found: dict[int, tuple[tuple[Patch, ...], int]] = {}
-    for indices in alike.values():
-        for start in range(0, len(indices), size):
-            own = indices[start : start + size]
-            batch = tuple(domain.patches[index] for index in own)
-            found |= {index: (batch, place) for place, index in enumerate(own)}
-    return found
+    count = len(_SAMPLES) ** domain.dimension
+    parts = (part for batch in batches(domain.patches) for part in batch.parts(count))
+    return {patch: (part, n) for part in parts for n, patch in enumerate(part.members.tolist())}
 
 
 @lru_cache(maxsize=limits.PATCHES)
-def _distortions(batch: tuple[Patch, ...]) -> Array:
+def _distortions(batch: PatchBatch) -> Array:
     """(batch, 1 + d). The samples must see every span, so too many spans count as a misfit."""
-    bases, d = batch[0].bases, batch[0].dimension
+    bases, d = batch.bases, len(batch.bases)
     middles = [(basis.breaks[1:] + basis.breaks[:-1]) / 2 for basis in bases]
     if max(map(len, middles)) > _SPANS:
         return np.full((len(batch), 1 + d), np.inf)
-    tables = [b.tabulate(np.union1d(_SAMPLES, own)) for b, own in zip(bases, middles, strict=True)]
-    nets = np.stack([patch.net for patch in batch], axis=1)
-    logs = _log_stiffnesses(Frame(splines.on_grid(tables, nets, gradient=True)))
+    logs = _log_stiffnesses(batch.on_grid([np.union1d(_SAMPLES, own) for own in middles]))
     found = [np.abs(_misfits(logs)).max(0).reshape(len(batch), -1).max(1)]
     for k in range(d):
         # Along direction k, the stiffnesses of the other directions weigh the mass matrices.
         masses = np.delete(logs.mean(_axes_beside(k, d)), k, axis=0)  # (d − 1, batch, samples)
-        found.append(np.ptp(masses - masses[0], axis=-1).max(0))
+        found.append(mass_mismatch(masses.swapaxes(0, 1)))
     return np.stack(found, axis=1)
 
 

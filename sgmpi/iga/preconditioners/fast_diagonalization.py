@@ -1,94 +1,123 @@
-"""Fast diagonalization for thin grids: a preconditioner for sums of Kronecker products.
+"""Fast diagonalization: the inverse of a sum of Kronecker products.
 
-All axes but one change to a basis of generalized eigenvectors. That leaves one banded system
-for each mode, along the remaining axis, which may have millions of unknowns.
+With the modes V_k of each axis, (⊗V_k)ᵀ (Σ_t ⊗_k A_tk) (⊗V_k) is diagonal. The textbook method so
+changes the basis along every axis, divides, and changes back.
+
+Ours leaves one axis out, as on a thin grid it may have millions of functions. What remains for each
+mode of the other axes is a banded system along that one, which Cholesky's method solves. As a rule
+it is the longest, or *leading*, axis. `modes.axis_roles` has the exceptions.
+
+Between the steps, a batch's array has the shape (batch, rows, columns). A *column* is a mode of the
+trailing axes, and the *rows* are the functions of the leading axis, times those of any other banded
+one. The first and last step work on each row apart, and the middle one on each column apart, so
+the ranks of a team can share all three.
 """
 
-from typing import NamedTuple
+import math
+from functools import reduce
 
 import numpy as np
 
-from sgmpi.base.arrays import Array
+from sgmpi.iga.kernels.program import Program
 from sgmpi.iga.preconditioners import modes
-from sgmpi.iga.preconditioners.kronecker import KroneckerSum
-from sgmpi.iga.solvers.banded import BandedCholesky
+from sgmpi.iga.preconditioners.kronecker import KroneckerSum, kron_vectors
+from sgmpi.iga.solvers.banded import record_banded_solves
+
+# Up to so many unknowns, one product with the dense inverse is quicker than the three steps.
+_DENSE_UNKNOWNS = 36
 
 
-class Sharing(NamedTuple):
-    """How the ranks of a team share a patch's first axis."""
+def inverse_of(
+    program: Program, model: KroneckerSum, exact: bool = False
+) -> "DenseInverse | FastDiagonalization":
+    """If the model is `exact`, it pays to invert it exactly too."""
+    if math.prod(model.shape) <= _DENSE_UNKNOWNS:
+        return DenseInverse(program, model)
+    return FastDiagonalization(program, model, model.shape.index(max(model.shape)), exact)
 
-    layers: list[int]
-    """How many each rank has."""
-    takes_part: list[bool]
-    rank: int
+
+class DenseInverse:
+    def __init__(self, program: Program, model: KroneckerSum) -> None:
+        self._program, self._inverse = program, model.dense_inverse()
+
+    def arranged(self, array: np.ndarray) -> np.ndarray:
+        return array.reshape(len(array), -1)
+
+    def solve(self, x: np.ndarray) -> np.ndarray:
+        return self._program.contract(self._inverse, x, 1)
 
 
 class FastDiagonalization:
-    """Approximates the inverse of a matrix from a separable model of it.
+    """Its methods record their step in the program, and return the array for its result."""
 
-    One axis leads. Each of its layers changes to the modes of the axes that trail, and then each
-    such mode, a *column*, is solved along the leading axis and any banded one. Ranks that share a
-    patch so have some layers first, and then some columns.
+    def __init__(self, program: Program, model: KroneckerSum, lead: int, exact: bool) -> None:
+        self._program, self._model, self._lead = program, model, lead
+        axes = range(len(model.shape))
+        mismatches = [modes.model_mismatch(model, axis) for axis in axes] if exact else None
+        self._roles = roles = modes.axis_roles(model.shape, lead, mismatches)
+        self._row_axes = list(dict.fromkeys([lead, roles.banded]))
+        self._trailing_shape = [model.shape[axis] for axis in roles.trailing]
 
-    `misfit` is the true diagonal over the model's, on this rank's layers. The model is `exact` if
-    that is nearly constant on all of them.
-    """
+        found = [modes.modes_along(model, axis) for axis in roles.trailing[: 2 - roles.nested]]
+        self._modes = [vectors for vectors, _ in found]
+        ones = np.ones((*model.stiff_axes.shape, 1))
+        self._diagonals = reduce(kron_vectors, (diagonals for _, diagonals in found), ones)
+        """(batch, terms, columns): each term's factor in each column."""
+        if roles.nested:
+            self._nested, inner = modes.nested_modes(model, roles.trailing, self._diagonals)
+            product = self._diagonals[..., None] * inner.swapaxes(1, 2)
+            self._diagonals = product.reshape(*ones.shape[:2], -1)
+        self.column_count = self._diagonals.shape[2]
+        self.rows_per_function = math.prod(model.shape[axis] for axis in self._row_axes[1:])
+        """The rows for each function of the leading axis."""
 
-    def __init__(
-        self,
-        model: KroneckerSum,
-        misfit: Array | None = None,
-        exact: bool = False,
-        dtype: type = np.float64,
-        sharing: Sharing | None = None,
-    ) -> None:
-        self.shape, self.sharing = tuple(band.shape[1] for band in model.bands), sharing
-        lead = 0 if sharing else max(range(len(self.shape)), key=self.shape.__getitem__)
-        exact, axes = exact and not (sharing and len(self.shape) == 2), range(len(self.shape))
-        unlikeness = [modes.unlikeness(model, axis) for axis in axes] if exact else None
-        plan = modes.plan(self.shape, lead, unlikeness)
-        banded = plan.banded
-        self._order = [lead, *[banded] * (banded != lead), *plan.trailing]
-        self._restore = [self._order.index(k) for k in range(len(self._order))]
-        scale: np.ndarray | None = None
-        if misfit is not None:
-            scale = np.array(1 / np.sqrt(misfit.transpose(self._order)), dtype, order="C")
+    def arranged(self, array: np.ndarray) -> np.ndarray:
+        """An array (batch, n1, …, nd), in the shape (batch, rows, *trailing) that `solve` takes."""
+        turned = array.transpose(0, *(axis + 1 for axis in self._row_axes + self._roles.trailing))
+        rows = array.shape[self._lead + 1] * self.rows_per_function
+        return turned.reshape(len(array), rows, *self._trailing_shape)
 
-        self._to_modes, self._from_modes, columns = modes.changes(model, plan, dtype, scale)
-        self._turned = (-1, *(self.shape[k] for k in self._order[1:]))
-        self._leading: np.ndarray | None = None
-        self._middle, self.columns, outer = 1, [columns.shape[1]], np.ones((len(columns), 1))
-        if banded != lead:
-            vectors, outer = modes.diagonalized(model, [lead])
-            self._leading, self._middle = vectors.astype(dtype), self.shape[banded]
-        own = slice(None)
-        if sharing:
-            ends = np.cumsum([0, *sharing.takes_part]) * columns.shape[1] // sum(sharing.takes_part)
-            self.columns, own = np.diff(ends).tolist(), slice(*ends[sharing.rank :][:2])
-        columns, bands = columns[:, own], model.bands[banded]
-        stacked = bands.reshape(len(bands), -1).T @ (outer.T[:, :, None] * columns)
-        shape = outer.shape[1], *bands.shape[1:], columns.shape[1]
-        self._solve = BandedCholesky(stacked.reshape(shape), dtype)
-
-    def __call__(self, residual: np.ndarray) -> np.ndarray:
-        return self.from_modes(self.solve_columns(self.to_modes(residual))).ravel()
+    def solve(self, x: np.ndarray) -> np.ndarray:
+        return self.from_modes(self.solve_columns(self.to_modes(x), slice(None)))
 
     def to_modes(self, x: np.ndarray) -> np.ndarray:
-        """From this rank's layers to an array whose last axis has all columns."""
-        return self._to_modes(x.reshape(-1, *self.shape[1:]).transpose(self._order))
+        """x ↦ (⊗V_k)ᵀ x along the trailing axes, for any rows."""
+        for axis, vectors in enumerate(self._modes, 2):
+            x = self._program.contract(vectors.swapaxes(1, 2), x, axis)
+        if self._roles.nested:
+            x = self._times_nested(x, self._nested)
+        return x.reshape(*x.shape[:2], self.column_count)
 
-    def solve_columns(self, x: np.ndarray) -> np.ndarray:
-        if self._leading is None:
-            return self._solve(x)
-        rows = len(self._leading)
-        solved = self._solve(self._leading.T @ x.reshape(rows, x.size // rows))
-        return (self._leading @ solved).reshape(x.shape)
+    def solve_columns(self, x: np.ndarray, columns: slice) -> np.ndarray:
+        """For all rows of some columns. It may overwrite x."""
+        program, model, (count, rows, width) = self._program, self._model, x.shape
+        factors = self._diagonals[:, :, None, columns]  # (batch, terms, leading modes, columns)
+        has_leading_modes = self._roles.banded != self._lead
+        if has_leading_modes:
+            vectors, diagonals = modes.modes_along(model, self._lead)
+            factors = factors * diagonals[..., None]
+            x = x.reshape(count, model.shape[self._lead], self.rows_per_function * width)
+            x = program.contract(vectors.swapaxes(1, 2), x, 1)
+        # Each system's band is Σ_t factor_t · band_t.
+        bands, groups = model.bands[self._roles.banded], count * factors.shape[2]
+        by_term = bands.reshape(count, 1, bands.shape[1], -1).swapaxes(2, 3)
+        systems = (by_term @ factors.swapaxes(1, 2)).reshape(groups, *bands.shape[2:], width)
+        record_banded_solves(program, systems, x)
+        if has_leading_modes:
+            x = program.contract(vectors, x, 1)
+        return x.reshape(count, rows, width)
 
     def from_modes(self, x: np.ndarray) -> np.ndarray:
-        return self._from_modes(x).reshape(self._turned).transpose(self._restore)
+        """The transpose of `to_modes`."""
+        x = x.reshape(*x.shape[:2], *self._trailing_shape)
+        if self._roles.nested:
+            x = self._times_nested(x, self._nested.swapaxes(2, 3))
+        for axis, vectors in enumerate(self._modes, 2):
+            x = self._program.contract(vectors, x, axis)
+        return x
 
-    def rows(self, rank: int) -> int:
-        """How many a rank gets from `to_modes`."""
-        return self._middle * (
-            self.sharing.layers[rank] if self.sharing else self.shape[self._order[0]]
-        )
+    def _times_nested(self, x: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+        """y[b, i, j] = x[b, i, j] @ matrices[b, j]."""
+        y = self._program.zeros(*x.shape)
+        self._program.matmul(x.swapaxes(1, 2), self._program.constant(matrices), y.swapaxes(1, 2))
+        return y

@@ -1,126 +1,226 @@
-"""Each patch's separable model, from the quadrature points that the ranks of a team share."""
+"""Fitting the separable models to a form, from the quadrature points that a team's ranks share.
 
-from collections.abc import Sequence
+A stiffness term is fitted in its logarithm, log D_aa(ξ) ≈ Σ_k log w_ak(ξ_k), by means over a few
+lines through the patch. That is exact for a product, and cheap. The reaction and a Robin
+coefficient may vanish in places, so their factors are the marginal sums of their density instead.
+
+What the model misses is measured by the *misfit*: the matrix diagonal over the model's.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, contract_all
-from sgmpi.equations.equation import Direction
-from sgmpi.iga.operators.assembly import moments
+from sgmpi.base.arrays import Array, Indices, contract, contract_all
+from sgmpi.base.splines import Tabulation
+from sgmpi.equations.equation import PointForm, UnitVector
 from sgmpi.iga.operators.boundary import Face
-from sgmpi.iga.operators.volume import Volume
-from sgmpi.iga.preconditioners import separable
-from sgmpi.iga.preconditioners.kronecker import KroneckerSum
-from sgmpi.iga.spaces.partition import Partition, Piece
-from sgmpi.iga.spaces.space import Space
+from sgmpi.iga.operators.discretization import GalerkinDiscretization
+from sgmpi.iga.preconditioners.kronecker import NO_AXIS
+from sgmpi.iga.preconditioners.separable import SeparableModels
+from sgmpi.iga.spaces.batch import Batch
 
-Springs = Sequence[tuple[Face, Array]]
-"""A patch's Robin sides, with the density of α on them."""
+# The lines go through thirteen points of a lattice, which are evenly spread along any two axes.
+_LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
 
 
-class Fit:
-    """For one direction of u. `volumes` lie on this rank's pieces of `spaces`. Collective.
+class Fit(NamedTuple):
+    """For the part of u along one unit vector."""
 
-    Their points along the first axis may be their own. They have no diagonal for that direction
-    if the model is known to follow their form.
-    """
+    models: SeparableModels
+    diagonal: Array
+    """That of the matrix, on this rank's window."""
+    misfit: Array | None
+    """On the same; None if the models are known to follow the form."""
+
+
+class Fitter:
+    """The `Observer` of an operator. `robin` has this rank's Robin sides."""
 
     def __init__(
         self,
-        partition: Partition,
-        spaces: Sequence[Space],
-        volumes: Sequence[Volume],
-        direction: Direction,
-        floating: Sequence[bool],
-        springs: Sequence[Springs],
+        discretization: GalerkinDiscretization,
+        units: Sequence[UnitVector],
+        robin: Sequence[Face],
+        is_separable: bool,
     ) -> None:
-        self._own = list(zip(partition.pieces, volumes, strict=True))
-        self._partition = partition
-        bands = self._bands(spaces, direction, floating)
-        self.models = list(map(separable.separable_model, bands, springs))
-        self.misfits: dict[int, Array] = {}
-        """The matrix diagonal over the model's, on our window of each patch where they differ."""
-        diagonals = np.empty(partition.size)
-        for piece, volume in self._own:
-            if direction in volume.diagonals:
-                partition.block(diagonals, piece.patch)[:] = volume.diagonals[direction]
-        (known,) = partition.team.add(any(direction in volume.diagonals for volume in volumes))
-        if known:
-            diagonals = partition.completed(diagonals)
-        for piece in partition.pieces:
-            patch = piece.patch
-            if known or springs[patch]:
-                body = KroneckerSum(bands[patch], [])
-                own = partition.block(diagonals, patch) if known else body.diagonal(piece.window)
-                _add_springs(own, piece, springs[patch])
-                self.misfits[patch] = own / self.models[patch].diagonal(piece.window)
+        self._discretization, self._units, self._robin = discretization, units, robin
+        space, problem, d = (
+            discretization.space,
+            discretization.problem,
+            discretization.space.dimension,
+        )
+        self.diagonal_units = () if is_separable else units
+        self._diagonals = np.zeros((len(self.diagonal_units), discretization.partition.size))
+        self._logarithms: list[tuple[Batch, list[Array]]] = []
 
-    def diagonal(self, piece: Piece) -> Array:
-        """That of the matrix, on the window of one of this rank's pieces."""
-        return self.models[piece.patch].diagonal(piece.window) * self.misfits.get(piece.patch, 1)
+        # The terms: a stiffness for each axis, then any mass, then each patch's Robin sides.
+        is_robin = problem.domain.side_mask(problem.robin_sides)
+        has_mass = bool(problem.floating) or any(
+            m.reaction.constant != 0 for m in problem.materials
+        )
+        counts = is_robin.reshape(len(is_robin), -1).cumsum(1).reshape(is_robin.shape)
+        self._robin_terms = d + has_mass - 1 + counts
+        stiff_axes = np.full((len(is_robin), self._robin_terms.max() + 1), NO_AXIS)
+        stiff_axes[:, :d] = range(d)
+        patches, directions, _ = np.nonzero(is_robin)
+        stiff_axes[patches, self._robin_terms[is_robin]] = space.axes[patches, directions]
+        width = 1 + max(line.basis.degree for line in space.lines)
+        self._bands = np.zeros((len(units), stiff_axes.shape[1], space.shapes.sum(), width))
+        self._models = [SeparableModels(space, bands, stiff_axes) for bands in self._bands]
 
-    def on_cells(self) -> Array:
-        """The mean misfit at the ends of each direction and along it: (patches, 3, …)."""
-        spaces = self._partition.spaces
-        logs = np.zeros((len(spaces), *[3] * spaces[0].dimension))
-        for piece in self._partition.pieces:
-            if piece.patch in self.misfits:
-                first, *others = map(_means, spaces[piece.patch].shape)
-                own = np.log(self.misfits[piece.patch][piece.owned])
-                means = contract_all([first[:, piece.layers], *others], own)
-                logs[piece.patch] = means.transpose(spaces[piece.patch].axes)
-        return np.exp(self._partition.team.total(logs))
+    def observe(self, batch: Batch, form: PointForm, diagonals: list[Array]) -> None:
+        d, problem = batch.dimension, self._discretization.problem
+        for row, diagonal in zip(self._diagonals, diagonals, strict=True):
+            batch.put(diagonal, row)
+        entries = [partial(form.diagonal, unit) for unit in self._units]
+        by_unit = [_mean_logarithms(batch, entry) for entry in entries]
+        self._logarithms.append((batch, [np.array(each) for each in zip(*by_unit, strict=True)]))
+        if form.reactive:
+            self._add_marginals(batch, batch.tables, entries[0](d, slice(None)), d)
+        elif problem.domain.pieces[batch.patches[0]] in problem.floating:
+            # Nothing holds the piece, so a mass stands in, about as soft as its softest mode.
+            softest = np.min([entries[0](a, slice(None)) for a in range(d)], axis=0)
+            self._add_marginals(batch, batch.tables, softest / len(problem.materials) ** (2 / d), d)
 
-    def _bands(
-        self, spaces: Sequence[Space], direction: Direction, floating: Sequence[bool]
-    ) -> list[list[Array]]:
-        """The first axis may be very long, so each rank keeps to its own points of it."""
-        d, team = spaces[0].dimension, self._partition.team
-        sums = [[np.zeros((d + 1, size)) for size in (0, *space.grid[1:])] for space in spaces]
-        for piece, volume in self._own:
-            entry, reactive = partial(volume.form.diagonal, direction), volume.form.reactive
-            sums[piece.patch] = separable.sample(volume.space, piece.interval, entry, reactive)
-        self._add_up([each for own in sums for each in own[1:]])
-        weights = list(map(separable.fit, spaces, sums))
-        for patch in np.flatnonzero(floating):
-            # A mass that is as soft as the softest direction stands in for the missing boundary.
-            first, *others = (each.sum(1) for each in weights[patch])
-            softest = np.prod([team.total(first), *others], axis=0).argmin()
-            weights[patch] = [np.vstack([each, each[softest]]) for each in weights[patch]]
-        bands = [
-            [
-                np.zeros((len(own[0]), space.shape[0], space.lines[0].basis.degree + 1)),
-                *(separable.factor_bands(space.lines[k].table, own[k], k) for k in range(1, d)),
-            ]
-            for space, own in zip(spaces, weights, strict=True)
-        ]
-        for (patch, _, window, _), volume in self._own:
-            table = volume.space.tables[0]
-            bands[patch][0][:, window] = separable.factor_bands(table, weights[patch][0], 0)
-        self._add_up([own[0] for own in bands])
-        return bands
+    def fits(self, robin_diagonal: Array) -> list[Fit]:
+        """Once all batches are observed. Collective."""
+        discretization = self._discretization
+        self._add_up_slices()
+        for batch, logarithms in self._logarithms:
+            self._add_stiffnesses(batch, logarithms)
+        for face in self._robin:
+            terms = self._robin_terms[face.facets]
+            self._add_marginals(face.batch, face.tables, face.robin_density(), terms, face)
+        self._bands[...] = discretization.team.total(self._bands)
+        self._normalize_marginals()
 
-    def _add_up(self, arrays: list[Array]) -> None:
-        """Over the ranks, in place."""
-        if self._partition.team.size > 1:
-            flat = self._partition.team.total(np.concatenate([each.ravel() for each in arrays]))
-            for each in arrays:
-                each[:], flat = flat[: each.size].reshape(each.shape), flat[each.size :]
+        fits = []
+        for n, models in enumerate(self._models):
+            own = np.empty(discretization.partition.size)
+            for batch in discretization.batches:
+                batch.put(models.on_box(batch.patches, _first(batch), batch.shape).diagonal(), own)
+            if self.diagonal_units:
+                diagonal = discretization.partition.completed(self._diagonals[n] + robin_diagonal)
+                fits.append(Fit(models, diagonal, diagonal / own))
+            else:
+                fits.append(Fit(models, own, None))
+        return fits
+
+    def _add_up_slices(self) -> None:
+        """The lines along the later axes of a cut patch lie with several ranks."""
+        partition, d = self._discretization.partition, self._discretization.space.dimension
+        if not partition.shared:
+            return
+        longest = partition.space.grids[partition.shared, 1:].max()
+        sums, views = np.zeros((len(partition.shared), d, len(self._units), d, 1, longest)), []
+        for batch, logarithms in self._logarithms:
+            for axis in range(1, d) if batch.patches[0] in partition.shared else ():
+                index = partition.shared.index(batch.patches[0]), axis, ..., slice(batch.grid[axis])
+                sums[index] = logarithms[axis]
+                views.append((logarithms[axis], index))
+        sums = partition.team.total(sums)
+        for own, index in views:
+            own[...] = sums[index]
+
+    def _add_stiffnesses(self, batch: Batch, logarithms: list[Array]) -> None:
+        """`logarithms` has an array (units, d, batch, points) for each axis."""
+        d, patches = batch.dimension, np.arange(len(batch))[:, None]
+        # Each axis's means hold the overall level, which their product must hold only once.
+        level = logarithms[-1][..., patches, _picks(batch, d - 1)].mean(-1, keepdims=True)
+        # The slices of a patch have the same factors along the later axes, so only one adds them.
+        for axis in range(d if batch.interval[0] == 0 else 1):
+            weights, table = np.exp(logarithms[axis] - level * (1 - 1 / d)), batch.tables[axis]
+            bands = contract(table.band_products[0], weights, -1, -2)
+            bands[:, axis] = contract(table.band_products[1], weights[:, axis], -1, -2)
+            rows = self._rows(batch.patches, axis, _first(batch)[:, axis], table.size)
+            self._bands[:, :d, rows, : table.order] += bands.reshape(
+                *bands.shape[:3], table.size, -1
+            )
+
+    def _add_marginals(
+        self,
+        batch: Batch,
+        tables: Sequence[Tabulation],
+        density: Array,
+        terms: Indices | int,
+        face: Face | None = None,
+    ) -> None:
+        """Along each axis, the mass matrix of the density's sums over the other axes."""
+        d, density, first = batch.dimension, np.maximum(density, 0), _first(batch)
+        if face:
+            first[:, face.axis] += face.side.end * (batch.shape[face.axis] - 1)
+        for axis, table in enumerate(tables):
+            marginal = density.sum(tuple(1 + k for k in range(d) if k != axis))
+            bands = contract(table.band_products[0], marginal, -1).reshape(
+                len(batch), table.size, -1
+            )
+            rows = self._rows(batch.patches, axis, first[:, axis], table.size)
+            self._bands[:, np.reshape(terms, (-1, 1)), rows, : table.order] += bands
+
+    def _normalize_marginals(self) -> None:
+        """Each of the d marginals has the density's total, and their product must have it once."""
+        space, d = self._discretization.space, self._discretization.space.dimension
+        marginals = self._bands[:, d:]
+        if marginals.size:
+            row_sums = 2 * marginals.sum(-1) - marginals[..., 0]  # the splines add up to 1
+            totals = np.add.reduceat(row_sums, self._models[0].offsets.ravel(), -1)
+            factors = np.where(totals > 0, totals, 1) ** (1 / d - 1)
+            marginals *= factors.repeat(space.shapes.ravel(), -1)[..., None]
+
+    def _rows(self, patches: Indices, axis: int, first: Indices, size: int) -> Indices:
+        return np.add.outer(self._models[0].offsets[patches, axis] + first, np.arange(size))
 
 
-def _add_springs(diagonal: Array, piece: Piece, springs: Springs) -> None:
-    for face, density in springs:
-        own = moments([table.squares[0] for table in face.tables], density.squeeze(face.axis))
-        end = face.side.end
-        if face.axis:
-            np.moveaxis(diagonal, face.axis, 0)[-end] += np.abs(own[piece.window])
-        elif piece.window.stop == face.space.shape[0] if end else not piece.window.start:
-            diagonal[-end] += np.abs(own)
+def misfit_at_places(discretization: GalerkinDiscretization, misfit: Array | None) -> Array:
+    """(places,): its geometric mean on each vertex, edge and face of each patch. Collective."""
+    space, partition = discretization.space, discretization.partition
+    logarithms = np.zeros((len(space.shapes), *[3] * space.dimension))
+    if misfit is None:
+        return np.exp(logarithms).ravel()
+    owned = np.zeros_like(misfit)
+    owned[partition.owned] = np.log(misfit[partition.owned])
+    for batch in discretization.batches:
+        first, *others = map(_ends_and_mean, space.shapes[batch.patches[0]])
+        first = first[:, batch.first_function : batch.first_function + batch.shape[0]]
+        means = contract_all([first, *others], batch.take(owned))
+        logarithms[batch.patches] = means.transpose(0, *(axis + 1 for axis in batch.axes))
+    return np.exp(discretization.team.total(logarithms)).ravel()
 
 
-def _means(size: int) -> Array:
+def _ends_and_mean(size: int) -> Array:
     """The rows that pick the first entry, the last, and the mean of all."""
     rows = np.zeros((3, size))
     rows[0, 0], rows[1, -1], rows[2] = 1, 1, 1 / size
     return rows
+
+
+def _first(batch: Batch) -> Indices:
+    """(batch, d): the indices of its first function within each patch."""
+    first = np.zeros((len(batch), batch.dimension), np.int64)
+    first[:, 0] = batch.first_function
+    return first
+
+
+def _mean_logarithms(batch: Batch, entry: Callable[[int, Any], Array]) -> list[Array]:
+    """For each axis, (d, batch, points): the mean of each log D_aa over the lines along it.
+
+    `entry(a, where)` is D_aa. Of the lines along the later axes, a slice of a patch has only some.
+    """
+    d, (low, high), means = batch.dimension, batch.interval, []
+    picks = [_picks(batch, axis) for axis in range(d)]
+    is_ours = (low <= _LATTICE[0]) & (_LATTICE[0] < high)
+    for axis in range(d):
+        where: list[Any] = [pick[:, is_ours] if axis else pick for pick in picks]
+        where[axis], patches = slice(None), np.arange(len(batch))[:, None]
+        on_lines = [entry(a, (patches, *where)) for a in range(d)]  # (d, batch, lines, points)
+        means.append(np.log(np.maximum(on_lines, 1e-300)).sum(2) / len(is_ours))
+    return means
+
+
+def _picks(batch: Batch, axis: int) -> Indices:
+    """(batch or 1, lines): the quadrature points along an axis that are next to the lattice's."""
+    after = batch.lines[axis].array(lambda line: line.rule.points.searchsorted(_LATTICE[axis]))
+    return np.atleast_2d(np.minimum(after, batch.grid[axis] - 1))

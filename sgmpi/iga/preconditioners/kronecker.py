@@ -1,63 +1,74 @@
-"""Sums of Kronecker products of banded matrices."""
+"""Batches of sums of Kronecker products, Σ_t A_t1 ⊗ … ⊗ A_td, of symmetric banded matrices."""
 
-from collections.abc import Sequence
-from functools import cache, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
 
+NO_AXIS = -1
+# Added to a unit diagonal, so that a model with no Dirichlet side still has an inverse.
+_SHIFT = 1e-13
+
 
 class KroneckerSum(NamedTuple):
-    """Σ_t ⊗_k A_tk, of symmetric banded matrices: `bands[k][t, i, s]` is A_tk[i, i + s]."""
-
     bands: list[Array]
-    stiff_axes: list[int | None]
-    """For each term, the axis whose factor is a stiffness matrix. The others are mass matrices."""
+    """For each axis k, (batch, terms, size, width): entry [b, t, i, s] is A_tk[i, i + s]."""
+    stiff_axes: Indices
+    """(batch, terms): the axis with a stiffness matrix, or NO_AXIS. The others have masses."""
 
-    def restricted(self, box: Sequence[slice]) -> "KroneckerSum":
-        parts = (band[:, part] for band, part in zip(self.bands, box, strict=True))
-        return KroneckerSum([part * _inside(*part.shape[1:]) for part in parts], self.stiff_axes)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(band.shape[2] for band in self.bands)
 
-    def diagonal(self, layers: slice) -> Array:
-        """For some of the first axis."""
-        first, *others = (band[:, :, 0] for band in self.bands)
-        product = first[:, layers].T @ reduce(kron_rows, others)
-        return product.reshape(-1, *(each.shape[1] for each in others))
+    def diagonal(self) -> Array:
+        """(batch, *shape)"""
+        first, *others = (band[..., 0] for band in self.bands)
+        return (first.swapaxes(1, 2) @ reduce(kron_vectors, others)).reshape(-1, *self.shape)
+
+    def dense_inverse(self) -> Array:
+        """(batch, n, n), for the functions in C order."""
+        first, *others = map(dense, self.bands)
+        rest = reduce(kron_matrices, others, np.ones((*first.shape[:2], 1, 1)))
+        (count, terms, a, _), b = first.shape, rest.shape[-1]
+        pairs = first.reshape(count, terms, -1).swapaxes(1, 2) @ rest.reshape(count, terms, -1)
+        matrix = pairs.reshape(count, a, a, b, b).swapaxes(2, 3).reshape(count, a * b, a * b)
+        scale = 1 / np.sqrt(np.einsum("bii->bi", matrix))
+        scales = scale[:, :, None] * scale[:, None, :]
+        inverse = np.linalg.inv(matrix * scales + _SHIFT * np.eye(a * b))
+        return scales * (inverse + inverse.swapaxes(1, 2)) / 2
 
 
-def dense_inverse(model: KroneckerSum) -> Array:
-    matrix = reduce(kron_matrices, map(dense, model.bands)).sum(0)
-    scale = 1 / np.sqrt(matrix.diagonal())
-    inverse = np.linalg.inv(scale[:, None] * matrix * scale + 1e-13 * np.eye(len(scale)))
-    return scale[:, None] * (inverse + inverse.T) / 2 * scale
-
-
-def kron_rows(left: Array, right: Array) -> Array:
-    """Term by term, the Kronecker product of two vectors."""
-    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+def kron_vectors(left: Array, right: Array) -> Array:
+    """Along the last axis."""
+    return (left[..., :, None] * right[..., None, :]).reshape(*left.shape[:-1], -1)
 
 
 def kron_matrices(left: Array, right: Array) -> Array:
-    size = left.shape[1] * right.shape[1]
-    return (left[:, :, None, :, None] * right[:, None, :, None, :]).reshape(-1, size, size)
+    """Along the last two axes."""
+    size = left.shape[-1] * right.shape[-1]
+    product = left[..., :, None, :, None] * right[..., None, :, None, :]
+    return product.reshape(*left.shape[:-2], size, size)
 
 
-def _inside(size: int, width: int) -> np.ndarray:
+def is_inside(size: int, width: int) -> np.ndarray:
     """Which entries of a band lie within the matrix."""
     return np.arange(size)[:, None] < size - np.arange(width)
 
 
-@cache
-def _places(size: int, width: int) -> tuple[Indices, ...]:
-    rows, offsets = np.nonzero(_inside(size, width))
-    return rows, offsets, rows + offsets
-
-
 def dense(bands: Array) -> Array:
-    terms, size, width = bands.shape
-    rows, offsets, columns = _places(size, width)
-    matrices = np.zeros((terms, size, size))
-    matrices[:, rows, columns] = matrices[:, columns, rows] = bands[:, rows, offsets]
+    """From (..., size, width) to (..., size, size)."""
+    rows, offsets = np.nonzero(is_inside(*bands.shape[-2:]))
+    matrices = np.zeros((*bands.shape[:-1], bands.shape[-2]))
+    matrices[..., rows, rows + offsets] = bands[..., rows, offsets]
+    matrices[..., rows + offsets, rows] = bands[..., rows, offsets]
     return matrices
+
+
+def as_bands(matrices: Array) -> Array:
+    """The reverse of `dense`."""
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    bands = np.zeros_like(matrices)
+    bands[..., rows, columns - rows] = matrices[..., rows, columns]
+    return bands

@@ -4,48 +4,38 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sgmpi.base.arrays import Array
-from sgmpi.iga.kernels import binding
+from sgmpi.iga.kernels.binding import address
+from sgmpi.iga.kernels.program import Program
 from sgmpi.iga.solvers.linear_solver import NotConvergedError
 
-# With no Dirichlet side, a separable model can be singular where the true matrix is not.
+# With no Dirichlet side, a separable model can be singular where the true matrix is not. Its
+# diagonal is then raised by the least of these parts that lets Cholesky's method through.
 _SHIFTS = (0, 1e-13, 1e-9, 1e-5)
 _INDEFINITE = "the preconditioner is not positive definite"
 
 
-class BandedCholesky:
-    """Solves with many symmetric matrices at once, given as bands (groups, size, width, count)."""
-
-    def __init__(self, bands: Array, dtype: type = np.float64) -> None:
-        groups, size, width, count = self._shape = bands.shape
-        self._library = library = binding.library()
-        if not bands.size:
+def record_banded_solves(program: Program, bands: Array, x: np.ndarray) -> None:
+    """x ← A⁻¹x, for symmetric matrices (groups, size, width, count) and x (groups, size, count)."""
+    groups, size, width, count = bands.shape
+    if not bands.size:
+        return
+    if not program.library:
+        factor = _factorize(bands.transpose(0, 3, 1, 2).reshape(-1, width))
+        program.call(_substitute, factor, x.reshape(groups, size, count).swapaxes(1, 2))
+        return
+    # LAPACK makes a BLAS call for each row. Here a vector runs across the matrices.
+    for shift in _SHIFTS:
+        factor = bands.copy()
+        factor[:, :, 0] *= 1 + shift
+        if program.library.kernel("factorize")(width, address(factor), groups, size, count):
+            arrays = program.constant(factor), x
+            program.kernel("substitute", *bands.shape, *map(address, arrays), alive=arrays)
             return
-        if not library:
-            self._factor = _factorize(bands.transpose(0, 3, 1, 2).reshape(-1, width))
-            return
-        # LAPACK makes a BLAS call for each row. Here a vector runs across the matrices.
-        for shift in _SHIFTS:
-            factor = bands.copy()
-            factor[:, :, 0] *= 1 + shift
-            if library.kernel("factorize")(width, binding.address(factor), groups, size, count):
-                break
-        else:
-            raise NotConvergedError(_INDEFINITE)
-        self._factor = factor.astype(dtype, copy=False)
-        self._kernel = library.kernel("substitute", dtype)
-        self._arguments = (width, binding.address(self._factor), groups, size, count)
+    raise NotConvergedError(_INDEFINITE)
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        """For right-hand sides (groups, size, count) in C order, which it may overwrite."""
-        groups, size, _, count = self._shape
-        if not x.size:
-            return x
-        if self._library:
-            self._kernel(*self._arguments, binding.address(x))
-            return x
-        rhs = x.reshape(groups, size, count).swapaxes(1, 2).ravel()
-        solution = lapack.dpbtrs(self._factor, rhs, lower=1)[0].reshape(groups, count, size)
-        return np.array(solution.swapaxes(1, 2), x.dtype, order="C").reshape(x.shape)
+
+def _substitute(factor: Array, x: np.ndarray) -> None:
+    x[...] = lapack.dpbtrs(factor, x.ravel(), lower=1)[0].reshape(x.shape)
 
 
 def solve_banded(band: Array, rhs: Array) -> Array:
@@ -54,12 +44,11 @@ def solve_banded(band: Array, rhs: Array) -> Array:
 
 
 def times_band(bands: Array, vectors: Array) -> Array:
-    """Each of the bands (..., n, width) applied to each of the vectors (count, n)."""
-    bands = bands[..., None, :, :]
+    """Bands (..., n, width) applied to vectors (..., n), where the leading axes broadcast."""
     result = bands[..., 0] * vectors
     for s in range(1, min(bands.shape[-2:])):
-        result[..., :-s] += bands[..., :-s, s] * vectors[:, s:]
-        result[..., s:] += bands[..., :-s, s] * vectors[:, :-s]
+        result[..., :-s] += bands[..., :-s, s] * vectors[..., s:]
+        result[..., s:] += bands[..., :-s, s] * vectors[..., :-s]
     return result
 
 

@@ -22,8 +22,7 @@ import numpy as np
 
 from sgmpi.base.arrays import Array
 from sgmpi.base.team import Team
-from sgmpi.iga.solvers.flexible_cg import FlexibleCG
-from sgmpi.iga.solvers.flexible_cg import Map as Map
+from sgmpi.iga.solvers.flexible_cg import FlexibleCG, Map
 
 # The best gain to ask of the middle level. Beyond it, round-off makes further steps a waste.
 _SINGLE_GAIN = 5e-6

@@ -6,46 +6,53 @@ import numpy as np
 
 from sgmpi.base.arrays import Indices
 from sgmpi.base.team import Team
-from sgmpi.iga.kernels.indexing import Places
+from sgmpi.iga.kernels.indexing import gather, scatter
 
 
 class Exchange:
-    """A negative index stands for zero. Building it and its methods are collective.
+    """A halo exchange. Building it and its methods are collective.
 
-    If a rank keeps only some of the entries between its `bounds`, `kept` says which, in order.
+    Rank r owns the entries from `bounds[r]` on. If it stores only some of them, `kept` says which,
+    in order. A negative index in `wanted` stands for zero.
     """
 
     def __init__(
         self, team: Team, bounds: Sequence[int], wanted: Indices, kept: Indices | None = None
     ) -> None:
         low, high = bounds[team.rank : team.rank + 2]
-        size = high - low if kept is None else len(kept)
-        # Behind the rank's own entries stand a zero, and then the other ranks' entries.
-        positions = np.full(high - low + 1, size)
-        positions[slice(-1) if kept is None else kept] = np.arange(size)
-        self._team, self._shape, wanted = team, wanted.shape, wanted.ravel()
+        self._team, self.size = team, high - low if kept is None else len(kept)
+        positions = np.full(high - low + 1, -1)  # the last one answers for the index −1
+        positions[slice(-1) if kept is None else kept] = np.arange(self.size)
+        is_own = (wanted >= low) & (wanted < high)
+        self.indices = positions[wanted if team.size == 1 else np.where(is_own, wanted - low, -1)]
+        """Where each wanted entry stands among this rank's, or −1."""
         if team.size == 1:
-            self.places = Places(positions[wanted], size, 1)
             return
-        own = (wanted >= low) & (wanted < high)
-        places, foreign = positions[np.where(own, wanted - low, -1)], ~own & (wanted >= 0)
-        ghosts, numbers = np.unique(wanted[foreign], return_inverse=True)
-        places[foreign], ones = size + 1 + numbers, [1] * team.size
-        self.places = Places(places, size, 1 + len(ghosts))
-        self._theirs = np.diff(ghosts.searchsorted(bounds)).tolist()
+        # The ghosts are the wanted entries that other ranks own.
+        self._foreign = np.flatnonzero(~is_own & (wanted >= 0))
+        ghosts, self._ghost_numbers = np.unique(wanted.ravel()[self._foreign], return_inverse=True)
+        self._theirs, ones = np.diff(ghosts.searchsorted(bounds)).tolist(), [1] * team.size
         self._ours = team.swap(np.array(self._theirs), ones, ones).tolist()
-        self._sent = Places(positions[team.swap(ghosts, self._theirs, self._ours) - low], size, 1)
+        self._sent = positions[team.swap(ghosts, self._theirs, self._ours) - low]
 
-    def fetch(self, own: np.ndarray) -> np.ndarray:
-        rest = self.places.rest(own.dtype)
+    def fetch(self, own: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """The wanted entries."""
+        own = np.ascontiguousarray(own)
+        values = np.empty(self.indices.shape, own.dtype) if out is None else out
+        gather(own, self.indices, values)
         if self._team.size > 1:
-            rest[1:] = self._team.swap(self._sent.take(own, rest), self._ours, self._theirs)
-        return self.places.take(own, rest).reshape(self._shape)
+            sent = np.empty(len(self._sent), own.dtype)
+            gather(own, self._sent, sent)
+            ghosts = self._team.swap(sent, self._ours, self._theirs)
+            values.reshape(-1)[self._foreign] = ghosts[self._ghost_numbers]
+        return values
 
     def add(self, values: np.ndarray) -> np.ndarray:
         """The transpose of `fetch`."""
-        own, rest = np.zeros(self.places.size, values.dtype), self.places.rest(values.dtype)
-        self.places.add(values, own, rest)
+        values, own = np.ascontiguousarray(values), np.zeros(self.size, values.dtype)
+        scatter(own, self.indices, values)
         if self._team.size > 1:
-            self._sent.add(self._team.swap(rest[1:], self._theirs, self._ours), own, rest)
+            ghosts = np.zeros(sum(self._theirs), values.dtype)
+            scatter(ghosts, self._ghost_numbers, values.ravel()[self._foreign])
+            scatter(own, self._sent, self._team.swap(ghosts, self._theirs, self._ours))
         return own

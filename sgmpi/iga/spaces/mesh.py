@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -15,6 +16,10 @@ from sgmpi.iga.spaces.reduced_rule import reduced_rule
 Extra: TypeAlias = tuple[tuple[float, int], ...]
 """Knots beside the geometry's, each with the most continuity that the splines may have there."""
 SAME_KNOT = 1e-14
+# Stacked tables are dense, so a line with more functions shares a batch only with itself.
+_LONGEST_STACKED = 80
+# An element counts as a layer if others are so many times as wide.
+_LAYER_CONTRAST = 10
 
 
 def radical(t: Array, gamma: float) -> Array:
@@ -51,8 +56,20 @@ class Line:
     def geometry(self) -> Tabulation:
         return self.rule.tabulate(self.geometry_basis)
 
-    def at(self, point: float) -> "Line":
-        return Line(self.basis, self.geometry_basis, Rule.at(point), self.coarsest)
+    @cached_property
+    def pattern(self) -> Hashable:
+        """Equal for lines whose tables have one shape, and whose matrices one sparsity pattern."""
+        if self.basis.size > _LONGEST_STACKED:
+            return self
+        geometry = self.geometry_basis.degree, self.geometry_basis.size
+        return self.basis.multiplicities.tobytes(), len(self.rule), geometry
+
+    def at(self, points: float | Array) -> "Line":
+        return Line(self.basis, self.geometry_basis, Rule.at(points), self.coarsest)
+
+    @cached_property
+    def at_greville(self) -> "Line":
+        return self.at(self.basis.greville)
 
     @cached_property
     def ends(self) -> tuple["Line", ...]:
@@ -70,7 +87,7 @@ class Line:
         widths = np.diff(self.basis.breaks)
         (kinks,) = np.nonzero(self.basis.multiplicities[1:-1] >= self.basis.degree)
         before, after = np.maximum.accumulate(widths), np.maximum.accumulate(widths[::-1])[::-1]
-        return bool((np.minimum(before, after)[kinks] > 10 * widths[kinks]).any())
+        return bool((np.minimum(before, after)[kinks] > _LAYER_CONTRAST * widths[kinks]).any())
 
     @cached_property
     def gram(self) -> tuple[Array, ...]:
@@ -81,7 +98,7 @@ class Line:
     @cached_property
     def embedding(self) -> Array:
         """The coefficients of the geometry's B-splines, for a space that holds them."""
-        return self.basis.interpolate(self.geometry_basis.tabulate(self.basis.greville).dense())
+        return self.basis.represent(self.geometry_basis)
 
 
 @dataclass(frozen=True)

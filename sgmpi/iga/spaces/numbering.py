@@ -1,85 +1,70 @@
 """E: from the unknowns to each patch's coefficients. Only this knows interfaces and constraints.
 
-The *broken* coefficients are those of a rank's window, as an array (m, functions): on one rank,
-those of all patches side by side. Functions that an interface or a pole makes one are a *node*,
-which goes by the number of one of them, its *first*. The unknowns are the m values at each node
-that is not wholly fixed, and belong to the rank that owns its first function.
+The broken coefficients are those of a rank's window, as an array (m, functions). Functions that an
+interface or a pole makes one are a *node*, which goes by the number of one of them, its
+*representative*. The unknowns are the m values at each node that is not wholly fixed, and belong to
+the rank that owns its representative.
 """
 
-from functools import cached_property, reduce
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, Indices
-from sgmpi.base.team import Team
+from sgmpi.base.arrays import Array, Indices, along
 from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.geometry.joining.cells import ALONG, Representatives
-from sgmpi.geometry.patches.part import Facet
+from sgmpi.geometry.joining.cells import ALONG
+from sgmpi.iga.spaces.batch import Batch
 from sgmpi.iga.spaces.exchange import Exchange
-from sgmpi.iga.spaces.partition import Partition, Piece
+from sgmpi.iga.spaces.partition import Partition
 
 
 class Numbering:
-    """Building it, `extend` and `restrict` are collective."""
+    """`batches` are the rank's patches, uncut. Building it, `extend`, `restrict` are collective."""
 
-    def __init__(self, partition: Partition, problem: BoundaryValueProblem) -> None:
-        self.partition, self.spaces, self._problem = partition, partition.spaces, problem
+    def __init__(
+        self, partition: Partition, batches: Sequence[Batch], problem: BoundaryValueProblem
+    ) -> None:
+        self.partition, self._problem = partition, problem
         self.value_size = m = problem.value_size
-        self.block, owned = partition.block, partition.owned
-        self.nodes = np.arange(partition.window.start, partition.window.stop)
-        """The node of each function."""
-        places, representatives = np.empty_like(self.nodes), problem.cells.representatives
-        for piece in partition.pieces:
-            self._place(piece, self.block(places, piece.patch))
-        projectors = problem.constraints.reshape(-1, m, m)
-        ranks = np.einsum("nii->n", projectors).round()
-        active = speaks = (ranks < m)[places]
-        if representatives.elsewhere.any():
-            glued = representatives.elsewhere.ravel()[places]
-            self._glue(representatives, places, glued)
-            speaks = active & ~glued
-        self.firsts = np.flatnonzero(speaks[owned])
-        """The first function of each of this rank's active nodes, among those that it owns."""
-        self.scale = None
+        functions = np.arange(partition.window.start, partition.window.stop)
+        places = np.zeros(partition.size, np.int64)
+        self.scale = np.zeros(partition.size) if partition.space.rational else None
         """For the NURBS basis: each function's weight, with which the functions add up to 1."""
-        if self.spaces[0].rational:
-            self.scale = np.empty(partition.size)
-            for patch, _, window, _ in partition.pieces:
-                self.block(self.scale, patch)[:] = self.spaces[patch].nurbs_weights(window)
+        for batch in batches:
+            own = partition.own_part(batch)
+            rows = slice(own.first_function, own.first_function + own.shape[0])
+            own.put(_places(batch, rows), places)
+            if self.scale is not None:
+                own.put(batch.nurbs_weights()[:, rows], self.scale)
+        self.nodes = self._nodes(functions, places)
+        """The node of each function."""
 
-        wanted, kept, self._partial = np.where(active, self.nodes, -1)[None], self.firsts, None
-        fixed = 0.0
-        if m > 1:
-            wanted = np.where(active, m * self.nodes + np.arange(m)[:, None], -1)
-            kept, own = (m * kept[:, None] + np.arange(m)).ravel(), places[owned][self.firsts]
-            (partial,), fixed = np.nonzero(ranks[own]), ranks[own].sum()
-            self._partial = (partial, projectors[own[partial]]) if len(partial) else None
+        projectors = problem.constraints.reshape(-1, m, m)
+        fixed_entries = np.einsum("nii->n", projectors).round()
+        is_active = (fixed_entries < m)[places]
+        self.representatives = np.flatnonzero(
+            (is_active & (self.nodes == functions))[partition.owned]
+        )
+        """Those of this rank's active nodes, among the functions that it owns."""
+        own_places = places[partition.owned][self.representatives]
+        (partly_fixed,) = np.nonzero(fixed_entries[own_places]) if m > 1 else (np.zeros(0, int),)
+        self._partly_fixed = partly_fixed, projectors[own_places[partly_fixed]]
+
+        entries = np.arange(m)
+        wanted = np.where(is_active, m * self.nodes + entries[:, None], -1)
+        kept = (m * self.representatives[:, None] + entries).ravel()
         self.exchange = Exchange(partition.team, [m * n for n in partition.bounds], wanted, kept)
-        self.size, self.dofs = map(round, partition.team.add(len(kept), len(kept) - fixed))
-
-    @property
-    def whole(self) -> "Numbering":
-        """That of one rank alone, for whole arrays."""
-        return self if self.partition.team.size == 1 else self._whole
-
-    @cached_property
-    def _whole(self) -> "Numbering":
-        return Numbering(Partition(self.spaces, Team()), self._problem)
-
-    @property
-    def node_count(self) -> int:
-        return int(self.nodes.max()) + 1
+        free = len(kept) - fixed_entries[own_places[partly_fixed]].sum()
+        self.size, self.dofs = map(round, partition.team.add(len(kept), free))
 
     def zeros(self) -> Array:
         return np.zeros((self.value_size, self.partition.size))
 
-    def layer(self, broken: np.ndarray, facet: Facet) -> np.ndarray:
-        """A view of the functions that reach a side, on the other axes of its space."""
-        space, (direction, end) = self.spaces[facet.patch], facet.side
-        after = [slice(None)] * (space.dimension - 1 - space.axes[direction])
-        index: tuple[Any, ...] = (..., -end, *after)
-        return self.block(broken, facet.patch)[index]
+    def own_nodes(self, functions: Indices) -> Indices:
+        """For functions that this rank owns: which of its active nodes each represents, or −1."""
+        return self._own_nodes[functions - self.partition.bounds[self.partition.team.rank]]
 
     def extend(self, unknowns: Array) -> Array:
         """E: the broken coefficients, with zero in place of the Dirichlet data."""
@@ -89,18 +74,23 @@ class Numbering:
         """Eᵀ."""
         return self.project(self.exchange.add(self.scaled(broken)))
 
+    def at_nodes(self, load: Array) -> Array:
+        """On one rank alone: a load (m, functions), summed at every node, also at fixed ones."""
+        return np.array([np.bincount(self.nodes, row, len(row)) for row in self.scaled(load)])
+
     def unknowns(self, broken: Array) -> Array:
         """Those that give these coefficients, apart from the fixed ones."""
         nodal = (broken if self.scale is None else broken / self.scale)[:, self.partition.owned]
-        return self.project(nodal[:, self.firsts].T.ravel())
+        return self.project(nodal[:, self.representatives].T.ravel())
 
     def scaled(self, broken: Array) -> Array:
         return broken if self.scale is None else broken * self.scale
 
     def project(self, unknowns: np.ndarray) -> np.ndarray:
-        """Clear, in place, the fixed directions of nodes that keep others free."""
-        if self._partial:
-            (nodes, projectors), values = self._partial, unknowns.reshape(-1, self.value_size)
+        """Clear, in place, the fixed part of u at nodes that keep a part of it free."""
+        nodes, projectors = self._partly_fixed
+        if len(nodes):
+            values = unknowns.reshape(-1, self.value_size)
             values[nodes] -= np.einsum("nij,nj->ni", projectors, values[nodes])
         return unknowns
 
@@ -108,15 +98,15 @@ class Numbering:
         """Eᵀ A E, for a sparse A on the flattened broken coefficients of one rank alone."""
         from scipy.sparse import coo_array, diags_array
 
-        m, places = self.value_size, self.exchange.places.indices
-        (rows,) = np.nonzero(places < self.size)
+        m, columns = self.value_size, self.exchange.indices.ravel()
+        (rows,) = np.nonzero(columns >= 0)
         values = self.scaled(self.zeros() + 1).ravel()[rows]
-        extension = coo_array((values, (rows, places[rows])), (len(places), self.size)).tocsr()
+        extension = coo_array((values, (rows, columns[rows])), (len(columns), self.size)).tocsr()
         matrix = extension.T.tocsr() @ (broken @ extension)
-        if self._partial:
-            slots, projectors = self._partial
-            # The fixed directions stay as equations of their own, which keeps the blocks whole.
-            index = m * slots[:, None] + np.arange(m)
+        nodes, projectors = self._partly_fixed
+        if len(nodes):
+            # The fixed parts stay as equations of their own, which keeps the blocks whole.
+            index = m * nodes[:, None] + np.arange(m)
             i, j = (each.ravel() for each in np.broadcast_arrays(index[..., None], index[:, None]))
             fixed = coo_array((projectors.ravel(), (i, j)), matrix.shape).tocsr()
             free = diags_array(np.ones(self.size)) - fixed
@@ -126,45 +116,61 @@ class Numbering:
 
     def field(self, broken: Array) -> Array | None:
         """The coefficients as a `Layout` has them, on the team's first rank. Collective."""
-        whole, starts = self.partition.on_first_rank(broken), self.partition.starts
+        whole, space = self.partition.on_first_rank(broken), self.partition.space
         if self.partition.team.rank:
             return None
-        field, m = np.empty(whole.size), self.value_size
-        for space, start, stop in zip(self.spaces, starts, starts[1:], strict=False):
-            block = whole[:, start:stop].reshape(m, *space.shape)
-            turned = block.transpose(0, *(axis + 1 for axis in space.axes))
-            field[m * start : m * stop].reshape(turned.shape)[:] = turned
+        field, m, starts = np.empty(whole.size), self.value_size, space.starts.tolist()
+        tables = starts, starts[1:], space.shapes.tolist(), (space.axes + 1).tolist()
+        for start, stop, shape, axes in zip(*tables, strict=False):
+            by_direction = whole[:, start:stop].reshape(m, *shape).transpose(0, *axes)
+            field[m * start : m * stop].reshape(by_direction.shape)[:] = by_direction
         return field
 
-    def _place(self, piece: Piece, out: Indices) -> None:
-        """The vertex, edge, face or interior of each function, as a flat index (patches, 3, …)."""
-        space, d = self.spaces[piece.patch], out.ndim
-        ends = [
-            np.full(size, ALONG * 3 ** (d - 1 - k))
-            for size, k in zip(out.shape, space.directions, strict=True)
-        ]
-        for axis, (each, k) in enumerate(zip(ends, space.directions, strict=True)):
-            if axis or not piece.window.start:
-                each[0] = 0
-            if axis or piece.window.stop == space.shape[0]:
-                each[-1] = 3 ** (d - 1 - k)
-        np.add.outer(ends[0] + piece.patch * 3**d, reduce(np.add.outer, ends[1:]), out=out)
+    @cached_property
+    def _own_nodes(self) -> Indices:
+        numbers = np.full(self.partition.owned.stop - self.partition.owned.start, -1)
+        numbers[self.representatives] = np.arange(len(self.representatives))
+        return numbers
 
-    def _glue(self, representatives: Representatives, places: Indices, glued: np.ndarray) -> None:
-        """Give each function the number of its twin on the representative of its cell."""
-        shapes, d = np.array([space.shape for space in self.spaces]), self.spaces[0].dimension
-        strides = shapes[:, ::-1].cumprod(1)[:, ::-1] // shapes
-        axes = np.array([space.axes for space in self.spaces])
-        sizes, strides = (
-            np.take_along_axis(a, axes, 1)[representatives.patch] for a in (shapes, strides)
-        )
-        origins = np.take(self.partition.starts, representatives.patch)
-        origins = (origins + (representatives.last * (sizes - 1) * strides).sum(-1)).ravel()
-        steps = (representatives.steps * strides[..., None, :]).sum(-1).reshape(-1, d).T
-        for patch, _, window, _ in self.partition.pieces:
-            at = first, *others = np.nonzero(self.block(glued, patch))
-            own, indices = self.block(places, patch)[at], (first + window.start, *others)
-            along = zip(self.spaces[patch].directions, indices, strict=True)
-            self.block(self.nodes, patch)[at] = origins[own] + sum(
-                steps[k][own] * i for k, i in along
-            )
+    def _nodes(self, functions: Indices, places: Indices) -> Indices:
+        """Each function's twin at the place that represents its cell.
+
+        A function has an index i_k along each direction k of its patch. Along a direction j of the
+        representative's patch, its twin has the index 0 or n_j − 1, plus Σ_k steps[k, j]·i_k.
+        """
+        space, twins = self.partition.space, self._problem.cells.representatives
+        (glued,) = np.nonzero(twins.elsewhere.ravel()[places])
+        if not len(glued):
+            return functions
+        d, own_places = space.dimension, places[glued]
+        sizes = np.take_along_axis(space.shapes, space.axes, 1)  # by direction, as are the strides
+        strides = np.take_along_axis(space.strides, space.axes, 1)
+
+        patch = own_places // 3**d
+        indices = (functions[glued] - space.starts[patch])[:, None] // strides[patch] % sizes[patch]
+        other = twins.patch.ravel()[own_places]
+        origins = twins.last.reshape(-1, d)[own_places] * (sizes[other] - 1)
+        moves = np.einsum("nkj,nk->nj", twins.steps.reshape(-1, d, d)[own_places], indices)
+        nodes = functions.copy()
+        nodes[glued] = space.starts[other] + ((origins + moves) * strides[other]).sum(1)
+        return nodes
+
+
+def place_numbers(batch: Batch, ends: Sequence[Indices]) -> Indices:
+    """Flat indices into (patches, 3, …, 3), for the grid of these `ends` along each axis.
+
+    An end is 0, 1 or ALONG, so a place is a vertex, an edge, a face or the interior of a patch.
+    """
+    d = batch.dimension
+    numbers = 3**d * batch.patches.reshape(-1, *[1] * d)
+    for axis, (direction, own) in enumerate(zip(batch.directions, ends, strict=True)):
+        numbers = numbers + along(own * 3 ** (d - 1 - direction), axis, d)
+    return numbers
+
+
+def _places(batch: Batch, rows: slice) -> Indices:
+    """The place of each function, for some rows of the first axis."""
+    ends = [np.full(size, ALONG) for size in batch.shape]
+    for each in ends:
+        each[0], each[-1] = 0, 1
+    return place_numbers(batch, [ends[0][rows], *ends[1:]])

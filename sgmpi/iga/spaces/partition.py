@@ -1,21 +1,18 @@
 """P: which rank of a team has which elements and functions.
 
 The patches stand in a row, each with its longest axis along it, and the row is cut into equal
-shares between two elements. A rank so gets whole patches, and a slice of at most two more.
+shares between two elements. A rank so gets whole patches, and a *slice* of at most two more.
 """
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, Indices
 from sgmpi.base.splines import Basis
 from sgmpi.base.team import Team
+from sgmpi.iga.spaces.batch import Batch, Stack
 from sgmpi.iga.spaces.exchange import Exchange
 from sgmpi.iga.spaces.space import Space
 
@@ -23,98 +20,78 @@ from sgmpi.iga.spaces.space import Space
 _SLACK = 0.02
 
 
-class Piece(NamedTuple):
-    """A rank's slice of a patch, along the first axis of its space."""
-
-    patch: int
-    interval: tuple[float, float]
-    window: slice
-    """The layers of functions that reach its elements."""
-    layers: slice
-    """Those that it owns."""
-
-    @property
-    def owned(self) -> slice:
-        """The same, within the window."""
-        return _shifted(self.layers, self.window)
-
-    def has(self, coordinate: float) -> bool:
-        """True of exactly one piece of a patch."""
-        low, high = self.interval
-        return (low <= coordinate or low == 0) and (coordinate < high or high == 1)
-
-    def of(self, space: Space) -> Space:
-        """The space of just these functions and points."""
-        line = space.lines[0]
-        if self.interval == (0, 1):
-            return space
-        degree = line.basis.degree
-        basis = Basis(line.basis.knots[self.window.start : self.window.stop + degree + 1], degree)
-        rows = slice(*line.rule.starts.searchsorted(self.interval).tolist())
-        part = replace(line, basis=basis, rule=line.rule.rows(rows))
-        return replace(space, lines=(part, *space.lines[1:]))
-
-    def entries(self, matrix: Any, space: Space) -> Any:
-        """Its window of a patch's sparse matrix, less the entries that the piece before has too."""
-        if self.interval == (0, 1):
-            return matrix
-        layer, knots = math.prod(space.shape[1:]), space.lines[0].basis.knots
-        window = slice(layer * self.window.start, layer * self.window.stop)
-        shared = layer * (int(knots.searchsorted(self.interval[0])) - self.window.start)
-        own = matrix[window, window].tocoo()
-        own.data[(own.row < shared) & (own.col < shared)] = 0
-        return own.tocsr()
-
-
 class Partition:
-    """A rank's *window* has the functions that reach its elements, patch after patch.
+    """A rank's *window* is the part of a broken vector with the functions that reach its elements.
 
-    Neighbours' windows overlap. There, each has all of a solution, and its own part of a load.
-    A *whole* array has the functions of all patches. Methods that take an array are collective.
+    Neighbours' windows overlap. There, each has all of a solution, and its own part of a load, and
+    each *owns* half of the functions. Methods that take an array are collective.
     """
 
-    def __init__(self, spaces: Sequence[Space], team: Team) -> None:
-        self.spaces, self.team = spaces, team
-        self.starts = list(accumulate((math.prod(space.shape) for space in spaces), initial=0))
-        self.shares = _shares(spaces, team.size)
-        """The pieces of every rank."""
-        self.pieces = self.shares[team.rank]
-        self.bounds = [0]
-        """Where the functions that each rank owns start, in a whole array."""
-        for pieces in self.shares:
-            self.bounds.append(self._span(pieces, "layers").stop if pieces else self.bounds[-1])
-        self.layers = slice(*self.bounds[team.rank : team.rank + 2])
-        self.window = self._span(self.pieces, "window") if self.pieces else self.layers
-        self.size = self.window.stop - self.window.start
-        self.owned = _shifted(self.layers, self.window)
-        """Those of the window that this rank owns."""
-        self.parts = {
-            p.patch: _shifted(self._span([p], "window"), self.window) for p in self.pieces
-        }
-        """Where each patch stands in the window."""
+    def __init__(self, space: Space, team: Team) -> None:
+        self.space, self.team = space, team
+        cuts = _cuts(space, team.size)
+        reaching = np.array([self._functions_at(*cut) for cut in cuts])
+        self.bounds: list[int] = reaching[:, 1].tolist()
+        """Where the functions that each rank owns start, in a whole broken vector."""
+        self.shared = sorted({patch for patch, element in cuts if element})
+        """The patches that are cut."""
+        self._start, self._stop = cuts[team.rank : team.rank + 2]
+        is_idle = self._start == self._stop
+        self.patches = np.arange(
+            self._start[0], self._stop[0] + bool(self._stop[1] and not is_idle)
+        )
+        """Those of which this rank has elements."""
+        low, high = self.bounds[team.rank : team.rank + 2]
+        first, last = (low, high) if is_idle else reaching[[team.rank, team.rank + 1], [0, 2]]
+        self.window, self.size = slice(int(first), int(last)), int(last - first)
+        self.owned = slice(int(low - first), int(high - first))
+        """Within the window."""
 
-    def block(self, array: np.ndarray, patch: int) -> np.ndarray:
-        """A view of one patch's part of a window, on the axes of its space. Not collective."""
-        shape = (*array.shape[:-1], -1, *self.spaces[patch].shape[1:])
-        return array[..., self.parts[patch]].reshape(shape)
+    def owned_ranges(self, patches: Indices, rank: Indices | int) -> tuple[Indices, Indices]:
+        """From where to where a rank owns the functions along the first axis of patches."""
+        starts, strides = self.space.starts[patches], self.space.strides[patches, 0]
+        low, high = ((np.take(self.bounds, rank + n) - starts) // strides for n in (0, 1))
+        return low.clip(0, self.space.shapes[patches, 0]), high.clip(
+            0, self.space.shapes[patches, 0]
+        )
 
-    def part(self, piece: Piece) -> slice:
-        """Where one of this rank's pieces stands among the functions that it owns."""
-        return _shifted(self._span([piece], "layers"), self.layers)
+    def is_shared(self, patches: Indices) -> np.ndarray:
+        return np.isin(patches, self.shared) if self.shared else np.zeros(len(patches), bool)
+
+    def own_part(self, batch: Batch) -> Batch:
+        """Of a batch of our patches, within the window. A shared patch must be alone in it."""
+        patch, (line, *_) = int(batch.patches[0]), batch.lines[0].distinct
+        starts, breaks = batch.starts - self.window.start, line.basis.breaks
+        if patch not in self.shared:
+            return replace(batch, starts=starts)
+        low = float(breaks[self._start[1] if patch == self._start[0] else 0])
+        high = float(breaks[self._stop[1] if patch == self._stop[0] else -1])
+        knots, degree = line.basis.knots, line.basis.degree
+        first, stop = int(knots.searchsorted(low, "right")) - 1 - degree, knots.searchsorted(high)
+        points = slice(*line.rule.starts.searchsorted([low, high]).tolist())
+        basis = Basis(knots[first : stop + degree + 1], degree)
+        part = replace(line, basis=basis, rule=line.rule.rows(points))
+        return replace(
+            batch,
+            lines=(Stack.of([part]), *batch.lines[1:]),
+            starts=starts + first * self.space.strides[patch, 0],
+            interval=(low, high),
+            first_function=first,
+        )
 
     def share(self, whole: Array) -> Array:
         """This rank's part of a load. Not collective."""
         if self.team.size == 1:
             return whole
         part = np.zeros((len(whole), self.size))
-        part[:, self.owned] = whole[:, self.layers]
+        part[:, self.owned] = whole[:, self.window][:, self.owned]
         return part
 
     def summed(self, load: Array) -> Array:
         """The whole of a load."""
         if self.team.size == 1:
             return load
-        whole = np.zeros((*load.shape[:-1], self.starts[-1]))
+        whole = np.zeros((*load.shape[:-1], self.bounds[-1]))
         whole[..., self.window] = load
         return self.team.total(whole)
 
@@ -143,46 +120,29 @@ class Partition:
     def _overlap(self) -> Exchange:
         return Exchange(self.team, self.bounds, np.arange(self.window.start, self.window.stop))
 
-    def _span(self, pieces: Sequence[Piece], part: str) -> slice:
-        """The pieces' `window` or `layers` in a whole array, where they follow one another."""
-        first, last = pieces[0], pieces[-1]
-        ends = (first.patch, getattr(first, part).start), (last.patch, getattr(last, part).stop)
-        return slice(*(self.starts[p] + n * math.prod(self.spaces[p].shape[1:]) for p, n in ends))
+    def _functions_at(self, patch: int, element: int) -> list[int]:
+        """Of the functions that reach across a cut: their start, their middle and their end."""
+        space = self.space
+        if not element:
+            return [space.starts[patch]] * 3
+        basis = space.lines[space.line_numbers[patch, 0]].basis
+        first = basis.knots.searchsorted(basis.breaks[element], "right") - 1 - basis.degree
+        stop = basis.knots.searchsorted(basis.breaks[element])
+        ranges = first, (first + stop) // 2, stop
+        return [space.starts[patch] + n * space.strides[patch, 0] for n in ranges]
 
 
-def _shifted(part: slice, origin: slice) -> slice:
-    return slice(part.start - origin.start, part.stop - origin.start)
-
-
-def _shares(spaces: Sequence[Space], ranks: int) -> list[list[Piece]]:
-    if ranks == 1:
-        layers = (slice(0, space.shape[0]) for space in spaces)
-        return [[Piece(patch, (0, 1), each, each) for patch, each in enumerate(layers)]]
-    loads = np.array([math.prod(space.grid) for space in spaces], float)
-    starts, share = np.append(0, loads.cumsum()), loads.sum() / ranks
-    counts = [len(space.lines[0].basis.breaks) - 1 for space in spaces]
-    cuts = [(0, 0)]
+def _cuts(space: Space, ranks: int) -> list[tuple[int, int]]:
+    """The patch, and the element along its first axis, at which each share starts; and the end."""
+    cuts, loads = [(0, 0)], space.grids.prod(1, float)
+    starts, share = np.concatenate([[0], loads.cumsum()]), loads.sum() / ranks
     for mark in share * np.arange(1, ranks):
-        near = int(np.abs(starts - mark).argmin())
         patch = int(starts.searchsorted(mark, "right")) - 1
-        element = round((mark - starts[patch]) / loads[patch] * counts[patch])
-        cuts.append((near, 0) if abs(starts[near] - mark) <= _SLACK * share else (patch, element))
-    cuts.append((len(spaces), 0))
-    shares = []
-    for (first, low), (last, high) in pairwise(cuts):
-        spans = [
-            (p, low * (p == first), high if p == last else counts[p])
-            for p in range(first, last + 1)
-        ]
-        shares.append([_piece(spaces[p], p, a, b) for p, a, b in spans if a < b])
-    return shares
-
-
-def _piece(space: Space, patch: int, start: int, stop: int) -> Piece:
-    basis = space.lines[0].basis
-    interval = float(basis.breaks[start]), float(basis.breaks[stop])
-    # Of the functions that reach across a cut, each side owns half.
-    firsts = (basis.knots.searchsorted(interval, "right") - 1 - basis.degree).tolist()
-    stops = basis.knots.searchsorted(interval).tolist()
-    low, high = ((first + last) // 2 for first, last in zip(firsts, stops, strict=True))
-    return Piece(patch, interval, slice(firsts[0], stops[1]), slice(low, high))
+        count = len(space.lines[space.line_numbers[patch, 0]].basis.breaks) - 1
+        element = round((mark - starts[patch]) / loads[patch] * count)
+        if mark - starts[patch] <= _SLACK * share:
+            element = 0
+        elif starts[patch + 1] - mark <= _SLACK * share:
+            element = count
+        cuts.append((patch + 1, 0) if element == count else (patch, element))
+    return [*cuts, (len(loads), 0)]

@@ -1,95 +1,108 @@
-"""Tensor-product spline spaces on the patches, with their quadrature."""
+"""Tensor-product spline spaces on all patches: that of one level, and the family of all levels.
+
+A *broken* vector has a coefficient for every function of every patch, before interfaces join them:
+patch after patch, each in C order on the axes of its space.
+"""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
-from sgmpi.base import splines
-from sgmpi.base.arrays import Array, contract_all, outer
+import numpy as np
+
+from sgmpi.base.arrays import Indices, along, equal_rows, slabs
 from sgmpi.base.component import Level
-from sgmpi.base.splines import Basis, Tabulation
+from sgmpi.base.splines import Basis
+from sgmpi.equations.quadrature_points import NamedFields
 from sgmpi.geometry.joining.domain import Domain
-from sgmpi.geometry.patches.frame import Frame
-from sgmpi.geometry.patches.patch import Patch, Side
+from sgmpi.iga.spaces import batch
+from sgmpi.iga.spaces.batch import Batch, Stack
 from sgmpi.iga.spaces.layout import Layout
 from sgmpi.iga.spaces.mesh import Line, Refinement
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A component's space on one patch. Its axis i is the parametric direction `directions[i]`."""
+    """The splines of one component. Its tables have the shape (patches, d)."""
 
-    patch: Patch
-    lines: tuple[Line, ...]
-    directions: tuple[int, ...]
+    domain: Domain
+    lines: Sequence[Line]
+    """The distinct ones."""
+    line_numbers: Indices
+    """By patch and axis."""
+    directions: Indices
+    """The parametric direction of each axis."""
     rational: bool
-    orientation: float
-    """The sign of det J, with the axes in this order."""
 
     @property
     def dimension(self) -> int:
-        return len(self.lines)
+        return self.domain.dimension
 
     @cached_property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(line.basis.size for line in self.lines)
-
-    @cached_property
-    def grid(self) -> tuple[int, ...]:
-        """The shape of the quadrature points."""
-        return tuple(len(line.rule) for line in self.lines)
-
-    @cached_property
-    def tables(self) -> list[Tabulation]:
-        return [line.table for line in self.lines]
-
-    @cached_property
-    def axes(self) -> tuple[int, ...]:
+    def axes(self) -> Indices:
         """The axis of each parametric direction."""
-        return tuple(map(self.directions.index, range(self.dimension)))
+        return self.directions.argsort(1)
 
-    def reduced(self, first: int = 0) -> "Space":
-        """The same functions, with few points along the axes from `first` on."""
-        lines = (line.reduced for line in self.lines[first:])
-        return replace(self, lines=(*self.lines[:first], *lines))
+    @cached_property
+    def shapes(self) -> Indices:
+        """The number of functions along each axis."""
+        return np.array([line.basis.size for line in self.lines])[self.line_numbers]
 
-    def on_side(self, side: Side) -> "Space":
-        """The same functions, with the quadrature of one side."""
-        lines, axis = list(self.lines), self.axes[side.direction]
-        lines[axis] = lines[axis].ends[side.end]
-        return replace(self, lines=tuple(lines))
+    @cached_property
+    def grids(self) -> Indices:
+        """The number of quadrature points along each axis."""
+        return np.array([len(line.rule) for line in self.lines])[self.line_numbers]
 
-    def at_point(self, parameters: tuple[float, ...]) -> "Space":
-        """The same functions, with the rule that evaluates at one point."""
-        pairs = zip(self.lines, self.directions, strict=True)
-        return replace(self, lines=tuple(line.at(parameters[k]) for line, k in pairs))
+    @cached_property
+    def strides(self) -> Indices:
+        """How far apart, in a broken vector, neighbouring functions are along each axis."""
+        return self.shapes[:, ::-1].cumprod(1)[:, ::-1] // self.shapes
 
-    def frame(self, rows: slice = slice(None)) -> Frame:
-        """The map at the quadrature points, for some rows of the first axis."""
-        return Frame(self.geometry_values(self.patch.net, rows))
+    @cached_property
+    def starts(self) -> Indices:
+        """Where each patch starts in a broken vector, and last, the length of that."""
+        return np.concatenate([[0], self.shapes.prod(1).cumsum()])
 
-    def geometry_values(self, net: Array, rows: slice) -> list[Array]:
-        first, *others = (line.geometry for line in self.lines)
-        return splines.on_grid([first.rows(rows), *others], net, gradient=True)
+    def functions(
+        self, patches: Indices, first: Indices, shape: Sequence[int], strides: Indices | None = None
+    ) -> Indices:
+        """(batch, *shape): in a broken vector, a box of each patch's functions from `first` on."""
+        d, strides = self.dimension, self.strides[patches] if strides is None else strides
+        index = (self.starts[patches] + (first * strides).sum(1)).reshape(-1, *[1] * d)
+        for axis, size in enumerate(shape):
+            index = index + along(strides[:, [axis]] * np.arange(size), axis, d)
+        return index
 
-    def weights(self, rows: slice = slice(None)) -> Array:
-        first, *others = (line.rule.weights for line in self.lines)
-        return outer([first[rows], *others])
+    def batches(self, patches: Indices, kinds: Indices, fields: NamedFields) -> list[Batch]:
+        """Some patches, in ascending order, grouped by their shape and by their `kinds`."""
+        patterns = Stack.of(line.pattern for line in self.lines).index[self.line_numbers[patches]]
+        alike, batches = equal_rows(kinds, self.directions[patches], patterns), []
+        for positions in alike.values():
+            own = patches[positions]
+            for part in slabs((len(own), math.prod(self.grids[own[0]])), batch.SLAB_POINTS):
+                batches.append(self.batch(own[part], fields))
+        return batches
 
-    def solution(
-        self, coefficients: Array, frame: Frame, rows: slice = slice(None)
-    ) -> tuple[Array, Array]:
-        """The values and physical gradients of coefficients (m, n1, …), in the frame of `rows`."""
-        first, window = self.tables[0].rows(rows).window()
-        fields = splines.on_grid([first, *self.tables[1:]], coefficients[:, window], gradient=True)
-        value, *slopes = frame.divide_by_weight(fields) if self.rational else fields
-        return value, frame.gradients(slopes)
-
-    def nurbs_weights(self, layers: slice) -> Array:
-        """The coefficients of the geometry's weight function, for some of the first axis."""
-        first, *others = (line.embedding for line in self.lines)
-        return contract_all([first[layers], *others], self.patch.net[-1])
+    def batch(self, patches: Indices, fields: NamedFields) -> Batch:
+        """For patches of one shape."""
+        directions, domain = tuple(self.directions[patches[0]].tolist()), self.domain
+        swaps = sum(a > b for a, b in itertools.combinations(directions, 2))
+        order = (0, *(k + 1 for k in directions))
+        facts = [domain.diagnostics[patch] for patch in patches.tolist()]
+        columns = self.line_numbers[patches].T.tolist()
+        return Batch(
+            patches,
+            facts,
+            directions,
+            tuple(Stack.of(map(self.lines.__getitem__, column)) for column in columns),
+            np.stack([domain.patches[patch].net.transpose(order) for patch in patches.tolist()], 1),
+            np.array([each.orientation for each in facts], np.int64) * (-1) ** swaps,
+            self.rational,
+            self.starts[patches],
+            fields,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +112,6 @@ class Spaces(Layout):
     domain: Domain
     refinements: tuple[tuple[Refinement, ...], ...]
     """By patch and direction."""
-    _turned: dict[tuple, Patch] = field(default_factory=dict, repr=False)
 
     @classmethod
     def on(
@@ -110,8 +122,21 @@ class Spaces(Layout):
     @cached_property
     def coloured(self) -> list[tuple[Refinement, int]]:
         """The distinct refinements, each with its colour."""
+        return list(self._stack.distinct)
+
+    @cached_property
+    def _stack(self) -> Stack[tuple[Refinement, int]]:
         pairs = zip(itertools.chain(*self.refinements), itertools.chain(*self.colours), strict=True)
-        return list(dict.fromkeys(pairs))
+        return Stack.of(pairs)
+
+    def table(self, number: Callable[[Refinement, int], float]) -> np.ndarray:
+        """(patches, d): a function of each direction's refinement and colour."""
+        numbers = np.array(list(itertools.starmap(number, self._stack.distinct)))
+        return numbers[self._stack.index].reshape(len(self.patches), -1)
+
+    def functions(self, level: Level) -> float:
+        """Those of all patches, before interfaces join them."""
+        return self.table(lambda each, colour: each.size(level[colour])).prod(1, float).sum()
 
     def basis(self, patch: int, direction: int, level: int) -> Basis:
         return self.refinements[patch][direction].line(level).basis
@@ -129,28 +154,19 @@ class Spaces(Layout):
     def lines(self, patch: int, level: Level) -> list[Line]:
         return list(map(Refinement.line, self.refinements[patch], self.local(patch, level)))
 
-    def at(self, level: Level) -> list[Space]:
-        return [self.space(patch, level) for patch in range(len(self.patches))]
-
-    def space(self, patch: int, level: Level) -> Space:
-        """The space of a level on a patch, with its axes in the order that computes fastest.
+    def at(self, level: Level) -> Space:
+        """The space of a level, with each patch's axes in the order that computes fastest.
 
         The longest comes first, so that slabs are small; the next longest comes last, where
         vector instructions run along it.
         """
-        lines = self.lines(patch, level)
-        longest, *others = sorted(range(len(lines)), key=lambda k: -len(lines[k].rule))
-        directions = (longest, *reversed(others))
-        swaps = sum(a > b for a, b in itertools.combinations(directions, 2))
-        if (patch, directions) not in self._turned:
-            self._turned[patch, directions] = self.patches[patch].transposed(directions)
-        return Space(
-            self._turned[patch, directions],
-            tuple(lines[k] for k in directions),
-            directions,
-            self.rational,
-            self.domain.diagnostics[patch].orientation * (-1) ** swaps,
-        )
+        lines = self._stack.map(lambda pair: pair[0].line(level[pair[1]])).distinct
+        numbers = self._stack.index.reshape(len(self.patches), -1)
+        points = np.array([len(line.rule) for line in lines])[numbers]
+        longest_first = np.argsort(-points, axis=1, kind="stable")
+        directions = np.hstack([longest_first[:, :1], longest_first[:, :0:-1]])
+        by_axis = np.take_along_axis(numbers, directions, 1)
+        return Space(self.domain, lines, by_axis, directions, self.rational)
 
     def __reduce__(self) -> tuple:
         return Spaces.on, (self.domain, self.refinements, self.rational)

@@ -92,15 +92,7 @@ class SteeringSolver(SplineSolver):
         """The previous solution, interpolated at the Greville points."""
         if self.previous is None:
             return None
-        guess = system.numbering.zeros()
-        for patch, _, window, _ in system.partition.pieces:
-            space = system.spaces[patch]
-            axes = [space.lines[axis].basis.greville for axis in space.axes]
-            values = self.previous.on_grid(patch, axes)[0]
-            if space.rational:
-                values = values * self.spaces.patches[patch].on_grid(axes, gradient=False).weight
-            values = values.transpose(0, *(k + 1 for k in space.directions))
-            for axis, line in enumerate(space.lines, 1):
-                values = line.basis.interpolate(values.swapaxes(0, axis)).swapaxes(0, axis)
-            system.numbering.block(guess, patch)[:] = values[:, window]
-        return guess
+        guess = np.zeros((system.block_size, system.partition.bounds[-1]))
+        for batch in system.discretization.uncut_batches:
+            batch.put(self.previous.interpolated(batch), guess)
+        return guess[:, system.partition.window]

@@ -1,15 +1,18 @@
-"""How much of a goal's error each element of each direction is to blame for.
+"""Error indicators: how much of a goal's error each element of each direction causes.
 
-The solution is projected onto splines that are poorer along one direction alone. What one degree
-less loses in an element, and what two lose, tell what the present degree still misses there.
-A functional's error is ∫σ(∇e)·∇e*, with e* the error of its adjoint solution z, so there the
-losses of u and of z are multiplied. The quadrature adds its own share.
+They are hierarchical, but look down, not up. The solution u is projected onto splines that are
+poorer along one direction alone. What one degree less loses in an element, and what two lose, tell
+the estimator what the present degree still misses there. A degree says little at a corner, so the
+loss of the knot next to each anchor is measured too: it tells the worth of further layers.
 
-A degree says little at a corner. There, the worth of the last layer tells that of the next ones.
+For a norm, the indicator of an element K is the squared loss, η_K = ‖u − Πu‖².
+
+A functional's error is ∫σ(∇e)·∇e*, where e and e* are the errors of u and of the functional's
+adjoint solution z. So, as in the dual-weighted residual method, η_K = ‖u − Πu‖·‖z − Πz‖ in the
+energy norm. The quadrature adds an error of its own.
 """
 
-import itertools
-import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
@@ -20,21 +23,29 @@ import numpy as np
 from sgmpi.base import splines
 from sgmpi.base.arrays import Array, point_arrays
 from sgmpi.base.splines import Rule
-from sgmpi.geometry.patches.part import Facet
 from sgmpi.iga.galerkin.system import GalerkinSystem
-from sgmpi.iga.operators.boundary import Face
-from sgmpi.iga.operators.passes import Metric
+from sgmpi.iga.operators.quadrature import mapped_slabs
+from sgmpi.iga.spaces.batch import Batch
 from sgmpi.iga.spaces.mesh import Line
-from sgmpi.iga.spaces.space import Space
 from sgmpi.model.extra_knots import class_representatives, runs_backwards
-from sgmpi.schemes.auto.losses import Weights, weighted_losses
+from sgmpi.schemes.auto.losses import Fibres, Weights, squared_losses
 
-Errors: TypeAlias = dict[str, list[list[float]]]
-"""By class, rows over its elements: the loss of one degree and of two, the loss of the first knot
-above each anchor and of the last below it, and the quadrature's error."""
+IndicatorRows: TypeAlias = dict[str, list[list[float]]]
+"""By class, five rows over its elements: the loss of one degree and of two, the loss of the first
+knot above each anchor and of the last below it, and the quadrature's error."""
+
+# A change of an integral by less than this part of it is round-off.
+_ROUND_OFF = 1e-14
+# Where between two Greville points a sample lies: off the middle, which may be a knot or a zero.
+_SAMPLE = 0.47
 
 
 class Indicators:
+    """For the directions of some colours. The ranks of a team take the patches' axes in turn.
+
+    Building it and its methods are collective.
+    """
+
     def __init__(
         self,
         system: GalerkinSystem,
@@ -42,162 +53,184 @@ class Indicators:
         colours: Sequence[int],
         anchors: Mapping[int, Sequence[float]],
     ) -> None:
-        self._anchors, self._representatives = anchors, class_representatives(system.problem.domain)
-        self._system, self._u, self._colours = system, system.partition.joined(u), colours
-        self._problem, self._domain = system.problem, system.problem.domain
+        self._system, self._u, self._anchors = system, system.partition.joined(u), anchors
+        self._whole, self._domain = system.discretization.whole, system.problem.domain
+        self._representatives = class_representatives(self._domain)
+        space, team = self._whole.space, system.team
+        self._is_wanted = np.isin(
+            np.take_along_axis(np.array(self._domain.colours), space.directions, 1), colours
+        )
+        turns = self._is_wanted.cumsum().reshape(self._is_wanted.shape) - 1
+        self._batches: list[tuple[int, Batch]] = []
+        """Each with the axis that it is for, and with few points along the others."""
+        for axis, is_ours in enumerate((self._is_wanted & (turns % team.size == team.rank)).T):
+            across = [other for other in range(space.dimension) if other != axis]
+            for batch in self._whole.batches_of(np.flatnonzero(is_ours)):
+                self._batches.append((axis, batch.with_lines(_thinned, across)))
 
-    def of_norm(self, name: str) -> tuple[float, Errors]:
+    def of_norm(self, name: str) -> tuple[float, IndicatorRows]:
         """The norm of u, and the shares of its squared error."""
-        squares = np.zeros(len(self._system.spaces))
+        square, rows = 0.0, {}
+        weights = self._h1_weights if name == "h1" else self._l2_weights
+        for (patch, axis), (whole, *losses) in self._losses(self._u[None], weights):
+            square += whole.sum() / self._is_wanted[patch].sum()
+            rows[patch, axis] = np.array([*losses, 0 * whole])
+        return self._system.team.add(square)[0] ** 0.5, self._by_class(rows)
 
-        def rows(patch: int, axis: int, space: Space) -> list[Array]:
-            weights = self._norm_weights(patch, space, name == "h1")
-            field, stops = self._block(self._u, patch)[None], self._stops(patch, axis, space)
-            whole, *losses = weighted_losses(space, axis, field, weights, stops)[:, :, 0]
-            squares[patch] += whole.sum() / sum(
-                c in self._colours for c in self._domain.colours[patch]
-            )
-            return [*losses, 0 * whole]
-
-        errors = self._by_class(rows)
-        return math.sqrt(self._system.team.total(squares).sum()), errors
-
-    def of_functional(self, z: Array) -> Errors:
-        z = self._system.partition.joined(z)
-
-        def rows(patch: int, axis: int, space: Space) -> list[Array]:
-            weights, stops = self._energy_weights(patch, space), self._stops(patch, axis, space)
-            both = np.array([self._block(self._u, patch), self._block(z, patch)])
-            losses = weighted_losses(space, axis, both, weights, stops)[1:]
-            return [*np.sqrt(losses.prod(2)), self._quadrature(patch, axis, space, *both)]
-
+    def of_functional(self, z: Array) -> IndicatorRows:
+        both, rows = np.array([self._u, self._system.partition.joined(z)]), {}
+        losses = dict(self._losses(both, self._energy_weights))
+        for axis, batch in self._batches:
+            for patch, errors in zip(
+                batch.patches.tolist(), self._quadrature_errors(batch, axis, both), strict=True
+            ):
+                rows[patch, axis] = np.vstack([losses[patch, axis][1:], errors])
         return self._by_class(rows)
 
-    def _block(self, broken: Array, patch: int) -> Array:
-        return self._system.numbering.whole.block(broken, patch)
+    def _losses(
+        self, fields: Array, weights: Callable[[Batch], Weights]
+    ) -> Iterator[tuple[tuple[int, int], Array]]:
+        """By patch and axis, (5, elements): `squared_losses` of one field, or of two the product of
+        their roots, summed across the axis.
 
-    def _by_class(self, rows: Callable[[int, int, Space], list[Array]]) -> Errors:
-        domain, team = self._domain, self._system.team
-        turns = itertools.cycle(range(team.size))
-        totals: dict[int, Array] = {}
-        for patch, space in enumerate(self._system.spaces):
-            for axis, k in enumerate(space.directions):
-                if domain.colours[patch][k] not in self._colours:
-                    continue
-                number = domain.classes[patch][k]
-                totals.setdefault(number, np.zeros((5, len(space.lines[axis].basis.breaks) - 1)))
-                if next(turns) != team.rank:
-                    continue
-                lines = [
-                    line if a == axis else _thinned(line) for a, line in enumerate(space.lines)
-                ]
-                found = np.array(
-                    [
-                        row.reshape(len(row), -1).sum(1)
-                        for row in rows(patch, axis, replace(space, lines=tuple(lines)))
-                    ]
-                )
-                mirrored = found[[0, 1, 3, 2, 4], ::-1]
-                if number in domain.twisted:
-                    found = (found + mirrored) / 2
-                elif runs_backwards(domain, patch, k, self._representatives[number]):
-                    found = mirrored
-                totals[number] += found
-        return {str(number): team.total(total).tolist() for number, total in totals.items()}
-
-    def _stops(self, patch: int, axis: int, space: Space) -> tuple[int, ...]:
-        """Where among the breaks along an axis the anchors are."""
-        k = space.directions[axis]
-        number = self._domain.classes[patch][k]
-        anchors = np.array(self._anchors[number])
-        if runs_backwards(self._domain, patch, k, self._representatives[number]):
-            anchors = 1 - anchors[::-1]
-        return tuple(np.abs(space.lines[axis].basis.breaks[:, None] - anchors).argmin(0).tolist())
-
-    def _norm_weights(self, patch: int, space: Space, gradient: bool) -> Weights:
-        d, keys = space.dimension, [(a, a) for a in range(space.dimension * gradient)]
-        entries = dict(zip(keys, point_arrays(len(keys), space.grid), strict=True))
-        metric = Metric(
-            space, entries, space.grid[0], False, self._domain.diagnostics[patch].folded
-        )
-        measure = metric.fill(slice(0, space.grid[0]))[0].measure
-        return [{a: e for (a, _), e in entries.items()} | {d: measure}] * self._problem.value_size
-
-    def _energy_weights(self, patch: int, space: Space) -> Weights:
-        facts, material = self._domain.diagnostics[patch], self._problem.materials[patch]
-        form, rows = material.form(space.grid, True, False), slice(0, space.grid[0])
-        form.fill(
-            Metric(space, form.metric, rows.stop, form.needs_gradients, facts.folded).fill(rows)[0]
-        )
-        return [
-            {
-                a: np.abs(form.diagonal(tuple(e), a, rows))
-                for a in range(space.dimension + form.reactive)
-            }
-            for e in np.eye(self._problem.value_size).tolist()
-        ]
-
-    def _quadrature(self, patch: int, axis: int, space: Space, u: Array, z: Array) -> Array:
-        """For each element, what more Gauss points along the axis change in the integrals."""
-        lines = list(space.lines)
-        elements = len(lines[axis].basis.breaks) - 1
-        lines[axis] = _enriched(lines[axis])
-        changes = np.zeros(elements)
-        for own, finer in zip(
-            *(
-                self._work(patch, axis, each, u, z)
-                for each in (space, replace(space, lines=tuple(lines)))
-            ),
-            strict=True,
-        ):
-            sums = [
-                np.moveaxis(each, axis, 0).reshape(elements, -1).sum(1) for each in (own, finer)
-            ]
-            changes += np.maximum(np.abs(sums[1] - sums[0]) - 1e-14 * np.abs(sums[0]), 0)
-        return changes
-
-    def _work(self, patch: int, axis: int, space: Space, u: Array, z: Array) -> Iterator[Array]:
-        """The densities of all that quadrature can get wrong: the form, loads and weights."""
-        d, weights = space.dimension, self._energy_weights(patch, space)
-        jets = splines.on_grid(space.tables, np.array([u, z]), gradient=True)
-        terms = (
-            w * jets[(a + 1) % (d + 1)][:, i].prod(0)
-            for i, own in enumerate(weights)
-            for a, w in own.items()
-        )
-        yield reduce(np.add, terms)
-        problem, source = self._problem, self._problem.materials[patch].source
-        pairs = [(f, z[i]) for i, f in enumerate(source)] + [
-            (w, u[0]) for w in problem.weights(patch)
-        ]
-        if pairs := [(datum, field) for datum, field in pairs if datum.constant is None]:
-            frame = space.frame()
-            measure = (
-                np.abs(frame.determinant)
-                * space.weights()
-                / (frame.weight if space.rational else 1)
+        The projections depend only on the line and its anchors, so all fibres on one go together.
+        """
+        pools: dict[tuple[Line, tuple[int, ...]], list] = defaultdict(list)
+        for axis, batch in self._batches:
+            fibres, lines = (
+                Fibres.of(batch, axis, batch.take(fields), weights(batch)),
+                batch.lines[axis],
             )
-            for datum, field in pairs:
-                yield datum.unchecked(frame.x) * measure * splines.on_grid(space.tables, field)[0]
-        for side in space.patch.sides:
-            condition = problem.conditions.get(Facet(patch, side))
-            varies = condition and any(datum.constant is None for datum in condition.natural_data)
-            if condition and varies and space.axes[side.direction] != axis:
-                face = Face(space, side)
-                own_u, own_z = (splines.on_grid(face.trace.tables, each)[0] for each in (u, z))
-                spring = condition.robin(face.frame.x) * face.measure * own_u
-                yield ((face.given(condition, len(z)) - spring) * own_z).sum(0)
+            for n, patch in enumerate(batch.patches.tolist()):
+                line = lines.distinct[lines.index[n]]
+                stops = _stops(line, self._own_anchors(patch, batch.directions[axis]))
+                pools[line, stops].append(
+                    ((patch, axis), Fibres(*(each[..., n, :] for each in fibres)))
+                )
+        for (line, stops), pool in pools.items():
+            keys, parts = zip(*pool, strict=True)
+            joined = Fibres(*(np.concatenate(each, -1) for each in zip(*parts, strict=True)))
+            losses = squared_losses(line, stops, joined).prod(2) ** (1 / len(fields))
+            starts = np.cumsum([0, *(len(part.masses) for part in parts[:-1])])
+            yield from zip(
+                keys, np.moveaxis(np.add.reduceat(losses, starts, -1), -1, 0), strict=True
+            )
+
+    def _own_anchors(self, patch: int, direction: int) -> tuple[float, ...]:
+        anchors = self._anchors[self._domain.classes[patch][direction]]
+        is_reversed = self._is_reversed(patch, direction)
+        return tuple(1 - x for x in reversed(anchors)) if is_reversed else tuple(anchors)
+
+    def _is_reversed(self, patch: int, direction: int) -> bool:
+        representative = self._representatives[self._domain.classes[patch][direction]]
+        return runs_backwards(self._domain, patch, direction, representative)
+
+    def _by_class(self, rows: Mapping[tuple[int, int], Array]) -> IndicatorRows:
+        """The sums over each class's patches, in the sense of its representative."""
+        space, domain, totals = self._whole.space, self._domain, {}
+        for patch, axis in np.argwhere(self._is_wanted).tolist():
+            direction = space.directions[patch, axis]
+            number = domain.classes[patch][direction]
+            if number not in totals:
+                breaks = space.lines[space.line_numbers[patch, axis]].basis.breaks
+                totals[number] = np.zeros((5, len(breaks) - 1))
+            if (own := rows.get((patch, axis))) is not None:
+                mirrored = own[[0, 1, 3, 2, 4], ::-1]  # above an anchor becomes below it
+                if number in domain.twisted:
+                    totals[number] += (own + mirrored) / 2
+                else:
+                    totals[number] += mirrored if self._is_reversed(patch, direction) else own
+        summed = self._system.team.total(np.hstack(list(totals.values())))
+        parts = np.split(summed, np.cumsum([each.shape[1] for each in totals.values()])[:-1], 1)
+        return {str(number): part.tolist() for number, part in zip(totals, parts, strict=True)}
+
+    def _l2_weights(self, batch: Batch) -> Weights:
+        ((points, _),) = mapped_slabs(batch, {}, False, [slice(0, batch.grid[0])])
+        return [{batch.dimension: points.measure}] * self._system.block_size
+
+    def _h1_weights(self, batch: Batch) -> Weights:
+        slopes = point_arrays(batch.dimension, (len(batch), *batch.grid))
+        metric = {(a, a): each for a, each in enumerate(slopes)}
+        ((points, _),) = mapped_slabs(batch, metric, False, [slice(0, batch.grid[0])])
+        return [dict(enumerate([*slopes, points.measure]))] * self._system.block_size
+
+    def _energy_weights(self, batch: Batch) -> Weights:
+        """The form's diagonal entries. Its mixed terms are left out."""
+        form = self._whole.material(batch).at_points((len(batch), *batch.grid), True, False)
+        slabs = mapped_slabs(batch, form.metric, form.needs_gradients, [slice(0, batch.grid[0])])
+        for points, _ in slabs:
+            form.fill(points)
+        terms = range(batch.dimension + form.reactive)
+        return [
+            {a: np.abs(form.diagonal(tuple(unit), a, slice(None))) for a in terms}
+            for unit in np.eye(self._system.block_size).tolist()
+        ]
+
+    def _quadrature_errors(self, batch: Batch, axis: int, both: Array) -> Array:
+        """(batch, elements): what more Gauss points along the axis change in the integrals."""
+        u, z = batch.take(both)
+        elements, errors = len(batch.lines[axis].distinct[0].basis.breaks) - 1, np.zeros(1)
+        rules = batch, batch.with_lines(_enriched, [axis])
+        for densities in zip(*(self._integrands(each, axis, u, z) for each in rules), strict=True):
+            own, finer = (
+                np.moveaxis(each, axis + 1, 1).reshape(len(batch), elements, -1).sum(2)
+                for each in densities
+            )
+            errors = errors + np.maximum(np.abs(finer - own) - _ROUND_OFF * np.abs(own), 0)
+        return errors
+
+    def _integrands(self, batch: Batch, axis: int, u: Array, z: Array) -> Iterator[Array]:
+        """Those of all that quadrature can get wrong: a(u, z), the loads on z, the weights on u."""
+        problem = self._system.problem
+        value, *slopes = splines.on_grid(batch.tables, np.array([u, z]), gradient=True)
+        products = [each[0] * each[1] for each in (*slopes, value)]
+        weights = self._energy_weights(batch)
+        yield reduce(
+            np.add, (w * products[a][i] for i, own in enumerate(weights) for a, w in own.items())
+        )
+
+        pairs = list(zip(self._whole.material(batch).source, value[1], strict=True))
+        pairs += [(weight, value[0, 0]) for weight in problem.weights(batch.patches[0])]
+        if pairs := [(datum, field) for datum, field in pairs if datum.constant is None]:
+            frame = batch.frame()
+            points = batch.points_of(frame)
+            measure = points.measure / (frame.weight if batch.rational else 1)
+            yield from (datum.unchecked(points) * measure * field for datum, field in pairs)
+
+        patches = set(batch.patches.tolist())
+        sides = [
+            facet
+            for facet in problem.loaded_sides
+            if facet.patch in patches
+            and facet.side.direction != batch.directions[axis]
+            and any(datum.constant is None for datum in problem.conditions[facet].natural_data)
+        ]
+        for face in self._whole.faces(sides):
+            own = batch.patches.searchsorted(face.batch.patches)
+            face = replace(face, batch=batch.subset(own))
+            own_u, own_z = (splines.on_grid(face.trace.tables, each[:, own])[0] for each in (u, z))
+            work = ((face.given_density(len(z)) - face.robin_density() * own_u) * own_z).sum(0)
+            density = np.zeros((len(batch), *work.shape[1:]))
+            density[own] = work
+            yield density
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
+def _stops(line: Line, anchors: tuple[float, ...]) -> tuple[int, ...]:
+    """Where among a line's breaks the anchors are."""
+    return tuple(np.abs(line.basis.breaks[:, None] - anchors).argmin(0).tolist())
+
+
+@lru_cache(maxsize=1024)
 def _thinned(line: Line) -> Line:
     """The line with one point between any two Greville points, which is enough for a size."""
     points = line.basis.greville
     widths = np.diff(points)
-    return replace(line, rule=Rule(points[:-1] + 0.47 * widths, np.zeros_like(widths), widths))
+    return replace(line, rule=Rule(points[:-1] + _SAMPLE * widths, np.zeros_like(widths), widths))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def _enriched(line: Line) -> Line:
-    breaks = line.basis.breaks
-    return replace(line, rule=Rule.gauss(breaks, 3 * len(line.rule) // (2 * len(breaks) - 2) + 2))
+    """The line with half as many Gauss points again, and two more."""
+    count = len(line.rule) // (len(line.basis.breaks) - 1)
+    return replace(line, rule=Rule.gauss(line.basis.breaks, 3 * count // 2 + 2))

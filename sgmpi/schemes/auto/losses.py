@@ -1,76 +1,92 @@
-"""What a field loses, element by element, on splines that are poorer along one axis."""
+"""What a field loses, element by element, on splines that are poorer along one axis.
+
+The field is cut into *fibres*: univariate splines along the axis, one through each point across it.
+Each is projected by itself, so fibres of any patches go together if they lie along the same line.
+"""
 
 import math
 from functools import lru_cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from sgmpi.base import splines
-from sgmpi.base.arrays import Array, contract
+from sgmpi.base.arrays import Array, along, contract
 from sgmpi.base.splines import VALUE, Basis
 from sgmpi.iga.solvers.banded import solve_banded
+from sgmpi.iga.spaces.batch import Batch
 from sgmpi.iga.spaces.mesh import Line
-from sgmpi.iga.spaces.space import Space
 
 Weights: TypeAlias = list[dict[int, Array]]
-"""For each component of u: the weight of each squared slope and, under the key d, the value's."""
+"""Those of a norm at a batch's points. For each entry of u: the weight of its squared slope along
+each axis and, under the key d, of its squared value. A missing one is 0."""
 
+# The fibres' masses are rounded down to powers of this, as each mass takes its own projection.
 _MASS_STEP = 50.0
+# A mass that leaves the slopes no say.
+_L2_MASS = 1e30
 
 
-def weighted_losses(
-    space: Space, axis: int, fields: Array, weights: Weights, stops: tuple[int, ...]
-) -> Array:
-    """Weighted squares, with the shape (5, elements along the axis, fields, points across it).
+class Fibres(NamedTuple):
+    """The last axis of each array counts the fibres."""
 
-    The first are those of the fields (count, m, n1, …) themselves. The others are of what they lose
-    with one degree less, two less, without the first knot above each of the breaks `stops`, and
-    without the last below.
+    coefficients: Array
+    """(splines, parts, fields, m, …): the parts are the value, and any slopes across the axis."""
+    value_weights: Array
+    """(points, parts, m, …): those of each part's square."""
+    slope_weights: Array
+    """(points, m, …): those of the squared slope along the axis."""
+    masses: Array
+    """How much the value of a loss counts beside its slope. In a thin layer across the axis, or
+    along a slender part, a loss that spreads costs much."""
+
+    @classmethod
+    def of(cls, batch: Batch, axis: int, fields: Array, weights: Weights) -> "Fibres":
+        """For fields (count, m, batch, n1, …). The arrays get the last axes (batch, fibres)."""
+        d, has_slopes = batch.dimension, axis in weights[0]
+        across = {a: table for a, table in enumerate(batch.tables) if a != axis}
+        jet = splines.extend({VALUE: fields}, across, d, gradient=has_slopes)
+        keys, zero = [VALUE, *across][: len(jet)], np.zeros((len(batch), *batch.grid))
+        of_values = np.array([[own.get(key % (d + 1), zero) for own in weights] for key in keys])
+        of_slopes = np.array([own.get(axis, zero) for own in weights])
+
+        masses = np.full(zero.sum(1 + axis, keepdims=True).shape, _L2_MASS)
+        if has_slopes:  # a slope across counts as a value over the width of its sample
+            widths = [np.atleast_2d(batch.lines[a].array(lambda x: x.rule.weights)) for a in across]
+            scales = [1, *(along(each, a, d) ** -2 for a, each in zip(across, widths, strict=True))]
+            total = sum(scale * each[0] for scale, each in zip(scales, of_values, strict=True))
+            sums = [each.sum(1 + axis, keepdims=True) for each in (total, of_slopes[0])]
+            ratios = (sums[0] / (sums[1] + 1e-300)).clip(max=_L2_MASS)
+            masses = _MASS_STEP ** np.floor(np.log(1 + ratios) / math.log(_MASS_STEP))
+
+        def by_fibre(array: Array) -> Array:
+            turned = np.moveaxis(array, axis - d, 0)
+            return turned.reshape(*turned.shape[: 1 - d], -1)
+
+        arrays = np.array([jet[key] for key in keys]), of_values, of_slopes
+        coefficients, of_values, of_slopes = map(by_fibre, arrays)
+        return cls(coefficients, of_values, of_slopes, by_fibre(masses)[0])
+
+
+def squared_losses(line: Line, stops: tuple[int, ...], fibres: Fibres) -> Array:
+    """Squared norms, with the shape (5, elements, fields, fibres).
+
+    The first are those of the fields themselves. The others are of what they lose with one degree
+    less, two less, without the first knot above each of the breaks `stops`, and without the last
+    below.
     """
-    d, line = space.dimension, space.lines[axis]
-    others = {a: table for a, table in enumerate(space.tables) if a != axis}
-    jet = splines.extend({VALUE: fields}, others, d, gradient=len(weights[0]) > 1)
-    keys = [d if key == VALUE else key for key in jet]
-    stacked = np.moveaxis(np.array(list(jet.values())), 3 + axis, 0)
-    stacked = stacked.reshape(*stacked.shape[:4], -1)
-    value, slope = (contract(matrix, stacked, 0) for matrix in line.table.matrices)
-    flat = [
-        {a: np.moveaxis(w, axis, 0).reshape(len(value), -1) for a, w in own.items()}
-        for own in weights
-    ]
-
-    def squares(value: Array, slope: Array, columns: np.ndarray) -> Array:
-        total = np.zeros(value[:, 0, :, 0].shape)
-        for i, own in enumerate(flat):
-            for a, weight in own.items():
-                part = slope[:, 0, :, i] if a == axis else value[:, keys.index(a), :, i]
-                total += weight[:, None, columns] * part**2
-        return total.reshape(len(line.basis.breaks) - 1, -1, *total.shape[1:]).sum(1)
-
-    masses = _masses(space, axis, flat[0])
-    result = np.empty((5, len(line.basis.breaks) - 1, len(fields), len(masses)))
-    for mass in np.unique(masses).tolist():
-        (columns,) = np.nonzero(masses == mass)
-        given = value[..., columns], slope[..., columns]
-        losses = (each.loss(*given, mass) for each in _projections(line, stops))
-        result[..., columns] = [squares(*each, columns) for each in (given, *losses)]
+    elements = len(line.basis.breaks) - 1
+    result = np.empty((5, elements, fibres.coefficients.shape[2], len(fibres.masses)))
+    for mass in np.unique(fibres.masses).tolist():
+        (own,) = np.nonzero(fibres.masses == mass)
+        coefficients, of_values, of_slopes, _ = (each.take(own, -1) for each in fibres)
+        values, slopes = (contract(matrix, coefficients, 0) for matrix in line.table.matrices)
+        losses = (each.loss(values, slopes, mass) for each in _projections(line, stops))
+        for row, (value, slope) in zip(result, ((values, slopes), *losses), strict=True):
+            squares = np.einsum("qpic,qpfic->qfc", of_values, value**2)
+            squares += np.einsum("qic,qfic->qfc", of_slopes, slope[:, 0] ** 2)
+            row[..., own] = squares.reshape(elements, -1, *squares.shape[1:]).sum(1)
     return result
-
-
-def _masses(space: Space, axis: int, weights: dict[int, Array]) -> Array:
-    """For each line along the axis: how much the value of a loss counts beside its slope.
-
-    In a thin layer across the axis, or along a slender part, a loss that spreads costs much.
-    """
-    sums = {a: weight.sum(0) for a, weight in weights.items()}
-    if axis not in sums:
-        return np.full(len(sums[space.dimension]), 1e30)
-    across = [a for a in range(space.dimension) if a != axis]
-    widths = np.meshgrid(*(space.lines[a].rule.weights for a in across), indexing="ij")
-    total = sum(sums[a] / width.ravel() ** 2 for a, width in zip(across, widths, strict=True))
-    ratio = (total + sums.get(space.dimension, 0)) / (sums[axis] + 1e-300)
-    return _MASS_STEP ** np.floor(np.log(1 + ratio.clip(max=1e30)) / math.log(_MASS_STEP))
 
 
 class _Projection:
@@ -95,7 +111,7 @@ class _Projection:
         return first.reshape(value.shape), second.reshape(value.shape)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def _projections(line: Line, stops: tuple[int, ...]) -> list[_Projection]:
     basis, poorer = line.basis, []
     for _ in range(2):

@@ -14,9 +14,8 @@ from sgmpi.equations.data import Datum
 from sgmpi.equations.problem import BoundaryValueProblem, is_stiff
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.part import Facet
+from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.operators.lifting import corner_spike
-from sgmpi.iga.spaces.numbering import Numbering
-from sgmpi.iga.spaces.partition import Partition
 from sgmpi.model import wellposed
 from sgmpi.model.case import Case
 from sgmpi.schemes.probes.corners import find_corners
@@ -113,7 +112,7 @@ def _pollution(case: Case, combination: Combination, data: Mapping[Facet, Datum]
     floor, worst = index_sets.coarsest(combination), 0.0
     for k, top in enumerate(index_sets.finest(combination)):
         probe = (*floor[:k], min(floor[k] + _PROBE_DEPTH, top), *floor[k + 1 :])
-        numbering = Numbering(Partition(case.spaces.at(probe), Team()), case.problem)
+        whole = GalerkinDiscretization(case.spaces.at(probe), case.problem, Team())
         with suppress(InputError):  # data that have no value at a corner cannot be anchored
-            worst = max(worst, corner_spike(numbering, case.domain, data) * 2 ** (top - floor[k]))
+            worst = max(worst, corner_spike(whole, data) * 2 ** (top - floor[k]))
     return worst

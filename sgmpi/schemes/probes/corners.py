@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, grouped
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.joining.cells import ALONG, WHOLE
-from sgmpi.geometry.patches.batches import grouped, images
+from sgmpi.geometry.patches.batches import images
 from sgmpi.geometry.patches.diagnostics import without_round_off
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Patch, Side

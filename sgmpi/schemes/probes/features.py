@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base import limits
-from sgmpi.base.arrays import Array, slabs
+from sgmpi.base.arrays import Array, grouped, slabs
 from sgmpi.base.component import Level
 from sgmpi.equations.data import Datum
 from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.geometry.patches.batches import PatchBatch, batches_by, grouped, side_axes
+from sgmpi.geometry.patches.batches import PatchBatch, batches_by, side_axes
 from sgmpi.geometry.patches.frame import dot
 from sgmpi.geometry.patches.patch import Side
 from sgmpi.iga.spaces.mesh import Refinement, radical

@@ -15,7 +15,7 @@ from sgmpi.base.component import Component
 from sgmpi.base.errors import InputError
 from sgmpi.base.version import __version__
 from sgmpi.config.loading import to_json
-from sgmpi.iga.operators import passes
+from sgmpi.iga.kernels import binding
 from sgmpi.iga.solvers import petsc_options
 from sgmpi.iga.solvers.linear_solver import RETRIED, TOO_THIN
 from sgmpi.model.case import Case
@@ -109,7 +109,7 @@ def library_versions() -> dict[str, str]:
 
     versions = {"sgmpi": __version__} | {m.__name__: m.__version__ for m in (numpy, scipy, h5py)}
     versions |= {"python": platform.python_version(), "hdf5": h5py.version.hdf5_version}
-    return versions | {"kernels": passes.variant()}
+    return versions | {"kernels": binding.variant()}
 
 
 def _versions() -> dict[str, str]:

@@ -16,7 +16,7 @@ def test_the_counts_are_those_of_the_spaces(shape, regularity):
     built = case.build(*load(tables))
     level = (2, 0, 1)[: built.colours]
     sizes = cost.Outlook(built.solver.spaces, built.problem, 0).sizes(level)
-    shapes = np.array([[x.basis.size for x in s.lines] for s in built.solver.spaces.at(level)])
+    shapes = built.solver.spaces.at(level).shapes
     assert sizes.patches == len(shapes)
     assert sizes.functions == shapes.prod(1).sum()
     assert sizes.boundary_functions == (shapes.prod(1) - (shapes - 2).prod(1)).sum()

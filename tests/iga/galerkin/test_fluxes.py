@@ -62,10 +62,11 @@ def test_fluxes_sources_and_reaction_balance(seed):
     built = case.build(*load(config(geometry=geometry, discretization={"degree": 2})))
     density, supplied = Formulas({}).expression("f", source), 0.7
     for c, level in zip(*map(values.components.get, ("coefficient", "level")), strict=True):
-        for space in built.spaces.at(tuple(level.tolist())):
-            frame = space.frame()
+        space = built.spaces.at(tuple(level.tolist()))
+        for batch in (space.batch(np.array([n]), {}) for n in range(len(space.shapes))):
+            frame = batch.frame()
             f = Datum("f", density)(frame.x)
-            supplied += c * (f * np.abs(frame.determinant) * space.weights()).sum()
+            supplied += c * (f * np.abs(frame.determinant) * batch.weights()).sum()
     sink, *fluxes = values.functionals.values()
     assert sum(fluxes) + supplied - sink == pytest.approx(0, abs=1e-8 * np.abs(fluxes).sum())
 

@@ -4,11 +4,14 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from problems import TOTAL, table, wobbly
+from problems import TOTAL, several, table, wobbly
 from scipy.interpolate import BSpline
+from scipy.linalg import block_diag
 
 from sgmpi.config.loading import load
-from sgmpi.iga.operators import assembly, passes, volume
+from sgmpi.iga.kernels import binding
+from sgmpi.iga.operators import assembly
+from sgmpi.iga.spaces import batch
 from sgmpi.model import case
 
 
@@ -32,16 +35,18 @@ def divided(fields, weight):
     return np.array([value, *((fields[1:] - value * weight[1:]) / weight[0])])
 
 
-def slow_system(space, with_reaction):
-    axes = [line.rule.points for line in space.lines]
-    homogeneous = (
-        dense(space.patch.bases, axes) @ space.patch.net.reshape(space.dimension + 1, -1).T
-    )
+def slow_system(space, patch, with_reaction):
+    lines = [space.lines[n] for n in space.line_numbers[patch]]
+    turned = space.domain.patches[patch].transposed(space.directions[patch].tolist())
+    axes = [line.rule.points for line in lines]
+    homogeneous = dense(turned.bases, axes) @ turned.net.reshape(space.dimension + 1, -1).T
     weight = homogeneous[..., -1:]
     x, *tangents = divided(homogeneous[..., :-1], weight)
     transposed_jacobian = np.stack(tangents, axis=1)
-    measure = np.abs(np.linalg.det(transposed_jacobian)) * space.weights().ravel()
-    functions = dense([line.basis for line in space.lines], axes)
+    measure = np.abs(np.linalg.det(transposed_jacobian)) * reduce(
+        np.kron, [line.rule.weights for line in lines]
+    )
+    functions = dense([line.basis for line in lines], axes)
     value, *slopes = divided(functions, weight) if space.rational else functions
     gradients = np.linalg.solve(transposed_jacobian, np.stack(slopes, axis=1))
     matrix = np.einsum(
@@ -55,7 +60,7 @@ def slow_system(space, with_reaction):
 @pytest.mark.parametrize("seed", range(24))
 def test_operator_matrix_and_load(seed, variant, monkeypatch):
     monkeypatch.setenv("SGMPI_KERNELS", variant)
-    monkeypatch.setattr(volume, "SLAB_POINTS", 50)
+    monkeypatch.setattr(batch, "SLAB_POINTS", 50)
     rng = np.random.default_rng(seed)
     d, rational, with_reaction = 2 + seed % 2, seed % 3 == 0, seed % 4 < 2
     degrees = rng.integers(1 + rational, (9, 5)[d - 2], d)
@@ -78,16 +83,44 @@ def test_operator_matrix_and_load(seed, variant, monkeypatch):
     }
     solver = case.build(*load(tables)).solver
     system = solver.system(tuple(rng.permutation([2, 0, 1][:d]).tolist()))
-    (space,), (integrals,) = system.spaces, system._volumes
-    matrix, rhs = slow_system(space, with_reaction)
+    check(system, with_reaction, rng)
+
+
+@pytest.mark.parametrize("variant", ["", "baseline", "numpy"])
+@pytest.mark.parametrize("basis", ["bspline", "nurbs"])
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_batch_of_patches_with_unlike_maps_and_knots(d, basis, variant, monkeypatch):
+    monkeypatch.setenv("SGMPI_KERNELS", variant)
+    rng = np.random.default_rng(d)
+    patches = [wobbly(d) for _ in range(3)]
+    for n, patch in enumerate(patches):
+        patch.net[:] *= rng.uniform(0.99, 1.01, patch.net.shape)
+        patch.net[0] += 3 * n * patch.net[-1]
+    patches[1].net[1] *= -1
+    knots = [{"patch": n, "at": 0.6 + 0.1 * n} for n in (1, 2, 3)]
+    tables = {
+        "geometry": several(*patches),
+        "problem": {"source": "cos(x)", "diffusion": "2 + x", "reaction": "y*y"},
+        "discretization": {"degree": 2, "basis": basis, "knots": knots},
+    }
+    built = case.build(*load(tables))
+    system = built.solver.system((0,) * built.colours)
+    assert len(system.discretization.batches) == 1
+    check(system, True, rng)
+
+
+def check(system, with_reaction, rng):
+    space, operator = system.discretization.space, system._stiffness
+    parts = [slow_system(space, patch, with_reaction) for patch in range(len(space.shapes))]
+    matrix, rhs = block_diag(*(m for m, _ in parts)), np.concatenate([load for _, load in parts])
     tolerance = 1e-12 * np.abs(matrix).max()
 
     assert system.load.ravel() == pytest.approx(rhs, abs=1e-13)
-    assembled = assembly.blocks(space.tables, integrals.form, 1)[0, 0]
+    assembled = assembly.broken_matrix(operator.batches, operator.forms, len(rhs), 1, None)
     assert np.abs(assembled.toarray() - matrix).max() < tolerance
     for u in rng.normal(size=(2, 1, len(rhs))):
         assert np.abs(system.act(u).ravel() - matrix @ u.ravel()).max() < tolerance
 
 
 def test_a_checkout_has_its_kernels_compiled():
-    assert passes.variant() in ("avx512", "avx2", "baseline")
+    assert binding.variant() in ("avx512", "avx2", "baseline")

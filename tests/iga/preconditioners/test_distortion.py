@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from sgmpi.geometry.patches.batches import PatchBatch
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.preconditioners import distortion
 
@@ -19,9 +20,9 @@ KITE = bilinear([[[0, 0], [0, 1]], [[1, 0], [6, 6]]])
 
 
 def test_only_the_patch_that_is_no_product_has_a_misfit():
-    misfits = distortion._distortions((RECTANGLE, KITE, RECTANGLE))[:, 0]
+    misfits = distortion._distortions(PatchBatch.of([RECTANGLE, KITE], [0, 1, 0]))[:, 0]
     assert misfits[[0, 2]] == pytest.approx(0, abs=1e-12)
-    assert misfits[1] == pytest.approx(distortion._distortions((KITE,))[0, 0])
+    assert misfits[1] == pytest.approx(distortion._distortions(PatchBatch.of([KITE], [0]))[0, 0])
     assert misfits[1] > 0.3
 
 

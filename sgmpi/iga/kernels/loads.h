@@ -9,7 +9,7 @@ INLINE void spread(int order, const double *b, const vec *restrict in, int64_t c
         UNROLLED for (int j = 0; j < order; j++) out[j * count + v] += weights[j] * in[v];
 }
 
-INLINE void moments_plane(int order, const Table *axis, int64_t width, const double *density,
+INLINE void load_plane(int order, const Table *axis, int64_t width, const double *density,
                           vec *plane) {
     const int64_t count = vectors(width);
     /* An element's points are summed in registers. */
@@ -29,29 +29,49 @@ INLINE void moments_plane(int order, const Table *axis, int64_t width, const dou
 }
 
 /* Adds the planes from `begin` to `end` of a density, contracted with the values of axes 0 and 1,
- * to `layers`. That has size0 + 1 layers, of which the last is scratch. */
-EXPORT(void, moments)(const Table *axis0, const Table *axis1, int64_t width, const double *density,
-                      int64_t begin, int64_t end, vec *layers) {
-    const int64_t cells = axis1->size * vectors(width);
-    vec *plane = layers + axis0->size * cells;
-    for (int64_t q = begin; q < end; q++, density += axis1->points * width) {
+ * to `sheets`. That has size0 + 1 sheets, of which the last is scratch. */
+typedef struct {
+    const Table *axis0, *axis1;
+    int64_t width, begin, end;
+    const double *density;
+    vec *sheets;
+} Summation;
+
+EXPORT(void, sums)(const Summation *s) {
+    const Table *axis0 = s->axis0, *axis1 = s->axis1;
+    const double *density = s->density;
+    const int64_t width = s->width, cells = axis1->size * vectors(width);
+    vec *sheets = s->sheets, *plane = sheets + axis0->size * cells;
+    for (int64_t q = s->begin; q < s->end; q++, density += axis1->points * width) {
         memset(plane, 0, sizeof(vec) * cells);
-        WITH_ORDER(axis1->order, moments_plane(ORDER, axis1, width, density, plane));
+        WITH_ORDER(axis1->order, load_plane(ORDER, axis1, width, density, plane));
         WITH_ORDER(axis0->order, spread(ORDER, axis0->values + q * ORDER, plane, cells,
-                                        layers + axis0->first[q] * cells));
+                                        sheets + axis0->first[q] * cells));
     }
 }
 
-INLINE void moments_row(int window, Lanes axis, const vec *restrict row, vec *restrict sums) {
+INLINE void load_row(int window, Lanes axis, const vec *restrict row, vec *restrict sums) {
     for (int64_t v = 0; v < vectors(axis.points); v++)
         UNROLLED for (int j = 0; j < window; j++)
             sums[axis.first[v] + j] += row[v] * axis.values[v * window + j];
 }
 
-/* Contracts the rows of such layers with the values of axis 2. `sums` is zero scratch. */
-EXPORT(void, totals)(const Lanes *axis, int64_t rows, const vec *layers, vec *sums, double *out) {
-    for (int64_t i = 0; i < rows; i++, layers += vectors(axis->points)) {
-        WITH_ORDER(axis->window, moments_row(ORDER, *axis, layers, sums));
+/* Contracts the rows of such sheets with the values of axis 2. `sums` is zero scratch. */
+typedef struct {
+    const Lanes *axis;
+    int64_t rows;
+    const vec *sheets;
+    vec *sums;
+    double *out;
+} Totals;
+
+EXPORT(void, totals)(const Totals *t) {
+    const Lanes *axis = t->axis;
+    const vec *sheets = t->sheets;
+    vec *sums = t->sums;
+    double *out = t->out;
+    for (int64_t i = 0; i < t->rows; i++, sheets += vectors(axis->points)) {
+        WITH_ORDER(axis->window, load_row(ORDER, *axis, sheets, sums));
         for (int64_t k = 0; k < axis->size; k++) *out++ = sum_of_lanes(sums + k), sums[k] = (vec){0};
     }
 }

@@ -1,0 +1,123 @@
+"""The matrix-free operator A = Pᵀ Eᵀ (Bᵀ D B + R) E P, applied by sum factorization.
+
+P gives a rank its share, E spreads the unknowns to the patches, B evaluates the splines and their
+slopes at the quadrature points, one axis at a time, and D is the form there. R is a sparse matrix
+for the terms on the boundary.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgmpi.base import splines
+from sgmpi.base.arrays import Array, aligned, contract_all, point_arrays
+from sgmpi.equations.equation import PointForm
+from sgmpi.iga.kernels.binding import FORM_ENTRIES, address, addresses
+from sgmpi.iga.kernels.program import Program
+from sgmpi.iga.operators import assembly
+from sgmpi.iga.operators.quadrature import packed_tables
+from sgmpi.iga.spaces.batch import Batch, Stack
+from sgmpi.iga.spaces.numbering import Numbering
+
+COPIED_BYTES = 8e7
+"""Up to this size a form is copied to single precision. A larger one is rounded in each use."""
+
+
+class Operator(NamedTuple):
+    """A form on this rank's batches."""
+
+    numbering: Numbering
+    batches: Sequence[Batch]
+    forms: Sequence[PointForm]
+
+    def matrix(self, boundary: Any = None) -> Any:
+        """A, assembled in SciPy's CSR format. For one rank alone."""
+        size, m = self.numbering.partition.size, self.numbering.value_size
+        broken = assembly.broken_matrix(self.batches, self.forms, size, m, boundary)
+        return self.numbering.restrict_matrix(broken)
+
+
+class MatrixFree:
+    """An operator, ready to be applied in one precision. `boundary` is R, for each entry of u."""
+
+    def __init__(
+        self, operator: Operator, boundary: Any = None, dtype: type = np.float64, copy: bool = False
+    ) -> None:
+        """With `copy`, it rounds the form once, whatever its size, and lets go of the given one."""
+        self._numbering = numbering = operator.numbering
+        self._program = program = Program(dtype)
+        self._x, self._y = program.zeros(2, numbering.value_size, numbering.partition.size)
+        self._boundary = None if boundary is None else boundary.astype(dtype)
+        self._scale = None if numbering.scale is None else program.constant(numbering.scale)
+        arrays = (each for form in operator.forms for each in form.kernel()[1] if each is not None)
+        copy = dtype is not np.float64 and (copy or 4 * sum(a.size for a in arrays) < COPIED_BYTES)
+        for batch, form in zip(operator.batches, operator.forms, strict=True):
+            if program.library:
+                self._record(batch, form, copy)
+            else:
+                program.call(_apply_in_numpy, batch, form, self._x, self._y)
+
+    def __call__(self, unknowns: np.ndarray) -> np.ndarray:
+        """A·x, on this rank's unknowns. Collective."""
+        self._numbering.exchange.fetch(unknowns, out=self._x)
+        if self._scale is not None:
+            self._x *= self._scale
+        self._run(boundary=True)
+        if self._scale is not None:
+            self._y *= self._scale
+        return self._numbering.project(self._numbering.exchange.add(self._y))
+
+    def act(self, x: np.ndarray, boundary: bool = True) -> np.ndarray:
+        """Bᵀ D B + R: from the broken coefficients of a solution to this rank's part of a load."""
+        self._x[...] = x
+        self._run(boundary)
+        return self._y.copy()
+
+    def _run(self, boundary: bool) -> None:
+        self._program()
+        if boundary and self._boundary is not None:
+            self._y += (self._boundary @ self._x.T).T
+
+    def _record(self, batch: Batch, form: PointForm, copy: bool) -> None:
+        program, (name, arrays) = self._program, form.kernel()
+        assert program.library
+        if copy:
+            shape, count = (len(batch), *batch.grid), sum(a is not None for a in arrays)
+            rounded = iter(point_arrays(count, shape, program.dtype))
+            arrays = [a if a is None else np.positive(a, out=next(rounded)) for a in arrays]
+        lanes, (m, stride) = program.library.lanes(name, program.dtype), self._x.shape
+        # As much as `Application` in operator.h asks for.
+        cells = m * math.prod(batch.shape[1:-1]) * -(-batch.grid[-1] // lanes)
+        vectors = (4 * batch.tables[0].order + 6) * cells + batch.shape[-1]
+        scratch = aligned((vectors, lanes), np.zeros, program.dtype)
+        tables = [stack.map(lambda line: line.table) for stack in batch.lines]
+        offsets = Stack.of((batch.starts * self._x.itemsize).tolist()).array(int)
+        program.kernel(
+            name,
+            *packed_tables(tables, lanes, program.dtype),
+            *(not copy, stride, address(scratch)),
+            *(address(self._x) + offsets, address(self._y) + offsets),
+            *map(addresses, arrays + [None] * (FORM_ENTRIES - len(arrays))),
+            calls=len(batch),
+            alive=(tables, arrays, scratch),
+        )
+
+
+def _apply_in_numpy(batch: Batch, form: PointForm, x: Array, y: Array) -> None:
+    coefficients, (first, *others) = batch.take(x), batch.tables
+    result = np.zeros_like(coefficients)
+    for rows in batch.slabs:
+        table, window = first.rows(rows).window()
+        value, *slopes = splines.on_grid([table, *others], coefficients[:, :, window], True)
+        jet = [*slopes, value]
+        for i in range(len(x)):
+            fluxes: dict[int, Array] = {}
+            for j in range(len(x)):
+                for (a, b), entry in form.entries(i, j, np.s_[:, rows]).items():
+                    fluxes[a] = fluxes.get(a, 0) + entry * jet[b][j]
+            for a, flux in fluxes.items():
+                tests = [t.transposes[k == a] for k, t in enumerate([table, *others])]
+                result[i, :, window] += contract_all(tests, flux)
+    batch.put(result, y)
