@@ -170,12 +170,13 @@ class BoundaryValueProblem:
     def patch_kinds(self) -> Indices:
         """A number for each patch, equal only where the same data are evaluated in the same way."""
         numbers: dict[tuple, int] = {}
-        kinds = []
+        kinds, held = [], {self.domain.pieces[facet.patch] for facet in self.held}
         for patch, (material, piece) in enumerate(
             zip(self.materials, self.domain.pieces, strict=True)
         ):
             # Whether a varying reaction holds a piece is found for a whole batch.
-            holding = piece if material.reaction.constant is None else -1 - (piece in self.floating)
+            is_open = material.reaction.constant is None and piece not in held
+            holding = piece if is_open else -1 - (piece in self.floating)
             key = (
                 id(material),
                 *self.weights(patch),

@@ -71,10 +71,9 @@ def _load(wanted: str) -> Library | None:
 
 def address(array: np.ndarray) -> int:
     """Of an array's first entry; mostly in a third of the time of `ctypes.data`."""
-    try:
+    if array.flags.c_contiguous and array.flags.writeable and array.size:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
-    except (TypeError, ValueError):
-        return array.ctypes.data
+    return array.ctypes.data
 
 
 def addresses(array: np.ndarray | None) -> Indices | int:

@@ -85,8 +85,11 @@ class MatrixFree:
         assert program.library
         if copy:
             shape, count = (len(batch), *batch.grid), sum(a is not None for a in arrays)
-            rounded = iter(point_arrays(count, shape, program.dtype))
-            arrays = [a if a is None else np.positive(a, out=next(rounded)) for a in arrays]
+            rounded = point_arrays(count, shape, program.dtype)
+            for n, array in enumerate(arrays):
+                if array is not None:
+                    arrays[n] = own = rounded.pop()
+                    own[...] = array
         lanes, (m, stride) = program.library.lanes(name, program.dtype), self._x.shape
         # As much as `Application` in operator.h asks for.
         cells = m * math.prod(batch.shape[1:-1]) * -(-batch.grid[-1] // lanes)

@@ -63,19 +63,20 @@ def _compiled(
     # The last axis's spare lanes have no weight.
     weights = [s.map(lambda line: np.append(line.rule.weights, [0.0] * lanes)) for s in batch.lines]
     weights[1:1] = [Stack([np.ones(1)], signs)] * (d == 2)
+    measure, x, inverse = buffers[0], buffers[1 : 1 + d], buffers[1 + d :]
+    entries = [metric.get(key) for key in ENTRY_ORDER[d][:6]]
+    before = *axes, batch.grid[-1], Stack.of(signs.tolist()).array(int)
+    inputs = [addresses(sheets), address(scratch), addresses(lowest)]
+    inputs += [stack.array(address) for stack in weights]
+    outputs = list(map(addresses, [*[*x, None][:3], measure, *inverse, None]))
     for rows in slabs:
-        measure, *outputs = (each[:, : rows.stop - rows.start] for each in buffers)
-        x, inverse = outputs[:d], outputs[d:]
-        entries = [metric[key][:, rows] if key in metric else None for key in ENTRY_ORDER[d][:6]]
+        own = [0 if each is None else addresses(each[:, rows]) for each in entries]
         run_once(
-            "metric",
-            *(*axes, batch.grid[-1], Stack.of(signs.tolist()).array(int), rows.start, rows.stop),
-            *(addresses(sheets), address(scratch), addresses(lowest)),
-            *(stack.array(address) for stack in weights),
-            *map(addresses, [*entries, *[*x, None][:3], measure, *inverse, None]),
-            calls=len(batch),
+            "metric", *before, rows.start, rows.stop, *inputs, *own, *outputs, calls=len(batch)
         )
-        yield rows, x, measure, [inverse[k * d : (k + 1) * d] for k in range(d)], lowest
+        measure, *others = (each[:, : rows.stop - rows.start] for each in buffers)
+        by_axis = [others[d + k * d : d + (k + 1) * d] for k in range(d)]
+        yield rows, others[:d], measure, by_axis, lowest
 
 
 def _net_along_last_axis(batch: Batch, lanes: int) -> Array:

@@ -50,11 +50,12 @@ class SeparableModels:
         """
         width, start = self.bands.shape[2], self.offsets[patches, axes]
         rows, inside = np.add.outer(start + first, np.arange(size)), is_inside(size, width)
-        found = self.bands[:, rows]
+        found = self.bands.take(rows, 1)
         if backwards is not None and backwards.any():
             # Reversed, the entry (i, i + s) is the one that is stored with function i + s.
             last = start + self.space.shapes[patches, axes] - 1 - first
             steps = np.add.outer(np.arange(size), np.arange(width)) * inside
             mirrored = np.subtract.outer(last[backwards], steps)
             found[:, backwards] = self.bands[:, mirrored, np.arange(width)]
-        return np.moveaxis(found * inside, 0, -3)
+        found *= inside
+        return np.moveaxis(found, 0, -3)

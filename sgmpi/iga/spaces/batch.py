@@ -157,11 +157,11 @@ class Batch:
 
     def weights(self, rows: slice = slice(None)) -> Array:
         """Those of the quadrature rule on the unit cube."""
-        return reduce(np.multiply, self._along_axes(lambda line: line.rule.weights, rows))
+        return reduce(np.multiply, [self._weights[0][:, rows], *self._weights[1:]])
 
     def points(self, rows: slice, x: Any, measure: Array, gradients: Any = ()) -> Points:
         """Every integral over patches or sides takes its points and its measure from here."""
-        parameters = self._along_axes(lambda line: line.rule.points, rows)
+        parameters = [self._parameters[0][:, rows], *self._parameters[1:]]
         patches = self.patches.reshape(-1, *[1] * self.dimension)
         by_direction = [parameters[axis] for axis in self.axes]
         return Points(x, patches, by_direction, measure, gradients, np.s_[:, rows], self.fields)
@@ -201,9 +201,17 @@ class Batch:
         embeddings = [stack.array(lambda line: line.embedding) for stack in self.lines]
         return contract_all(embeddings, self.net[-1])
 
-    def _along_axes(self, vector: Callable[[Line], Array], rows: slice) -> list[Array]:
-        first, *others = (np.atleast_2d(stack.array(vector)) for stack in self.lines)
-        return [along(each, k, self.dimension) for k, each in enumerate([first[:, rows], *others])]
+    @cached_property
+    def _weights(self) -> list[Array]:
+        return self._along_axes(lambda line: line.rule.weights)
+
+    @cached_property
+    def _parameters(self) -> list[Array]:
+        return self._along_axes(lambda line: line.rule.points)
+
+    def _along_axes(self, vector: Callable[[Line], Array]) -> list[Array]:
+        vectors = (np.atleast_2d(stack.array(vector)) for stack in self.lines)
+        return [along(each, axis, self.dimension) for axis, each in enumerate(vectors)]
 
     @cached_property
     def _index(self) -> slice | Indices:
