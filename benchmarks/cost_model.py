@@ -13,6 +13,7 @@ from sgmpi.parallel import startup
 startup.prepare_process()
 
 import numpy as np  # noqa: E402
+from many_patches import blocks  # noqa: E402
 from scipy.optimize import nnls  # noqa: E402
 
 from sgmpi.base.component import ComponentSolver, Level  # noqa: E402
@@ -45,6 +46,8 @@ PROBLEMS = [
     ("disk", {"source": "1"}),
     ("ball", {"source": "1"}),
     ("fichera", {"source": "1"}),
+    ("blocks 2", {"source": "1"}),
+    ("blocks 3", {**STEEL, "source": [0, 0, -1]}),
     ("lshape", {**STEEL, "plane": "strain", "source": [0, -1]}),
     ("thick_quarter_annulus", {**STEEL, "source": [0, 0, -1]}),
 ]
@@ -62,7 +65,7 @@ def main() -> None:
     works, times = [], []
     for (shape, problem), (p, r), kind in itertools.product(PROBLEMS, SPLINES, ("cg", "direct")):
         tables = {
-            "geometry": {"name": shape},
+            "geometry": blocks(int(shape[-1]), 200) if "blocks" in shape else {"name": shape},
             "problem": problem,
             "discretization": {"degree": p, "regularity": r},
             "solver": {"type": kind},

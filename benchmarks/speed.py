@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import many_patches
 import numpy as np
 import parts
 import to_tolerance
@@ -183,6 +184,7 @@ def main() -> None:
             *parts.time_per_unknown(horseshoe),
             parts.memory_growth(),
         ],
+        "many": lambda: [*many_patches.growth(), many_patches.geometry_command()],
         "ranks": lambda: [two_ranks(horseshoe), *parts.teams(horseshoe)],
         # Last, as the operators swell this process, and a child inherits its peak memory.
         "elasticity": lambda: [
