@@ -20,7 +20,7 @@ class Outcome:
     dofs: int
     iterations: int
     method: str
-    steering: dict[str, Any] | None = None
+    indicators: dict[str, Any] | None = None
     """For the auto scheme: where the errors come from, as plain JSON data."""
 
 

@@ -113,7 +113,9 @@ class Checkpoints:
 
 
 def _encode(fingerprint: str, component: Component, field: Array | None) -> bytes:
-    header = vars(component.outcome) | {
+    header = dict(vars(component.outcome))
+    header |= {
+        "steering": header.pop("indicators"),  # the key that the format has for them
         "fingerprint": fingerprint,
         "level": component.level,
         "rank": component.rank,

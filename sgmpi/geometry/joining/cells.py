@@ -86,6 +86,9 @@ class Cells:
             np.moveaxis(inside, k, 0)[:ALONG] |= along[:ALONG] == along[ALONG]
         self.is_member = ~inside.ravel()
 
+    def patch_of(self, places: Indices) -> Indices:
+        return places // len(self.patterns)
+
     def on(self, sides: np.ndarray) -> np.ndarray:
         """Which cells (cells,) lie on any of the sides that are true in (patches, d, 2)."""
         return self.total(sides.astype(float)) > 0

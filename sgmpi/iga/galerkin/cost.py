@@ -29,6 +29,9 @@ Work = dict[str, Any]
 # cache misses, which a team shares.
 _SECONDS = {
     "component": 1.8e-03,
+    "patch": 5.0e-05,
+    "skeleton": 4.0e-03,
+    "star": 2.5e-05,
     "point entry": 1.5e-09,
     "line point": 1.2e-07,
     "unknown": 7.3e-08,
@@ -41,7 +44,7 @@ _SECONDS = {
     "mode flop": 1.5e-10,
     "iteration": 5.0e-05,
     "iteration unknown": 6.9e-09,
-    "iteration star": 1.4e-05,
+    "iteration star": 3.0e-07,
     "iteration coupled unknown": 3.6e-08,
     "nonzero": 4.0e-08,
     "factor flop": 7.7e-11,
@@ -61,7 +64,7 @@ _PLANNED_ITERATIONS = 20
 
 # How often every member of a team spends these in full. It also builds its tables, and exchanges.
 _REPEATED = {"component": 5, "single": 1, "reduced": 4, "iteration": 2.5, "line point": 0.25}
-_REPEATED |= {"eigen flop": 1, "iteration star": 1, "boundary unknown": 1}
+_REPEATED |= {"eigen flop": 1, "skeleton": 1, "star": 1, "boundary unknown": 1}
 # What its neighbours' functions add to a member's work, in elements along the sliced direction.
 _OVERLAP = 1.0
 # The vectors of the whole component that every member holds.
@@ -90,8 +93,9 @@ def planned_seconds(elements: Array, degree: int, value_size: int) -> Array:
     # One entry needs the symmetric metric at each point; several need the Jacobian and a modulus.
     arrays = d * (d + 1) / 2 if value_size == 1 else d * d + 1
     sizes = Sizes(axes, np.ones(patches), np.full(patches, arrays), {})
-    # The preconditioner has about one star for each further patch.
-    iterating = _iterating(sizes, value_size, patches - 1, _PLANNED_ITERATIONS, Method.DOUBLE)
+    # Each further patch brings about 2^d − 1 faces, edges and vertices.
+    stars = value_size * (2**d - 1) * (patches - 1)
+    iterating = _iterating(sizes, value_size, stars, _PLANNED_ITERATIONS, Method.DOUBLE)
     return np.asarray(_price(_setting_up(sizes, value_size, lifted=False) | iterating))
 
 
@@ -208,7 +212,8 @@ class Workload:
 def _setting_up(sizes: Sizes, m: int, lifted: bool) -> Work:
     """What any solver needs first: the tables, the form, the load and the lifting."""
     return {
-        "component": m * sizes.patches,
+        "component": m,
+        "patch": m * sizes.patches,
         "point entry": sizes.point_entries,
         "line point": m * sizes.line_points,
         "unknown": m * sizes.functions,
@@ -218,24 +223,26 @@ def _setting_up(sizes: Sizes, m: int, lifted: bool) -> Work:
 
 def _iterating(sizes: Sizes, m: int, stars: int, steps: float, method: Method) -> Work:
     """The preconditioner and the steps of CG. Its units replace those of `_setting_up`."""
-    unknowns, blocks, entries = m * sizes.functions, m * sizes.patches, 1 + _FURTHER_ENTRY * (m - 1)
+    unknowns, entries = m * sizes.functions, 1 + _FURTHER_ENTRY * (m - 1)
     sweep = entries * sizes.sweep
     work = {
         "eigen flop": m * sizes.eigen_flops,
         "mode flop": m * sizes.mode_flops * (steps + 1),
-        "iteration": steps * (0.6 + 0.4 * blocks),  # 1 for one patch and one entry
+        "skeleton": m * bool(stars),
+        "star": stars,
+        "iteration": steps * (0.6 + 0.4 * m * (1 + bool(stars))),  # 1 for one patch and one entry
         "iteration star": steps * stars,
         "iteration coupled unknown": steps * unknowns * bool(stars),
     }
     if method is Method.DOUBLE:
         return work | {"double sweep": steps * sweep, "iteration unknown": steps * unknowns}
-    work["single"] = blocks
+    work["single"] = m
     work["mode flop"] *= _SINGLE_MODES
     work["double sweep"] = _DOUBLE_STEPS * sweep
     work["single sweep"] = steps * sweep
     work["iteration unknown"] = _SINGLE_VECTORS * steps * unknowns
     if method is Method.REDUCED:
-        work["reduced"] = blocks
+        work["reduced"] = m
         work["point entry"] = sizes.point_entries + 1.5 * sizes.reduced_entries  # and their copy
         work["single sweep"] = _FULL_STEPS * sweep + steps * entries * sizes.reduced_sweep
         work["iteration unknown"] += _SINGLE_VECTORS * _FULL_STEPS * unknowns

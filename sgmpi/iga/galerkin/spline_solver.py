@@ -174,6 +174,6 @@ class SplineSolver:
     @cached_property
     def _free_cells(self) -> tuple[Indices, Indices, Array]:
         """For each cell: a patch, its directions along the cell or −1, and u's free entries."""
-        cells, m, d = self.problem.cells, self.problem.value_size, self.problem.domain.dimension
+        cells, m = self.problem.cells, self.problem.value_size
         fixed = np.einsum("nii->n", self.problem.constraints.reshape(-1, m, m)[cells.first]).round()
-        return cells.first[:, None] // 3**d, cells.directions[cells.first], m - fixed
+        return cells.patch_of(cells.first[:, None]), cells.directions[cells.first], m - fixed

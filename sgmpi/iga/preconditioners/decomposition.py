@@ -58,8 +58,8 @@ class Decomposition:
         """The sides from which a star reaches into a patch."""
         member, direction = np.nonzero(cells.ends[self.members] < ALONG)
         places = self.members[member]
-        self.reached[places // 3**d, direction, cells.ends[places, direction]] = True
-        self.insulated = _insulated_ends(domain, free)
+        self.reached[cells.patch_of(places), direction, cells.ends[places, direction]] = True
+        self.free_in_class = _free_in_class(domain, free)
         """The sides at an end of a class of directions where all of its patches are free."""
 
 
@@ -70,7 +70,7 @@ def decompositions(problem: BoundaryValueProblem) -> list[Decomposition]:
 def _free_ends(cells: Cells, members: Indices, free: np.ndarray) -> np.ndarray:
     """An end is free if the side there is free in all the patches around the cell."""
     d = free.shape[1]
-    patches, directions = members[:, None] // 3**d, cells.directions[members]
+    patches, directions = cells.patch_of(members[:, None]), cells.directions[members]
     own = free[patches, directions] & (directions >= 0)[..., None]
     own = np.where(cells.backwards[members][..., None], own[..., ::-1], own)
     ends = np.ones((cells.count, d, 2), bool)
@@ -98,7 +98,7 @@ def _subspaces(
     return has_subspace
 
 
-def _insulated_ends(domain: Domain, free: np.ndarray) -> np.ndarray:
+def _free_in_class(domain: Domain, free: np.ndarray) -> np.ndarray:
     classes = np.array(domain.classes)[..., None]
     ends = np.arange(2) ^ np.array(domain.reversed)[..., None]
     ends *= ~np.isin(classes, list(domain.twisted))  # the two ends of a twisted class are one

@@ -2,7 +2,7 @@
 
 Pulled back to the unit cube, the Laplacian has the coefficient G = |det J|·J⁻¹J⁻ᵀ. The model keeps
 only the *stiffness* G_kk of each direction, and fits it by a product of univariate functions. So
-it misses the cosines G_jk / √(G_jj·G_kk), and the *misfit*: log G_kk less its best sum of
+it misses the cosines G_jk / √(G_jj·G_kk), and the *remainder*: log G_kk less its best sum of
 univariate functions. Both are sampled here on a small grid, from the geometry alone.
 """
 
@@ -22,8 +22,10 @@ from sgmpi.iga.preconditioners.modes import mass_mismatch
 
 # Off centre, so that they miss knots and poles.
 _SAMPLES = (np.arange(11) + 0.47) / 11
-# A misfit that costs about one iteration at most, and the most spans to sample.
-_HARMLESS, _SPANS = 0.3, 20
+# A remainder that costs about one iteration at most.
+_HARMLESS = 0.3
+# The most spans to sample along a direction.
+_SPANS = 20
 # The share of the samples, in per cent at either end, whose extremes cost CG only a step or two.
 _OUTLIERS = 5
 
@@ -40,7 +42,7 @@ def is_nearly_separable(problem: BoundaryValueProblem, patch: int) -> bool:
 
 
 def distortion(domain: Domain, patch: int) -> list[float]:
-    """A patch's largest misfit, and then the mismatch that each direction's model will have.
+    """A patch's largest remainder, and then the mismatch of each direction's model.
 
     The latter says how far the model's mass matrices along a direction are from proportional.
     """
@@ -52,10 +54,10 @@ def condition_number(patch: Patch) -> float:
     """About that of the Laplacian under the preconditioner, for all but a few of its modes."""
     frame = patch.on_grid([_SAMPLES] * patch.dimension)
     metric = np.array([[dot(a, b) for a in frame.normals] for b in frame.normals])
-    misfits = _misfits(_log_stiffnesses(frame))
-    # The eigenvalues of cosine_jk·exp((misfit_j + misfit_k)/2), with the mean misfit taken out.
+    remainders = _remainders(_log_stiffnesses(frame))
+    # The eigenvalues of cosine_jk·exp((remainder_j + remainder_k)/2), less the mean remainder.
     lengths = np.sqrt(np.einsum("kk...->k...", metric)).clip(1e-150)
-    scales = np.exp((misfits - misfits.mean(0)) / 2) / lengths
+    scales = np.exp((remainders - remainders.mean(0)) / 2) / lengths
     values = np.linalg.eigvalsh(np.moveaxis(scales[:, None] * metric * scales, (0, 1), (-2, -1)))
     low = np.percentile(values[..., 0], _OUTLIERS)
     high = np.percentile(values[..., -1], 100 - _OUTLIERS)
@@ -72,13 +74,13 @@ def _batches(domain: Domain) -> dict[int, tuple[PatchBatch, int]]:
 
 @lru_cache(maxsize=limits.PATCHES)
 def _distortions(batch: PatchBatch) -> Array:
-    """(batch, 1 + d). The samples must see every span, so too many spans count as a misfit."""
+    """(batch, 1 + d). The samples must see every span, so too many count as no product."""
     bases, d = batch.bases, len(batch.bases)
     middles = [(basis.breaks[1:] + basis.breaks[:-1]) / 2 for basis in bases]
     if max(map(len, middles)) > _SPANS:
         return np.full((len(batch), 1 + d), np.inf)
     logs = _log_stiffnesses(batch.on_grid([np.union1d(_SAMPLES, own) for own in middles]))
-    found = [np.abs(_misfits(logs)).max(0).reshape(len(batch), -1).max(1)]
+    found = [np.abs(_remainders(logs)).max(0).reshape(len(batch), -1).max(1)]
     for k in range(d):
         # Along direction k, the stiffnesses of the other directions weigh the mass matrices.
         masses = np.delete(logs.mean(_axes_beside(k, d)), k, axis=0)  # (d − 1, batch, samples)
@@ -92,7 +94,7 @@ def _log_stiffnesses(frame: Frame) -> Array:
     return np.log(squares.clip(1e-300)) - np.log(np.abs(frame.determinant).clip(1e-300))
 
 
-def _misfits(logs: Array) -> Array:
+def _remainders(logs: Array) -> Array:
     """What is left of each direction's logarithm without its mean profile along each axis."""
     d = len(logs)
     for k in range(d):

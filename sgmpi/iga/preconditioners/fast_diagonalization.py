@@ -28,12 +28,12 @@ _DENSE_UNKNOWNS = 36
 
 
 def inverse_of(
-    program: Program, model: KroneckerSum, exact: bool = False
+    program: Program, model: KroneckerSum, model_is_exact: bool = False
 ) -> "DenseInverse | FastDiagonalization":
-    """If the model is `exact`, it pays to invert it exactly too."""
+    """If the model is exact, it pays to invert it exactly too."""
     if math.prod(model.shape) <= _DENSE_UNKNOWNS:
         return DenseInverse(program, model)
-    return FastDiagonalization(program, model, model.shape.index(max(model.shape)), exact)
+    return FastDiagonalization(program, model, model.shape.index(max(model.shape)), model_is_exact)
 
 
 class DenseInverse:
@@ -50,15 +50,20 @@ class DenseInverse:
 class FastDiagonalization:
     """Its methods record their step in the program, and return the array for its result."""
 
-    def __init__(self, program: Program, model: KroneckerSum, lead: int, exact: bool) -> None:
+    def __init__(
+        self, program: Program, model: KroneckerSum, lead: int, model_is_exact: bool
+    ) -> None:
         self._program, self._model, self._lead = program, model, lead
         axes = range(len(model.shape))
-        mismatches = [modes.model_mismatch(model, axis) for axis in axes] if exact else None
+        mismatches = (
+            [modes.model_mismatch(model, axis) for axis in axes] if model_is_exact else None
+        )
         self._roles = roles = modes.axis_roles(model.shape, lead, mismatches)
         self._row_axes = list(dict.fromkeys([lead, roles.banded]))
         self._trailing_shape = [model.shape[axis] for axis in roles.trailing]
 
-        found = [modes.modes_along(model, axis) for axis in roles.trailing[: 2 - roles.nested]]
+        plain_axes = roles.trailing[:-1] if roles.nested else roles.trailing
+        found = [modes.modes_along(model, axis) for axis in plain_axes]
         self._modes = [vectors for vectors, _ in found]
         ones = np.ones((*model.stiff_axes.shape, 1))
         self._diagonals = reduce(kron_vectors, (diagonals for _, diagonals in found), ones)

@@ -31,7 +31,7 @@ class Fit(NamedTuple):
 
     models: SeparableModels
     diagonal: Array
-    """That of the matrix, on this rank's window."""
+    """That of the matrix on this rank's window; the model's own, where there is no misfit."""
     misfit: Array | None
     """On the same; None if the models are known to follow the form."""
 
@@ -128,7 +128,8 @@ class Fitter:
     def _add_stiffnesses(self, batch: Batch, logarithms: list[Array]) -> None:
         """`logarithms` has an array (units, d, batch, points) for each axis."""
         d, patches = batch.dimension, np.arange(len(batch))[:, None]
-        # Each axis's means hold the overall level, which their product must hold only once.
+        # log w_ak = (mean over the lines along k) − (1 − 1/d)·(overall mean), so that the product
+        # holds the overall mean once.
         level = logarithms[-1][..., patches, _picks(batch, d - 1)].mean(-1, keepdims=True)
         # The slices of a patch have the same factors along the later axes, so only one adds them.
         for axis in range(d if batch.interval[0] == 0 else 1):

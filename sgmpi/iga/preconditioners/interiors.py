@@ -104,9 +104,9 @@ def _roughness(
 ) -> tuple[Array, Array]:
     """Of the misfit's logarithm on each interior: its range and, with layers, its largest step."""
     space = partition.space
-    found = np.full((3, len(space.shapes)), -np.inf)
+    found = np.full((3, len(space.shapes)), -np.inf)  # the highest, minus the lowest, the step
     if misfit is None:
-        return found[0], found[2]
+        return np.zeros(len(space.shapes)), np.zeros(len(space.shapes))
     has_layers = np.array([line.has_inner_layers for line in space.lines])[space.line_numbers].any(
         1
     )
@@ -115,7 +115,8 @@ def _roughness(
         if patches[0] in partition.shared:
             box = space.functions(patches, first, (shape[0], *[1] * (len(shape) - 1))).ravel()
             (inside,) = np.nonzero((box >= partition.window.start) & (box < partition.window.stop))
-            start = first + np.eye(1, len(shape), dtype=int) * inside[:1].sum()
+            start = first.copy()
+            start[:, 0] += inside[0] if len(inside) else 0
             functions = space.functions(patches, start, (len(inside), *shape[1:]))
         if not functions.size:
             continue

@@ -120,7 +120,8 @@ def _modes(weights: Array, factors: Array) -> tuple[Array, Array]:
     modes = np.empty((len(pairs), n, n))
     for own, (stiffness, mass) in zip(modes, pairs, strict=True):
         # On a graded mesh the eigenvalues span more digits than a double has. Shifted to the middle
-        # of their range and inverted, both ends keep half of them.
+        # of their range and inverted, both ends keep half of them: M v = μ·(K + s·M) v has the same
+        # modes, with s ≈ √(λ_min·λ_max). The diagonals' ratios overrate λ_min by their count.
         ratios = stiffness.diagonal() / mass.diagonal()
         # A constant has no stiffness, which round-off may leave with either sign.
         ratios = ratios[ratios > 0] if ratios.max() > 0 else np.ones(1)

@@ -3,7 +3,8 @@
 A harmonic function that is a wave of length ℓ along an interface dies away within about ℓ of it.
 So a star has a profile for each *scale* s, with ℓ = 4^−s of the domain's size, from the whole patch
 down to its first element. It minimizes ∫ u'² + (u/ℓ)², and is 1 at its own end. The coarsest one,
-without the second term, is a ramp; or the constant 1, if the far end is free.
+without the second term, is a ramp; or the constant 1, if the far end is free in every patch of
+the class.
 
 Neighbouring patches share their classes of directions, and so agree on the profiles.
 """
@@ -38,7 +39,7 @@ class Profiles:
         space = models.space
         by_axis = np.arange(len(space.shapes))[:, None], space.directions
         reached = decomposition.reached[by_axis]
-        far_end_free = decomposition.insulated[by_axis][..., ::-1]
+        far_end_free = decomposition.free_in_class[by_axis][..., ::-1]
         lengths = _class_lengths(space.domain)[by_axis]
         self.coarsest_scale = np.floor(_TIE - np.log(lengths) / math.log(_RATIO)).astype(int)
         self.finer_count = np.zeros(reached.shape, int)

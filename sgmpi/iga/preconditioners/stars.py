@@ -51,7 +51,7 @@ def star_batches(
     """`misfits` are by place."""
     cells, space, members = decomposition.cells, models.space, decomposition.members
     _, starts, counts = np.unique(cells.number[members], return_index=True, return_counts=True)
-    patches, d = members[:, None] // 3**space.dimension, space.dimension
+    patches, d = cells.patch_of(members[:, None]), space.dimension
 
     # A star has every scale at which any of its members has a profile.
     ends = cells.ends[members[:, None], space.directions[patches[:, 0]]]  # by axis
@@ -92,7 +92,7 @@ class _Builder:
     ) -> None:
         cells, space = decomposition.cells, models.space
         self._models, self._profiles = models, profiles
-        self._patches = patches = places // 3**space.dimension
+        self._patches = patches = cells.patch_of(places)
         ends = np.take_along_axis(cells.ends[places], space.directions[patches], -1)
         self._across = ends != ALONG
         self._numbers = [

@@ -2,17 +2,18 @@
 
 Each level of CG is the preconditioner of the one above it. M is the plain preconditioner.
 
-    level    precision   operator                  preconditioner     a call gains
+    level    precision   operator                  preconditioner     a call wins
     outer    double      A                         the middle level   the tolerance
     middle   single      A                         the inner, or M    about five digits
-    inner    single      Ã, by reduced quadrature  M                  one or two digits
+    inner    single      A_r, reduced quadrature   M                  one or two digits
 
 The outer level belongs to the backend, and decides the answer; the other two are here. Most of the
 products are then with the cheapest operator, and only about one in a solve is in double precision.
+A last step goes without that product if every earlier call has reduced as much as it must.
 The inner level exists only where the cost model expects it to pay, mostly at high degrees.
 
-The *size* of a residual is ‖r‖ = √(r·M⁻¹r), which is close to the energy norm of the error. The
-*gain* of a step is ‖r after‖ / ‖r before‖, so a smaller gain is a better one.
+The *norm* of a residual is ‖r‖ = √(r·M⁻¹r), which is close to the energy norm of the error. The
+*ratio* of a step is ‖r after‖ / ‖r before‖.
 """
 
 import math
@@ -24,22 +25,22 @@ from sgmpi.base.arrays import Array
 from sgmpi.base.team import Team
 from sgmpi.iga.solvers.flexible_cg import FlexibleCG, Map
 
-# The best gain to ask of the middle level. Beyond it, round-off makes further steps a waste.
-_SINGLE_GAIN = 5e-6
-# Nor is it asked for more than this times the best gain that a call has really had.
+# The best ratio to ask of the middle level. Beyond it, round-off makes further steps a waste.
+_SINGLE_RATIO = 5e-6
+# Nor is it asked for more than this times the best ratio that a call has really had.
 _BEYOND_BEST = 0.1
 # The middle and the inner level aim at this much of what is needed. Each sees its own operator's
 # residual, and to fall just short would cost a whole step of the level above.
 _MIDDLE_MARGIN, _INNER_MARGIN = 0.9, 0.6
-# Single precision has stalled if a call's gain is worse than both the first of these, and its
+# Single precision has stalled if a call's ratio is worse than both the first of these, and its
 # target times the second. To give up costs a new start; to go on can cost many times that.
-_STALLED_GAIN, _STALLED_SHORTFALL = 1e-2, 3
-# The inner level stops at the first gain, as Ã is no closer to A than that on most parts. In its
+_STALLED_RATIO, _STALLED_SHORTFALL = 1e-2, 3
+# The inner level stops at the first ratio, as A_r is no closer to A than that on most parts. In its
 # first few steps it goes on to the second: those are cheaper than one more step with A.
-_INNER_GAIN, _QUICK_GAIN, _QUICK_STEPS = 0.1, 0.008, 4
-# A level is given up after so many gains that are worse than this. One alone may be chance.
-_PATIENCE, _POOR_GAIN = 3, 0.5
-# The inner level's gains that must be known before it may take a step that no level checks.
+_INNER_RATIO, _QUICK_RATIO, _QUICK_STEPS = 0.1, 0.008, 4
+# A level is given up after so many ratios that are worse than this. One alone may be chance.
+_PATIENCE, _POOR_RATIO = 3, 0.5
+# The inner level's ratios that must be known before it may take a step that no level checks.
 _EVIDENCE = 3
 
 
@@ -49,7 +50,7 @@ class Single(NamedTuple):
     apply: Map
     precondition: Map
     reduced: Map | None
-    """The reduced-quadrature operator Ã, which has about two points for each function."""
+    """The reduced-quadrature operator A_r, which has about two points for each function."""
     widen: Map
     """To double precision, where any constraints then hold to all digits."""
     steps: int
@@ -57,20 +58,20 @@ class Single(NamedTuple):
 
 
 class _Record:
-    """The gains of one level's calls, as the level above has measured them."""
+    """The ratios of one level's calls, as the level above has measured them."""
 
     def __init__(self) -> None:
-        self.gains: list[float] = []
+        self.ratios: list[float] = []
         self.broke_down = False
 
     @property
     def is_useful(self) -> bool:
-        poor = sum(not gain < _POOR_GAIN for gain in self.gains)
+        poor = sum(not ratio < _POOR_RATIO for ratio in self.ratios)
         return poor < _PATIENCE and not self.broke_down
 
     def vouches_for(self, needed: float, calls: int = 1) -> bool:
-        """Whether there were so many calls, and every one gained what is now needed."""
-        return len(self.gains) >= calls and max(self.gains) <= needed
+        """Whether there were so many calls, and every one had the ratio that is now needed."""
+        return len(self.ratios) >= calls and max(self.ratios) <= needed
 
 
 class NestedCG:
@@ -92,10 +93,10 @@ class NestedCG:
         # One CG serves all calls of the inner level, so that each goes on from the last direction.
         self._inner_cg = FlexibleCG(single.reduced, team) if single.reduced else None
         self._middle_record, self._inner_record = _Record(), _Record()
-        self._sizes: list[float] = []
+        self._norms: list[float] = []
         """Those of the outer residuals so far."""
         self._target = 1.0
-        """The gain that the middle level was last asked for."""
+        """The ratio that the middle level was last asked for."""
         self._energy_ratio = 1.0
         """r·A⁻¹r / r·M⁻¹r, for the first residual."""
         self._known_image: Array | None = None
@@ -105,38 +106,39 @@ class NestedCG:
         single, record = self._single, self._middle_record
         if not record.is_useful or self.iterations >= self._max_iterations:
             return self._give_up(residual)
-        # Single precision has a narrow range, so first the entries and then the size are made 1.
+        # Single precision has a narrow range, so first the entries and then the norm are made 1.
         if not (scale := self._team.size_of(residual)):
             return residual.copy()
         r = (residual * (1 / scale)).astype(np.float32)
         z = single.precondition(r)
-        size = scale * math.sqrt(abs(self._team.dot(r.astype(float), z)))
-        if self._sizes:
-            record.gains.append(size / self._sizes[-1])
-            if not record.gains[-1] < max(_STALLED_GAIN, _STALLED_SHORTFALL * self._target):
+        norm = scale * math.sqrt(abs(self._team.dot(r.astype(float), z)))
+        if self._norms:
+            record.ratios.append(norm / self._norms[-1])
+            if not record.ratios[-1] < max(_STALLED_RATIO, _STALLED_SHORTFALL * self._target):
                 return self._give_up(residual)
-        self._sizes.append(size)
+        self._norms.append(norm)
 
         # The solve is done when ‖r‖ ≤ rtol·‖r₀‖. The outer CG tests r·(our answer) against its
         # first value, r₀·A⁻¹r₀. So at the end M⁻¹r will do, scaled to make the two tests one.
-        needed = self._rtol * self._sizes[0] / size if size else 1.0
+        needed = self._rtol * self._norms[0] / norm if norm else 1.0
         if needed >= 1:
             return single.widen(z) * (scale * self._energy_ratio)
 
         is_last = record.vouches_for(needed)
-        reachable = max(_SINGLE_GAIN, _BEYOND_BEST * min(record.gains, default=0))
+        reachable = max(_SINGLE_RATIO, _BEYOND_BEST * min(record.ratios, default=0))
         self._target = max(_MIDDLE_MARGIN * needed, reachable)
-        r *= np.float32(scale / size)
-        step = single.widen(self._middle(r, z * np.float32(scale / size), is_last)) * size
-        if len(self._sizes) == 1:
-            self._energy_ratio = self._team.dot(step, residual) / size**2
+        r *= np.float32(scale / norm)
+        step = single.widen(self._middle(r, z * np.float32(scale / norm), is_last)) * norm
+        if len(self._norms) == 1:
+            self._energy_ratio = self._team.dot(step, residual) / norm**2
         if is_last and record.is_useful:
             # A·step = residual − (what is left of it), well enough for a last step.
-            self._known_image = residual - single.widen(r) * size
+            self._known_image = residual - single.widen(r) * norm
         return step
 
     def apply(self, direction: Array) -> Array:
-        """A·direction. The last direction is all but the last step, whose image is known."""
+        """A·direction. After an unchecked step it returns that step's known image instead, as CG's
+        direction is then that step, up to a small multiple of the one before."""
         image, self._known_image = self._known_image, None
         return self._apply(direction) if image is None else image
 
@@ -145,42 +147,42 @@ class NestedCG:
         return np.zeros_like(residual)
 
     def _middle(self, r: np.ndarray, z: np.ndarray, is_last: bool) -> np.ndarray:
-        """The x that takes r − A·x from a size of 1 to the target; z = M⁻¹r.
+        """The x that takes r − A·x from a norm of 1 to the target; z = M⁻¹r.
 
         If `is_last`, the outer level will not check x, and r is left as its residual.
         """
-        x, size, gain, target = np.zeros_like(r), 1.0, math.inf, self._target
+        x, norm, ratio, target = np.zeros_like(r), 1.0, math.inf, self._target
         cg, record = FlexibleCG(self._single.apply, self._team), self._inner_record
         stop = min(self.iterations + self._single.steps, self._max_iterations)
         cg.aim(r, z)
-        while size > target and self.iterations < stop:
+        while norm > target and self.iterations < stop:
             inner_cg = self._inner_cg if record.is_useful else None
             if inner_cg:
                 rest = r.copy()
-                z = self._inner(inner_cg, rest, z, size, stop)
-                if record.vouches_for(target / size, _EVIDENCE if is_last else 1):
+                z = self._inner(inner_cg, rest, z, norm, stop)
+                if record.vouches_for(target / norm, _EVIDENCE if is_last else 1):
                     r[:] = rest  # this step will do, so save its product with A
                     return x + z
                 cg.aim(r, z)
             else:
                 self.iterations += 1
-                if gain * size < target and not is_last:  # one more like the last will do
+                if ratio * norm < target and not is_last:  # one more like the last will do
                     cg.guess(x)
                     break
             if not cg.step(x, r):
                 self._middle_record.broke_down = True
                 break
             z = self._single.precondition(r)
-            before, size = size, math.sqrt(abs(cg.aim(r, z)))
-            gain = size / before
+            before, norm = norm, math.sqrt(abs(cg.aim(r, z)))
+            ratio = norm / before
             if inner_cg:
-                record.gains.append(gain)
+                record.ratios.append(ratio)
         return x
 
     def _inner(
-        self, cg: FlexibleCG, r: np.ndarray, z: np.ndarray, size: float, stop: int
+        self, cg: FlexibleCG, r: np.ndarray, z: np.ndarray, norm: float, stop: int
     ) -> np.ndarray:
-        """Roughly Ã⁻¹r, for an r of this size and z = M⁻¹r. It leaves r as the residual for Ã."""
+        """Roughly A_r⁻¹r, for an r of this norm and z = M⁻¹r. It leaves r as A_r's residual."""
         x, start = np.zeros_like(r), self.iterations
         cg.aim(r, z)
         while self.iterations < stop:
@@ -189,7 +191,7 @@ class NestedCG:
                 self._inner_record.broke_down = True
                 return x + self._single.precondition(r)
             energy = cg.aim(r, self._single.precondition(r))
-            gain = _QUICK_GAIN if self.iterations - start < _QUICK_STEPS else _INNER_GAIN
-            if not energy > max(gain * size, _INNER_MARGIN * self._target) ** 2:
+            wanted = _QUICK_RATIO if self.iterations - start < _QUICK_STEPS else _INNER_RATIO
+            if not energy > max(wanted * norm, _INNER_MARGIN * self._target) ** 2:
                 break
         return x

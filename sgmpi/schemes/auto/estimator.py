@@ -9,8 +9,9 @@ calibrated on the changes of the goal from step to step.
    poorer splines. For a functional with the adjoint solution z, it is ‖u − Πu‖·‖z − Πz‖ in energy,
    as in the dual-weighted residual method. With the quadrature's error q, that of degree p is
 
-       η_K = γ·ℓ1 + q,    where γ = ℓ1/ℓ2 is the decay for each degree.
+       η_K = γ·max(ℓ1, γ·ℓ2) + q,
 
+   where γ = ℓ1/ℓ2 is the decay for each degree, smoothed over K's neighbours and kept in bounds.
    At a singularity, `singular_ends` adds to that. The total is η = Σ η_K for a functional, and
    η = √(Σ η_K) for a norm.
 
@@ -22,7 +23,9 @@ calibrated on the changes of the goal from step to step.
 
        estimate = max(0.8·δ_n,  3·δ_n·ρ/(1 − ρ),  3·c·η_n) + noise.
 
-   The noise is what round-off and the linear solver leave.
+   The noise is what round-off and the linear solver leave. Three cases have another first term:
+   10·c·η with c = 1 for the first step; twice the largest of c·η and the last three δ for rough
+   data; and δ alone after a richer step whose change is within the noise.
 """
 
 import math
@@ -40,9 +43,14 @@ from sgmpi.schemes.probes.corners import Corner
 # Larger factors cost unknowns, and smaller ones let more runs claim a tolerance that they miss.
 # The first step has no change to check its prediction, and rough data have no steady rate.
 _SAFETY, _FIRST_SAFETY, _ROUGH_SAFETY = 3, 10, 2
+# The changes that must be known before an estimate is believed.
+_CHANGES, _ROUGH_CHANGES = 2, 3
+# An element of fewer than so many least widths cannot take another layer.
+_ROOM_FOR_LAYER = 3
 # However far the indicators fall, this part of the last change stays in the estimate.
 _LEAST_OF_CHANGE = 0.8
-# The bounds of γ and ρ. No degree is trusted to gain more, and near 1 the series would diverge.
+# The bounds of γ; the upper one also bounds ρ. No degree is trusted to gain more, and near 1 the
+# series would diverge.
 _FASTEST_DECAY, _SLOWEST_DECAY = 2e-3, 0.9
 # A change can be small by chance, so it may not discredit the indicators altogether.
 _LEAST_CALIBRATION = 0.02
@@ -66,11 +74,13 @@ class Evidence(NamedTuple):
     """By class, (5, elements): ℓ1, ℓ2, the losses without the first knot above each anchor and
     without the last below it, and q."""
     size: float
-    """The most that the goal can be for solutions of this energy. It scales the solver's error."""
+    """‖u‖·‖z‖ in energy, which bounds the goal; for a norm, ‖u‖. It scales the solver's error."""
     terms: float
     """The sum of the goal's terms without their signs. It scales round-off."""
     rtol: float
+    """The linear solver's."""
     richer: bool
+    """Whether the step was a richer one than the last."""
 
 
 class ErrorEstimator:
@@ -106,6 +116,7 @@ class ErrorEstimator:
         if change is not None:
             self._changes.append(change)
 
+        # noise = ε·(20 + elements)·max(terms, |value|, size) + rtol·size
         elements = max(map(len, self.indicators.values()))
         magnitude = max(evidence.terms, abs(value), self.size)
         self.rounding = _EPSILON * (_ROUNDINGS + elements) * magnitude
@@ -133,7 +144,7 @@ class ErrorEstimator:
     def is_credible(self) -> bool:
         """Whether there have been enough steps for the estimate to be believed."""
         is_exact = bool(self._changes) and max(self._changes[-1], self.predicted) <= self.noise
-        return is_exact or len(self._changes) >= (3 if self._rough else 2)
+        return is_exact or len(self._changes) >= (_ROUGH_CHANGES if self._rough else _CHANGES)
 
     def dead_end(self) -> tuple[str | None, list[MeshLine]]:
         """The limit that no further step can get past, if one is reached.
@@ -150,7 +161,7 @@ class ErrorEstimator:
             error, width = self.indicators[number][element], self._meshes[number].widths[element]
             if error >= _STALLED_PART * total and self.ends.has_stalled(number, end, width):
                 stalled.append((error, (number, end.anchor)))
-            elif error > _NARROWEST_PART * total and width < 3 * NARROWEST:  # no room for a layer
+            elif error > _NARROWEST_PART * total and width < _ROOM_FOR_LAYER * NARROWEST:
                 return "mesh", []
         if not stalled or self._changes[-1] < self.tolerance:
             return None, []
@@ -182,7 +193,7 @@ class ErrorEstimator:
         if not self._changes:
             return _FIRST_SAFETY * self.predicted
         if self._rough:  # the Gauss points meet a jump at random, so one change proves little
-            return _ROUGH_SAFETY * max(*self._changes[-3:], self.predicted)
+            return _ROUGH_SAFETY * max(*self._changes[-_ROUGH_CHANGES:], self.predicted)
         change = self._changes[-1]
         if richer and change <= self.noise:  # the splines hold the solution
             return change

@@ -19,7 +19,7 @@ from sgmpi.schemes.auto.indicators import Indicators
 
 
 @dataclass(frozen=True, eq=False)
-class SteeringSolver(SplineSolver):
+class IndicatingSolver(SplineSolver):
     goals: tuple[Goal, ...]
     finest: Level
     """Only a component that reaches this level in a colour has indicators for that colour."""
@@ -54,7 +54,7 @@ class SteeringSolver(SplineSolver):
             adjoints += solved
             errors = indicators.of_functional(z)
             reports.append({"size": math.sqrt(energy * z_energy), "terms": terms, "errors": errors})
-        return replace(outcome, steering={"goals": reports, "adjoints": adjoints}), field
+        return replace(outcome, indicators={"goals": reports, "adjoints": adjoints}), field
 
     def cost(self, level: Level, iterations: float | None = None) -> float:
         return 2 * super().cost(level, iterations)

@@ -5,11 +5,11 @@ poorer along one direction alone. What one degree less loses in an element, and 
 the estimator what the present degree still misses there. A degree says little at a corner, so the
 loss of the knot next to each anchor is measured too: it tells the worth of further layers.
 
-For a norm, the indicator of an element K is the squared loss, η_K = ‖u − Πu‖².
+For a norm, the *loss* of an element K is ℓ_K = ‖u − Πu‖².
 
 A functional's error is ∫σ(∇e)·∇e*, where e and e* are the errors of u and of the functional's
-adjoint solution z. So, as in the dual-weighted residual method, η_K = ‖u − Πu‖·‖z − Πz‖ in the
-energy norm. The quadrature adds an error of its own.
+adjoint solution z. So, as in the dual-weighted residual method, ℓ_K = ‖u − Πu‖·‖z − Πz‖ in the
+energy norm. The quadrature adds an error of its own. `estimator` turns all these into η_K.
 """
 
 from collections import defaultdict
@@ -74,7 +74,9 @@ class Indicators:
         weights = self._h1_weights if name == "h1" else self._l2_weights
         for (patch, axis), (whole, *losses) in self._losses(self._u[None], weights):
             square += whole.sum() / self._is_wanted[patch].sum()
-            rows[patch, axis] = np.array([*losses, 0 * whole])
+            rows[patch, axis] = np.array(
+                [*losses, np.zeros_like(whole)]
+            )  # a norm has no quadrature
         return self._system.team.add(square)[0] ** 0.5, self._by_class(rows)
 
     def of_functional(self, z: Array) -> IndicatorRows:
@@ -84,7 +86,8 @@ class Indicators:
             for patch, errors in zip(
                 batch.patches.tolist(), self._quadrature_errors(batch, axis, both), strict=True
             ):
-                rows[patch, axis] = np.vstack([losses[patch, axis][1:], errors])
+                _, *poorer = losses[patch, axis]
+                rows[patch, axis] = np.vstack([*poorer, errors])
         return self._by_class(rows)
 
     def _losses(
@@ -110,8 +113,9 @@ class Indicators:
         for (line, stops), pool in pools.items():
             keys, parts = zip(*pool, strict=True)
             joined = Fibres(*(np.concatenate(each, -1) for each in zip(*parts, strict=True)))
+            # ‖u − Πu‖² for one field, and ‖u − Πu‖·‖z − Πz‖ for two, fibre by fibre.
             losses = squared_losses(line, stops, joined).prod(2) ** (1 / len(fields))
-            starts = np.cumsum([0, *(len(part.masses) for part in parts[:-1])])
+            starts = np.cumsum([0, *(len(part.shifts) for part in parts[:-1])])
             yield from zip(
                 keys, np.moveaxis(np.add.reduceat(losses, starts, -1), -1, 0), strict=True
             )
@@ -135,7 +139,8 @@ class Indicators:
                 breaks = space.lines[space.line_numbers[patch, axis]].basis.breaks
                 totals[number] = np.zeros((5, len(breaks) - 1))
             if (own := rows.get((patch, axis))) is not None:
-                mirrored = own[[0, 1, 3, 2, 4], ::-1]  # above an anchor becomes below it
+                one_less, two_less, above, below, quadrature = own[:, ::-1]
+                mirrored = np.array([one_less, two_less, below, above, quadrature])
                 if number in domain.twisted:
                     totals[number] += (own + mirrored) / 2
                 else:

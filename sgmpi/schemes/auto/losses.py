@@ -21,10 +21,10 @@ Weights: TypeAlias = list[dict[int, Array]]
 """Those of a norm at a batch's points. For each entry of u: the weight of its squared slope along
 each axis and, under the key d, of its squared value. A missing one is 0."""
 
-# The fibres' masses are rounded down to powers of this, as each mass takes its own projection.
-_MASS_STEP = 50.0
-# A mass that leaves the slopes no say.
-_L2_MASS = 1e30
+# The fibres' shifts are rounded down to powers of this, as each takes its own projection.
+_SHIFT_STEP = 50.0
+# So large a shift gives the L2 projection.
+_L2_SHIFT = 1e30
 
 
 class Fibres(NamedTuple):
@@ -36,9 +36,9 @@ class Fibres(NamedTuple):
     """(points, parts, m, …): those of each part's square."""
     slope_weights: Array
     """(points, m, …): those of the squared slope along the axis."""
-    masses: Array
-    """How much the value of a loss counts beside its slope. In a thin layer across the axis, or
-    along a slender part, a loss that spreads costs much."""
+    shifts: Array
+    """μ in the projection's norm: how much the value of a loss counts beside its slope. In a thin
+    layer across the axis, or along a slender part, a loss that spreads costs much."""
 
     @classmethod
     def of(cls, batch: Batch, axis: int, fields: Array, weights: Weights) -> "Fibres":
@@ -47,17 +47,20 @@ class Fibres(NamedTuple):
         across = {a: table for a, table in enumerate(batch.tables) if a != axis}
         jet = splines.extend({VALUE: fields}, across, d, gradient=has_slopes)
         keys, zero = [VALUE, *across][: len(jet)], np.zeros((len(batch), *batch.grid))
-        of_values = np.array([[own.get(key % (d + 1), zero) for own in weights] for key in keys])
+        of_values = np.array(
+            [[own.get(d if key == VALUE else key, zero) for own in weights] for key in keys]
+        )
         of_slopes = np.array([own.get(axis, zero) for own in weights])
 
-        masses = np.full(zero.sum(1 + axis, keepdims=True).shape, _L2_MASS)
-        if has_slopes:  # a slope across counts as a value over the width of its sample
+        shifts = np.full(zero.sum(1 + axis, keepdims=True).shape, _L2_SHIFT)
+        if has_slopes:
+            # μ = 1 + Σ_q (value's weight + Σ_across slope's weight / width²) / Σ_q slope's weight
             widths = [np.atleast_2d(batch.lines[a].array(lambda x: x.rule.weights)) for a in across]
             scales = [1, *(along(each, a, d) ** -2 for a, each in zip(across, widths, strict=True))]
             total = sum(scale * each[0] for scale, each in zip(scales, of_values, strict=True))
             sums = [each.sum(1 + axis, keepdims=True) for each in (total, of_slopes[0])]
-            ratios = (sums[0] / (sums[1] + 1e-300)).clip(max=_L2_MASS)
-            masses = _MASS_STEP ** np.floor(np.log(1 + ratios) / math.log(_MASS_STEP))
+            ratios = (sums[0] / (sums[1] + 1e-300)).clip(max=_L2_SHIFT)
+            shifts = _SHIFT_STEP ** np.floor(np.log(1 + ratios) / math.log(_SHIFT_STEP))
 
         def by_fibre(array: Array) -> Array:
             turned = np.moveaxis(array, axis - d, 0)
@@ -65,7 +68,7 @@ class Fibres(NamedTuple):
 
         arrays = np.array([jet[key] for key in keys]), of_values, of_slopes
         coefficients, of_values, of_slopes = map(by_fibre, arrays)
-        return cls(coefficients, of_values, of_slopes, by_fibre(masses)[0])
+        return cls(coefficients, of_values, of_slopes, by_fibre(shifts)[0])
 
 
 def squared_losses(line: Line, stops: tuple[int, ...], fibres: Fibres) -> Array:
@@ -76,12 +79,12 @@ def squared_losses(line: Line, stops: tuple[int, ...], fibres: Fibres) -> Array:
     below.
     """
     elements = len(line.basis.breaks) - 1
-    result = np.empty((5, elements, fibres.coefficients.shape[2], len(fibres.masses)))
-    for mass in np.unique(fibres.masses).tolist():
-        (own,) = np.nonzero(fibres.masses == mass)
+    result = np.empty((5, elements, fibres.coefficients.shape[2], len(fibres.shifts)))
+    for shift in np.unique(fibres.shifts).tolist():
+        (own,) = np.nonzero(fibres.shifts == shift)
         coefficients, of_values, of_slopes, _ = (each.take(own, -1) for each in fibres)
         values, slopes = (contract(matrix, coefficients, 0) for matrix in line.table.matrices)
-        losses = (each.loss(values, slopes, mass) for each in _projections(line, stops))
+        losses = (each.loss(values, slopes, shift) for each in _projections(line, stops))
         for row, (value, slope) in zip(result, ((values, slopes), *losses), strict=True):
             squares = np.einsum("qpic,qpfic->qfc", of_values, value**2)
             squares += np.einsum("qic,qfic->qfc", of_slopes, slope[:, 0] ** 2)
@@ -90,16 +93,16 @@ def squared_losses(line: Line, stops: tuple[int, ...], fibres: Fibres) -> Array:
 
 
 class _Projection:
-    """Onto poorer splines, in the norm ∫ v'² + (mass + 1/h²)·v², which is local and stable."""
+    """Onto poorer splines, in the norm ∫ v'² + (shift + 1/h²)·v², which is local and stable."""
 
     def __init__(self, line: Line, basis: Basis) -> None:
         self._table, self._weights = line.rule.tabulate(basis), line.rule.weights
         widths = np.diff(basis.breaks)[basis.breaks.searchsorted(line.rule.starts, "right") - 1]
         self._local = 1 / widths**2
 
-    def loss(self, value: Array, slope: Array, mass: float) -> tuple[Array, Array]:
+    def loss(self, value: Array, slope: Array, shift: float) -> tuple[Array, Array]:
         """For values and slopes at the line's points, along the first axis."""
-        table, weights = self._table, (self._weights * (mass + self._local), self._weights)
+        table, weights = self._table, (self._weights * (shift + self._local), self._weights)
         given = [each.reshape(len(each), -1) for each in (value, slope)]
         band = np.add(
             *(product @ w for product, w in zip(table.band_products, weights, strict=True))

@@ -5,7 +5,7 @@ degree, so we plan a whole discretization for each degree, and compare their cos
 
 1. With k more degrees, an element's error e becomes e·γ^k, where γ is its measured decay.
 2. `equidistribution` cuts the elements so that these errors add up to the target. They fall as the
-   power q = 2p of the width, or 2p + 2 in L2, and more slowly at a singular end.
+   power 2p of the width, or 2p + 2 in L2, and more slowly at a singular end.
 3. `planned_seconds` gives the cost. Its constants are fixed, so no choice depends on the machine.
 """
 
@@ -29,10 +29,11 @@ _MOST_PARTS, _FORECAST_PARTS = 4.0, 1e3
 _FEWEST_PARTS, _RICHER_PARTS = 0.7, 1.1
 # The most that an end shrinks in one step: if its rate was measured, and if it is only a guess.
 _MEASURED_SHRINK, _GUESSED_SHRINK = 3e-3, 0.07
-# Below this rate the gradient is unbounded. A richer step then gives the end at least one layer.
+# Below this rate an end holds the goal back, and a richer step gives it at least one layer. In
+# energy the gradient is then unbounded; the L2 error, with its higher rates, feels no corner so.
 SHARP_RATE, _RICHER_SHRINK = 2, 0.3
 # A stalled end is planned with this rate, as one of 0 or less has no best shrink.
-_SLOWEST_RATE = 0.1
+_SLOWEST_PLANNED = 0.1
 # The levels of sparse combinations to try. Level 1 saves nothing, and deep ones lose their order.
 _DEPTHS = range(2, 6)
 # The most that a combination's own error may be, as a part of the full grid's.
@@ -62,7 +63,7 @@ class Choice(NamedTuple):
     meshes: dict[int, Mesh]
     """By class: the spans of level 0."""
     depth: int
-    """The level of the sparse combination; at 0, one full grid."""
+    """How many levels the sparse combination goes down; at 0, one full grid."""
 
 
 @dataclass(frozen=True)
@@ -106,10 +107,11 @@ class Planner:
         """
         requests = self.requests(degree, target, richer, forecast)
         costs = {0: self._cost(degree, requests, 0, richer)}
+        # Layers are not halved level by level, so a combination would lose its order in them.
         if energy_error is not None and not any(each.shrinks for each in requests.values()):
             for depth in _DEPTHS:
                 # A combination's own error is a product of two directions' errors on its coarser
-                # levels: about ε²·2^(p·(depth + 1)), where the full grid has ε.
+                # levels: as a rule of thumb ε²·2^(p·(depth + 1)), where the full grid has ε.
                 if energy_error * 2 ** (degree * (depth + 1)) < _COMBINATION_ERROR:
                     costs[depth] = _COMBINATION_RISK * self._cost(degree, requests, depth, richer)
         depth = min(costs, key=costs.__getitem__)
@@ -137,7 +139,7 @@ class Planner:
             if rate < degree + self.extra_order
         ]
         singular = np.array([first[n] + self.errors[n].mesh.element_at(e) for n, e in ends], int)
-        rates = np.maximum([self.errors[n].rates[e] for n, e in ends], _SLOWEST_RATE)
+        rates = np.maximum([self.errors[n].rates[e] for n, e in ends], _SLOWEST_PLANNED)
         tightest = np.minimum(NARROWEST / widths[singular], 1)
         if not forecast:
             measured = [e in self.errors[n].measured for n, e in ends]

@@ -2,7 +2,10 @@
 
 Where u goes as r^α, a higher degree hardly helps. The last element, of width w, has the error
 
-    e(w) = C·w^rate,    with rate = 2α in energy, and 2 more in L2.
+    e(w) = C·w^rate.
+
+The rate is 2α for the squared error in energy, and for a functional whose adjoint is as singular as
+u. It is 2α + 2 for the squared error in L2.
 
 Without its inner knot, it would reach to R. The indicators measure that loss, e(R) − e(w), so
 
@@ -22,17 +25,20 @@ from sgmpi.schemes.probes.corners import Corner
 
 # Below this α the gradient is unbounded. It is just under 1, as angles are measured.
 SINGULAR = 0.99
+# Up to this α the gradient may still grow, as a logarithm.
+_LOGARITHMIC = 1.01
 # The least α to expect, that of a crack. Only a measurement can show a lower one.
 _CRACK = 0.5
-# The indicators do not see how well a jump of the data is fitted, which is of second order.
-_JUMP_RATE = 1.9
+# The α of a jump of the Dirichlet data, and its best rate: the indicators do not see how well the
+# jump is fitted, which is of second order.
+_JUMP, _JUMP_RATE = 0.0, 1.9
 # By how much an end must shrink before the fall of its loss tells a rate, and not just noise.
 _TELLING = 0.15
 # A single low rate may come from a change in the mesh's shape. It is raised to this part of the
 # expected one, but not beyond 1.
 _FIRST_TRUST = 0.8
 # At a lower rate than this, the extrapolation would magnify the loss without bound.
-_SLOWEST_RATE = 0.2
+_SLOWEST_EXTRAPOLATED = 0.2
 # Below this rate, an error counts as not falling at all.
 _STALLED_RATE = 0.08
 # It may yet be that of a thin layer, until the element is this narrow: at a known singularity,
@@ -69,11 +75,11 @@ class SingularEnds:
             rate = max(measured[0], min(_FIRST_TRUST * rate, 1.0))
         elif measured:
             rate = max(measured[-1], sum(measured[-2:]) / 2)
-        return min(rate, _JUMP_RATE) if alpha == 0 else rate
+        return min(rate, _JUMP_RATE) if alpha == _JUMP else rate
 
     def error(self, number: int, end: End, ratio: float, loss: float) -> tuple[float, float]:
         """e(w) for the `ratio` R/w, and the rate that it rests on."""
-        rate = max(self.rate(number, end), _SLOWEST_RATE)
+        rate = max(self.rate(number, end), _SLOWEST_EXTRAPOLATED)
         exponent = min(rate * math.log(ratio), 100)  # an infinite rate must not overflow
         return loss / math.expm1(exponent), rate
 
@@ -94,8 +100,7 @@ def describe_place(
 ) -> str:
     """In words: the singular corner that lies on most of these lines, or else the first line."""
     wanted = set(lines)
-    # At α = 1 the gradient may still grow, as a logarithm.
-    hits = [(len(own & wanted), c) for c, own in corners if c.exponent < 2 - SINGULAR]
+    hits = [(len(own & wanted), c) for c, own in corners if c.exponent < _LOGARITHMIC]
     count, worst = max(hits, key=lambda hit: (hit[0], -hit[1].exponent), default=(0, None))
     if count and worst:
         return f"{format_point(worst.point)}, where there is {worst.cause}"

@@ -20,7 +20,7 @@ from sgmpi.model.extra_knots import class_representatives
 from sgmpi.model.goals import Goal
 from sgmpi.parallel.manager import Manager
 from sgmpi.schemes.auto.estimator import Evidence
-from sgmpi.schemes.auto.indicating_solver import SteeringSolver
+from sgmpi.schemes.auto.indicating_solver import IndicatingSolver
 from sgmpi.schemes.auto.planning import Choice
 from sgmpi.schemes.auto.remeshing import Mesh
 
@@ -66,7 +66,9 @@ class Step:
     def spent(self) -> int:
         """The unknowns that were solved for, those of the adjoint problems too."""
         outcomes = (each.outcome for each in self.components.values())
-        return sum(each.dofs * (1 + (each.steering or {}).get("adjoints", 0)) for each in outcomes)
+        return sum(
+            each.dofs * (1 + (each.indicators or {}).get("adjoints", 0)) for each in outcomes
+        )
 
     @cached_property
     def solution(self) -> SplineSum:
@@ -89,7 +91,7 @@ class Step:
 
     def evidence(self, goal: int) -> Evidence:
         """Each class has its losses from a component that is finest along it."""
-        indicators = (each.outcome.steering for each in self.components.values())
+        indicators = (each.outcome.indicators for each in self.components.values())
         reports = [each["goals"][goal] for each in indicators if each]
         losses = {int(n): rows for report in reports for n, rows in report["errors"].items()}
         return Evidence(
@@ -121,7 +123,7 @@ def prepare(
     # A step starts from the one before, so its numbers depend on all that led to it.
     earlier = before.case.solver.fingerprint if before else None
     history = [own.fingerprint, earlier, goals, choice.depth, rtol]
-    solver = SteeringSolver(
+    solver = IndicatingSolver(
         hashlib.sha256(repr(history).encode()).hexdigest()[:32],
         own.spaces,
         own.problem,

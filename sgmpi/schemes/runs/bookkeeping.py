@@ -72,7 +72,7 @@ def component_row(component: Component) -> dict[str, Any]:
     return {
         key: value
         for key, value in columns.items()
-        if key not in ("outcome", "functionals", "sketch", "steering", "team")
+        if key not in ("outcome", "functionals", "sketch", "indicators", "team")
     }
 
 

@@ -19,11 +19,11 @@ RECTANGLE = bilinear([[[0, 0], [0, 1]], [[5, 0], [5, 1]]])
 KITE = bilinear([[[0, 0], [0, 1]], [[1, 0], [6, 6]]])
 
 
-def test_only_the_patch_that_is_no_product_has_a_misfit():
-    misfits = distortion._distortions(PatchBatch.of([RECTANGLE, KITE], [0, 1, 0]))[:, 0]
-    assert misfits[[0, 2]] == pytest.approx(0, abs=1e-12)
-    assert misfits[1] == pytest.approx(distortion._distortions(PatchBatch.of([KITE], [0]))[0, 0])
-    assert misfits[1] > 0.3
+def test_only_the_patch_that_is_no_product_has_a_remainder():
+    remainders = distortion._distortions(PatchBatch.of([RECTANGLE, KITE], [0, 1, 0]))[:, 0]
+    assert remainders[[0, 2]] == pytest.approx(0, abs=1e-12)
+    assert remainders[1] == pytest.approx(distortion._distortions(PatchBatch.of([KITE], [0]))[0, 0])
+    assert remainders[1] > 0.3
 
 
 def test_the_condition_number_of_a_parallelogram_comes_from_its_angle():

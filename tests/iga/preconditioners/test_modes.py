@@ -54,7 +54,7 @@ def test_the_inverse_is_exact(shape, kind, kernels, monkeypatch):
         matrices = (dense(band[n, term]) for band in model.bands)
         b[n] += reduce(lambda y, matrix: np.tensordot(y, matrix, (0, 0)), matrices, x[n])
     program = Program()
-    inverse = FastDiagonalization(program, model, lead, exact=True)
+    inverse = FastDiagonalization(program, model, lead, model_is_exact=True)
     solved = inverse.solve(inverse.arranged(b).copy())
     program()
     assert np.abs(solved - inverse.arranged(x)).max() < 1e-8
