@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sgmpi.config.loading import Source, load
 from sgmpi.model import case
@@ -15,6 +15,15 @@ from sgmpi.results.result import Result
 from sgmpi.results.study_file import StudyResult
 from sgmpi.schemes.runs import bookkeeping
 from sgmpi.schemes.runs.driver import run
+
+
+class Invocation(NamedTuple):
+    """What a run or a study is asked to do. The fields are the arguments of `solve`."""
+
+    config: Source
+    output: str | os.PathLike[str] | None
+    overrides: Mapping[str, Any] | None
+    resume: bool
 
 
 def solve(
@@ -43,7 +52,7 @@ def solve(
         RunError: On every rank, if a component or the output fails.
     """
     supervision = Supervision(startup.world() if comm is None else comm)
-    return solve_with(supervision, config, output, overrides, resume)
+    return solve_with(supervision, Invocation(config, output, overrides, resume))
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -51,42 +60,28 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     return run_file.read(Path(path))
 
 
-def solve_with(
-    supervision: Supervision,
-    config: Source,
-    output: str | os.PathLike[str] | None,
-    overrides: Mapping[str, Any] | None,
-    resume: bool,
-) -> Result:
+def solve_with(supervision: Supervision, asked: Invocation) -> Result:
     """`solve` for the command line, which shows progress and may end the job."""
 
     def program(manager: Manager) -> Result:
-        built = case.build(*load(config, overrides))
-        return run(
-            built, manager, bookkeeping.output_path(built, output, supervision.names_output), resume
-        )
+        built = case.build(*load(asked.config, asked.overrides))
+        path = bookkeeping.output_path(built, asked.output, supervision.names_output)
+        return run(built, manager, path, asked.resume)
 
-    return managed(
-        supervision,
-        program,
-        lambda result: replace(result, grid={}, _splines=None, _sketch=None, _materials=[]),
-    )
+    def without_fields(result: Result) -> Result:
+        return replace(result, grid={}, _splines=None, _sketch=None, _materials=[])
+
+    return managed(supervision, program, without_fields)
 
 
-def study_with(
-    supervision: Supervision,
-    config: Path,
-    output: Path | None,
-    overrides: Mapping[str, Any] | None,
-    resume: bool,
-) -> StudyResult:
+def study_with(supervision: Supervision, asked: Invocation) -> StudyResult:
     """Run the study of a config file. Collective."""
     from sgmpi.schemes.studies.study import run_study
 
     def program(manager: Manager) -> StudyResult:
-        built = case.build(*load(config, overrides))
-        path = bookkeeping.output_path(built, output, by_default=True)
+        built = case.build(*load(asked.config, asked.overrides))
+        path = bookkeeping.output_path(built, asked.output, by_default=True)
         assert path is not None
-        return run_study(built, manager, path, resume)
+        return run_study(built, manager, path, asked.resume)
 
     return managed(supervision, program)

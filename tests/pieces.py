@@ -22,11 +22,17 @@ def flipped(patch, direction):
     return with_basis(patch, direction, knots, np.flip(patch.net, direction + 1))
 
 
+def transposed(patch, directions):
+    """The same region, with the parametric directions taken in another order."""
+    net = patch.net.transpose(0, *(k + 1 for k in directions))
+    return Patch(tuple(patch.bases[k] for k in directions), np.ascontiguousarray(net))
+
+
 def turned(patch, rng):
     """The same region, with its directions in a random order, and randomly reversed."""
     for k in np.flatnonzero(rng.random(patch.dimension) < 0.5):
         patch = flipped(patch, k)
-    return patch.transposed(rng.permutation(patch.dimension).tolist())
+    return transposed(patch, rng.permutation(patch.dimension).tolist())
 
 
 def shuffled_pieces(patch, cuts, rng):

@@ -8,7 +8,14 @@ import numpy as np
 import pytest
 
 from sgmpi.geometry.patches.patch import Patch
-from sgmpi.geometry.shapes import SHAPES
+from sgmpi.geometry.shapes import shape
+
+
+def built_in(name):
+    """The patch of a built-in shape that has only one."""
+    (patch,) = shape(name).patches
+    return patch
+
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 needs_reference = pytest.mark.skipif(
@@ -98,7 +105,7 @@ def wobbly(dimension, seed=0):
 
 def sector():
     """The quarter of the unit disk, with side 1 collapsed to the origin."""
-    ring = SHAPES["quarter_annulus"]()
+    ring = built_in("quarter_annulus")
     net = ring.net.copy()
     net[:2, 1], net[:2, 0] = net[:2, 0], 0
     return Patch(ring.bases, net)

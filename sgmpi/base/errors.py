@@ -1,5 +1,8 @@
 """The ways in which a run ends early, each with its exit status."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class SgmpiError(Exception):
     """A failure whose message is meant for the user as it stands."""
@@ -15,6 +18,15 @@ class InputError(SgmpiError, ValueError):
 
 class RunError(SgmpiError, RuntimeError):
     """The input was accepted, but the run could not be finished."""
+
+
+@contextmanager
+def prefixed(place: str) -> Iterator[None]:
+    """Start the message of any `InputError` in the block with the key or file that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}{error}") from None
 
 
 def describe(error: BaseException) -> str:

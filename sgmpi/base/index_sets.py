@@ -79,6 +79,11 @@ def combine(combination: Combination, values: Mapping[Level, float]) -> float:
     return math.fsum(coefficient * values[level] for level, coefficient in combination.items())
 
 
+def moved(level: Level, k: int, entry: int) -> Level:
+    """The level with another entry k."""
+    return (*level[:k], entry, *level[k + 1 :])
+
+
 def coarsest(levels: Iterable[Level]) -> Level:
     """The lowest level in each direction."""
     return tuple(map(min, zip(*levels, strict=True)))

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+log = logging.getLogger("sgmpi")
+"""For all that is only told, and not kept."""
+
 _kept: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
@@ -12,7 +15,7 @@ def warn(message: str, *arguments: object) -> None:
     """With arguments, the message is a %-format."""
     text, kept = message % arguments if arguments else message, _kept.get()
     if kept is None or text not in kept:
-        logging.getLogger("sgmpi").warning("%s", text)
+        log.warning("%s", text)
         if kept is not None:
             kept.append(text)
 

@@ -1,7 +1,6 @@
 """`sgmpi geometry`: what a domain is like, and how its boundaries are numbered."""
 
 import json
-import logging
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
@@ -9,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from sgmpi.base.arrays import Array
+from sgmpi.base.notices import log
 from sgmpi.cli.plot import require_matplotlib
 from sgmpi.cli.summary import aligned
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.diagnostics import format_point, side_centres
 from sgmpi.geometry.patches.part import Label
 from sgmpi.model.geometry_table import from_argument
-
-_log = logging.getLogger("sgmpi")
 
 _MOST_PAIRS = 4
 _MEASURES = {1: "length", 2: "area", 3: "volume"}
@@ -32,7 +30,7 @@ def geometry(arguments: Namespace) -> None:
         from sgmpi.plots.boundaries import draw_boundaries
 
         style.save(lambda: draw_boundaries(domain), arguments.plot, arguments.file)
-        _log.info("wrote %s", arguments.plot)
+        log.info("wrote %s", arguments.plot)
 
 
 def facts(domain: Domain) -> dict[str, Any]:
@@ -104,12 +102,6 @@ def _of_several(domain: Domain) -> list[tuple[str, str]]:
     return rows
 
 
-def _pairs(domain: Domain, label: Label) -> list[list[int]]:
-    """The sides as a config names them: in the patches before any split."""
-    pairs = dict.fromkeys((domain.origins[p] + 1, side.number) for p, side in label.facets)
-    return [list(pair) for pair in pairs]
-
-
 def _boundaries(domain: Domain) -> list[dict[str, Any]]:
     facets = [facet for label in domain.boundaries for facet in label.facets]
     centres = dict(zip(facets, side_centres(domain.patches, facets).T, strict=True))
@@ -121,11 +113,13 @@ def _boundaries(domain: Domain) -> list[dict[str, Any]]:
 def _boundary(domain: Domain, label: Label, centres: list[Array]) -> dict[str, Any]:
     collapsed = all(facet in domain.poles for facet in label.facets)
     measures = [domain.diagnostics[p].side_measures[side] for p, side in label.facets]
+    # The sides as a config names them: in the patches before any split.
+    pairs = dict.fromkeys((domain.origins[p] + 1, side.number) for p, side in label.facets)
     centre = np.average(centres, axis=0, weights=None if collapsed else measures)
     return {
         "number": label.number,
         "name": label.name,
-        "sides": _pairs(domain, label),
+        "sides": [list(pair) for pair in pairs],
         "centre": np.where(np.abs(centre) < 1e-10 * domain.diameter, 0, centre).tolist(),
         "measure": 0.0 if collapsed else sum(measures),
     }

@@ -1,14 +1,12 @@
 """`sgmpi plot`: the figure of a result file."""
 
-import logging
 from argparse import Namespace
 from importlib.util import find_spec
 from typing import Any
 
 from sgmpi.base.errors import InputError, RunError
+from sgmpi.base.notices import log
 from sgmpi.results import hdf5, run_file, study_file
-
-_log = logging.getLogger("sgmpi")
 
 
 def plot(arguments: Namespace) -> None:
@@ -25,7 +23,7 @@ def plot(arguments: Namespace) -> None:
         raise InputError(f"{arguments.file}: holds a study; --solution and --cut are for a run")
     path = arguments.output or arguments.file.with_suffix(".png")
     style.save(draw, path, arguments.file)
-    _log.info("wrote %s", path)
+    log.info("wrote %s", path)
 
 
 def require_matplotlib() -> None:

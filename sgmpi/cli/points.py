@@ -7,7 +7,7 @@ import numpy as np
 
 from sgmpi.base import textfile
 from sgmpi.base.arrays import Array
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 
 _LIMIT = 2**26
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a bad point and not a comment.
@@ -19,25 +19,21 @@ _NAME = re.compile(r"([xyz])\s*([(\[].*)?", re.IGNORECASE)
 def from_words(option: str, words: list[str], count: int, dimension: int) -> Array:
     """`count` points, as an array (count, d)."""
     text = " ".join(words)
-    try:
+    with prefixed(f"{option} {text}: "):
         values = textfile.numbers(re.findall(r"[^\s,;()\[\]]+", text))
-    except InputError as error:
-        raise InputError(f"{option} {text}: {error}") from None
-    if len(values) != count * dimension:
-        form = " ".join([",".join("XYZ"[:dimension])] * count)
-        raise InputError(f"{option} {text}: expected {form}, as the domain is {dimension}D")
-    if not (np.abs(values) < 1e100).all():
-        raise InputError(f"{option} {text}: a coordinate is too large")
+        if len(values) != count * dimension:
+            form = " ".join([",".join("XYZ"[:dimension])] * count)
+            raise InputError(f"expected {form}, as the domain is {dimension}D")
+        if not (np.abs(values) < 1e100).all():
+            raise InputError("a coordinate is too large")
     return values.reshape(count, dimension)
 
 
 def from_file(path: Path, dimension: int) -> Array:
     """A point a line. A header that names x, y and z picks them from any number of columns."""
     data = textfile.read_bytes(path, _LIMIT)
-    try:
+    with prefixed(f"{path}: "):
         return _table(textfile.decode(data), dimension)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _table(text: str, dimension: int) -> Array:
@@ -56,12 +52,10 @@ def _table(text: str, dimension: int) -> Array:
         # A title, or a header with other names. A mistyped first point is neither.
         if not points and not any(re.match(r"[-+−]?\.?\d|(nan|inf)$", c.lower()) for c in cells):
             continue
-        try:
+        with prefixed(f"line {number}: "):
             if not max(columns) < len(cells) <= width:
                 raise InputError(f"expected {width} columns, found {len(cells)}")
             points.append([_number(cells[k], separator) for k in columns])
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from None
     if not points:
         raise InputError("holds no points")
     return np.array(points)

@@ -1,6 +1,5 @@
 """`sgmpi probe`: the solution, and its gradient or the stress, at points, as CSV."""
 
-import logging
 import sys
 from argparse import Namespace
 
@@ -8,13 +7,12 @@ import numpy as np
 
 from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
+from sgmpi.base.notices import log
 from sgmpi.cli import points as given
 from sgmpi.geometry.patches.inverse import contains
 from sgmpi.results import atomic, run_file
 from sgmpi.results.csv_text import as_csv
 from sgmpi.results.result import Result
-
-_log = logging.getLogger("sgmpi")
 
 _COUNT = 101
 _MOST = 10**6
@@ -34,7 +32,7 @@ def probe(arguments: Namespace) -> None:
     if arguments.output:
         with atomic.replacing(arguments.output) as file:
             file.write(text.encode())
-        _log.info("wrote %s", arguments.output)
+        log.info("wrote %s", arguments.output)
     else:
         sys.stdout.write(text)
 
@@ -49,11 +47,10 @@ def _table(result: Result, arguments: Namespace) -> dict[str, list]:
         if not inside.any():
             raise InputError("--line: all of its points lie outside the domain")
     else:
-        points = (
-            given.from_file(arguments.points, d)
-            if arguments.points
-            else np.vstack([given.from_words("--at", words, 1, d) for words in arguments.at])
-        )
+        if arguments.points:
+            points = given.from_file(arguments.points, d)
+        else:
+            points = np.vstack([given.from_words("--at", words, 1, d) for words in arguments.at])
         inside = np.ones(len(points), bool)
     table |= dict(zip("xyz", points.T.tolist(), strict=False))
     for name, values in _columns(result, points[inside]).items():
@@ -67,12 +64,11 @@ def _columns(result: Result, points: Array) -> dict[str, Array]:
     """What is reported at points of shape (count, d)."""
     value, gradient = result._at(points)
     if value.ndim == 1:
-        return {"u": value} | {
-            f"du_d{x}": slope for x, slope in zip("xyz", gradient.T, strict=False)
-        }
+        slopes = {f"du_d{x}": slope for x, slope in zip("xyz", gradient.T, strict=False)}
+        return {"u": value} | slopes
     columns = {f"u{x}": each for x, each in zip("xyz", value.T, strict=False)}
     if not result._materials:
-        _log.warning("no stresses: the file cannot hold the Python functions of the material")
+        log.warning("no stresses: the file cannot hold the Python functions of the material")
         return columns
     derived = result._derived(points)
     pairs = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)][: 2 * points.shape[1]]

@@ -29,10 +29,8 @@ def tables(result: Result) -> list[str]:
     lines = ["[scheme]", *scheme_keys(result), "[discretization]"]
     for key, value in given.items():
         if key in ("knots", "layers"):
-            entries = config["discretization"][key]
-            lines += (
-                [f"{key} = [", *(f"  {_toml(each)}," for each in entries), "]"] if entries else []
-            )
+            if entries := config["discretization"][key]:
+                lines += [f"{key} = [", *(f"  {_toml(each)}," for each in entries), "]"]
         elif value != usual.get(key):
             lines.append(f"{key} = {_toml(value)}")
     return lines + _solver(config["solver"])

@@ -16,7 +16,7 @@ def run(arguments: Namespace) -> int:
         from sgmpi import api
         from sgmpi.cli.summary import summarize
 
-        result = api.solve_with(supervision, *_request(arguments))
+        result = api.solve_with(supervision, _invocation(arguments))
         if speak:
             print(summarize(result), flush=True)
         return 0 if result.info["status"] == "done" else ending.TOLERANCE_NOT_REACHED
@@ -29,7 +29,7 @@ def study(arguments: Namespace) -> int:
         from sgmpi import api
         from sgmpi.cli.tables import format_study
 
-        result = api.study_with(supervision, *_request(arguments))
+        result = api.study_with(supervision, _invocation(arguments))
         if speak:
             print(format_study(result), flush=True)
         return 0
@@ -37,8 +37,10 @@ def study(arguments: Namespace) -> int:
     return _on_all_ranks(work)
 
 
-def _request(arguments: Namespace) -> tuple:
-    return arguments.config, arguments.output, overrides(arguments), arguments.resume
+def _invocation(arguments: Namespace) -> Any:
+    from sgmpi.api import Invocation
+
+    return Invocation(arguments.config, arguments.output, overrides(arguments), arguments.resume)
 
 
 def overrides(arguments: Namespace) -> dict[str, Any]:

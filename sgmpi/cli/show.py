@@ -30,14 +30,12 @@ def show(arguments: Namespace) -> None:
         info, text = result.info, summarize(result)
         groups = ("functionals", "errors", "indicators", "estimates", "components", "history")
         data = plain({name: getattr(result, name) for name in groups})
-        data |= {
-            "unknowns": int(result.components["dofs"].sum()),
-            "rank_seconds": plain(result.ranks),
-        }
-    notes = [f"warning: {warning}" for warning in info["warnings"]]
-    print(
-        json.dumps(_strict(data | info), indent=2) if arguments.json else "\n".join([text, *notes])
-    )
+        data["unknowns"] = int(result.components["dofs"].sum())
+        data["rank_seconds"] = plain(result.ranks)
+    if arguments.json:
+        print(json.dumps(_strict(data | info), indent=2))
+    else:
+        print(text, *(f"warning: {warning}" for warning in info["warnings"]), sep="\n")
 
 
 def _strict(value: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sgmpi.cli import replay
 from sgmpi.iga.solvers.linear_solver import RETRIED
-from sgmpi.results.result import Result
+from sgmpi.results.result import Columns, Result
 
 _LONGEST_REPLAY = 1500
 
@@ -39,38 +39,32 @@ def _refinement(result: Result) -> list[tuple[str, str]]:
     scheme, history, status = result.info["config"]["scheme"], result.history, result.info["status"]
     verdict = "reached" if status == "done" else f"NOT reached (limit: {status})"
     asked = [f"{scheme['tolerance']:g}"] if "tolerance" in scheme else []
-    asked += (
-        [f"{scheme['relative_tolerance']:g} relative"] if "relative_tolerance" in scheme else []
-    )
+    if "relative_tolerance" in scheme:
+        asked.append(f"{scheme['relative_tolerance']:g} relative")
     goals = scheme["goal"] if isinstance(scheme["goal"], str) else ", ".join(scheme["goal"])
-    resumed = int(np.isnan(result._refinement.get("start", [])).sum())
-    rows = [
-        ("tolerance", f"{' or '.join(asked)} in {goals}: {verdict}"),
-        (
-            "refinement",
-            f"{plural(len(history['estimate']), 'step')}, which solved "
-            f"{plural(history['components'][-1], 'component')} "
-            f"with {history['unknowns'][-1]:,} unknowns"
-            + f" ({resumed} from checkpoints)"
-            * bool(resumed),
-        ),
-    ]
+    steps = (
+        f"{plural(len(history['estimate']), 'step')}, which solved "
+        f"{plural(history['components'][-1], 'component')} "
+        f"with {history['unknowns'][-1]:,} unknowns{_resumed(result._refinement)}"
+    )
+    rows = [("tolerance", f"{' or '.join(asked)} in {goals}: {verdict}"), ("refinement", steps)]
     if "chosen" not in result.info:
         return [*rows, ("to replay", ", ".join(replay.scheme_keys(result)))]
     lines = replay.tables(result)
     if sum(map(len, lines)) > _LONGEST_REPLAY:
         lines = ["`sgmpi show --replay` prints the keys"]
-    return [
-        *rows,
-        ("chosen", result.info["chosen"]),
-        ("to replay", lines[0]),
-        *(("", line) for line in lines[1:]),
-    ]
+    rows += [("chosen", result.info["chosen"]), ("to replay", lines[0])]
+    return rows + [("", line) for line in lines[1:]]
+
+
+def _resumed(components: Columns) -> str:
+    count = np.isnan(components.get("start", [])).sum()
+    return f" ({count} from checkpoints)" if count else ""
 
 
 def _work(result: Result) -> list[tuple[str, str]]:
     table, info, busy = result.components, result.info, result.ranks["measured"]
-    dofs, resumed = table["dofs"], int(np.isnan(table["start"]).sum())
+    dofs = table["dofs"]
     methods = [
         method for method in dict.fromkeys(table["method"]) if method not in ("none", RETRIED)
     ]
@@ -80,7 +74,7 @@ def _work(result: Result) -> list[tuple[str, str]]:
     if retried := int((table["method"] == RETRIED).sum()):
         solver += f"; {retried} solved by the direct solver after CG stalled"
     rows = [
-        ("components", f"{len(dofs)}" + (f" ({resumed} from checkpoints)" if resumed else "")),
+        ("components", f"{len(dofs)}{_resumed(table)}"),
         ("unknowns", f"{dofs.sum():,} in all, {dofs.max():,} in the largest component"),
         ("solver", solver),
         ("time", f"{info['seconds']:.2f} s on {plural(info['ranks'], 'rank')}"),

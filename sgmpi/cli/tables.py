@@ -33,17 +33,15 @@ def format_study(result: StudyResult) -> str:
         if info["study"] != "grading":
             parts += [f"Errors against {info['reference']}:\n{format_table(shown)}"]
         sobolev = info["config"]["study"].get("sobolev")
-        note = _RATES_NOTE.format(
-            space=f"H^{sobolev:g}" if sobolev else "every H^k (set study.sobolev)"
-        )
+        space = f"H^{sobolev:g}" if sobolev else "every H^k (set study.sobolev)"
+        note = _RATES_NOTE.format(space=space)
         parts += [f"Rates:\n{format_table(result.tables['rates'])}\n{note}"]
     else:
         parts += [format_table(result.tables["surpluses"])]
         parts += [f"The sets that Dantzig's method picks:\n{format_table(result.tables['sets'])}"]
     count = plural(len(result.components["dofs"]), "component")
-    return "\n\n".join(
-        [*parts, f"{count}, {info['seconds']:.1f} s on {plural(info['ranks'], 'rank')}"]
-    )
+    parts += [f"{count}, {info['seconds']:.1f} s on {plural(info['ranks'], 'rank')}"]
+    return "\n\n".join(parts)
 
 
 def _heading(name: str) -> str:

@@ -36,6 +36,7 @@ _EVALUATE: dict[str, Callable] = {
     "<": _indicator(np.less), "<=": _indicator(np.less_equal),
     "==": _indicator(np.equal), "!=": _indicator(np.not_equal),
     "and": _indicator(np.logical_and), "or": _indicator(np.logical_or),
+    "tuple": lambda *values: values,
 }  # fmt: skip
 
 # The derivative of f(a) with respect to a, given a and f.
@@ -155,10 +156,7 @@ class Expression:
             free += [homes[i] for i in set(inputs) if last_use[i] == step]
             homes.append(free.pop() if free else step)
             if inputs:
-                function = (
-                    (lambda *values: values) if operation == "tuple" else _EVALUATE[operation]
-                )
-                steps.append((homes[step], function, tuple(homes[i] for i in inputs)))
+                steps.append((homes[step], _EVALUATE[operation], tuple(homes[i] for i in inputs)))
             else:
                 leaf = itemgetter(payload) if operation == "variable" else payload
                 steps.append((homes[step], leaf, (-1,)))

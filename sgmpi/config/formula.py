@@ -209,15 +209,12 @@ class _Parser:
                 f"unknown name '{name[:40]}'; for a product, write {'*'.join(name[:9])}"
             )
         close = get_close_matches(name.rpartition(".")[2], [*self._names, *_ARITY, *_CONSTANTS], 1)
-        hint = (
-            f"did you mean '{close[0]}'?"
-            if close
-            else (
-                f"a formula may use {', '.join(self._variables)}, pi, e, functions such as sin, "
-                "and the names in [parameters]"
-            )
+        if close:
+            return InputError(f"unknown name '{name[:40]}'; did you mean '{close[0]}'?")
+        return InputError(
+            f"unknown name '{name[:40]}'; a formula may use {', '.join(self._variables)}, pi, e, "
+            "functions such as sin, and the names in [parameters]"
         )
-        return InputError(f"unknown name '{name[:40]}'; {hint}")
 
     def _unexpected(self) -> InputError:
         before, token = self._tokens[self._place - 1][:40], self._next[:40]

@@ -74,10 +74,9 @@ class Formulas:
             self._open.append(name)
             try:
                 self._known[name] = self.expression(key, value)
-            except (InputError, RecursionError) as error:
-                text = (
-                    str(error) if isinstance(error, InputError) else f"{key}: is nested too deeply"
-                )
-                raise _ParameterError(text) from None
+            except InputError as error:
+                raise _ParameterError(str(error)) from None
+            except RecursionError:
+                raise _ParameterError(f"{key}: is nested too deeply") from None
             self._open.pop()
         return self._known[name]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi.base import limits, notices, textfile
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.config.schema import LISTS_OF_TABLES, SCHEMES_OF_KEY
 from sgmpi.config.validation import suggestion
 
@@ -35,13 +35,11 @@ _GEOMETRY_SOURCES = (
 
 def read(path: Path) -> dict[str, Any]:
     data = textfile.read_bytes(path, limits.CONFIG_BYTES)
-    try:
+    with prefixed(f"{path}: "):
         text = textfile.decode(data)
         content = _TEXT_OR_NUMBER.sub(lambda match: "" if match[0][0] == "#" else match[0], text)
         textfile.warn_of_code_page(path, data, content)
         return _parse(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _parse(text: str) -> dict[str, Any]:

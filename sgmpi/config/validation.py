@@ -14,6 +14,7 @@ from msgspec import inspect
 from sgmpi.base.errors import InputError
 from sgmpi.config.schema import LISTS_OF_TABLES, Config, Table, is_given
 
+_INNER_LISTS_OF_TABLES = ("geometry.split", "discretization.knots", "discretization.layers")
 _TYPE_NAMES = {
     "int": "a whole number", "float": "a number", "str": "text", "bool": "true or false",
     "array": "a list", "object": "a table",
@@ -28,12 +29,11 @@ def plain(value: Any, defaults: bool = True) -> Any:
     if isinstance(value, Table):
         value = msgspec.structs.asdict(value)
     if isinstance(value, Mapping):
-        kept = (
-            key
+        return {
+            key: plain(entry, defaults)
             for key, entry in value.items()
             if is_given(entry) or (defaults and entry is not None)
-        )
-        return {key: plain(value[key], defaults) for key in kept}
+        }
     if isinstance(value, list | tuple | range):
         return [plain(entry, defaults) for entry in value]
     if isinstance(value, os.PathLike):
@@ -76,12 +76,7 @@ def _tidy(value: Any, kind: Any, key: str) -> Any:
         if (unknown := next((name for name in value if name not in fields), None)) is not None:
             raise InputError(f"unknown key '{prefix}{unknown}'; {_where(str(unknown), fields)}")
         return {name: _tidy(entry, fields[name], prefix + name) for name, entry in value.items()}
-    if isinstance(value, dict) and key in (
-        *LISTS_OF_TABLES,
-        "geometry.split",
-        "discretization.knots",
-        "discretization.layers",
-    ):
+    if isinstance(value, dict) and key in (*LISTS_OF_TABLES, *_INNER_LISTS_OF_TABLES):
         value = [value]
     if isinstance(value, list) and inspect.ListType in kinds:
         item = kinds[inspect.ListType].item_type

@@ -111,9 +111,8 @@ class Diffusion:
 
     def _exact_flux(self, a: Sequence[Datum]) -> list[Expression]:
         assert self.exact
-        return _times(
-            [each.function for each in a], list(map(self.exact[0].derivative, self._axes))
-        )
+        gradient = list(map(self.exact[0].derivative, self._axes))
+        return _times([each.function for each in a], gradient)
 
 
 def _times(a: Sequence[Any], vector: Sequence[Any]) -> list[Any]:
@@ -146,9 +145,6 @@ class Conductor:
         self, shape: tuple[int, ...], orthogonal: bool, rational: bool
     ) -> "_DiffusionForm":
         return _DiffusionForm(self, shape, self.keys(len(shape) - 1, orthogonal, rational))
-
-    def check(self, x: Coordinates) -> None:
-        self.checked(x)
 
     def checked(self, x: Coordinates) -> list[Array]:
         a, d = [each(x) for each in self.coefficients], len(x)

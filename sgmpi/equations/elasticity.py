@@ -73,10 +73,9 @@ class Elasticity:
         if given["source"][1] is not None:
             source = self._vector(*given["source"])
         elif self.exact:
+            key = "the force derived from problem.exact"
             rows = self._exact_stress(Solid(tuple(constants), self._plane, source))
-            source = tuple(
-                Datum("the force derived from problem.exact", -divergence(r)) for r in rows
-            )
+            source = tuple(Datum(key, -divergence(row)) for row in rows)
         return Solid(tuple(constants), self._plane, source)
 
     def condition(
@@ -94,23 +93,19 @@ class Elasticity:
         derived: tuple[tuple[Datum, ...], ...] = ()
         if self.exact:
             name = f"{key}, as derived from problem.exact,"
-            derived = tuple(
-                tuple(Datum(name, e) for e in row) for row in self._exact_stress(material)
-            )
+            stress = self._exact_stress(material)
+            derived = tuple(tuple(Datum(name, entry) for entry in row) for row in stress)
         match table.type, table.value:
             case "symmetry", _:
                 return Condition(fixed=((normal(), ZERO),))
             case "dirichlet", None if self.exact:
-                return Condition(
-                    tuple(zip(axes, (Datum("problem.exact", u) for u in self.exact), strict=True))
-                )
+                data = tuple(Datum("problem.exact", u) for u in self.exact)
+                return Condition(tuple(zip(axes, data, strict=True)))
             case "dirichlet", list(values):
                 data = self._vector(key, [0 if _is_free(each) else each for each in values])
-                if all(map(_is_free, values)):
+                fixed = tuple((axes[i], data[i]) for i, v in enumerate(values) if not _is_free(v))
+                if not fixed:
                     raise InputError(f'{key}: fixes nothing; a free side has type = "traction"')
-                fixed = tuple(
-                    (e, g) for e, g, v in zip(axes, data, values, strict=True) if not _is_free(v)
-                )
                 return Condition(fixed, flux=derived if len(fixed) < len(axes) else ())
             case "dirichlet", value:
                 data = self._vector(key, 0 if value is None else value)
@@ -121,9 +116,8 @@ class Elasticity:
                 return Condition(flux=derived)
             case "pressure", value:
                 inwards = Datum(key, -self._formulas.expression(key, value))
-                return Condition(
-                    flux=tuple(tuple(inwards if one else ZERO for one in e) for e in axes)
-                )
+                stress_rows = (tuple(inwards if one else ZERO for one in e) for e in axes)
+                return Condition(flux=tuple(stress_rows))
         return Condition(load=self._vector(key, table.value))
 
     def free_motions(self, x: Coordinates) -> Array:
@@ -131,9 +125,8 @@ class Elasticity:
         d = len(x)
         motions = np.zeros((d * (d + 1) // 2, d, *np.shape(x[0])))
         motions[range(d), range(d)] = 1
-        for motion, (i, j) in zip(
-            motions[d:], [(1, 2), (2, 0), (0, 1)][3 - len(motions[d:]) :], strict=True
-        ):
+        planes = [(1, 2), (2, 0), (0, 1)] if d == 3 else [(0, 1)]
+        for motion, (i, j) in zip(motions[d:], planes, strict=True):
             motion[i], motion[j] = -x[j], x[i]
         return motions
 
@@ -143,10 +136,8 @@ class Elasticity:
         if not isinstance(value, list) or len(value) != self.value_size:
             found = f"a list of {len(value)}" if isinstance(value, list) else "a single value"
             raise InputError(f"{key}: expected a list of {self.value_size} formulas, got {found}")
-        keys = (f"{key}[{i + 1}]" for i in range(len(value)))
-        return tuple(
-            Datum(k, self._formulas.expression(k, v)) for k, v in zip(keys, value, strict=True)
-        )
+        entries = {f"{key}[{i}]": entry for i, entry in enumerate(value, 1)}
+        return tuple(Datum(k, self._formulas.expression(k, v)) for k, v in entries.items())
 
     def _exact_stress(self, material: "Solid") -> list[list[Expression]]:
         assert self.exact
@@ -186,9 +177,8 @@ class Solid:
     def at_points(self, shape: tuple[int, ...], orthogonal: bool, rational: bool) -> "_ElasticForm":
         return _ElasticForm(self, shape, rational)
 
-    def check(self, x: Coordinates) -> None:
-        for each in self.coefficients:
-            each(x)
+    def checked(self, x: Coordinates) -> list[Array]:
+        return [each(x) for each in self.coefficients]
 
     def modulus(self, x: Coordinates) -> Array:
         first, shear = self.lame(*(each.function(*x) for each in self.coefficients))
@@ -198,7 +188,7 @@ class Solid:
         return self.modulus(x) * dot(normal, normal)
 
     def contrast(self, x: Coordinates) -> float:
-        first, shear = self.lame(*(each(x) for each in self.coefficients))
+        first, shear = self.lame(*self.checked(x))
         return float(np.max(2 + first / shear))
 
     def flux(self, x: Coordinates, gradient: Sequence[Any]) -> list[list[Any]]:
@@ -208,10 +198,8 @@ class Solid:
         """Stress and strain, as 3 × 3 also in 2D."""
         d, (young, poisson) = len(x), (each.function(*x) for each in self.coefficients)
         stress, strain = np.zeros((2, 3, 3, *gradient.shape[2:]))
-        stress[:d, :d], strain[:d, :d] = (
-            self.flux(x, list(gradient)),
-            (gradient + gradient.swapaxes(0, 1)) / 2,
-        )
+        stress[:d, :d] = self.flux(x, list(gradient))
+        strain[:d, :d] = (gradient + gradient.swapaxes(0, 1)) / 2
         if self.plane == "strain":
             stress[2, 2] = poisson * np.trace(stress)
         elif self.plane == "stress":
@@ -221,21 +209,18 @@ class Solid:
     def quantity(self, name: str, x: Coordinates, value: Array, gradient: Array) -> Array:
         if name == "displacement":
             return np.linalg.norm(value, axis=0)
-        if name.startswith(("u", "du")):
-            return (
-                value[_AXES.index(name[1])]
-                if name[0] == "u"
-                else gradient[_AXES.index(name[2]), _AXES.index(name[-1])]
-            )
+        if name.startswith("u"):
+            return value[_AXES.index(name[1])]
+        if name.startswith("du"):
+            return gradient[_AXES.index(name[2]), _AXES.index(name[-1])]
         stress, strain = self.tensors(x, gradient)
         if name == "strain_energy":
             return (stress * strain).sum((0, 1)) / 2
         if name == "von_mises":
             deviator = stress - np.multiply.outer(np.eye(3), np.trace(stress) / 3)
             return np.sqrt(1.5 * (deviator**2).sum((0, 1)))
-        return (stress if name.startswith("stress") else strain)[
-            _AXES.index(name[-2]), _AXES.index(name[-1])
-        ]
+        tensor = stress if name.startswith("stress") else strain
+        return tensor[_AXES.index(name[-2]), _AXES.index(name[-1])]
 
     def derived(self, x: Coordinates, value: Array, gradient: Array) -> dict[str, Array]:
         von_mises = self.quantity("von_mises", x, value, gradient)
@@ -255,7 +240,7 @@ class _ElasticForm:
         """A last one, for a rational basis, is what the value adds to the gradient."""
 
     def fill(self, points: Points) -> None:
-        first, shear = self._material.lame(*(each(points) for each in self._material.coefficients))
+        first, shear = self._material.lame(*self._material.checked(points))
         self._ratio[points.where], scale = first / shear, np.sqrt(shear * points.measure)
         for row, gradient in zip(self._rows, points.gradients, strict=False):
             for entry, part in zip(row, gradient, strict=True):

@@ -82,8 +82,8 @@ class Material(Form, Protocol):
     def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
         """How many numbers its form stores at each point."""
 
-    def check(self, x: Coordinates) -> None:
-        """Refuse coefficients that do not make a definite material at these points."""
+    def checked(self, x: Coordinates) -> list[Array]:
+        """The coefficients at these points. They are refused unless the material is definite."""
 
     def modulus(self, x: Coordinates) -> Array:
         """The size of σ for a unit gradient. Like `flux`, it also serves on the boundary."""

@@ -171,18 +171,12 @@ class BoundaryValueProblem:
         """A number for each patch, equal only where the same data are evaluated in the same way."""
         numbers: dict[tuple, int] = {}
         kinds, held = [], {self.domain.pieces[facet.patch] for facet in self.held}
-        for patch, (material, piece) in enumerate(
-            zip(self.materials, self.domain.pieces, strict=True)
-        ):
+        for patch, material in enumerate(self.materials):
+            piece, facts = self.domain.pieces[patch], self.domain.diagnostics[patch]
             # Whether a varying reaction holds a piece is found for a whole batch.
             is_open = material.reaction.constant is None and piece not in held
             holding = piece if is_open else -1 - (piece in self.floating)
-            key = (
-                id(material),
-                *self.weights(patch),
-                holding,
-                self.domain.diagnostics[patch].orthogonal,
-            )
+            key = (id(material), *self.weights(patch), holding, facts.orthogonal)
             kinds.append(numbers.setdefault(key, len(numbers)))
         return np.array(kinds)
 

@@ -17,6 +17,10 @@ _LINE = [0, 0, 1, 1]
 _CORNER = math.sqrt(0.5)  # the weight of a quarter circle's middle control point
 
 
+# The net of the quarter of the unit circle around the x-axis.
+_CIRCLE_FACE = np.array([[_CORNER, 1, _CORNER], [-_CORNER, 0, _CORNER], [1, _CORNER, 1]])
+
+
 def _patch(degrees: list[int], knots: list, points: Array, weights: Array) -> Patch:
     weights = np.broadcast_to(weights, points.shape[1:])
     return Patch.checked(degrees, knots, np.array([*(points * weights), weights]))
@@ -98,11 +102,6 @@ def _sphere_face() -> Array:
     return net / net[-1, 0, 0]
 
 
-def _circle_face() -> Array:
-    """The net of the quarter of the unit circle around the x-axis."""
-    return np.array([[_CORNER, 1, _CORNER], [-_CORNER, 0, _CORNER], [1, _CORNER, 1]])
-
-
 def _round(face: Array, radius: float) -> Part:
     """A square or cube, and around it one patch from each of its sides to the curved `face`."""
     dimension = face.ndim
@@ -176,7 +175,7 @@ _SHAPES = {
     ),
     "annulus": _Shape(partial(_annular, 4), _FLAT),
     "pipe": _Shape(partial(_annular, 4), _THICK),
-    "disk": _Shape(lambda radii: _round(_circle_face(), *radii), {"radii": (1,)}),
+    "disk": _Shape(lambda radii: _round(_CIRCLE_FACE, *radii), {"radii": (1,)}),
     "ball": _Shape(lambda radii: _round(_sphere_face(), *radii), {"radii": (1,)}),
     # The patches and boundaries have the numbers of GeoPDEs' L.
     "lshape": _Shape(
@@ -191,25 +190,17 @@ _SHAPES = {
 NAMES = tuple(_SHAPES)
 
 
-def shape(
-    name: str,
-    *,
-    size: Sequence[float] | None = None,
-    radii: Sequence[float] | None = None,
-    height: float | None = None,
-) -> Part:
-    """A built-in shape. Each message starts with the key that is wrong."""
+def shape(name: str, **given: float | Sequence[float]) -> Part:
+    """A built-in shape, of any `size`, `radii` or `height`. A message starts with the wrong key."""
     if name not in _SHAPES:
         raise InputError(f"name: there is no shape '{name}'; the choices are {', '.join(NAMES)}")
     build, defaults = _SHAPES[name]
     sizes = dict(defaults)
-    for key, given in (("size", size), ("radii", radii), ("height", height)):
-        if given is None:
-            continue
+    for key, lengths in given.items():
         if key not in defaults:
             takes = f"takes {' and '.join(defaults)}" if defaults else "has fixed sizes"
             raise InputError(f"{key}: does not apply to the {name}, which {takes}")
-        sizes[key] = _lengths(key, np.ravel(given).tolist(), len(defaults[key]), name)
+        sizes[key] = _lengths(key, np.ravel(lengths).tolist(), len(defaults[key]), name)
     return build(**sizes)
 
 
@@ -225,11 +216,3 @@ def _lengths(key: str, values: list[float], count: int, name: str) -> tuple[floa
     if key == "radii" and count == 2 and values[0] >= values[1]:
         raise InputError("radii: the inner radius comes first, and must be less than the outer")
     return tuple(map(float, values))
-
-
-def _only_patch(name: str) -> Patch:
-    return shape(name).patches[0]
-
-
-SHAPES: dict[str, Callable[[], Patch]] = {name: partial(_only_patch, name) for name in NAMES[:5]}
-"""The shapes of one patch without a seam, in their default sizes."""

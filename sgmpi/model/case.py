@@ -184,10 +184,8 @@ def _discretized(
 def _resolved_output(config: schema.Config, domain: Domain) -> schema.Output:
     table, solver = config.output, config.solver
     if not schema.is_given(table.coefficients):
-        wanted = (
-            config.scheme.type == "auto"
-            or EQUATIONS[config.problem.equation].traits.keeps_coefficients
-        )
+        traits = EQUATIONS[config.problem.equation].traits
+        wanted = config.scheme.type == "auto" or traits.keeps_coefficients
         table = replace(table, coefficients=wanted and not (solver.plugin or solver.command))
     if table.grid is None and not table.vtk:
         return table

@@ -32,21 +32,18 @@ def extra_knots(table: schema.Discretization, domain: Domain) -> list[list[Extra
     """By patch and direction. A knot runs through the whole of its class."""
     if not (table.knots or table.layers):
         return [[()] * domain.dimension] * len(domain.patches)
-    representatives, found = class_representatives(domain), defaultdict[int, dict[float, int]](dict)
+    found = defaultdict[int, dict[float, int]](dict)
 
     def add(patch: int, k: int, knots: list[float], continuity: int) -> None:
         number = domain.classes[patch][k]
-        backwards = runs_backwards(domain, patch, k, representatives[number])
         for knot in knots:
             knot = (1 + knot) - 1  # so that 1 − knot is exact
-            for each in (
-                {knot, 1 - knot} if number in domain.twisted else {1 - knot if backwards else knot}
-            ):
+            place = 1 - knot if domain.reversed[patch][k] else knot
+            for each in {knot, 1 - knot} if number in domain.twisted else {place}:
                 found[number][each] = min(continuity, found[number].get(each, continuity))
 
     def own(patch: int, k: int) -> Extra:
-        number = domain.classes[patch][k]
-        backwards = runs_backwards(domain, patch, k, representatives[number])
+        number, backwards = domain.classes[patch][k], domain.reversed[patch][k]
         return tuple(sorted((1 - x if backwards else x, c) for x, c in found[number].items()))
 
     for i, knots in enumerate(table.knots or (), 1):
@@ -80,11 +77,9 @@ def _directions(
 
 
 def _layers(key: str, table: schema.Layers, breaks: list[float]) -> list[float]:
-    aims = np.atleast_1d([0.0, 1.0] if table.at is None else table.at).tolist()
-    aims = [
-        near if abs((near := min(breaks, key=lambda b: abs(b - x))) - x) < _TYPED else x
-        for x in aims
-    ]
+    typed = np.atleast_1d([0.0, 1.0] if table.at is None else table.at).tolist()
+    nearest = [min(breaks, key=lambda b: abs(b - x)) for x in typed]
+    aims = [b if abs(b - x) < _TYPED else x for b, x in zip(nearest, typed, strict=True)]
     ordered = sorted({*breaks, *aims})
     knots = [x for x in aims if x not in breaks]
     for aim in aims:

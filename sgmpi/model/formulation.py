@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, grouped
+from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.config.formulas import Formulas
@@ -57,9 +58,7 @@ class Formulation:
     def problem(self) -> tuple[BoundaryValueProblem, list[QuantityOfInterest]]:
         """Its Dirichlet data are still projected, and its components not meant to be combined."""
         config, materials = self._config, self._materials()
-        asked, quantities = functionals(
-            config.functional, self.equation, self._domain, self._formulas, materials
-        )
+        asked, quantities = functionals(config.functional, self.equation, self._select, materials)
         problem = BoundaryValueProblem(
             self._domain,
             self.equation,
@@ -163,15 +162,13 @@ class Formulation:
 
     def _without_round_off(self, conditions: dict[Facet, Condition]) -> dict[Facet, Condition]:
         """Where `exact` is mere round-off on a side, every component is spared a projection."""
-        given = [
-            (f, g)
-            for f, each in conditions.items()
-            for _, g in each.fixed
-            if g.key == "problem.exact"
-        ]
-        for datum, rows in grouped(g for _, g in given).items():
+        sides = defaultdict[Datum, list[Facet]](list)
+        for facet, condition in conditions.items():
+            for _, datum in condition.fixed:
+                if datum.key == "problem.exact":
+                    sides[datum].append(facet)
+        for datum, facets in sides.items():
             least = 1e-13 * max(float(np.abs(datum(x)).max()) for x in self._points())
-            facets = [given[i][0] for i in rows]
             for counts in _SCANS[self._domain.dimension]:
                 vanishes = np.zeros(len(facets), bool)
                 for members, x in samples(self._domain, facets, counts):

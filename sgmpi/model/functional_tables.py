@@ -8,7 +8,6 @@ import numpy as np
 
 from sgmpi.base.errors import InputError
 from sgmpi.config import schema
-from sgmpi.config.formulas import Formulas
 from sgmpi.config.validation import suggestion
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.equation import Equation, Material
@@ -35,14 +34,13 @@ def check_names(tables: list[schema.Functional]) -> None:
 def functionals(
     tables: list[schema.Functional],
     equation: Equation,
-    domain: Domain,
-    formulas: Formulas,
+    select: Selection,
     materials: Sequence[Material],
 ) -> tuple[tuple[Functional, ...], list[QuantityOfInterest]]:
     """One functional for each table, then the linear ones that these need; and how to read them."""
-    select = Selection(domain, formulas)
+    domain = select.domain
     asked = [
-        _functional(f"functional[{i}]", table, equation, domain, formulas, select)
+        _functional(f"functional[{i}]", table, equation, select)
         for i, table in enumerate(tables, 1)
     ]
     quantities = []
@@ -53,32 +51,24 @@ def functionals(
             quantities.append(FieldQuantity(index, each))
         else:
             x = domain.patches[each.patch].at_points(np.array(each.parameters)[:, None]).x[:, 0]
-            quantities.append(
-                PointQuantity(
-                    index, len(asked), each.quantity, materials[each.patch], tuple(x.tolist())
-                )
-            )
+            material, point = materials[each.patch], tuple(x.tolist())
+            quantities.append(PointQuantity(index, len(asked), each.quantity, material, point))
             asked += [replace(each, quantity=name) for name in (*equation.values, *equation.slopes)]
     return tuple(asked), quantities
 
 
 def _functional(
-    key: str,
-    table: schema.Functional,
-    equation: Equation,
-    domain: Domain,
-    formulas: Formulas,
-    select: Selection,
+    key: str, table: schema.Functional, equation: Equation, select: Selection
 ) -> Functional:
+    domain, formulas = select.domain, select.formulas
     if table.type not in (*_KEYS, equation.resultant):
         raise InputError(
             f"{key}.type: '{table.type}' does not apply to {equation.name}, "
             f"which has '{equation.resultant}'"
         )
+    allowed = _KEYS.get(table.type, ("sides", "where"))
     for other in (*_OF_INTEGRALS, "at"):
-        if getattr(table, other) is not None and other not in _KEYS.get(
-            table.type, ("sides", "where")
-        ):
+        if getattr(table, other) is not None and other not in allowed:
             raise InputError(f"{key}.{other}: does not apply to the type '{table.type}'")
     if table.type == equation.resultant:
         quantity = _quantity(key, table, equation.resultants, len(equation.resultants))
@@ -89,9 +79,8 @@ def _functional(
             raise InputError(f"{key}.at is missing: the type 'point' needs it")
         key = f"{key}.at ('{table.name}')"
         patch, parameters = select.point(key, table.at)
-        if quantity not in (*equation.values, "displacement") and _is_singular(
-            domain, patch, parameters
-        ):
+        needs_gradient = quantity not in (*equation.values, "displacement")
+        if needs_gradient and _is_singular(domain, patch, parameters):
             raise InputError(
                 f"{key}: the geometry's Jacobian vanishes there, as at a collapsed side, so that "
                 f"the splines have no {quantity}; take a point nearby, or a mean"
@@ -125,10 +114,8 @@ def _quantity(key: str, table: schema.Functional, choices: tuple[str, ...], comp
             raise InputError(f"{key}.quantity is missing: the choices are {', '.join(choices)}")
         return choices[0]
     if (name := table.quantity.strip().lower()) not in choices:
-        hint = (
-            f"the choices are {', '.join(choices)}"
-            if "z" in name or name == "u"
-            else suggestion(name[:40], choices)
-        )
+        hint = suggestion(name[:40], choices)
+        if "z" in name or name == "u":  # not misspelt, but meant for another problem
+            hint = f"the choices are {', '.join(choices)}"
         raise InputError(f"{key}.quantity: unknown value '{table.quantity[:40]}'; {hint}")
     return name

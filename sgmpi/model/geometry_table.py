@@ -8,11 +8,11 @@ import numpy as np
 
 from sgmpi.base import notices
 from sgmpi.base.arrays import Array
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.config import loading, schema
 from sgmpi.config.formulas import Formulas
 from sgmpi.geometry import shapes
-from sgmpi.geometry.formats.records import Spline, checked_patches, in_patch, weighted
+from sgmpi.geometry.formats.records import Spline, checked_patches, for_each_patch, weighted
 from sgmpi.geometry.joining.domain import Cut, Domain
 from sgmpi.geometry.joining.join import join
 from sgmpi.geometry.patches.knots import net_shape
@@ -32,10 +32,8 @@ def build(config: schema.Config, formulas: Formulas) -> Domain:
     ]
     scale = 1.0 if table.scale is None else formulas.number("geometry.scale", table.scale)
     listed = listed_facets(part, [side for each in config.boundary for side in each.sides or ()])
-    try:
+    with prefixed(f"{table.file or 'geometry'}: "):
         domain = join(part, gap=table.gap, scale=scale, splits=splits, kept_open=listed)
-    except InputError as error:
-        raise InputError(f"{table.file or 'geometry'}: {error}") from None
     formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
     return domain
 
@@ -59,16 +57,10 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
             "geometry: give exactly one of name, file, patches, or knots with control_points"
         )
     given = {key: getattr(table, key) for key in _SIZES if getattr(table, key) is not None}
-    sizes: dict[str, Any] = {
-        key: formulas.numbers(f"geometry.{key}", v) for key, v in given.items()
-    }
+    sizes = {key: formulas.numbers(f"geometry.{key}", value) for key, value in given.items()}
     if table.name:
-        try:
-            return shapes.shape(
-                table.name, **sizes | {k: sizes[k][0] for k in {"height"} & {*sizes}}
-            )
-        except InputError as error:
-            raise InputError(f"geometry.{error}") from None
+        with prefixed("geometry."):
+            return shapes.shape(table.name, **sizes)
     if sizes:
         raise InputError(
             f"geometry.{next(iter(sizes))}: applies only to a built-in shape; `scale` fits any"
@@ -78,14 +70,9 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
 
         return read_part(Path(table.file))
     tables: list[Any] = [table] if table.patches is None else table.patches
-    splines = []
-    try:
-        for index, each in enumerate(tables):
-            with in_patch(index, len(tables)):
-                splines.append(_written(each))
+    with prefixed("geometry: "):
+        splines = for_each_patch(_written, tables)
         return Part(checked_patches(splines, lambda text: notices.warn(f"geometry: {text}")))
-    except InputError as error:
-        raise InputError(f"geometry: {error}") from None
 
 
 def _written(table: schema.Geometry | schema.PatchTable) -> Spline:

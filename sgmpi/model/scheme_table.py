@@ -71,6 +71,5 @@ def combination(table: Scheme, colours: int) -> Combination:
     if table.levels:
         return index_sets.coefficients(index_sets.closure(map(tuple, table.levels), min_level))
     assert table.level is not None
-    return index_sets.coefficients(
-        index_sets.simplex(colours, table.level, min_level, table.weights)
-    )
+    levels = index_sets.simplex(colours, table.level, min_level, table.weights)
+    return index_sets.coefficients(levels)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sgmpi.base import notices
 from sgmpi.base.arrays import Array, Indices, grouped
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.base.splines import Rule
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.validation import suggestion
@@ -68,7 +68,7 @@ def samples(
 
 class Selection:
     def __init__(self, domain: Domain, formulas: Formulas) -> None:
-        self._domain, self._formulas = domain, formulas
+        self.domain, self.formulas = domain, formulas
         self._count = max(domain.origins) + 1
         self._by_origin = grouped(origin + 1 for origin in domain.origins)
         self._subdomains = {n: list(own) for n, own in domain.subdomains.items() if own}
@@ -80,10 +80,8 @@ class Selection:
             fault = " is missing" if table.sides is None else ": clashes with `where`"
             raise InputError(f"{key}.sides{fault}: give one of sides and where")
         if table.where is not None:
-            outer = [facet for facet in self._domain.outer if facet not in self._domain.poles]
-            return tuple(
-                Facet(*each) for each in self._where(key, table.where, outer, "outer side")
-            )
+            outer = [facet for facet in self.domain.outer if facet not in self.domain.poles]
+            return tuple(self._where(key, table.where, outer, "outer side"))
         if not table.sides:
             raise InputError(f"{key}.sides: the list is empty")
         facets: dict[Facet, None] = {}
@@ -115,35 +113,33 @@ class Selection:
 
     def point(self, key: str, at: list) -> tuple[int, tuple[float, ...]]:
         """A patch that has the point, and its parameters there."""
-        x, d = np.array(self._formulas.numbers(key, at)), self._domain.dimension
-        try:
+        x, d = np.array(self.formulas.numbers(key, at)), self.domain.dimension
+        with prefixed(f"{key}: "):
             if len(x) != d:
                 hint = " (a decimal comma?)" if len(x) > d else ""
                 raise InputError(f"expected {d} coordinates, got {len(x)}{hint}")
-            patches, parameters = locate(self._domain.patches, x[:, None])
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
+            patches, parameters = locate(self.domain.patches, x[:, None])
         return int(patches[0]), tuple(parameters[:, 0].tolist())
 
     def name(self, facet: Facet) -> str:
         """A side as the user numbers it, before any split."""
         if self._count == 1:
             return f"side {facet.side.number}"
-        return str(Facet(self._domain.origins[facet.patch], facet.side))
+        return str(Facet(self.domain.origins[facet.patch], facet.side))
 
     @property
     def _all(self) -> list[tuple[int, None]]:
-        return [(patch, None) for patch in range(len(self._domain.patches))]
+        return [(patch, None) for patch in range(len(self.domain.patches))]
 
     def _entry(self, key: str, entry: Any) -> tuple[Facet, ...]:
-        domain, sides = self._domain, 2 * self._domain.dimension
+        domain, sides = self.domain, 2 * self.domain.dimension
         if isinstance(entry, list):
             if len(entry) != 2 or not (1 <= entry[0] <= self._count and 1 <= entry[1] <= sides):
                 raise InputError(
                     f"{key}: {entry} is no pair of a patch, 1 to {self._count}, "
                     f"and its side, 1 to {sides}"
                 )
-            return domain.facets(Facet(entry[0] - 1, Side.numbered(entry[1])))
+            return domain.descendants[Facet(entry[0] - 1, Side.numbered(entry[1]))]
         labels = self._labels.get(entry, [])
         if not labels and isinstance(entry, int):
             known = _span([label.number for label in domain.boundaries])
@@ -158,10 +154,10 @@ class Selection:
 
     def _shares(self, key: str, where: Any, supports: Sequence[Support]) -> list[float]:
         """On how much of each patch or side the test holds."""
-        test = Datum(f"{key}.where", self._formulas.expression(f"{key}.where", where))
+        test = Datum(f"{key}.where", self.formulas.expression(f"{key}.where", where))
         shares = np.zeros(len(supports))
-        d = self._domain.dimension - any(side for _, side in supports)
-        for members, x in samples(self._domain, supports, [_TEST_POINTS[d]] * d):
+        d = self.domain.dimension - any(side for _, side in supports)
+        for members, x in samples(self.domain, supports, [_TEST_POINTS[d]] * d):
             holds = np.broadcast_to(test(x) != 0, x[0].shape)
             shares[members] = holds.reshape(len(members), -1).mean(1)
         return shares.tolist()
@@ -175,11 +171,8 @@ class Selection:
             )
         for (patch, side), share in zip(supports, shares, strict=True):
             if _OVERLAP < share < 1:
-                name = (
-                    self.name(Facet(patch, side))
-                    if side
-                    else f"patch {self._domain.origins[patch] + 1}"
-                )
+                whole = f"patch {self.domain.origins[patch] + 1}"
+                name = self.name(Facet(patch, side)) if side else whole
                 notices.warn(
                     f"{key}.where holds on only a part of {name}, which is left out; {_SPLIT}"
                 )

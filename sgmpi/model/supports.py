@@ -25,11 +25,8 @@ def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
     free = modes[strengths <= 1e-9 * strengths[0]]
     if not len(free):
         return
-    body = (
-        f"the piece with patch {domain.origins[patches[0]] + 1}"
-        if domain.piece_count > 1
-        else "the body"
-    )
+    first = domain.origins[patches[0]] + 1
+    body = f"the piece with patch {first}" if domain.piece_count > 1 else "the body"
     raise InputError(
         f"boundary: {body} can still move rigidly: it can {_in_words(free, centre, size)}; "
         "hold it with a dirichlet or symmetry side"
@@ -69,8 +66,6 @@ def _along_axes(vectors: Array) -> Array:
 def _axis(vector: Array) -> str:
     unit = (vector / np.linalg.norm(vector)).round(6)
     unit = unit * np.sign(unit[np.flatnonzero(unit)[0]]) + 0.0
-    return (
-        "xyz"[unit.argmax()]
-        if np.count_nonzero(unit) == 1
-        else f"the direction {format_point(unit)}"
-    )
+    if np.count_nonzero(unit) == 1:
+        return "xyz"[unit.argmax()]
+    return f"the direction {format_point(unit)}"

@@ -31,10 +31,6 @@ def functional_values(case: Case, manager: Manager, combination: Combination) ->
     }
 
 
-def needs_fields(case: Case) -> bool:
-    return any(isinstance(wanted, FieldQuantity) for wanted in case.quantities_of_interest.values())
-
-
 def _integral(case: Case, manager: Manager, combination: Combination, integral: Integral) -> float:
     """Of the combined solution: on its finest mesh or, if that is too large, on coarser cells."""
     assert case.problem
@@ -52,16 +48,14 @@ def _integral(case: Case, manager: Manager, combination: Combination, integral: 
             weights = outer([rule.weights for rule in own])
             density = frame.measure(weights, side.direction if side else None)
             density *= integral.weight(frame.x)
-            found = materials[patch].quantity(
-                integral.quantity, frame.x, value, frame.gradients(slopes)
-            )
+            gradient = frame.gradients(slopes)
+            found = materials[patch].quantity(integral.quantity, frame.x, value, gradient)
             sums[:] += (density * found).sum(), density.sum()
 
     for patch, side in [*((patch, None) for patch in integral.patches), *integral.facets]:
-        rules = [
-            Rule.at(side.end) if side and k == side.direction else r
-            for k, r in enumerate(every[patch])
-        ]
+        rules = list(every[patch])
+        if side:
+            rules[side.direction] = Rule.at(side.end)
         axes = [rule.points for rule in rules]
         manager.reduce(
             case.solver, combination, patch, axes, True, partial(receive, patch, side, rules)

@@ -14,6 +14,7 @@ from sgmpi.equations.problem import BoundaryValueProblem, Exact
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.batches import batches_by, side_axes
 from sgmpi.geometry.patches.frame import Frame, dot
+from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 from sgmpi.geometry.patches.sides import outwards
 from sgmpi.model.selection import Support, samples
@@ -48,7 +49,7 @@ def checked(problem: BoundaryValueProblem) -> BoundaryValueProblem:
     for material, patches in problem.patches_by_material:
         inside = [(patch, None) for patch in patches]
         for _members, x in points(domain, inside) if len(material.coefficients) > 1 else ():
-            material.check(x)
+            material.checked(x)
         held |= _pieces_where_nonzero(domain, material.reaction, inside)
     facets = list(problem.conditions)
     for robin, rows in grouped(each.robin for each in problem.conditions.values()).items():
@@ -117,13 +118,13 @@ def _check_balance(problem: BoundaryValueProblem, piece: int) -> None:
         )
     strengths = [s.strength[0] for s in problem.point_sources if domain.pieces[s.patch] == piece]
     sums = np.tile([sum(strengths), sum(map(abs, strengths))], (2, 1)).astype(float)
+    densities: dict[Support, Callable[[Frame], Array]] = {
+        (patch, None): _density(problem.materials[patch].source[0]) for patch in patches
+    }
+    densities |= {facet: _inflow(problem, facet) for facet in facets}
     for row, share in zip(sums, (1, 0.3), strict=True):
-        for patch in patches:
-            row += _integrals(
-                domain, patch, None, _density(problem.materials[patch].source[0]), share
-            )
-        for facet in facets:
-            row += _integrals(domain, *facet, _inflow(problem, facet), share)
+        for support, density in densities.items():
+            row += _integrals(domain, *support, density, share)
     (net, gross), (coarser, _) = sums
     if abs(net) > _IMBALANCE * gross + 10 * abs(net - coarser):
         raise InputError(
@@ -137,18 +138,14 @@ def _density(datum: Datum) -> Callable[[Frame], Array]:
     return lambda frame: datum(frame.x)
 
 
-def _inflow(problem: BoundaryValueProblem, facet: tuple[int, Side]) -> Callable[[Frame], Array]:
-    condition, (patch, side) = problem.conditions[facet], facet  # type: ignore[index]
+def _inflow(problem: BoundaryValueProblem, facet: Facet) -> Callable[[Frame], Array]:
+    condition, (patch, side) = problem.conditions[facet], facet
     orientation = problem.domain.diagnostics[patch].orientation
 
     def density(frame: Frame) -> Array:
         normal = outwards(np.array(frame.normals[side.direction]), side, orientation)
-        total = sum(g(frame.x) for g in condition.load)
-        return (
-            total
-            + sum(dot(normal, [q(frame.x) for q in row]) for row in condition.flux)
-            + np.zeros(1)
-        )
+        load = sum((g(frame.x) for g in condition.load), np.zeros(1))
+        return load + sum(dot(normal, [q(frame.x) for q in row]) for row in condition.flux)
 
     return density
 

@@ -108,7 +108,7 @@ class Manager:
         self._worker, self._hosts, self._progress, self._abort = worker, hosts, progress, abort
         self._epoch = time.perf_counter()
         self._registered: set[str] = set()
-        self._components: dict[Key, Component] = {}
+        self.solved: dict[Key, Component] = {}
         self._holders: dict[Key, int] = {}
         self._checkpoints: Checkpoints | None = None
         self.policy = Policy()
@@ -133,16 +133,9 @@ class Manager:
                 self._registered.add(solver.fingerprint)
                 self._on_all(Task(Worker.register, (solver,)))
 
-    @property
-    def all_components(self) -> list[Component]:
-        return list(self._components.values())
-
     def components(self, solver: ComponentSolver) -> dict[Level, Component]:
         """All that this solver has solved so far."""
-        return {key[1]: c for key, c in self._components.items() if key[0] == solver.fingerprint}
-
-    def component(self, key: Key) -> Component:
-        return self._components[key]
+        return {key[1]: c for key, c in self.solved.items() if key[0] == solver.fingerprint}
 
     def makespan(self, requests: Sequence[Request]) -> float:
         """The seconds that these would take together, by the solvers' own estimates."""
@@ -164,7 +157,7 @@ class Manager:
         self.register(solver for solver, _ in wanted.values())
         for key in wanted:
             self._restore(key)
-        keys = [key for key in wanted if key not in self._components]
+        keys = [key for key in wanted if key not in self.solved]
         missing = [wanted[key] for key in keys]
         costs = self.policy.seconds(missing)
         layout = self.check_memory(missing, costs)
@@ -173,7 +166,7 @@ class Manager:
         def done(index: int, component: Component | None) -> None:
             if component is None:  # from a team's other members
                 return
-            self._components[keys[index]], self._holders[keys[index]] = component, component.rank
+            self.solved[keys[index]], self._holders[keys[index]] = component, component.rank
             if self._progress:
                 self._progress.advance(costs[index])
 
@@ -227,10 +220,10 @@ class Manager:
         self._on_all(Task(Worker.close, ()))
 
     def _restore(self, key: Key) -> None:
-        if key in self._components or not self._checkpoints:
+        if key in self.solved or not self._checkpoints:
             return
         if saved := self._checkpoints.find(*key, need_field=self.policy.hold_fields):
-            self._components[key], field = saved
+            self.solved[key], field = saved
             if self.policy.hold_fields:
                 rank = self._holders[key] = len(self._holders) % self.ranks
                 self._run([Task(Worker.hold, (key, field))], [*[[]] * rank, [0]])

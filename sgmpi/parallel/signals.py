@@ -30,18 +30,14 @@ class Ending(NamedTuple):
 
 
 @cache
-def _watchdog() -> ctypes.CDLL | None:
+def watchdog_library() -> ctypes.CDLL | None:
     spec = find_spec("sgmpi.parallel._watchdog")
     return ctypes.CDLL(spec.origin) if spec else None
 
 
-def has_watchdog() -> bool:
-    return _watchdog() is not None
-
-
 def end_on(endings: Mapping[int, Ending], delay: float) -> None:
     """End the job `delay` seconds after one of these. Call it before any other thread starts."""
-    watchdog = _watchdog()
+    watchdog = watchdog_library()
 
     def stop(number: int, _: FrameType | None) -> None:
         if watchdog and number == _BELL and not (number := watchdog.received()):

@@ -56,9 +56,8 @@ def _points(domain: Domain, facets: Sequence[Facet]) -> dict[Facet, Array]:
             spans = len(basis.breaks) - 1
             steps = np.linspace(0, spans, spans * max(count // spans, 1 + (spans < 4 * count)) + 1)
             axes.append(np.interp(steps, np.arange(spans + 1), basis.breaks))
-        found.update(
-            zip(batch.members, np.moveaxis(traces.on_grid(axes, False).x, 0, -1), strict=True)
-        )
+        points = np.moveaxis(traces.on_grid(axes, False).x, 0, -1)
+        found.update(zip(batch.members, points, strict=True))
     return {facet: found[n] for n, facet in enumerate(facets)}
 
 
@@ -94,11 +93,10 @@ def _draw_plane(
     axes.grid(False)
     axes.apply_aspect()
     taken: list[Array] = []
-    for n in range(len(domain.boundaries)):
-        if own := [shapes[f] for f in domain.boundaries[n].facets if f in shapes]:
-            longest = max(
-                own, key=lambda curve: np.linalg.norm(np.diff(curve, axis=0), axis=1).sum()
-            )
+    for n, label in enumerate(domain.boundaries):
+        if own := [shapes[facet] for facet in label.facets if facet in shapes]:
+            lengths = [np.linalg.norm(np.diff(curve, axis=0), axis=1).sum() for curve in own]
+            longest = own[np.argmax(lengths)]
             _tag(axes, longest[len(longest) // 2], domain, n, taken)
     if len(domain.patches) > 1:
         for p, patch in enumerate(domain.patches):
@@ -122,10 +120,8 @@ def _draw_solid(
     # A last entry for the background, which has the index −1.
     boundary_of = np.array([*(owners[facet] for facet in facets), -1])
     patch_of = np.array([*(facet.patch for facet in facets), -1])
-    for n, (sign, title) in enumerate(
-        [(1.0, "from above"), (-1.0, "from the opposite side, below")]
-    ):
-        axes, camera = figure.add_subplot(1, 2, n + 1), view.camera(sign * view.TOWARDS)
+    for n, sign, title in ((1, 1.0, "from above"), (2, -1.0, "from the opposite side, below")):
+        axes, camera = figure.add_subplot(1, 2, n), view.camera(sign * view.TOWARDS)
         seen, _, light, jumps, _ = view.render(triangles, camera, _PIXELS)
         shown = np.where(seen < 0, -1, facet_of[seen])
         boundary = boundary_of[shown]

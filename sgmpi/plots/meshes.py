@@ -15,16 +15,12 @@ class MeshView:
     """The domain is rendered once. A line lies between two pixels in different elements."""
 
     def __init__(self, scene: Scene, size: int) -> None:
-        self._picture, self._faces, patches = scene.whole(size, deformed=False)
+        self.picture, self._faces, patches = scene.whole(size, deformed=False)
         self._pixels = {p: np.nonzero(patches == p) for p in np.unique(patches[patches >= 0])}
-
-    @property
-    def aspect(self) -> float:
-        return self._faces.shape[0] / self._faces.shape[1]
 
     def draw(self, axes: Any, breaks: Sequence[Sequence[Array]], colour: str) -> None:
         """`breaks` are by patch and direction."""
-        picture, elements = self._picture, np.zeros_like(self._faces)
+        picture, elements = self.picture, np.zeros_like(self._faces)
         for p, pixels in self._pixels.items():
             for own, parameters in zip(breaks[p], picture.data[pixels].T, strict=False):
                 place = np.searchsorted(own[1:-1], parameters)

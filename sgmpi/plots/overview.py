@@ -27,11 +27,11 @@ def draw(result: Result, alone: bool = False, cut: str | None = None) -> Figure:
     plane = None if cut is None else Plane.parse(cut)
     scene = Scene.of(sample(result))
     solution = SolutionPanel(scene, plane)
-    heights = [1.1 + min(6, 7.4 * solution.aspect)]
+    heights = [1.1 + min(6, 7.4 * solution.picture.aspect)]
     chosen = "chosen" in result.info
     if not alone:
         meshes = MeshView(scene, 800 if chosen else 330)
-        panels = [0.6 + 1.5 * min(1, meshes.aspect), 1.4, *[3.0] * bool(result.history)]
+        panels = [0.6 + 1.5 * min(1, meshes.picture.aspect), 1.4, *[3.0] * bool(result.history)]
         heights += [3.8, 1.2] if chosen else panels
     figure = Figure((_WIDTH, sum(heights)), layout="constrained")
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -131,18 +131,11 @@ def _index_set(figure: Any, result: Result) -> None:
 def _history(axes: Any, result: Result) -> None:
     history, scheme = result.history, result.info["config"]["scheme"]
     known = np.isfinite(history["estimate"]) & (history["estimate"] > 0)
-    axes.loglog(
-        history["unknowns"][known],
-        history["estimate"][known],
-        "o-",
-        color=_colour(result),
-        label="estimate",
-    )
-    for row in np.flatnonzero(known) if "degree" in history else ():
-        at = history["unknowns"][row], history["estimate"][row]
-        axes.annotate(
-            f"p = {history['degree'][row]}", at, (4, 4), textcoords="offset points", size=7
-        )
+    unknowns, estimates = history["unknowns"][known], history["estimate"][known]
+    axes.loglog(unknowns, estimates, "o-", color=_colour(result), label="estimate")
+    if "degree" in history:
+        for degree, *at in zip(history["degree"][known], unknowns, estimates, strict=True):
+            axes.annotate(f"p = {degree}", at, (4, 4), textcoords="offset points", size=7)
     tolerance = history["tolerance"][-1] if "tolerance" in history else scheme["tolerance"]
     axes.axhline(tolerance, color=style.GUIDE, linestyle=":", label="tolerance")
     goals = [scheme["goal"]] if isinstance(scheme["goal"], str) else scheme["goal"]

@@ -36,20 +36,19 @@ class SampledPatch(NamedTuple):
 def sample(result: Result) -> SampledPatch:
     d = result._patches[0].dimension
     count = max(4, round((_POINTS[d] / len(result._patches)) ** (1 / d)))
-    axes = [[_axis(basis, count) for basis in patch.bases] for patch in result._patches]
-    fields = [_field(result, p, own) for p, own in enumerate(axes)]
     grids, label = [], None
-    for p, (patch, own, field) in enumerate(zip(result._patches, axes, fields, strict=True)):
-        x = patch.on_grid(own, gradient=False).x
+    for p, patch in enumerate(result._patches):
+        axes = [_axis(basis, count) for basis in patch.bases]
+        x, field = patch.on_grid(axes, gradient=False).x, _field(result, p, axes)
         if field is None:
             columns = [np.zeros(x.shape[1:])]
         elif len(field) == 1:
             label, columns = "$u$", [*field]
         elif result._materials:
-            label, columns = "von Mises stress", [*field, _von_mises(result, p, own, field)]
+            label, columns = "von Mises stress", [*field, _von_mises(result, p, axes, field)]
         else:
             label, columns = "$|u|$", [*field, np.linalg.norm(field, axis=0)]
-        grids.append(np.stack([*x, *np.meshgrid(*own, indexing="ij"), *columns], axis=-1))
+        grids.append(np.stack([*x, *np.meshgrid(*axes, indexing="ij"), *columns], axis=-1))
     return SampledPatch(grids, label)
 
 

@@ -33,17 +33,10 @@ class SolutionPanel:
         elif self._solid and (plane := scene.revealing_plane()):
             self._title += f", cut at {plane.text}, as it is constant on the surface in view"
         self._plane = plane
-        self._picture, self._faces = (
-            scene.cut(plane, _PIXELS) if plane else scene.whole(_PIXELS)[:2]
-        )
-
-    @property
-    def aspect(self) -> float:
-        """Height over width."""
-        return self._faces.shape[0] / self._faces.shape[1]
+        self.picture, self._faces = scene.cut(plane, _PIXELS) if plane else scene.whole(_PIXELS)[:2]
 
     def draw(self, figure: Any) -> None:
-        scene, picture = self._scene, self._picture
+        scene, picture = self._scene, self.picture
         # The layout underestimates the colour bar, so an empty column gives it room.
         axes = figure.add_subplot(figure.add_gridspec(1, 2, width_ratios=[30, 1])[0])
         image = np.full((*picture.seen.shape, 4), (0.85, 0.85, 0.85, 1))
@@ -58,7 +51,7 @@ class SolutionPanel:
                 known, extend = np.minimum(known, top), "max"
             colours = ScalarMappable(_scale(known), "viridis")
             image = colours.to_rgba(values)
-            place = axes.inset_axes([1.04, 0, 0.03 * max(1, self.aspect), 1])
+            place = axes.inset_axes([1.04, 0, 0.03 * max(1, picture.aspect), 1])
             figure.colorbar(colours, cax=place, label=scene.samples.label, extend=extend)
         image[picture.seen < 0] = 1
         (self._draw_solid if self._solid else self._draw_region)(axes, image)
@@ -67,7 +60,7 @@ class SolutionPanel:
 
     def _draw_region(self, axes: Any, image: Array) -> None:
         factors = self._scene.factors
-        extent = self._picture.extent / np.repeat(factors, 2)
+        extent = self.picture.extent / np.repeat(factors, 2)
         axes.imshow(image, origin="lower", extent=extent, aspect=factors[1] / factors[0])
         sides = [side for _, side in self._scene.sides]
         outline = [self._scene.deformed(side)[:, :2] for side in sides]
@@ -81,7 +74,7 @@ class SolutionPanel:
         axes.margins(0.02)
 
     def _draw_solid(self, axes: Any, image: Array) -> None:
-        picture, faces = self._picture, self._faces
+        picture, faces = self.picture, self._faces
         # The cut is not shaded, so that its colours can be read off the bar.
         surface = faces >= 0
         light = (picture.light[surface, None] - 0.68) / 0.32

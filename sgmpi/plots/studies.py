@@ -1,6 +1,7 @@
 """The figure of each kind of study."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -51,14 +52,10 @@ def _convergence(result: StudyResult) -> Figure:
             for norm, name in NORM_NAMES.items():
                 look = NORM_STYLES[norm] | {"color": COLOURS[scheme]}
                 axes.semilogy(levels, rows[norm], label=f"{scheme}, {name}", **look)
-                _mark_doubtful(axes, levels, rows, norm)
-                rate = fit[f"{norm}_provable"][0]
-                shape = 2.0 ** (-rate * levels) * levels ** log_power(
-                    scheme, result.info["dimension"]
-                )
-                guides.setdefault(
-                    (norm, rate), (levels[-3:], shape[-3:] / shape[-3] * rows[norm][-3] / 3)
-                )
+                _mark_doubtful(axes, levels, rows[norm], rows[f"{norm}_warning"] != "")
+                rate, last = fit[f"{norm}_provable"][0], levels[-3:]
+                shape = 2.0 ** (-rate * last) * last ** log_power(scheme, result.info["dimension"])
+                guides.setdefault((norm, rate), (last, shape / shape[0] * rows[norm][-3] / 3))
         for (_, rate), (x, y) in guides.items():
             style.guide(axes, x, y, f"{rate:.2g}", "provable rate")
         axes.set(title=_title(variant), xlabel="level $L$", ylabel="error")
@@ -68,16 +65,10 @@ def _convergence(result: StudyResult) -> Figure:
     return figure
 
 
-def _mark_doubtful(axes: Any, x: np.ndarray, rows: Columns, norm: str) -> None:
-    doubtful = rows[f"{norm}_warning"] != ""
+def _mark_doubtful(axes: Any, x: np.ndarray, y: np.ndarray, doubtful: np.ndarray) -> None:
     if doubtful.any():
-        axes.plot(
-            x[doubtful],
-            rows[norm][doubtful],
-            "kx",
-            markersize=7,
-            label="near the reference or round-off",
-        )
+        label = "near the reference or round-off"
+        axes.plot(x[doubtful], y[doubtful], "kx", markersize=7, label=label)
 
 
 def _cost(result: StudyResult) -> Figure:
@@ -91,29 +82,18 @@ def _cost(result: StudyResult) -> Figure:
                 (by_time, "seconds_serial", None, "o-"),
             ]
             if scheme == "sparse":
-                cores = result.info["config"]["study"]["cores"]
+                wall = f"sparse, wall time on {result.info['ranks']} rank(s)"
                 curves += [
                     (by_size, "largest_dofs", "sparse, largest component", "--"),
                     (by_time, "seconds_bound", None, "--"),
-                    (
-                        by_time,
-                        "seconds_wall",
-                        f"sparse, wall time on {result.info['ranks']} rank(s)",
-                        "*-.",
-                    ),
-                    *(
-                        (
-                            by_time,
-                            f"seconds_{n}_cores",
-                            f"sparse, optimized for {n} cores",
-                            "^vDP<>"[i % 6] + ":",
-                        )
-                        for i, n in enumerate(cores)
-                    ),
+                    (by_time, "seconds_wall", wall, "*-."),
                 ]
+                for n, marker in zip(result.info["config"]["study"]["cores"], cycle("^vDP<>")):
+                    optimized = f"sparse, optimized for {n} cores"
+                    curves.append((by_time, f"seconds_{n}_cores", optimized, f"{marker}:"))
             for axes, column, label, look in curves:
                 axes.loglog(rows[column], rows["l2"], look, color=COLOURS[scheme], label=label)
-            _mark_doubtful(by_size, rows["dofs"], rows, "l2")
+            _mark_doubtful(by_size, rows["dofs"], rows["l2"], rows["l2_warning"] != "")
             if scheme == "full":
                 slope = (variant["degree"] + 1) / result.info["dimension"]
                 x = rows["dofs"][-3:].astype(float)
@@ -174,12 +154,7 @@ def _grading(result: StudyResult) -> Figure:
                 look = NORM_STYLES[norm] | {"color": COLOURS[key["scheme"]]}
                 axes.plot(gammas, fitted, label=f"{key['scheme']}, {name}", **look)
                 flagged = np.isin(gammas, measured["grading"][measured[f"{norm}_warning"] != ""])
-                _mark_doubtful(
-                    axes,
-                    gammas,
-                    {norm: fitted, f"{norm}_warning": np.where(flagged, "!", "")},
-                    norm,
-                )
+                _mark_doubtful(axes, gammas, fitted, flagged)
         for rate, text in ((variant["degree"], "$p$"), (variant["degree"] + 1, "$p + 1$")):
             style.guide(axes, gammas[[0, -1]], np.full(2, rate), text, "optimal rate")
         axes.set(title=_title(variant), xlabel=r"grading $\gamma$", ylabel="fitted rate")

@@ -25,6 +25,11 @@ class Picture(NamedTuple):
     extent: Array
     """Left, right, bottom and top, in the camera's coordinates."""
 
+    @property
+    def aspect(self) -> float:
+        """Height over width."""
+        return self.seen.shape[0] / self.seen.shape[1]
+
 
 def stretch(points: Array, slenderest: float) -> tuple[Array, str]:
     """The factor for each coordinate, and a note if one is not 1."""

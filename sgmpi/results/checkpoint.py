@@ -14,6 +14,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -81,9 +82,10 @@ class Checkpoints:
         if fingerprint not in self._places:
             self._places[fingerprint] = self._scan(fingerprint) if self._reuse else {}
         for path, offset in self._places[fingerprint].get(level, ()):
-            for _, header, data in _records(path, offset, only_first=True):
+            for start, header, data in islice(_records(path, offset), 1):
                 field, sketch = _arrays(header, data)
-                if field is not None or not need_field:
+                # The record starts later if ours has been damaged since the scan.
+                if start == offset and (field is not None or not need_field):
                     return _component(header, sketch), field
         return None
 
@@ -127,11 +129,7 @@ def _encode(fingerprint: str, component: Component, field: Array | None) -> byte
     data = b"" if field is None else field.astype("<f8", copy=False).tobytes()
     data += b"" if component.sketch is None else component.sketch.astype("<f4").tobytes()
     body = text + data
-    return _HEAD.pack(_MAGIC, len(text), len(data), _checksum(len(text), body)) + body
-
-
-def _checksum(text_bytes: int, body: bytes) -> int:
-    return zlib.crc32(body, text_bytes)
+    return _HEAD.pack(_MAGIC, len(text), len(data), zlib.crc32(body, len(text))) + body
 
 
 def _arrays(header: dict[str, Any], data: bytes) -> tuple[Array | None, Array | None]:
@@ -156,26 +154,21 @@ def _component(header: dict[str, Any], sketch: Array | None) -> Component:
     return Component(level, outcome, header["rank"], math.nan, header["seconds"], sketch)
 
 
-def _records(
-    path: Path, offset: int, only_first: bool = False
-) -> Iterator[tuple[int, dict[str, Any], bytes]]:
+def _records(path: Path, offset: int) -> Iterator[tuple[int, dict[str, Any], bytes]]:
     """The sound records of a file from an offset on. A damaged one hides none of the others."""
     with suppress(OSError), path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         while offset + _HEAD.size <= size:
             file.seek(offset)
-            magic, text_bytes, data_bytes, checksum = _HEAD.unpack(
-                file.read(_HEAD.size).ljust(_HEAD.size)
-            )
+            head = file.read(_HEAD.size).ljust(_HEAD.size)
+            magic, text_bytes, data_bytes, checksum = _HEAD.unpack(head)
             end = offset + _HEAD.size + text_bytes + data_bytes
             body = file.read(text_bytes + data_bytes) if magic == _MAGIC and end <= size else b""
-            if body and _checksum(text_bytes, body) == checksum:
+            if body and zlib.crc32(body, text_bytes) == checksum:
                 yield offset, json.loads(body[:text_bytes]), body[text_bytes:]
                 offset = end
             else:
                 offset = _next_magic(file, offset + 1, size)
-            if only_first:
-                return
 
 
 def _next_magic(file: BinaryIO, offset: int, size: int) -> int:

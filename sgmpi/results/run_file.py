@@ -19,10 +19,8 @@ _TABLES = ("components", "ranks", "grid", "history")
 
 
 def write(path: Path, result: Result) -> None:
-    patches, vector = (
-        result._patches,
-        result.info["config"]["problem"].get("equation") == "elasticity",
-    )
+    patches = result._patches
+    vector = result.info["config"]["problem"].get("equation") == "elasticity"
     with hdf5.creating(path, "run", result.info, 2 if len(patches) > 1 or vector else 1) as file:
         for name in _SCALARS:
             if getattr(result, name) or name == "functionals":

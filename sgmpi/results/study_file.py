@@ -44,10 +44,8 @@ def _flat(table: Columns) -> dict[str, list]:
     """A column for each entry of a level."""
     columns: dict[str, list] = {}
     for name, column in table.items():
-        parts = (
-            {name: column}
-            if column.ndim == 1
-            else {f"{name}_{k}": c for k, c in enumerate(column.T, 1)}
-        )
-        columns |= {key: part.tolist() for key, part in parts.items()}
+        if column.ndim == 1:
+            columns[name] = column.tolist()
+        else:
+            columns |= {f"{name}_{k}": entries for k, entries in enumerate(column.T.tolist(), 1)}
     return columns

@@ -67,9 +67,8 @@ def _write_block(
         array, d = grid[name][::-1] if mirrored else grid[name], len(shape)
         array = array.transpose(*reversed(range(d)), *range(d, array.ndim))
         array = np.pad(array, [(0, 0)] * d + [(0, 3 - n) for n in array.shape[d:]])
-        return declare(
-            "displacement" if vector and name == "solution" else name, array, 3 ** (array.ndim - d)
-        )
+        label = "displacement" if vector and name == "solution" else name
+        return declare(label, array, 3 ** (array.ndim - d))
 
     extent = " ".join(f"0 {n - 1}" for n in (*shape, 1)[:3])
     lines = [

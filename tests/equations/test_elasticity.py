@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pieces import box, multilinear, shuffled_pieces, sides_of_pieces
-from problems import full, sector, several, table, wobbly
+from problems import built_in, full, sector, several, table, wobbly
 from scipy.spatial.transform import Rotation
 from solids import (
     POISSON,
@@ -24,7 +24,6 @@ from solids import (
 
 import sgmpi
 from sgmpi.geometry.patches.patch import Patch
-from sgmpi.geometry.shapes import SHAPES
 
 
 def inside(patch, count=20):
@@ -124,7 +123,7 @@ def test_the_patch_test_on_shuffled_patches(d, scheme, solver):
 
 @pytest.mark.parametrize("d", [2, 3])
 def test_a_turned_problem_has_the_turned_solution(d):
-    patch = SHAPES[("quarter_annulus", "thick_quarter_annulus")[d - 2]]()
+    patch = built_in(("quarter_annulus", "thick_quarter_annulus")[d - 2])
 
     def solve(turn):
         loads = [side("pressure", 1, 3), side("traction", 2, (turn @ [1, 2, 3][:d]).tolist())]
@@ -149,7 +148,7 @@ def test_a_turned_problem_has_the_turned_solution(d):
 
 def test_oblique_symmetry_planes_on_shuffled_patches():
     """Here a constant in the preconditioner has a stiffness that rounds to below zero."""
-    plain = SHAPES["thick_quarter_annulus"]()
+    plain = built_in("thick_quarter_annulus")
     whole = moved(plain, TURN)
     pieces = shuffled_pieces(whole, [[0.4], [0.3], []], np.random.default_rng(1))
     sides = sides_of_pieces(whole, pieces)

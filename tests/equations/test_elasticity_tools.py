@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from launching import sgmpi as run
-from problems import full, table, write
+from problems import built_in, full, table, write
 from solids import (
     PRESSURE,
     TURN,
@@ -27,7 +27,6 @@ import sgmpi
 from sgmpi import api
 from sgmpi.base.team import Team
 from sgmpi.config.loading import load
-from sgmpi.geometry.shapes import SHAPES
 from sgmpi.model import case
 from sgmpi.parallel.manager import Supervision
 from sgmpi.plots import overview as run_plots
@@ -43,7 +42,7 @@ THICK = {
     "scheme": full(2),
     "functional": [asked("energy", "integral", "strain_energy")],
 }
-OBLIQUE = THICK | {"geometry": table(moved(SHAPES["thick_quarter_annulus"](), TURN))}
+OBLIQUE = THICK | {"geometry": table(moved(built_in("thick_quarter_annulus"), TURN))}
 ENERGY = pytest.approx(tube_values()["energy"], rel=1e-5)
 
 
@@ -106,7 +105,9 @@ def test_checkpoints_restore_the_same_numbers_and_only_for_the_same_problem(sche
 
 def test_a_study_finds_the_rates_without_an_exact_solution():
     study = {"full_levels": [2, 4], "sparse_levels": [2, 4], "degrees": [2]}
-    result = api.study_with(Supervision(None), write(tube(study=study)), None, {}, False)
+    result = api.study_with(
+        Supervision(None), api.Invocation(write(tube(study=study)), None, {}, False)
+    )
     errors, rates = result.tables["errors"], result.tables["rates"]
     assert rates["h1_rate"][rates["scheme"] == "full"] == pytest.approx(2, abs=0.2)
     finest = errors["functional energy"][errors["level"] == 4]

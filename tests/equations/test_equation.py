@@ -3,10 +3,21 @@
 import math
 
 import pytest
-from problems import REFERENCE, TOTAL, config, disk, full, needs_reference, sector, table, wobbly
+from pieces import transposed
+from problems import (
+    REFERENCE,
+    TOTAL,
+    built_in,
+    config,
+    disk,
+    full,
+    needs_reference,
+    sector,
+    table,
+    wobbly,
+)
 
 import sgmpi
-from sgmpi.geometry.shapes import SHAPES
 
 MIXED = [
     {"sides": [1], "type": "neumann"},
@@ -22,7 +33,7 @@ def flux(*sides):
 @pytest.mark.parametrize("basis", ["bspline", "nurbs"])
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_every_kind_of_datum_is_derived_and_converges_optimally(d, basis, mirrored):
-    patch = wobbly(d).transposed([1, 0, 2][:d]) if mirrored else wobbly(d)
+    patch = transposed(wobbly(d), [1, 0, 2][:d]) if mirrored else wobbly(d)
     exact = "exp(x)*cos(y)" + "*(1 + z**2)" * (d == 3)
     tables = config(
         geometry=table(patch),
@@ -110,7 +121,7 @@ def test_the_disk_converges_to_its_integral_and_its_flux(geometry):
 
 @pytest.mark.parametrize("directions", [(0, 1, 2), (0, 2, 1)])
 def test_the_flux_points_outwards_whatever_the_orientation(directions):
-    geometry = table(SHAPES["thick_quarter_annulus"]().transposed(directions))
+    geometry = table(transposed(built_in("thick_quarter_annulus"), directions))
     tables = config(geometry=geometry, level=7, problem={"exact": "log(x*x + y*y)", "diffusion": 2})
     result = sgmpi.solve(tables | {"functional": [flux(n) | {"name": str(n)} for n in (1, 2)]})
     assert result.functionals == pytest.approx({"1": -2 * math.pi, "2": 2 * math.pi}, rel=1e-4)

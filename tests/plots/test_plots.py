@@ -39,7 +39,9 @@ def drawn(figure):
     ],
 )
 def test_studies_have_labelled_axes(shape, table):
-    result = api.study_with(Supervision(None), write(config(shape, study=table)), None, {}, False)
+    result = api.study_with(
+        Supervision(None), api.Invocation(write(config(shape, study=table)), None, {}, False)
+    )
     figure = drawn(studies.draw(result))
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes if axes.get_title())
     assert figure.legends

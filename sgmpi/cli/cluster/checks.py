@@ -12,6 +12,9 @@ from typing import Any, NamedTuple
 
 from sgmpi.parallel import signals, startup
 
+# What `mpiexec --version` prints, by the family that it belongs to.
+_LAUNCHER_MARKS = {"Open MPI": "Open ?(MPI|RTE)", "MPICH": "HYDRA|Intel"}
+
 
 class Finding(NamedTuple):
     topic: str
@@ -28,7 +31,8 @@ def examine() -> list[Finding]:
     return [*_python(python), *_mpi(mpi), *_petsc(petsc), *_blas(pools)]
 
 
-def _output(*command: str, timeout: float = 60) -> subprocess.CompletedProcess:
+def output_of(*command: str, timeout: float = 60) -> subprocess.CompletedProcess:
+    """Run a program outside the job. One that hangs or cannot start gets the status 1."""
     try:
         return subprocess.run(
             command,
@@ -43,7 +47,7 @@ def _output(*command: str, timeout: float = 60) -> subprocess.CompletedProcess:
 
 
 def _probe(name: str) -> dict[str, Any]:
-    done = _output(sys.executable, "-m", "sgmpi.cli.cluster.inspection", name)
+    done = output_of(sys.executable, "-m", "sgmpi.cli.cluster.inspection", name)
     if lines := [line for line in done.stdout.splitlines() if line.startswith("{")]:
         return json.loads(lines[-1])
     words = " ".join(re.sub(r"[-*]{3,}", " ", done.stderr).split())[:300]
@@ -63,20 +67,18 @@ def _python(found: dict[str, Any]) -> Iterator[Finding]:
         "Install a C compiler and reinstall sgmpi: the compiled kernels are several times faster."
     )
     yield Finding("kernels", found["kernels"], remedy * (found["kernels"] == "numpy"))
-    if not signals.has_watchdog():
+    if not signals.watchdog_library():
         remedy = "Install a C compiler and reinstall sgmpi, so that a signal stops a job at once."
         yield Finding("signals", "they wait for compiled code to return", remedy)
 
 
 def _mpi(found: dict[str, Any]) -> Iterator[Finding]:
     if "failure" in found:
-        yield Finding(
-            "MPI", found["failure"], "Load the MPI module that mpi4py was built for.", broken=True
-        )
+        remedy = "Load the MPI module that mpi4py was built for."
+        yield Finding("MPI", found["failure"], remedy, broken=True)
     elif not found:
-        yield Finding(
-            "MPI", "none, so runs use one process", "Load an MPI module, or `pip install mpich`."
-        )
+        remedy = "Load an MPI module, or `pip install mpich`."
+        yield Finding("MPI", "none, so runs use one process", remedy)
     else:
         remedy = "It lacks MPI_THREAD_MULTIPLE, so rank 0 answers only between its own components."
         text = f"{found['name']} ({', '.join(found['files'])})"
@@ -87,27 +89,19 @@ def _mpi(found: dict[str, Any]) -> Iterator[Finding]:
 
 
 def _srun(plugin: str) -> Finding:
-    listed = _output("srun", "--mpi=list", timeout=5)
+    listed = output_of("srun", "--mpi=list", timeout=5)
     if listed.returncode or plugin in listed.stdout + listed.stderr:
         return Finding("srun", f"several ranks need --mpi={plugin}")
     return Finding("srun", f"it lacks --mpi={plugin}", "Launch several ranks with mpiexec.")
 
 
 def _launcher(library: str) -> Finding:
-    path = shutil.which(
-        "mpiexec",
-        path=os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)]),
-    )
+    folders = [os.environ.get("PATH", ""), os.path.dirname(sys.executable)]
+    path = shutil.which("mpiexec", path=os.pathsep.join(folders))
     if path is None:
         return Finding("mpiexec", "not on the PATH", "Load the MPI module, or launch with srun.")
-    version = _output(path, "--version").stdout
-    kind = (
-        "Open MPI"
-        if re.search("Open ?(MPI|RTE)", version)
-        else "MPICH"
-        if re.search("HYDRA|Intel", version)
-        else ""
-    )
+    version = output_of(path, "--version").stdout
+    kind = next((name for name, mark in _LAUNCHER_MARKS.items() if re.search(mark, version)), "")
     if kind and (kind == "Open MPI") != ("Open MPI" in library):
         remedy = (
             f"mpi4py uses {library}, so this launcher starts copies that each believe they are "
@@ -123,10 +117,9 @@ def _petsc(found: dict[str, Any]) -> Iterator[Finding]:
         yield Finding("PETSc", "not installed, so the embedded SciPy solver is used", remedy)
     elif "failure" in found:
         # Our own messages carry their remedy.
-        crashed = "Build mpi4py and petsc4py on the same MPI." * found["failure"].startswith(
-            "it crashes"
-        )
-        yield Finding("PETSc", found["failure"], crashed, broken=True)
+        crashed = found["failure"].startswith("it crashes")
+        remedy = "Build mpi4py and petsc4py on the same MPI." if crashed else ""
+        yield Finding("PETSc", found["failure"], remedy, broken=True)
     elif not found["error"] < 1e-9:
         remedy = "Unset PETSC_OPTIONS; if that does not help, try another BLAS."
         yield Finding(
@@ -149,10 +142,7 @@ def _blas(pools: list[dict[str, Any]]) -> Iterator[Finding]:
     threads = max((pool["num_threads"] for pool in pools), default=1)
     if settings or threads > 1:
         remedy = "With a rank on every core, that is too many threads. Set the variable to 1."
-        yield Finding(
-            "threads",
-            f"{threads} per rank ({', '.join(settings) or 'no variable limits them'})",
-            remedy,
-        )
+        cause = ", ".join(settings) or "no variable limits them"
+        yield Finding("threads", f"{threads} per rank ({cause})", remedy)
     else:
         yield Finding("threads", "1 per rank")

@@ -1,10 +1,10 @@
 """What an auto run will need, from its first steps, which are solved here without MPI."""
 
-import logging
 from dataclasses import replace
 
 from msgspec import structs
 
+from sgmpi.base.notices import log
 from sgmpi.config.schema import Scheme
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.model.case import Case
@@ -15,7 +15,6 @@ from sgmpi.parallel.worker import Worker
 from sgmpi.schemes.auto.loop import AutoScheme
 from sgmpi.schemes.auto.reporting import shortfall
 
-_log = logging.getLogger("sgmpi")
 _UNKNOWNS = 40_000
 # By the cost model: a first step that takes longer is nothing for a login node.
 _SECONDS = 5
@@ -41,7 +40,7 @@ def rehearse(
         return sum(before), least[-1:], [final], basis
     run = pilot.run()
     if run.limit in ("unbounded", "round-off", "mesh"):
-        _log.warning("in the pilot run, %s", shortfall(run))
+        log.warning("in the pilot run, %s", shortfall(run))
     last = run.records[-1].step
     earlier, steps = manager.seconds, []
     if run.limit == "max_unknowns":

@@ -1,22 +1,23 @@
 """What a job will need, found without MPI and without solving anything large."""
 
-import logging
 import math
-import subprocess
 import sys
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from sgmpi.base import index_sets
 from sgmpi.base.errors import InputError, RunError
+from sgmpi.base.notices import log
 from sgmpi.cli.cluster import pilot
-from sgmpi.config.schema import Config, Scheme
+from sgmpi.cli.cluster.checks import output_of
+from sgmpi.config.loading import load
+from sgmpi.config.schema import Scheme
 from sgmpi.model import case as cases
 from sgmpi.model import scheme_table as schemes
 from sgmpi.model.case import Case
 from sgmpi.model.discretization_table import obstacle
-from sgmpi.parallel import startup, teams
+from sgmpi.parallel import teams
 from sgmpi.parallel.forecast import Policy, Request
 from sgmpi.parallel.teams import TeamSizes
 from sgmpi.schemes.adaptive import surpluses
@@ -26,7 +27,6 @@ from sgmpi.schemes.runs.choice import fixed_combination
 from sgmpi.schemes.studies import study
 from sgmpi.schemes.studies.design import design
 
-_log = logging.getLogger("sgmpi")
 _START_SECONDS = 0.6
 _GRID_POINT_SECONDS = 1e-7
 _NORM_SECONDS = 1.0
@@ -56,6 +56,7 @@ class JobPlan:
     policy: Policy
     basis: str
     """What the times rest on."""
+    _layouts: dict[int, TeamSizes] = field(default_factory=dict, init=False)
 
     def layout(self, ranks: int) -> TeamSizes:
         if ranks not in self._layouts:
@@ -85,19 +86,14 @@ class JobPlan:
         if self.policy.team != 1:
             return None
         shared = replace(self, policy=replace(self.policy, team="auto"))
-        alone, ranks = (
-            self.seconds(ranks or self.worthwhile_ranks),
-            ranks or shared.worthwhile_ranks,
-        )
+        alone = self.seconds(ranks or self.worthwhile_ranks)
+        ranks = ranks or shared.worthwhile_ranks
         return teams.advice(alone, shared.seconds(ranks), ranks)
 
-    @cached_property
-    def _layouts(self) -> dict[int, TeamSizes]:
-        return {}
 
-
-def make_plan(config: Config, file: Path, output: Path | None) -> JobPlan:
+def make_plan(file: Path, overrides: dict[str, Any], output: Path | None) -> JobPlan:
     """Refuses what the job itself would refuse. With a `[study]` table, it plans the study."""
+    config = load(file, overrides)[0]
     case = cases.build(config, file)
     path = bookkeeping.output_path(case, output, by_default=True)
     assert path is not None
@@ -126,12 +122,11 @@ def make_plan(config: Config, file: Path, output: Path | None) -> JobPlan:
             combination = fixed_combination(case, scheme)
             levels = list(combination)
             for caution in cautions(case, combination):
-                _log.warning("%s", caution)
+                log.warning("%s", caution)
         requests = [(case.solver, level) for level in levels]
         serial += _NORM_SECONDS * bool(case.exact)
-        serial += (
-            _GRID_POINT_SECONDS * math.prod(map(len, case.grid or ())) * len(case.domain.patches)
-        )
+        points = math.prod(map(len, case.grid or ())) * len(case.domain.patches)
+        serial += _GRID_POINT_SECONDS * points
     bookkeeping.check_outputs(case, [path, *filter(None, others)])
     _check_solver(case)
 
@@ -139,16 +134,15 @@ def make_plan(config: Config, file: Path, output: Path | None) -> JobPlan:
     basis = "parallel.timings" if policy.timings else "the cost model alone, so they are rough"
     basis = "small pilot solves on this machine" if factor else basis
     costs = [(factor or 1) * seconds for seconds in policy.seconds(requests)]
-    return JobPlan(
-        "study" if config.study else "run", path, requests, costs, serial, policy, basis + note
-    )
+    command = "study" if config.study else "run"
+    return JobPlan(command, path, requests, costs, serial, policy, basis + note)
 
 
 def _correction(requests: list[Request]) -> float | None:
     try:
         return pilot.correction(requests)
     except RunError as error:
-        _log.warning("a pilot solve failed: %s", error)
+        log.warning("a pilot solve failed: %s", error)
         return None
 
 
@@ -170,14 +164,8 @@ def _check_solver(case: Case) -> None:
     if case.solver.backend != "petsc":
         case.solver.check()
     elif options:
-        command = [sys.executable, "-c", _CHECK_OPTIONS, options]
-        try:
-            done = subprocess.run(
-                command, env=startup.outside_the_job(), capture_output=True, text=True, timeout=60
-            )
-        except subprocess.TimeoutExpired:
-            done = subprocess.CompletedProcess(command, 1)
+        done = output_of(sys.executable, "-c", _CHECK_OPTIONS, options)
         if done.returncode == InputError.status:
             raise InputError(done.stderr.strip().rpartition("sgmpi: error: ")[2])
         if done.returncode:
-            _log.warning("PETSc does not start here, so solver.petsc_options went unchecked")
+            log.warning("PETSc does not start here, so solver.petsc_options went unchecked")

@@ -24,9 +24,8 @@ def copy_to(folder: Path) -> list[Path]:
     """Copy jobs/ and configs/, and return the new files. No existing file is replaced."""
     written = []
     for part in ("configs", "jobs"):
-        for source in sorted(
-            path for path in (_FOLDER / part).rglob("*.*") if path.suffix in (".toml", ".sbatch")
-        ):
+        files = sorted((_FOLDER / part).rglob("*.*"))
+        for source in (path for path in files if path.suffix in (".toml", ".sbatch")):
             target = folder / source.relative_to(_FOLDER)
             try:
                 target.parent.mkdir(parents=True, exist_ok=True)
@@ -67,11 +66,7 @@ def job_script(
         start = ["srun", f"--mpi={plugin}"] if (plugin := startup.srun_plugin()) else ["srun"]
 
     head, body = (_FOLDER / "jobs" / "requeue.sbatch").read_text("utf-8").split("set -u", 1)
-    kept = [
-        line
-        for line in head.splitlines()
-        if re.match("#SBATCH --(signal|requeue|open|output)", line)
-    ]
+    kept = re.findall("^#SBATCH --(?:signal|requeue|open|output).*", head, re.MULTILINE)
     lines = [
         "#!/bin/bash",
         f"# Written by `sgmpi job`. Expected: {plan.seconds(ranks):.0f} s on {ranks} rank(s).",

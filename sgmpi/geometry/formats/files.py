@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path
 
 from sgmpi.base import limits, notices, textfile
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.geometry.formats import geopdes, gotools, matlab, mfem, unread
 from sgmpi.geometry.formats.records import Warn
 from sgmpi.geometry.patches.part import Part
@@ -21,20 +21,15 @@ def read_part(path: Path) -> Part:
     def warn(message: str) -> None:
         notices.warn("%s: %s", path, message)
 
-    try:
+    with prefixed(f"{path}: "):
         data = _unpacked(data) if data.startswith(b"\x1f\x8b") else data
         try:
             return _parse(data, path, suffix, warn)
         except InputError:
             # Only now, as a name or a comment may suggest another format and be wrong.
             if suffix != ".mat" or not data.startswith(b"\x89HDF"):
-                unread.refuse_by_content(
-                    data[:1000].removeprefix(b"\xef\xbb\xbf").decode("latin-1")
-                )
-            unread.refuse_by_suffix(suffix)
+                unread.refuse_if_known(data, suffix)
             raise
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _parse(data: bytes, path: Path, suffix: str, warn: Warn) -> Part:

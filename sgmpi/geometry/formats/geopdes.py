@@ -2,11 +2,12 @@
 
 import math
 import re
+from functools import partial
 from typing import NamedTuple
 
 from sgmpi.base import textfile
 from sgmpi.base.arrays import Array
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.geometry.formats import records
 from sgmpi.geometry.formats.records import Spline, Warn
 from sgmpi.geometry.patches.part import Facet, Label, Part
@@ -78,7 +79,7 @@ def parse(text: str, warn: Warn) -> Part:
         lines.position = 1
         try:
             records.check_count(header.patches)
-            splines = [_spline(lines, header, index) for index in range(header.patches)]
+            splines = records.for_each_patch(partial(_spline, lines), [header] * header.patches)
             _check_last_weight(lines, text)
             labels = _labels(lines, header, warn)
         except InputError as error:
@@ -106,21 +107,17 @@ def _readings(entries: list[int], version: re.Match | None) -> list[_Header]:
     return [named, *(other for other in readings if other.patches > named.patches)]
 
 
-def _spline(lines: _Lines, header: _Header, index: int) -> Spline:
-    with records.in_patch(index, header.patches):
-        if lines.at_title():
-            lines.words()
-        degrees = lines.integers("the degrees", header.dimension)
-        counts = lines.integers("the control point counts", header.dimension)
-        knots = [
-            lines.numbers(f"the knots of direction {k}", count + degree + 1, count + degree - 1)
-            for k, (degree, count) in enumerate(zip(degrees, counts, strict=True), 1)
-        ]
-        names = [
-            *(f"the {name} coordinates" for name in "xyz"[: header.coordinates]),
-            "the weights",
-        ]
-        rows = [lines.numbers(name, math.prod(counts)) for name in names]
+def _spline(lines: _Lines, header: _Header) -> Spline:
+    if lines.at_title():
+        lines.words()
+    degrees = lines.integers("the degrees", header.dimension)
+    counts = lines.integers("the control point counts", header.dimension)
+    knots = [
+        lines.numbers(f"the knots of direction {k}", count + degree + 1, count + degree - 1)
+        for k, (degree, count) in enumerate(zip(degrees, counts, strict=True), 1)
+    ]
+    names = [f"the {name} coordinates" for name in "xyz"[: header.coordinates]]
+    rows = [lines.numbers(name, math.prod(counts)) for name in (*names, "the weights")]
     return Spline(degrees, knots, records.net_of(rows, counts))
 
 
@@ -178,15 +175,11 @@ def _labels(
 
 def _facet(lines: _Lines, header: _Header, what: str) -> Facet:
     patch, side = lines.integers(f"a patch and side of {what}", 2)
-    try:
+    with prefixed(f"line {lines.number}, {what}: "):
         return records.facet(patch, side, header.patches, header.dimension)
-    except InputError as error:
-        raise InputError(f"line {lines.number}, {what}: {error}") from None
 
 
 def _members(lines: _Lines, header: _Header, what: str) -> tuple[int, ...]:
     numbers = lines.integers(f"the patches of {what}")
-    try:
+    with prefixed(f"line {lines.number}, {what}: "):
         return tuple(records.patch_index(number, header.patches) for number in numbers)
-    except InputError as error:
-        raise InputError(f"line {lines.number}, {what}: {error}") from None

@@ -39,13 +39,13 @@ def parse(text: str, warn: Warn) -> Part:
     groups = list(root.iter("MultiPatch"))
     group = max(groups, key=lambda group: group.get("parDim", "").strip(), default=None)
     if group is None:
-        return Part(records.checked_patches(_splines(_regions(geometries, warn)), warn))
+        return Part(records.read_patches(_spline, _regions(geometries, warn), warn))
     if len(groups) > 1:
         warn(
             f"of its {len(groups)} <MultiPatch> elements, number {groups.index(group) + 1} is read"
         )
     members = _members(group, geometries)
-    patches = records.checked_patches(_splines(list(members.values())), warn)
+    patches = records.read_patches(_spline, list(members.values()), warn)
     ids, dimension = list(members), patches[0].dimension
     return Part(
         patches,
@@ -148,15 +148,6 @@ def _interfaces(
             return tuple(zip(facets[::2], facets[1::2], strict=True))
     warn("its <interfaces> do not name sides of its patches, and are left out")
     return ()
-
-
-def _splines(geometries: list[Element]) -> list[Spline]:
-    records.check_count(len(geometries))
-    splines = []
-    for index, geometry in enumerate(geometries):
-        with records.in_patch(index, len(geometries)):
-            splines.append(_spline(geometry))
-    return splines
 
 
 def _spline(geometry: Element) -> Spline:

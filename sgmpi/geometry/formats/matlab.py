@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.base import limits
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.geometry.formats import records
 from sgmpi.geometry.formats.records import Spline, Warn
 from sgmpi.geometry.patches.part import Facet, Label, Part
@@ -25,13 +25,7 @@ def parse(data: bytes, warn: Warn) -> Part:
     if data.startswith((b"MATLAB 7.3", b"# Created by Octave", b"Octave-1-", b"\x89HDF")):
         raise InputError("is a v7.3 or Octave-format file; save it again with `save -v7`")
     variables = _load(data)
-    structs = _geometry(variables)
-    records.check_count(len(structs))
-    splines = []
-    for index, geo in enumerate(structs):
-        with records.in_patch(index, len(structs)):
-            splines.append(_spline(geo))
-    patches = records.checked_patches(splines, warn)
+    patches = records.read_patches(_spline, _geometry(variables), warn)
 
     def facets(entry: dict, patch_key: str, side_key: str) -> tuple[Facet, ...]:
         owners, sides = _integers(entry, patch_key), _integers(entry, side_key)
@@ -42,17 +36,17 @@ def parse(data: bytes, warn: Warn) -> Part:
 
     boundaries, subdomains = [], {}
     interfaces: list[tuple[Facet, Facet]] = []
-    try:
-        for number, entry in enumerate(_structs(variables.get(name := "boundaries")), 1):
+    with prefixed("boundaries: "):
+        for number, entry in enumerate(_structs(variables.get("boundaries")), 1):
             boundaries.append(Label(number, _name(entry), facets(entry, "patches", "faces")))
-        for number, entry in enumerate(_structs(variables.get(name := "subdomains")), 1):
+    with prefixed("subdomains: "):
+        for number, entry in enumerate(_structs(variables.get("subdomains")), 1):
             members = _integers(entry, "patches")
             subdomains[number] = tuple(records.patch_index(k, len(patches)) for k in members)
-        for entry in _structs(variables.get(name := "interfaces")):
+    with prefixed("interfaces: "):
+        for entry in _structs(variables.get("interfaces")):
             sides = facets(entry, "patch1", "side1"), facets(entry, "patch2", "side2")
             interfaces += zip(*sides, strict=False)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
     return Part(patches, tuple(boundaries), subdomains, tuple(interfaces))
 
 

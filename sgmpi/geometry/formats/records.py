@@ -1,21 +1,23 @@
 """What the readers share: patches and sides as a file lists them, checked as a whole."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sgmpi.base import limits
 from sgmpi.base.arrays import Array
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Patch, Side
 
 Warn: TypeAlias = Callable[[str], None]
 """Logs a warning about the file that is being read."""
+
+
+T = TypeVar("T")
 
 
 class Spline(NamedTuple):
@@ -44,13 +46,13 @@ def check_count(patches: int) -> None:
         raise InputError("holds no patch")
 
 
-@contextmanager
-def in_patch(index: int, count: int) -> Iterator[None]:
-    """Name the patch in messages, if there are several."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"patch {index + 1}: {error}" if count > 1 else str(error)) from None
+def for_each_patch(function: Callable[[Any], T], entries: Sequence[Any]) -> list[T]:
+    """`function` of one entry for each patch. Messages name the patch, if there are several."""
+    results = []
+    for number, entry in enumerate(entries, 1):
+        with prefixed(f"patch {number}: " if len(entries) > 1 else ""):
+            results.append(function(entry))
+    return results
 
 
 def checked_patches(splines: Sequence[Spline], warn: Warn) -> tuple[Patch, ...]:
@@ -59,12 +61,12 @@ def checked_patches(splines: Sequence[Spline], warn: Warn) -> tuple[Patch, ...]:
     if len({len(spline.degrees) for spline in splines}) > 1:
         raise InputError("mixes patches of different dimensions")
     normal = _normal([s.net for s in splines if _is_surface_in_space(s)], warn)
-    patches = []
-    for index, spline in enumerate(splines):
+
+    def checked(spline: Spline) -> Patch:
         net = np.delete(spline.net, normal, 0) if _is_surface_in_space(spline) else spline.net
-        with in_patch(index, len(splines)):
-            patches.append(Patch.checked(spline.degrees, spline.knots, net))
-    return tuple(patches)
+        return Patch.checked(spline.degrees, spline.knots, net)
+
+    return tuple(for_each_patch(checked, splines))
 
 
 def _is_surface_in_space(spline: Spline) -> bool:
@@ -89,6 +91,14 @@ def _normal(nets: list[Array], warn: Warn) -> int:
         first = "yx"[normal]
         warn(f"lies in a plane of constant {'xy'[normal]}: its {first} and z are taken as x and y")
     return normal
+
+
+def read_patches(
+    read: Callable[[Any], Spline], entries: Sequence[Any], warn: Warn
+) -> tuple[Patch, ...]:
+    """`checked_patches` of a file that has one entry for each."""
+    check_count(len(entries))
+    return checked_patches(for_each_patch(read, entries), warn)
 
 
 def highest(splines: Sequence[Spline], warn: Warn) -> list[Spline]:

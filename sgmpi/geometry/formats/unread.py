@@ -35,17 +35,10 @@ _FORMATS = (
 )
 
 
-def refuse_by_content(start: str) -> None:
-    for name, _, pattern in _FORMATS:
-        if re.match(pattern, start[:1000], re.DOTALL):
-            raise _refusal(name)
-
-
-def refuse_by_suffix(suffix: str) -> None:
-    for name, suffixes, _ in _FORMATS:
-        if suffix.lstrip(".") in suffixes.split():
-            raise _refusal(name)
-
-
-def _refusal(name: str) -> InputError:
-    return InputError(f"is {name}; {_ARCHIVE if name.endswith('archive') else _READ}")
+def refuse_if_known(data: bytes, suffix: str) -> None:
+    """Name the format that the content shows or, failing that, the suffix."""
+    start = data[:1000].removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    by_content = (name for name, _, pattern in _FORMATS if re.match(pattern, start, re.DOTALL))
+    by_suffix = (name for name, suffixes, _ in _FORMATS if suffix.lstrip(".") in suffixes.split())
+    if name := next(by_content, None) or next(by_suffix, None):
+        raise InputError(f"is {name}; {_ARCHIVE if name.endswith('archive') else _READ}")

@@ -4,17 +4,17 @@ import heapq
 import itertools
 from collections.abc import Sequence
 
+from sgmpi.base.arrays import grouped
+
 # Finding the fewest colours is NP-hard. After this many steps back, one more colour is allowed.
 _RETREATS = 2000
 
 
 def colour(classes: Sequence[Sequence[int]], pieces: Sequence[int]) -> tuple[tuple[int, ...], ...]:
     """The colour of each patch and direction. The first patch has them in order."""
-    by_piece: dict[int, list[Sequence[int]]] = {}
-    for row, piece in zip(classes, pieces, strict=True):
-        by_piece.setdefault(piece, []).append(row)
     colours: dict[int, int] = {}
-    for rows in by_piece.values():
+    for patches in grouped(pieces).values():
+        rows = [classes[patch] for patch in patches]
         numbers = dict.fromkeys(itertools.chain(*rows))
         index = {number: n for n, number in enumerate(numbers)}
         rivals: list[set[int]] = [set() for _ in index]

@@ -8,6 +8,7 @@ from functools import cached_property
 from sgmpi.base import notices
 from sgmpi.base.errors import InputError
 from sgmpi.geometry.joining.contacts import Contact, find_contacts
+from sgmpi.geometry.joining.domain import outer_facets
 from sgmpi.geometry.joining.interfaces import Match, find_matches
 from sgmpi.geometry.patches.batches import bounding_boxes, diameter
 from sgmpi.geometry.patches.diagnostics import Diagnostics, format_point
@@ -66,10 +67,9 @@ def conforming(
     matches = find_matches(part.patches, diagnostics, intent.tolerance)
     met = [match for match in matches if match.distance <= intent.tolerance]
     missed = {m.interface[:2]: m for m in matches if m.distance > intent.tolerance}
-    inner = {facet for match in met for facet in match.interface[:2]}
     collapsed = {Facet(p, side) for p, facts in enumerate(diagnostics) for side in facts.collapsed}
-    facets = (Facet(p, side) for p, patch in enumerate(part.patches) for side in patch.sides)
-    free = [facet for facet in facets if facet not in inner and facet not in collapsed]
+    outer = outer_facets(part.patches, (match.interface for match in met))
+    free = [facet for facet in outer if facet not in collapsed]
     contacts = []
     for contact in find_contacts(part.patches, diagnostics, free, intent.tolerance):
         miss = missed.get(contact[:2])
@@ -98,12 +98,8 @@ def _judge_misses(misses: list[Match], intent: _Intent) -> None:
             f"{describe(refused[0])}{others}. Set {intent.closing(refused[0].distance)} to join "
             f"them, or geometry.gap = {DEFAULT_GAP:.0e} to keep a slit"
         )
-    _warn(
-        [
-            f"{describe(miss)}, which stays open; {intent.closing(miss.distance)} would close it"
-            for miss in misses
-        ]
-    )
+    stays = "{}, which stays open; {} would close it"
+    _warn([stays.format(describe(miss), intent.closing(miss.distance)) for miss in misses])
 
 
 def _judge_contact(contact: Contact, miss: Match | None, intent: _Intent) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from sgmpi.base.arrays import Array, Indices, outer, slabs
 from sgmpi.base.splines import Basis
 from sgmpi.geometry.patches import boxes
-from sgmpi.geometry.patches.batches import PatchBatch, batches_by
+from sgmpi.geometry.patches.batches import PatchBatch, batches_by, grid_points
 from sgmpi.geometry.patches.diagnostics import Diagnostics
 from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.inverse import project
@@ -77,16 +77,12 @@ class _Sheet:
             squares += np.maximum(before, after)
         return 0.75 * np.sqrt(squares).ravel()
 
-    def parameters(self, index: Indices) -> Array:
-        places = np.unravel_index(index, self.shape)
-        return np.array([axis[place] for axis, place in zip(self.axes, places, strict=True)])
-
     def frame(self, parameters: Array) -> Frame:
         return self.patch.at_points(np.insert(parameters, *self.facet.side, axis=0))
 
     def is_thicker(self, index: Indices, depth: Array) -> np.ndarray:
         """Whether the patch reaches this far behind some samples; at a sharp edge it does not."""
-        here = self.parameters(index)
+        here = grid_points(self.axes, index)
         frame = self.frame(here)
         gradients = np.delete(frame.normals, self.facet.side.direction, axis=0) * self.orientation
         # The parameters at that depth, times |det J|, which may vanish.
@@ -115,7 +111,9 @@ def find_contacts(
         one, other, near = sheets[a], sheets[b], min(reach[a], reach[b])
         size = min(one.size, other.size)
         touching = min(tolerance, _TOUCHING * size)
-        both = list(zip((one, other), _gaps(one, other, near), strict=True))
+        both = [(one, _gaps(one, other, near))]
+        if a != b:
+            both.append((other, _gaps(other, one, near)))
         for sheet, gaps in both:
             found = _region(sheet, gaps, touching)
             if found.size:
@@ -159,27 +157,16 @@ def _may_oppose(sheets: list[_Sheet], i: Indices, j: Indices) -> np.ndarray:
     return between <= opening[i] + opening[j] + 0.5
 
 
-def _gaps(one: _Sheet, other: _Sheet, near: float) -> tuple[Array, Array]:
-    """For each sample of each side, its gap to the other, or infinity if they are apart."""
-    ours, theirs = _within(one, other, near), _within(other, one, near)
-    gaps = _gaps_of(one, ours, other, near)
-    return gaps, gaps if one is other else _gaps_of(other, theirs, one, near)
-
-
-def _within(sheet: _Sheet, other: _Sheet, near: float) -> Indices:
-    low, high = other.box[:, :, None]
-    return np.flatnonzero(((sheet.x >= low - near) & (sheet.x <= high + near)).all(0))
-
-
-def _gaps_of(sheet: _Sheet, index: Indices, other: _Sheet, near: float) -> Array:
+def _gaps(sheet: _Sheet, other: _Sheet, near: float) -> Array:
+    """For each sample of a side, its gap to the other, or infinity if they are apart."""
     gaps = np.full(len(sheet.depth), np.inf)
-    index, seeds = _seeds(sheet, index, other, near)
+    index, seeds = _seeds(sheet, other, near)
     if len(index) < 2 ** len(sheet.shape):
         return gaps
     side, x, normal = other.facet.side, sheet.x[:, index], sheet.normal[:, index]
     round_off = 1e-13 * np.abs(other.box).max()
     surface, rows = PatchBatch.of([other.patch], [0]).trace(side), np.zeros_like(index)
-    feet, gap = project(surface, rows, x, other.parameters(seeds), round_off, steps=10)
+    feet, gap = project(surface, rows, x, grid_points(other.axes, seeds), round_off, steps=10)
     frame = other.frame(feet)
     opposite = outwards(np.array(frame.normals[side.direction]), side, other.orientation)
     in_front = ((frame.x - x) * normal).sum(0) > 0
@@ -193,8 +180,10 @@ def _gaps_of(sheet: _Sheet, index: Indices, other: _Sheet, near: float) -> Array
     return gaps
 
 
-def _seeds(sheet: _Sheet, index: Indices, other: _Sheet, near: float) -> tuple[Indices, Indices]:
+def _seeds(sheet: _Sheet, other: _Sheet, near: float) -> tuple[Indices, Indices]:
     """Those samples that have a sample of the other side close by and facing them, and which."""
+    low, high = other.box[:, :, None]
+    index = np.flatnonzero(((sheet.x >= low - near) & (sheet.x <= high + near)).all(0))
     if not index.size:
         return index, index
     centre = other.box.mean(0)[:, None]

@@ -1,6 +1,6 @@
 """A domain: patches that are known to fit together, and how they do."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -29,6 +29,13 @@ class Interface(NamedTuple):
         """For each tangential direction of the first patch: itself, its match, and the flip."""
         matches = enumerate(zip(self.directions, self.flipped, strict=True))
         return [(k, other, flip) for k, (other, flip) in matches if k != self.first.side.direction]
+
+
+def outer_facets(patches: Sequence[Patch], interfaces: Iterable[Interface]) -> tuple[Facet, ...]:
+    """The sides that are on none of these interfaces, in order."""
+    inner = {facet for interface in interfaces for facet in interface[:2]}
+    facets = (Facet(p, side) for p, patch in enumerate(patches) for side in patch.sides)
+    return tuple(facet for facet in facets if facet not in inner)
 
 
 class Cut(NamedTuple):
@@ -126,10 +133,6 @@ class Domain:
         for patch, (direction, end) in facets:
             mask[patch, direction, end] = True
         return mask
-
-    def facets(self, original: Facet) -> tuple[Facet, ...]:
-        """What the cuts have made of a side of the part."""
-        return self.descendants[original]
 
     @cached_property
     def _patches_by_piece(self) -> dict[int, list[int]]:

@@ -48,18 +48,15 @@ def find_matches(
     """The sides that meet or nearly meet, each with its closest partner. Overlaps are refused."""
     candidates = _candidates(patches, diagnostics, tolerance)
     candidates.sort(key=lambda match: (match.distance, match.interface))
-    facing = [_face_each_other(match.interface, diagnostics) for match in candidates]
-    is_close = [match.distance <= tolerance and not match.wide for match in candidates]
-    close = [match.interface for match in itertools.compress(candidates, is_close)]
-    close_facing = itertools.compress(facing, is_close)
-    overlaps = [each for each, faces in zip(close, close_facing, strict=True) if not faces]
-    if overlaps:
+    close = [m.interface for m in candidates if m.distance <= tolerance and not m.wide]
+    behind = {m.interface for m in candidates if not _face_each_other(m.interface, diagnostics)}
+    if overlaps := [interface for interface in close if interface in behind]:
         raise InputError(_describe_overlap(overlaps, close, diagnostics))
     taken: set[Facet] = set()
     matches = []
     # The closest go first: the two neighbours of a very thin layer are close to each other too.
-    for match in itertools.compress(candidates, facing):
-        if taken.isdisjoint(match.interface[:2]):
+    for match in candidates:
+        if match.interface not in behind and taken.isdisjoint(match.interface[:2]):
             taken.update(match.interface[:2])
             matches.append(match)
     return sorted(matches)
@@ -202,10 +199,8 @@ def _face_each_other(interface: Interface, diagnostics: Sequence[Diagnostics]) -
     first, second, directions, flipped = interface
     swaps = sum(a > b for a, b in itertools.combinations(directions, 2))
     mirrorings = swaps + sum(flipped) + (first.side.end == second.side.end)
-    return (
-        diagnostics[first.patch].orientation * (-1) ** mirrorings
-        == diagnostics[second.patch].orientation
-    )
+    continued = diagnostics[first.patch].orientation * (-1) ** mirrorings
+    return continued == diagnostics[second.patch].orientation
 
 
 def _describe_overlap(

@@ -1,22 +1,20 @@
 """From a part to a domain."""
 
-import itertools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sgmpi.base import notices
 from sgmpi.base.arrays import grouped
 from sgmpi.base.errors import InputError
 from sgmpi.geometry.joining.classes import find_classes, find_pieces
 from sgmpi.geometry.joining.colouring import colour
 from sgmpi.geometry.joining.conformity import conforming
-from sgmpi.geometry.joining.domain import Cut, Domain, Interface
+from sgmpi.geometry.joining.domain import Cut, Domain, outer_facets
 from sgmpi.geometry.joining.labels import number_boundaries
 from sgmpi.geometry.joining.merging import merge_knots
 from sgmpi.geometry.joining.splitting import check_splits, split
-from sgmpi.geometry.patches.diagnostics import Diagnostics, diagnose, examine, format_point
+from sgmpi.geometry.patches.diagnostics import diagnose, examine
 from sgmpi.geometry.patches.part import Facet, Part
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.geometry.patches.sides import point_directions
@@ -39,7 +37,7 @@ def join(
     d = part.dimension
     if scale != 1:
         part = replace(part, patches=tuple(_scaled(patch, scale) for patch in part.patches))
-    given = _diagnosed(part)
+    given = diagnose(part.patches)
     matches, opened = conforming(part, given, gap, kept_open)
     joints = [match.interface for match in matches]
     classes = find_classes(len(given), d, joints)
@@ -47,18 +45,17 @@ def join(
     patches, origins, interfaces, descendants = split(merged, joints, classes, splits)
     if splits:
         classes = find_classes(len(patches), d, interfaces)
-    is_new = [patch is not part.patches[p] for patch, p in zip(patches, origins, strict=True)]
-    examined = iter(examine(list(itertools.compress(patches, is_new))))
-    diagnostics = [
-        next(examined) if new else given[p] for p, new in zip(origins, is_new, strict=True)
-    ]
+    diagnostics = [given[p] for p in origins]
+    changed = [n for n, p in enumerate(origins) if patches[n] is not part.patches[p]]
+    for n, facts in zip(changed, examine([patches[n] for n in changed]), strict=True):
+        diagnostics[n] = facts
     cut_from = grouped(origins)
     pieces = find_pieces(len(patches), interfaces)
     return Domain(
         patches=tuple(patches),
         diagnostics=tuple(diagnostics),
         interfaces=tuple(interfaces),
-        outer=_outer(patches, interfaces),
+        outer=outer_facets(patches, interfaces),
         poles={
             Facet(p, side): point_directions(patches[p], side)
             for p, facts in enumerate(diagnostics)
@@ -72,7 +69,7 @@ def join(
         origins=tuple(origins),
         boundaries=tuple(
             label._replace(facets=tuple(new for old in label.facets for new in descendants[old]))
-            for label in number_boundaries(part, _outer(part.patches, joints), opened)
+            for label in number_boundaries(part, outer_facets(part.patches, joints), opened)
         ),
         subdomains={
             number: tuple(new for old in sorted(set(members)) for new in cut_from[old])
@@ -100,22 +97,3 @@ def _check(part: Part, gap: float | None, scale: float, splits: Sequence[Cut]) -
 
 def _scaled(patch: Patch, scale: float) -> Patch:
     return Patch(patch.bases, np.concatenate([scale * patch.net[:-1], patch.net[-1:]]))
-
-
-def _diagnosed(part: Part) -> list[Diagnostics]:
-    found = []
-    for facts in diagnose(part.patches):
-        found.append(facts)
-        if facts.fold:
-            notices.warn(
-                "patch %d is folded in a tiny part near %s, where its Jacobian has the other sign, "
-                "by %.2g %% of its largest value; the solution is less accurate there",
-                *(len(found), format_point(np.array(facts.fold.where)), 100 * facts.fold.depth),
-            )
-    return found
-
-
-def _outer(patches: Sequence[Patch], interfaces: Iterable[Interface]) -> tuple[Facet, ...]:
-    inner = {facet for interface in interfaces for facet in interface[:2]}
-    facets = (Facet(p, side) for p, patch in enumerate(patches) for side in patch.sides)
-    return tuple(facet for facet in facets if facet not in inner)

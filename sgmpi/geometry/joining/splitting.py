@@ -99,8 +99,6 @@ def _places(classes: Classes, splits: Sequence[Cut]) -> dict[int, list[float]]:
 
 def _snapped(basis: Basis, places: list[float], against: bool) -> list[float]:
     """A cut at 0.333333 is meant to be at the knot 1/3, and not to leave a sliver beside it."""
-    if not places:
-        return []
     at = np.array([1 - place if against else place for place in places])
     knots = basis.breaks[nearest(basis.breaks, at)]
     return np.unique(np.where(np.abs(knots - at) < 0.99 * KNOT_ROUNDING, knots, at)).tolist()

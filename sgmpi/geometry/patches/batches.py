@@ -121,6 +121,12 @@ def images(patches: Sequence[Patch], owners: Sequence[int], parameters: Array) -
     return x
 
 
+def grid_points(axes: Sequence[Array], index: Indices) -> Array:
+    """(axes, count): the points of a tensor grid that have these flat indices."""
+    places = np.unravel_index(index, [len(axis) for axis in axes])
+    return np.array([axis[place] for axis, place in zip(axes, places, strict=True)])
+
+
 def side_axes(axes: Sequence[Array], side: Side | None) -> list[Array]:
     """A grid cut down to one side, if any is given."""
     return [

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgmpi.base import splines
+from sgmpi.base import notices, splines
 from sgmpi.base.arrays import Array, Indices, grouped, outer, slabs
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Basis, Rule
@@ -76,11 +76,11 @@ class Diagnostics:
         return self.fold is not None
 
 
-def diagnose(patches: Sequence[Patch]) -> Iterator[Diagnostics]:
+def diagnose(patches: Sequence[Patch]) -> list[Diagnostics]:
     """Examine patches, and refuse the first that is flat, or folded in more than a tiny part."""
     low, high = bounding_boxes(patches)
-    sizes = np.linalg.norm(high - low, axis=0).tolist()
-    for p, (facts, size) in enumerate(zip(examine(patches), sizes, strict=True)):
+    sizes, found = np.linalg.norm(high - low, axis=0).tolist(), examine(patches)
+    for p, (facts, size) in enumerate(zip(found, sizes, strict=True)):
         name = f"patch {p + 1}" if len(patches) > 1 else "the patch"
         if not max(map(abs, facts.jacobian)) > 1e-12 * size ** len(low) or size < 1e-30:
             raise InputError(f"{name} is flat: its Jacobian vanishes everywhere")
@@ -90,7 +90,13 @@ def diagnose(patches: Sequence[Patch]) -> Iterator[Diagnostics]:
                 f"{name} is folded: its Jacobian changes sign (from {least:.3g} to {most:.3g}), "
                 f"for example near {format_point(np.array(facts.fold.where))}"
             )
-        yield facts
+        if facts.fold:
+            notices.warn(
+                "patch %d is folded in a tiny part near %s, where its Jacobian has the other sign, "
+                "by %.2g %% of its largest value; the solution is less accurate there",
+                *(p + 1, format_point(np.array(facts.fold.where)), 100 * facts.fold.depth),
+            )
+    return found
 
 
 def examine(patches: Sequence[Patch]) -> list[Diagnostics]:
@@ -254,19 +260,20 @@ def _descend(patch: Patch, rules: list[Rule], sample: int, sign: int) -> tuple[f
     index = np.unravel_index(sample, [len(axis) for axis in axes])
     for _ in range(3):
         centre = [axis[i] for axis, i in zip(axes, index, strict=True)]
-        axes = [
-            np.append(
-                np.linspace(axis[max(i - 2, 0)], axis[min(i + 2, len(axis) - 1)], 12), axis[i]
-            )
-            for axis, i in zip(axes, index, strict=True)
-        ]
-        axes = [np.unique(axis) for axis in axes]
+        axes = [_zoomed(axis, int(i)) for axis, i in zip(axes, index, strict=True)]
         determinant = patch.on_grid(axes).determinant
         index = np.unravel_index((sign * determinant).argmin(), determinant.shape)
         where = [axis[i] for axis, i in zip(axes, index, strict=True)]
         if where == centre and sign * determinant[index] > np.ptp(determinant):
             break  # the sample was the minimum, and is far from 0
     return float(determinant[index]), np.array(where)
+
+
+def _zoomed(axis: Array, i: int) -> Array:
+    """Sample i, and finer ones that reach two samples to each side of it."""
+    return np.union1d(
+        np.linspace(axis[max(i - 2, 0)], axis[min(i + 2, len(axis) - 1)], 12), axis[i]
+    )
 
 
 def _is_orthogonal(frame: Frame, exempt: np.ndarray | bool) -> np.ndarray:

@@ -40,13 +40,11 @@ def cut(patch: Patch, direction: int, places: Sequence[float]) -> list[Patch]:
     for low, high in itertools.pairwise([0.0, *places, 1.0]):
         missing = p - np.count_nonzero(rest.bases[direction].knots == high)
         rest = with_knots(rest, direction, [high] * int(missing))
-        knots, layers = rest.bases[direction].knots, np.arange(rest.bases[direction].size)
+        knots = rest.bases[direction].knots
         inner = (knots[(knots > low) & (knots < high)] - low) / (high - low)
         own, last = np.concatenate([np.zeros(p + 1), inner, np.ones(p + 1)]), len(inner) + p
-        parts.append(
-            with_basis(patch, direction, own, rest.net.take(layers[: last + 1], direction + 1))
-        )
-        rest = with_basis(
-            patch, direction, knots[last:], rest.net.take(layers[last:], direction + 1)
-        )
+        head = np.split(rest.net, [last + 1], direction + 1)[0]
+        tail = np.split(rest.net, [last], direction + 1)[1]
+        parts.append(with_basis(patch, direction, own, head))
+        rest = with_basis(patch, direction, knots[last:], tail)
     return parts

@@ -12,7 +12,7 @@ import numpy as np
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Rule
-from sgmpi.geometry.patches.batches import PatchBatch, batches, bounding_boxes
+from sgmpi.geometry.patches.batches import PatchBatch, batches, bounding_boxes, grid_points
 from sgmpi.geometry.patches.boxes import BoxTree
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.patch import Patch
@@ -88,7 +88,7 @@ class _Seeds:
         self.patch, self._per_direction = patch, round(count ** (1 / patch.dimension))
 
     @cached_property
-    def _axes(self) -> list[Array]:
+    def axes(self) -> list[Array]:
         return [
             Rule.gauss(b.breaks, max(b.degree, self._per_direction // (len(b.breaks) - 1))).points
             for b in self.patch.bases
@@ -96,7 +96,7 @@ class _Seeds:
 
     @cached_property
     def samples(self) -> Array:
-        return self.patch.on_grid(self._axes, gradient=False).x.reshape(self.patch.dimension, -1)
+        return self.patch.on_grid(self.axes, gradient=False).x.reshape(self.patch.dimension, -1)
 
     @cached_property
     def _tree(self) -> Any:
@@ -110,10 +110,6 @@ class _Seeds:
             return self._tree.query(points.T, [rank])[1][:, 0]
         squares = (((self.samples - point[:, None]) ** 2).sum(0) for point in points.T)
         return np.array([np.argpartition(row, rank - 1)[rank - 1] for row in squares])
-
-    def parameters(self, samples: Indices) -> Array:
-        places = np.unravel_index(samples, [len(axis) for axis in self._axes])
-        return np.array([axis[place] for axis, place in zip(self._axes, places, strict=True)])
 
 
 class _Search:
@@ -152,9 +148,8 @@ class _Search:
                 rank = int((self._seeds(p).samples.shape[1] // 2) ** power)
                 if (p, rank) not in tried:
                     tried.add((p, rank))
-                    starts.append(
-                        (p, index, self._seeds(p).neighbour(self._points[:, index], rank))
-                    )
+                    samples = self._seeds(p).neighbour(self._points[:, index], rank)
+                    starts.append((p, index, samples))
             self._descend(starts)
 
     def _descend(self, starts: list[tuple[int, Indices, Indices]]) -> None:
@@ -163,7 +158,7 @@ class _Search:
             owners, indices, samples = zip(*(starts[i] for i in batch.members), strict=True)
             index = np.concatenate(indices)
             rows = np.arange(len(batch)).repeat([len(each) for each in indices])
-            seeds = [self._seeds(p).parameters(own) for p, own in zip(owners, samples, strict=True)]
+            seeds = list(map(grid_points, (self._seeds(p).axes for p in owners), samples))
             found, gap = project(batch, rows, self._points[:, index], np.hstack(seeds), self._exact)
             by_gap = np.argsort(gap, kind="stable")
             best = by_gap[np.unique(index[by_gap], return_index=True)[1]]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sgmpi.base import splines
 from sgmpi.base.arrays import Array
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.base.splines import Basis, Rule
 from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.knots import clamped
@@ -46,7 +46,7 @@ class Patch:
 
     @classmethod
     def checked(cls, degrees: Sequence[int], knots: Sequence[ArrayLike], net: ArrayLike) -> "Patch":
-        """The patch of data from outside: a planar net may be in space.
+        """The patch of data from outside.
 
         Knots may be on any interval, unclamped, or without their two ends.
         """
@@ -66,15 +66,15 @@ class Patch:
             )
         bases = []
         for k, (degree, vector, _) in enumerate(zip(degrees, knots, net.shape[1:], strict=True), 1):
-            try:
+            with prefixed(f"direction {k}: "):
                 basis, layers = clamped(
                     int(degree), np.array(vector, dtype=float).ravel(), np.rollaxis(net, k)
                 )
-            except InputError as error:
-                raise InputError(f"direction {k}: {error}") from None
             bases.append(basis)
             net = np.rollaxis(layers, 0, k + 1)
-        return cls(tuple(bases), np.ascontiguousarray(_filling_net(net)))
+        if len(net) - 1 != len(bases):
+            raise InputError(f"a patch with {len(bases)} directions has {len(net) - 1} coordinates")
+        return cls(tuple(bases), np.ascontiguousarray(net))
 
     @property
     def dimension(self) -> int:
@@ -89,19 +89,9 @@ class Patch:
         return self.net[:-1] / self.net[-1]
 
     @cached_property
-    def diameter(self) -> float:
-        """The diagonal of the control points' bounding box."""
-        return float(np.linalg.norm(np.ptp(self.control_points.reshape(self.dimension, -1), 1)))
-
-    @cached_property
     def knot_key(self) -> tuple[bytes, ...]:
         """Equal for patches with the same knots. As these are clamped, they tell the degrees."""
         return tuple(basis.knots.tobytes() for basis in self.bases)
-
-    def transposed(self, directions: Sequence[int]) -> "Patch":
-        """The same domain, with the parametric directions taken in another order."""
-        net = self.net.transpose(0, *(k + 1 for k in directions))
-        return Patch(tuple(self.bases[k] for k in directions), np.ascontiguousarray(net))
 
     def on_grid(self, axes: Sequence[Array], gradient: bool = True) -> Frame:
         tables = [basis.tabulate(axis) for basis, axis in zip(self.bases, axes, strict=True)]
@@ -115,18 +105,3 @@ class Patch:
         """The frame at parametric points of shape (d, count)."""
         tables = [basis.tabulate(row) for basis, row in zip(self.bases, parameters, strict=True)]
         return Frame(splines.at_points(tables, self.net))
-
-
-def _filling_net(net: Array) -> Array:
-    """The net with as many coordinates as directions; a constant z is dropped."""
-    dimension, coordinates = net.ndim - 1, len(net) - 1
-    if (dimension, coordinates) == (2, 3):
-        extent = np.ptp((net[:-1] / net[-1]).reshape(3, -1), axis=1)
-        if extent[2] > 1e-10 * extent.max():
-            raise InputError(
-                "the patch is a surface in 3D; sgmpi needs a region of the xy-plane or a volume"
-            )
-        return net[[0, 1, 3]]
-    if coordinates != dimension:
-        raise InputError(f"a patch with {dimension} directions has {coordinates} coordinates")
-    return net

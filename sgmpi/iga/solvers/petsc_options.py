@@ -39,7 +39,7 @@ def warn_before_solving(given: Iterable[str]) -> None:
             f"solver.petsc_options: {_listed(early)} can act only when PETSc starts or ends; "
             "use the environment variable PETSC_OPTIONS"
         )
-    if _names_a_file():
+    if any(word.startswith("-options_file") for word in _words()):
         return
     if unnamed := _unnamed():
         notices.warn(
@@ -91,10 +91,6 @@ def _words() -> list[str]:
 def _in_the_environment() -> list[str]:
     words = _words()
     return [name for name in _database() if f"-{name}" in words] if words else []
-
-
-def _names_a_file() -> bool:
-    return any(word.startswith("-options_file") for word in _words())
 
 
 def _unnamed() -> dict[str, str | None]:

@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -16,22 +16,17 @@ from sgmpi.base.errors import RunError
 from sgmpi.base.splines import Basis
 from sgmpi.base.team import Team
 from sgmpi.iga.spaces.space import Spaces
+from sgmpi.model.blackbox.command import Command
+from sgmpi.model.blackbox.plugin import Plugin
 from sgmpi.parallel import signals
 
 _REPLY_KEYS = ("functionals", "grid", "dofs", "iterations")
 
 
-class BlackBox(Protocol):
-    def check(self) -> None:
-        """Refuse it now if it cannot be started."""
-
-    def __call__(self, request: dict[str, Any]) -> Any: ...
-
-
 @dataclass(frozen=True, eq=False)
 class BlackBoxSolver:
     fingerprint: str
-    box: BlackBox
+    box: Plugin | Command
     request: dict[str, Any]
     """All of a request but the level."""
     spaces: Spaces

@@ -7,9 +7,9 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import IO, Any
 
 from sgmpi.base import cleanup
@@ -41,11 +41,7 @@ class Command:
 
     def __call__(self, request: dict[str, Any]) -> Any:
         # Files, not pipes: a program that leaves a child behind cannot keep us waiting on them.
-        with (
-            tempfile.TemporaryFile() as given,
-            tempfile.TemporaryFile() as out,
-            tempfile.TemporaryFile() as err,
-        ):
+        with TemporaryFile() as given, TemporaryFile() as out, TemporaryFile() as err:
             given.write(json.dumps(request).encode() + b"\n")
             given.seek(0)
             status = self._run(self._expanded(request["level"]), given, out, err)
@@ -59,9 +55,8 @@ class Command:
         return _reply(output)
 
     def _expanded(self, level: list[int]) -> list[str]:
-        values = {"{python}": sys.executable} | {
-            f"{{level{k}}}": str(n) for k, n in enumerate(level, 1)
-        }
+        values = {f"{{level{k}}}": str(n) for k, n in enumerate(level, 1)}
+        values["{python}"] = sys.executable
         return [
             re.sub(r"\{\w+\}", lambda m: values.get(m[0], m[0]), word) for word in self.arguments
         ]

@@ -48,18 +48,16 @@ class Plugin:
     @cached_property
     def _module(self) -> Any:
         source = self._parts[0]
-        path = self.folder / Path(source).expanduser()
-        if source.endswith(".py") and not path.is_file():
+        path, is_file = self.folder / Path(source).expanduser(), source.endswith(".py")
+        if is_file and not path.is_file():
             raise InputError(f"solver.plugin: there is no file {path}")
         # As for a script, the files beside it can be imported.
-        folder = str(path.parent if source.endswith(".py") else self.folder)
+        folder = str(path.parent if is_file else self.folder)
         if folder not in sys.path:
             sys.path.append(folder)
         try:
             with signals.unblocked():
-                return (
-                    _from_file(path) if source.endswith(".py") else importlib.import_module(source)
-                )
+                return _from_file(path) if is_file else importlib.import_module(source)
         except (Exception, SystemExit) as error:
             raise InputError(f"solver.plugin: importing {source} gave {describe(error)}") from error
 

@@ -16,6 +16,7 @@ from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from sgmpi.base.component import Level
+from sgmpi.base.index_sets import moved
 
 # The largest ρ of a tail, which would be infinite at 1. It is then five times its first term.
 _SLOWEST_DECAY = 0.8
@@ -83,8 +84,8 @@ def _too_coarse(sizes: Mapping[Level, float], level: Level, along: int) -> tuple
     def is_unresolved(k: int) -> bool:
         # The set may be thin out there: go back along the ray to where both are known.
         for position in range(level[along], floor[along], -1):
-            first = _moved(_moved(level, along, position), k, floor[k])
-            second = _moved(first, k, floor[k] + 1)
+            first = moved(moved(level, along, position), k, floor[k])
+            second = moved(first, k, floor[k] + 1)
             if second in sizes:
                 return sizes[second] > _UNRESOLVED * sizes[first]
         return False
@@ -108,12 +109,8 @@ def _along(last: float, before: float | None, third: float | None, rate: float) 
 
 def _first_order(sizes: Mapping[Level, float], level: Level, along: int) -> Prediction:
     """The next surplus, if none of the ray's does more than halve with each level."""
-    ray = (_moved(level, along, n) for n in range(level[along], -1, -1))
+    ray = (moved(level, along, n) for n in range(level[along], -1, -1))
     return Prediction(max(sizes.get(each, 0) / 2**n for n, each in enumerate(ray, 1)), 0.5)
-
-
-def _moved(level: Level, k: int, entry: int) -> Level:
-    return (*level[:k], entry, *level[k + 1 :])
 
 
 def _ratio(newer: float, older: float) -> float:

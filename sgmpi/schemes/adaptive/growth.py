@@ -19,6 +19,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from sgmpi.base import index_sets
+from sgmpi.base.arrays import grouped
 from sgmpi.base.component import Level
 from sgmpi.schemes.adaptive import extrapolation
 from sgmpi.schemes.adaptive.extrapolation import Prediction
@@ -173,11 +174,9 @@ class AdaptiveScheme:
 
     def _solve_in_stages(self, state: Growth, levels: list[Level]) -> str | None:
         """In batches that double the unknowns, so that a limit can stop a large start."""
-        stages: dict[int, list[Level]] = {}
         totals = itertools.accumulate(map(self.oracle.cost, levels))
-        for level, total in zip(levels, totals, strict=True):
-            stages.setdefault((total // _FIRST_STAGE).bit_length(), []).append(level)
-        for batch in stages.values():
+        for stage in grouped((total // _FIRST_STAGE).bit_length() for total in totals).values():
+            batch = [levels[i] for i in stage]
             if state.sizes and (refusal := self.oracle.refusal(batch)):
                 return refusal
             self._solve(state, batch)

@@ -128,10 +128,8 @@ class _Oracle:
             return surplus_norms(
                 self._manager, case.solver, case.domain, case.mesh_rules, batch, floor, goal == "h1"
             ).tolist()
-        values = {
-            k: case.quantities_of_interest[goal].value(c.outcome.functionals)
-            for k, c in self._solved.items()
-        }
+        wanted = case.quantities_of_interest[goal]
+        values = {k: wanted.value(c.outcome.functionals) for k, c in self._solved.items()}
         return [
             abs(index_sets.combine(index_sets.surplus(level, floor), values)) for level in batch
         ]

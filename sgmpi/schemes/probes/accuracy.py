@@ -25,11 +25,9 @@ def singular_order(case: Case, goal: str) -> float:
     """The rate to which the worst corner, or a point source, can slow a goal down."""
     if not case.problem:
         return math.inf
-    exponents = [c.exponent for c in find_corners(case.problem) if c.exponent < 0.99]
-    if not (exponents or case.problem.point_sources):
-        return math.inf
     # Where the energy is infinite, the goals that have a value converge at first order.
-    exponent = min(each or 0.5 for each in exponents or [0.5])
+    exponents = [c.exponent or 0.5 for c in find_corners(case.problem) if c.exponent < 0.99]
+    exponent = min(exponents, default=0.5 if case.problem.point_sources else math.inf)
     kind = next((table.type for table in case.config.functional if table.name == goal), goal)
     return exponent if kind in ("h1", "point", case.equation.resultant) else 2 * exponent
 

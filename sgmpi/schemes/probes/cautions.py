@@ -19,7 +19,7 @@ from sgmpi.iga.operators.lifting import corner_spike
 from sgmpi.model import wellposed
 from sgmpi.model.case import Case
 from sgmpi.schemes.probes.corners import find_corners
-from sgmpi.schemes.probes.features import Need, hidden_levels, layer_levels
+from sgmpi.schemes.probes.features import hidden_levels, layer_levels
 from sgmpi.schemes.probes.jumps import find_jumps
 
 # The corners are probed on grids of at most so many levels above the coarsest, which is cheap; the
@@ -33,8 +33,8 @@ _AUTO = "or give scheme.tolerance in place of the level, and sgmpi chooses the m
 def cautions(case: Case, combination: Combination) -> list[str]:
     if not case.problem:
         return []
-    found = list(_missed_data(case, case.problem, combination))
-    return found + list(_polluted_corners(case, case.problem, combination))
+    checks = _missed_data, _polluted_corners
+    return [warning for check in checks for warning in check(case, case.problem, combination)]
 
 
 def doubt(case: Case, warned: bool) -> str:
@@ -58,10 +58,8 @@ def _missed_data(
                 f"{jump.key} jumps inside the elements, as at {format_point(jump.point)}, so the "
                 f"result may be far off; put a knot there with geometry.split, {_AUTO}"
             )
-    needs: list[Need] = [*hidden_levels(case.spaces, problem, quick=True)]
-    for level, key, what in sorted(
-        [*needs, *layer_levels(case.spaces, problem)], key=lambda n: -sum(n.level)
-    ):
+    needs = [*hidden_levels(case.spaces, problem, quick=True), *layer_levels(case.spaces, problem)]
+    for level, key, what in sorted(needs, key=lambda need: -sum(need.level)):
         if key not in said and not any(all(map(operator.le, level, own)) for own in combination):
             said.add(key)
             yield (
@@ -78,10 +76,7 @@ def _polluted_corners(
     harm = "are off at the corners of thin grids, which slows convergence, and makes gradients"
     harm += " and fluxes there worse with each level"
     if not problem.anchored and not problem.homogeneous:
-        if (
-            max(_pollution(case, combination, data) for data in problem.fixed.values())
-            > _NOTICEABLE
-        ):
+        if any(_pollution(case, combination, g) > _NOTICEABLE for g in problem.fixed.values()):
             yield f'the projected Dirichlet data {harm}; set discretization.dirichlet = "anchored"'
     elif stiff := _stiff_sides(problem):
         fixed = next(iter(problem.fixed.values()), {})
@@ -111,7 +106,7 @@ def _pollution(case: Case, combination: Combination, data: Mapping[Facet, Datum]
     assert case.problem
     floor, worst = index_sets.coarsest(combination), 0.0
     for k, top in enumerate(index_sets.finest(combination)):
-        probe = (*floor[:k], min(floor[k] + _PROBE_DEPTH, top), *floor[k + 1 :])
+        probe = index_sets.moved(floor, k, min(floor[k] + _PROBE_DEPTH, top))
         whole = GalerkinDiscretization(case.spaces.at(probe), case.problem, Team())
         with suppress(InputError):  # data that have no value at a corner cannot be anchored
             worst = max(worst, corner_spike(whole, data) * 2 ** (top - floor[k]))

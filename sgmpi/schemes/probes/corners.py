@@ -7,6 +7,7 @@ like sides at the inner angle ω, α = π/ω; between a Dirichlet side and anoth
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,18 +47,16 @@ class _Wedge(NamedTuple):
     signs: dict[int, int]
 
 
-def find_corners(problem: BoundaryValueProblem) -> list[Corner]:
+@lru_cache(maxsize=1)
+def find_corners(problem: BoundaryValueProblem) -> Sequence[Corner]:
+    """Kept, as several probes ask for them."""
     candidates = [*_at_cells(problem), *_at_knots(problem)]
     angles = iter(_angles(problem.domain.patches, [w for wedges, _ in candidates for w in wedges]))
     corners = (
         _corner(problem, wedges, sides, [next(angles) for _ in wedges])
         for wedges, sides in candidates
     )
-    return [corner for corner in corners if corner]
-
-
-def _has_several_materials(problem: BoundaryValueProblem, wedges: list[_Wedge]) -> bool:
-    return len({problem.materials[wedge.patch].coefficients for wedge in wedges}) > 1
+    return tuple(filter(None, corners))
 
 
 def _at_cells(problem: BoundaryValueProblem) -> Iterator[tuple[list[_Wedge], list[Facet]]]:
@@ -101,14 +100,11 @@ def _at_knots(problem: BoundaryValueProblem) -> Iterator[tuple[list[_Wedge], lis
         normal, end = facet.side
         for k, basis in enumerate(domain.patches[facet.patch].bases):
             # A doubled control point can put a corner at a knot that is C1.
-            for knot in (
-                basis.breaks[basis.multiplicities >= basis.degree - 1][1:-1] if k != normal else ()
-            ):
+            kinks = basis.breaks[basis.multiplicities >= basis.degree - 1][1:-1]
+            for knot in kinks if k != normal else ():
                 at = {normal: float(end), k: float(knot)}
-                yield (
-                    [_Wedge(facet.patch, at, {normal: 1 - 2 * end, k: s}) for s in (-1, 1)],
-                    [facet] * 2,
-                )
+                wedges = [_Wedge(facet.patch, at, {normal: 1 - 2 * end, k: s}) for s in (-1, 1)]
+                yield wedges, [facet] * 2
 
 
 def _corner(
@@ -119,7 +115,7 @@ def _corner(
 ) -> Corner | None:
     angle, point = max(sum(each for each, _ in measured), 1e-3), measured[0][1]
     exponent, cause = math.inf, ""
-    if _has_several_materials(problem, wedges):
+    if len({problem.materials[wedge.patch].coefficients for wedge in wedges}) > 1:
         straight = all(
             abs(each % (math.pi / 2) - math.pi / 4) > math.pi / 4 - _STRAIGHT
             for each, _ in measured
@@ -148,11 +144,9 @@ def _between(
     # A plane of symmetry doubles the angle, and so, in effect, does a change of type.
     angle *= 1 + (counts[0] != counts[1])
     if abs(angle - math.pi) < _STRAIGHT and (counts[0] == counts[1] or mirrored):
-        return (
-            (math.inf, "")
-            if first == second or mirrored
-            else (1.0 + bool(counts[0]), "a change of the boundary data")
-        )
+        if first == second or mirrored:
+            return math.inf, ""
+        return 1.0 + bool(counts[0]), "a change of the boundary data"
     exponent = math.pi / angle * problem.equation.traits.corner_factor
     if counts[0] != counts[1] and not mirrored:
         return exponent, problem.equation.traits.mixed_corner

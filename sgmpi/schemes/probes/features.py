@@ -110,9 +110,8 @@ def layer_levels(spaces: Spaces, problem: BoundaryValueProblem) -> set[Need]:
     """Levels that see the lengths of the geometry and of the reaction."""
     d, needs = problem.domain.dimension, set()
     keys = (material.reaction.key for material in problem.materials)
-    for (own, _, key), patches in grouped(
-        zip(spaces.refinements, spaces.colours, keys, strict=True)
-    ).items():
+    alike = grouped(zip(spaces.refinements, spaces.colours, keys, strict=True))
+    for (own, _, key), patches in alike.items():
         found, patch = Lengths(*_all_lengths(problem)[:, patches]), patches[0]
         reasons = [
             (found.end_effects, "the geometry", "is slender, with short zones at its ends"),
@@ -181,14 +180,11 @@ def feature_knots(values: Array, noise: float, axis: int) -> Array:
     knots = [np.zeros(0)]
     for n in range(_COARSEST + 2, depth + 1):
         stride = 2 ** (depth - n)
-        own, coarser = (
-            sizes[stride :: 2 * stride],
-            np.pad(sizes[2 * stride :: 4 * stride], 1, "edge"),
-        )
+        own = sizes[stride :: 2 * stride]
+        coarser = np.pad(sizes[2 * stride :: 4 * stride], 1, "edge")
         nearby = np.maximum.reduce([coarser[:-2], coarser[1:-1], coarser[2:]]).repeat(2)
-        (rising,) = np.nonzero(
-            own > np.maximum(_RISE * nearby, max(noise, _FAINT * own.max(), _NEGLIGIBLE))
-        )
+        least = max(noise, _FAINT * own.max(), _NEGLIGIBLE)
+        (rising,) = np.nonzero(own > np.maximum(_RISE * nearby, least))
         # Each coarser depth gets its knots around the feature too, so that the widths vary gently.
         for coarse in range(n + 1) if rising.size else ():
             nearest = np.round((2 * rising + 1) / 2 ** (n - coarse))

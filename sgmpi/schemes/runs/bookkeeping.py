@@ -1,7 +1,6 @@
 """What runs and studies share: where the output goes, the checkpoints, the record of the job."""
 
 import json
-import logging
 import os
 import platform
 import sys
@@ -23,8 +22,6 @@ from sgmpi.parallel import startup
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import atomic
 from sgmpi.results.checkpoint import Checkpoints
-
-_log = logging.getLogger("sgmpi")
 
 
 def output_path(case: Case, given: str | os.PathLike[str] | None, by_default: bool) -> Path | None:
@@ -49,7 +46,7 @@ def running(
     case.solver.check()
     if case.solver.backend == "scipy":
         alone = "" if startup.mpi() else ", in one process, as there is no MPI either"
-        _log.info("PETSc is not installed: solving with the embedded SciPy solver%s", alone)
+        notices.log.info("PETSc is not installed: solving with the embedded SciPy solver%s", alone)
     settings = case.config.checkpoint
     if resume and not (output and settings.enabled):
         raise InputError("resuming needs an output file, and checkpoint.enabled = true")
@@ -64,16 +61,13 @@ def running(
         manager.close_checkpoints()
         checkpoints.remove()
     if outputs:
-        _log.info("wrote %s", ", ".join(map(str, outputs)))
+        notices.log.info("wrote %s", ", ".join(map(str, outputs)))
 
 
 def component_row(component: Component) -> dict[str, Any]:
+    hidden = ("outcome", "functionals", "sketch", "indicators", "team")
     columns = vars(component) | vars(component.outcome)
-    return {
-        key: value
-        for key, value in columns.items()
-        if key not in ("outcome", "functionals", "sketch", "indicators", "team")
-    }
+    return {key: value for key, value in columns.items() if key not in hidden}
 
 
 def warn_of_fallbacks(manager: Manager) -> None:
@@ -82,7 +76,7 @@ def warn_of_fallbacks(manager: Manager) -> None:
         TOO_THIN: "a direct solver would lose digits in the very thin elements of {}: CG took over",
     }
     for method, message in messages.items():
-        if levels := [c.level for c in manager.all_components if c.outcome.method == method]:
+        if levels := [c.level for c in manager.solved.values() if c.outcome.method == method]:
             notices.warn(message.format(f"{len(levels)} component(s), such as {min(levels)}"))
 
 

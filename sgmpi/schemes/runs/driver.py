@@ -3,11 +3,11 @@
 import math
 from pathlib import Path
 
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.config.schema import Scheme
 from sgmpi.model import scheme_table as schemes
 from sgmpi.model.case import Case
-from sgmpi.model.values import needs_fields
+from sgmpi.model.goals import FieldQuantity
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import run_file, vtk
@@ -25,12 +25,8 @@ def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Resu
     with bookkeeping.running(case, manager, output, resume, also=[vtk_file] if vtk_file else []):
         result = report.collect(follow(case, scheme, manager), scheme, manager)
         if vtk_file:
-            vtk.write(
-                vtk_file,
-                result.grid,
-                result.functionals,
-                [s.orientation for s in case.domain.diagnostics],
-            )
+            signs = [facts.orientation for facts in case.domain.diagnostics]
+            vtk.write(vtk_file, result.grid, result.functionals, signs)
         if output:
             run_file.write(output, result)
     return result
@@ -43,9 +39,9 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     grid_bytes = 8 * points * (d + m) * (4 * m if output.vtk else 1)
     by_norm = scheme.type == "adaptive" and scheme.goal not in case.names
     shown = bool(case.grid or output.coefficients)
-    hold = case.solver.has_fields and (
-        shown or bool(case.exact) or by_norm or needs_fields(case) or scheme.type == "auto"
-    )
+    nonlinear = any(isinstance(q, FieldQuantity) for q in case.quantities_of_interest.values())
+    wanted = shown or bool(case.exact) or by_norm or nonlinear or scheme.type == "auto"
+    hold = case.solver.has_fields and wanted
     count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)
     sketch = () if shown else (patches, *[count] * d)
     dynamic = case.config.parallel.schedule == "dynamic"
@@ -72,10 +68,8 @@ def vtk_path(case: Case, output: Path | None) -> Path | None:
 def _timings(case: Case) -> dict[tuple[int, ...], float]:
     if not (name := case.config.parallel.timings):
         return {}
-    try:
+    with prefixed("parallel.timings: "):
         table = run_file.read(Path(name), with_fields=False).components
         if (entries := table["level"].shape[1]) != case.colours:
             raise InputError(f"{name}: its levels have {entries} entries, not {case.colours}")
-    except InputError as error:
-        raise InputError(f"parallel.timings: {error}") from None
     return dict(zip(map(tuple, table["level"].tolist()), table["seconds"].tolist(), strict=True))

@@ -48,9 +48,8 @@ def _columns(case: Case, patch: int, frame: Frame, fields: Array) -> dict[str, A
         gradient = frame.gradients(slopes)
         columns["gradient"] = gradient[own]
         columns |= {"singular": frame.singular} if len(value) > 1 else {}
-        columns |= (
-            case.problem.materials[patch].derived(frame.x, value, gradient) if case.problem else {}
-        )
+        if case.problem:
+            columns |= case.problem.materials[patch].derived(frame.x, value, gradient)
     if slopes and case.exact:
         # Not checked for NaN: the grid may well hit the point where `exact` is singular.
         errors = [v - u.function(*frame.x) for v, u in zip(value, case.exact.value, strict=True)]

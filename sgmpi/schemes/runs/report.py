@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from sgmpi.base.arrays import Array
-from sgmpi.base.component import Level, Term
+from sgmpi.base.component import Level
 from sgmpi.base.index_sets import Combination
 from sgmpi.config.schema import Scheme
 from sgmpi.iga.fields.spline_sum import SplineSum
@@ -17,6 +17,7 @@ from sgmpi.model.case import Case
 from sgmpi.model.values import functional_values
 from sgmpi.parallel import teams
 from sgmpi.parallel.manager import Manager
+from sgmpi.parallel.measuring import Sum
 from sgmpi.results.result import Columns, Result, from_rows
 from sgmpi.schemes.runs import bookkeeping, reductions
 
@@ -69,16 +70,14 @@ def collect(found: SchemeResult, scheme: Scheme, manager: Manager) -> Result:
 
 def _table(manager: Manager, rows: Sequence[tuple[Case, Level, dict[str, Any]]]) -> Columns:
     solved = {case: manager.components(case.solver) for case in {case for case, _, _ in rows}}
-    shared = any(component.team > 1 for component in manager.all_components)
-    return from_rows(
-        [
-            bookkeeping.component_row(solved[case][level])
-            | ({"team": solved[case][level].team} if shared else {})
-            | more
-            | {"predicted": manager.predicted.get((case.solver.fingerprint, level), math.nan)}
-            for case, level, more in rows
-        ]
-    )
+    shared = any(component.team > 1 for component in manager.solved.values())
+    table = []
+    for case, level, more in rows:
+        component = solved[case][level]
+        row = bookkeeping.component_row(component) | ({"team": component.team} if shared else {})
+        predicted = manager.predicted.get((case.solver.fingerprint, level), math.nan)
+        table.append(row | more | {"predicted": predicted})
+    return from_rows(table)
 
 
 def _advice_on_teams(found: SchemeResult, manager: Manager) -> dict[str, str]:
@@ -96,7 +95,7 @@ def _advice_on_teams(found: SchemeResult, manager: Manager) -> dict[str, str]:
 def _ranks(manager: Manager) -> Columns:
     table = {"predicted": np.zeros(manager.ranks), "measured": np.zeros(manager.ranks)}
     for key, predicted in manager.predicted.items():
-        component = manager.component(key)
+        component = manager.solved[key]
         members = slice(component.rank, component.rank + component.team)
         table["predicted"][members] += predicted / component.team
         table["measured"][members] += component.seconds
@@ -105,8 +104,7 @@ def _ranks(manager: Manager) -> Columns:
 
 def _spline_sum(case: Case, manager: Manager, combination: Combination) -> SplineSum:
     fields = manager.fields(case.solver, combination)
-    terms = [Term(c, level, fields[level]) for level, c in combination.items()]
-    return SplineSum.of(case.spaces, terms)
+    return SplineSum.of(case.spaces, Sum.of(case.solver, combination, fields).terms)
 
 
 def _sketch(case: Case, manager: Manager, combination: Combination) -> Array | None:

@@ -40,16 +40,12 @@ def indicator(
 
 def _gains(layer: list[Level], values: Mapping[Level, float], k: int) -> dict[int, float]:
     """What the last refinement along k changed, by its level, where k is the finest direction."""
-    below = {
-        level: (*level[:k], level[k] - 1, *level[k + 1 :])
-        for level in layer
-        if level[k] == max(level)
-    }
-    return {
-        level[k]: abs(values[level] - values[lower])
-        for level, lower in below.items()
-        if lower in values
-    }
+    gains = {}
+    for level in layer:
+        lower = index_sets.moved(level, k, level[k] - 1)
+        if level[k] == max(level) and lower in values:
+            gains[level[k]] = abs(values[level] - values[lower])
+    return gains
 
 
 def _is_steady(gains: dict[int, float], order: float) -> bool:

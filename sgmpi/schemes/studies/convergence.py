@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.base import index_sets
+from sgmpi.base.arrays import grouped
 from sgmpi.iga.fields.norms import norm_rules
 from sgmpi.model.values import functional_values
 from sgmpi.parallel.manager import Manager
@@ -32,10 +33,8 @@ def error_rows(design: Design, manager: Manager) -> list[Row]:
     assert truth is not None
     rows: dict[int, Row] = {}
     # Members that share their grading are measured in one pass, on one grid.
-    groups = defaultdict(list)
-    for i, member in enumerate(design.members):
-        groups[tuple(each.grading for each, _ in member.case.spaces.coloured)].append(i)
-    for indices in groups.values():
+    gradings = (tuple(r.grading for r, _ in m.case.spaces.coloured) for m in design.members)
+    for indices in grouped(gradings).values():
         members = [design.members[i] for i in indices]
         case = max((member.case for member in members), key=lambda case: labels(case)["degree"])
         finest = index_sets.finest(level for member in members for level in member.combination)
@@ -80,11 +79,9 @@ def _row(member: Approximation, manager: Manager, errors: Any, accuracy: Any, si
 
 def rate_rows(design: Design, errors: list[Row]) -> list[Row]:
     """One row for each discretization and scheme, fitted over all of its levels."""
-    series = defaultdict(list)
-    for member, row in zip(design.members, errors, strict=True):
-        series[member.case, member.scheme].append(row)
     fits = []
-    for (case, scheme), rows in series.items():
+    for (case, scheme), members in grouped((m.case, m.scheme) for m in design.members).items():
+        rows = [errors[i] for i in members]
         d, levels = case.colours, [row["level"] for row in rows]
         fit = labels(case) | {"scheme": scheme}
         for norm in NORMS:

@@ -47,13 +47,10 @@ class Design:
     @property
     def requests(self) -> list[Request]:
         """Every component, once."""
-        pairs = [
-            request for member in self.members + self.references for request in member.requests
-        ]
+        pairs = [pair for member in self.members + self.references for pair in member.requests]
         pairs += [(case.solver, level) for case in self.variants for level in self.box]
-        return list(
-            {(solver.fingerprint, level): (solver, level) for solver, level in pairs}.values()
-        )
+        distinct = {(solver.fingerprint, level): (solver, level) for solver, level in pairs}
+        return list(distinct.values())
 
 
 def labels(case: Case) -> dict[str, Any]:
@@ -94,9 +91,9 @@ def _discretizations(table: Study, given: Discretization) -> list[Discretization
     for key in ("degrees", "regularities", "gradings", "cores"):
         if getattr(table, key) == []:
             raise InputError(f"study.{key}: the list is empty")
-    sweep: list = (
-        [1 + step / 2 for step in range(8)] if table.type == "grading" else [given.grading]
-    )
+    sweep: list = [given.grading]
+    if table.type == "grading":
+        sweep = [1 + step / 2 for step in range(8)]
     pairs = [
         (degree, regularity)
         for degree in (dict.fromkeys(table.degrees) if table.degrees else [given.degree])

@@ -32,14 +32,9 @@ def rows(design: Design, manager: Manager) -> tuple[list[Row], list[Row]]:
         simplex = index_sets.simplex(case.colours, min(design.box[-1]), design.min_level)
         budget = design.table.budget or sum(map(case.solver.unknowns, simplex))
         picked = {design.box[item] for item in dantzig(profits, costs, budget)}
-        surpluses += [
-            labels(case)
-            | {"level": level, "revenue": revenue, "cost": cost, "profit": profit}
-            | {"picked": level in picked}
-            for level, revenue, cost, profit in zip(
-                design.box, revenues, costs, profits, strict=True
-            )
-        ]
+        for level, revenue, cost, profit in zip(design.box, revenues, costs, profits, strict=True):
+            row = {"level": level, "revenue": revenue, "cost": cost, "profit": profit}
+            surpluses.append(labels(case) | row | {"picked": level in picked})
         closed = index_sets.closure(picked, design.min_level)
         sets.append(
             labels(case)

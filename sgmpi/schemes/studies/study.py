@@ -40,11 +40,8 @@ def run_study(case: Case, manager: Manager, output: Path, resume: bool) -> Study
         for warning in warnings:
             notices.warn(warning)
         info = bookkeeping.record(case, case.config, manager) | _description(case, plan)
-        result = StudyResult(
-            dict(zip(names, map(from_rows, tables), strict=True)),
-            from_rows(_component_rows(plan, manager)),
-            info,
-        )
+        named = dict(zip(names, map(from_rows, tables), strict=True))
+        result = StudyResult(named, from_rows(_component_rows(plan, manager)), info)
         study_file.write(output, result)
     return result
 

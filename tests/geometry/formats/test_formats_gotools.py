@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 from part_files import assert_same, g2_object, raw, read
-from problems import wobbly
+from problems import built_in, wobbly
 
 from sgmpi import InputError
 from sgmpi.base import limits
-from sgmpi.geometry.shapes import SHAPES
 
-SQUARE = g2_object(*raw(SHAPES["square"]()), rational=False)
+SQUARE = g2_object(*raw(built_in("square")), rational=False)
 
 
 def in_space(patch, axis, offset):
@@ -26,7 +25,7 @@ def test_several_patches(dimension, header):
 
 def test_curves_beside_the_patches_are_left_out(caplog):
     curve = g2_object([1], [[0, 0, 1, 1]], np.ones((3, 2)))
-    assert_same(read(curve + SQUARE), SHAPES["square"]())
+    assert_same(read(curve + SQUARE), built_in("square"))
     assert "1 of its objects are left out" in caplog.text
     with pytest.raises(InputError, match="is a curve"):
         read(curve)

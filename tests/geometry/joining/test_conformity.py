@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from pieces import box, extruded, multilinear, ring, turned
+from pieces import box, extruded, multilinear, ring, transposed, turned
 
 from sgmpi import InputError
 from sgmpi.geometry.joining.join import join
@@ -144,7 +144,7 @@ def test_rings_that_start_at_other_angles_are_refused(part):
 @pytest.mark.parametrize(
     ("others", "message"),
     [
-        ([UNIT.transposed([1, 0])], "patch 2 is a duplicate of patch 1"),
+        ([transposed(UNIT, [1, 0])], "patch 2 is a duplicate of patch 1"),
         ([box([1, 0], [2, 1]), box([1, 0], [3, 1])], f"three sides .*{LEFT}, {RIGHT} and side 1"),
         ([box([0, 0], [0.5, 1])], "side 1 of patch 1 and side 1 of patch 2 .* overlap"),
     ],

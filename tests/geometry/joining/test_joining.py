@@ -90,7 +90,9 @@ def fan(count):
 def test_one_patch_stays_the_same_object(patch, caplog):
     domain = joined(patch)
     assert domain.patches[0] is patch
-    assert domain.diameter == patch.diameter
+    assert domain.diameter == np.linalg.norm(
+        np.ptp(patch.control_points.reshape(patch.dimension, -1), axis=1)
+    )
     assert domain.colours == (tuple(range(patch.dimension)),)
     assert [label.number for label in domain.boundaries] == [s.number for s in patch.sides]
     assert not caplog.text
@@ -245,7 +247,7 @@ def test_a_split_keeps_the_numbers_and_colours_of_one_patch():
     assert domain.colours == ((0, 1), (0, 1))
     assert domain.patches[1].bases[1].breaks == pytest.approx([0, 1 / 3, 2 / 3, 1])
     assert domain.boundaries[1] == Label(2, None, (facet(1, 2), facet(2, 2)))
-    assert domain.boundaries[3].facets == domain.facets(facet(1, 4)) == (facet(2, 4),)
+    assert domain.boundaries[3].facets == domain.descendants[facet(1, 4)] == (facet(2, 4),)
 
 
 @pytest.mark.parametrize(

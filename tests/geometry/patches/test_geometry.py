@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from pieces import box, diagnosis, shuffled_pieces
-from problems import disk, sector, wobbly
+from pieces import box, diagnosis, shuffled_pieces, transposed
+from problems import built_in, disk, sector, wobbly
 
 from sgmpi import InputError
 from sgmpi.geometry.joining.domain import Cut
@@ -11,7 +11,6 @@ from sgmpi.geometry.joining.join import join
 from sgmpi.geometry.patches.inverse import locate
 from sgmpi.geometry.patches.part import Part
 from sgmpi.geometry.patches.patch import Patch, Side
-from sgmpi.geometry.shapes import SHAPES
 
 
 @pytest.mark.parametrize(
@@ -24,7 +23,7 @@ from sgmpi.geometry.shapes import SHAPES
     ],
 )
 def test_volumes(name, volume):
-    assert diagnosis(SHAPES[name]()).volume == pytest.approx(volume, rel=1e-13)
+    assert diagnosis(built_in(name)).volume == pytest.approx(volume, rel=1e-13)
 
 
 def test_the_horseshoes_volume_is_that_of_pappus():
@@ -32,13 +31,13 @@ def test_the_horseshoes_volume_is_that_of_pappus():
     # 32, and over the quarter disk to 1/3.
     area = 16 - math.pi / 4
     centroid = (1 + 2 * (32 - 1 / 3) / area) / math.sqrt(2)
-    assert diagnosis(SHAPES["horseshoe"]()).volume == pytest.approx(
+    assert diagnosis(built_in("horseshoe")).volume == pytest.approx(
         area * (8 + math.pi * centroid), rel=1e-11
     )
 
 
 def test_structure_is_detected_from_the_numbers():
-    ring, other = diagnosis(SHAPES["thick_quarter_annulus"]()), diagnosis(wobbly(3))
+    ring, other = diagnosis(built_in("thick_quarter_annulus")), diagnosis(wobbly(3))
     assert ring.orthogonal
     assert ring.independent == ({2}, {2}, {0, 1})
     assert not other.orthogonal
@@ -46,7 +45,7 @@ def test_structure_is_detected_from_the_numbers():
 
 
 def test_a_jacobian_may_be_negative_or_vanish_on_the_boundary():
-    assert diagnosis(SHAPES["quarter_annulus"]().transposed([1, 0])).orientation == -1
+    assert diagnosis(transposed(built_in("quarter_annulus"), [1, 0])).orientation == -1
     assert diagnosis(sector()).collapsed == {Side.numbered(1)}
     assert diagnosis(disk()).volume == pytest.approx(math.pi)
 
@@ -92,7 +91,7 @@ def spiral():
 
 
 @pytest.mark.parametrize(
-    "patch", [SHAPES["horseshoe"](), wobbly(2), wobbly(3), sector(), disk(), spiral()]
+    "patch", [built_in("horseshoe"), wobbly(2), wobbly(3), sector(), disk(), spiral()]
 )
 def test_the_inverse_finds_points_inside_and_on_the_boundary(patch):
     parameters = np.random.default_rng(0).uniform(-0.2, 1.2, (patch.dimension, 300)).clip(0, 1)
@@ -102,7 +101,7 @@ def test_the_inverse_finds_points_inside_and_on_the_boundary(patch):
 
 def test_a_point_between_the_horseshoes_legs_is_outside():
     with pytest.raises(InputError, match=r"\(0.5, -0.5, 2\) lies outside"):
-        locate([SHAPES["horseshoe"]()], np.array([[0.5], [-0.5], [2.0]]))
+        locate([built_in("horseshoe")], np.array([[0.5], [-0.5], [2.0]]))
 
 
 @pytest.mark.parametrize("patch", [wobbly(2), wobbly(3), spiral(), sector()])

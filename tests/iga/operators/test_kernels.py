@@ -4,6 +4,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from pieces import transposed
 from problems import TOTAL, several, table, wobbly
 from scipy.interpolate import BSpline
 from scipy.linalg import block_diag
@@ -37,7 +38,7 @@ def divided(fields, weight):
 
 def slow_system(space, patch, with_reaction):
     lines = [space.lines[n] for n in space.line_numbers[patch]]
-    turned = space.domain.patches[patch].transposed(space.directions[patch].tolist())
+    turned = transposed(space.domain.patches[patch], space.directions[patch].tolist())
     axes = [line.rule.points for line in lines]
     homogeneous = dense(turned.bases, axes) @ turned.net.reshape(space.dimension + 1, -1).T
     weight = homogeneous[..., -1:]

@@ -14,7 +14,6 @@ import sgmpi
 from sgmpi.cli import replay
 from sgmpi.cli.cluster.sizing import make_plan
 from sgmpi.cli.summary import summarize
-from sgmpi.config.loading import load
 from sgmpi.plots import overview as run_plots
 
 CORNER = posed("L, f = 1", 1e-6)
@@ -96,7 +95,7 @@ def test_plan_and_job_size_a_small_run_by_its_pilot():
 
 
 def planned(tables):
-    made = make_plan(load(tables)[0], Path("case.toml"), None)
+    made = make_plan(write(tables), {}, None)
     return made, sum(solver.unknowns(level) for solver, level in made.requests)
 
 

@@ -52,14 +52,18 @@ def test_every_scheme_on_three_colours(scheme):
 def test_studies(problem, study, name):
     reference = {} if "exact" in problem else {"reference": {"type": "full", "level": 4}}
     path = write(config("disk", problem=problem, scheme={}, study=study | reference))
-    errors = api.study_with(Supervision(None), path, Path("s.h5"), None, False).tables[name]
+    errors = api.study_with(
+        Supervision(None), api.Invocation(path, Path("s.h5"), None, False)
+    ).tables[name]
     assert errors["l2"][errors["level"] == 3].max() < errors["l2"][errors["level"] == 1].max() / 2
 
 
 def test_a_study_of_optimal_sets():
     study = {"type": "optimal_sets", "box": 2, "budget": 2000}
     path = write(config("disk", problem=EXACT, scheme={}, study=study))
-    tables = api.study_with(Supervision(None), path, Path("s.h5"), None, False).tables
+    tables = api.study_with(
+        Supervision(None), api.Invocation(path, Path("s.h5"), None, False)
+    ).tables
     assert 27 in [len(next(iter(each.values()))) for each in tables.values()]
 
 

@@ -22,7 +22,9 @@ PAPER = ROOT / "configs" / "paper"
 
 def study(path, **overrides):
     settings = {key.replace("__", "."): value for key, value in overrides.items()}
-    return api.study_with(Supervision(None), path, Path("study.h5"), settings, False)
+    return api.study_with(
+        Supervision(None), api.Invocation(path, Path("study.h5"), settings, False)
+    )
 
 
 def smooth(**table):
