@@ -94,9 +94,10 @@ def teams(horseshoe: Sequence[str]) -> Iterator[Row]:
         "ball": full(["geometry.name=ball"], 3, "discretization.subdivisions=9"),
     }
     for name, settings in grids.items():
-        (one, alone), (two, shared) = (
+        # The first run is not counted: it pays for the first use of so much memory.
+        _, (one, alone), (two, shared) = (
             run("unit_source", *settings, "parallel.ranks_per_component=auto", ranks=n)
-            for n in (1, 2)
+            for n in (1, 1, 2)
         )
         if abs(shared.functionals["total"] / alone.functionals["total"] - 1) > 1e-9:
             sys.exit(f"{name}: a team gets another integral")

@@ -24,10 +24,6 @@ def class_representatives(domain: Domain) -> dict[int, tuple[int, int]]:
     return representatives
 
 
-def runs_backwards(domain: Domain, patch: int, k: int, representative: tuple[int, int]) -> bool:
-    return domain.reversed[patch][k] != domain.reversed[representative[0]][representative[1]]
-
-
 def extra_knots(table: schema.Discretization, domain: Domain) -> list[list[Extra]]:
     """By patch and direction. A knot runs through the whole of its class."""
     if not (table.knots or table.layers):

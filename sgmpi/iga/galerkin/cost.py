@@ -191,7 +191,7 @@ class Workload:
             vectors = 22 + 3 * order + 14 * bool(self._stars)
             solver = 8 * m * (vectors * sizes.functions + 10 * sizes.mode_entries)
         form = 8 * sizes.point_entries
-        if self.method is not Method.DOUBLE and form / 2 < COPIED_BYTES:
+        if self.method is Method.SINGLE and form / 2 < COPIED_BYTES:
             form *= 1.5  # with its copy in single precision
         if self.method is Method.REDUCED:
             form += 12 * sizes.reduced_entries  # in both precisions

@@ -92,8 +92,10 @@ class GalerkinSystem:
         if self.team.add(not fits)[0]:
             return None
         reduced, self._reduced, project = self._reduced, None, self.numbering.project
+        # Beside a reduced operator, the full one is applied too rarely to pay for a copy.
+        copy = not reduced and self._stiffness.is_worth_copying
         return Single(
-            MatrixFree(self._stiffness, self._boundary, np.float32),
+            MatrixFree(self._stiffness, self._boundary, np.float32, copy),
             self._schwarz(np.float32),
             reduced and MatrixFree(reduced, self._boundary, np.float32, copy=True),
             lambda x: project(x.astype(float)),

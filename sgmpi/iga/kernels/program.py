@@ -140,8 +140,11 @@ def run_once(name: str, *arguments: Any, calls: int = 1) -> None:
     """Like `Program.kernel` in double precision, but on the spot."""
     library = binding.library()
     assert library
-    table = _table(library.kernel(name), arguments, calls)
-    library.kernel("run")(*table.shape, binding.address(table))
+    if calls == 1:
+        library.kernel(name)((ctypes.c_int64 * len(arguments))(*arguments))
+    else:
+        table = _table(library.kernel(name), arguments, calls)
+        library.kernel("run")(*table.shape, binding.address(table))
 
 
 def _table(kernel: Any, arguments: tuple, calls: int) -> Indices:

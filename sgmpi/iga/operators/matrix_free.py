@@ -32,6 +32,11 @@ class Operator(NamedTuple):
     batches: Sequence[Batch]
     forms: Sequence[PointForm]
 
+    @property
+    def is_worth_copying(self) -> bool:
+        arrays = (each for form in self.forms for each in form.kernel()[1] if each is not None)
+        return 4 * sum(each.size for each in arrays) < COPIED_BYTES
+
     def matrix(self, boundary: Any = None) -> Any:
         """A, assembled in SciPy's CSR format. For one rank alone."""
         size, m = self.numbering.partition.size, self.numbering.value_size
@@ -45,14 +50,12 @@ class MatrixFree:
     def __init__(
         self, operator: Operator, boundary: Any = None, dtype: type = np.float64, copy: bool = False
     ) -> None:
-        """With `copy`, it rounds the form once, whatever its size, and lets go of the given one."""
+        """With `copy`, it rounds the form to `dtype` once, and not in each application."""
         self._numbering = numbering = operator.numbering
         self._program = program = Program(dtype)
         self._x, self._y = program.zeros(2, numbering.value_size, numbering.partition.size)
         self._boundary = None if boundary is None else boundary.astype(dtype)
         self._scale = None if numbering.scale is None else program.constant(numbering.scale)
-        arrays = (each for form in operator.forms for each in form.kernel()[1] if each is not None)
-        copy = dtype is not np.float64 and (copy or 4 * sum(a.size for a in arrays) < COPIED_BYTES)
         for batch, form in zip(operator.batches, operator.forms, strict=True):
             if program.library:
                 self._record(batch, form, copy)

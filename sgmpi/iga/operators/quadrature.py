@@ -69,8 +69,10 @@ def _compiled(
     inputs = [addresses(sheets), address(scratch), addresses(lowest)]
     inputs += [stack.array(address) for stack in weights]
     outputs = list(map(addresses, [*[*x, None][:3], measure, *inverse, None]))
+    starts, row_bytes = list(map(addresses, entries)), 8 * math.prod(batch.grid[1:])
     for rows in slabs:
-        own = [0 if each is None else addresses(each[:, rows]) for each in entries]
+        pairs = zip(entries, starts, strict=True)
+        own = [0 if entry is None else start + rows.start * row_bytes for entry, start in pairs]
         run_once(
             "metric", *before, rows.start, rows.stop, *inputs, *own, *outputs, calls=len(batch)
         )
@@ -119,12 +121,13 @@ class LoadSums:
         self._lanes = self._library.lanes("sums")
         self._axes, width = packed_tables(tables, self._lanes), len(last) + -len(last) % self._lanes
         self._sums = aligned((count, self._shape[1] + 1, *self._shape[2:-1], width), np.zeros)
+        self._pointers = addresses(self._sums)
 
     def add(self, rows: slice, density: Array) -> None:
         """`density` is a slab of one of `point_arrays`."""
         if self._library:
-            sizes, arrays = (density.shape[-1], rows.start, rows.stop), (density, self._sums)
-            run_once("sums", *self._axes[:2], *sizes, *map(addresses, arrays), calls=len(density))
+            sizes, pointers = (density.shape[-1], rows.start, rows.stop), addresses(density)
+            run_once("sums", *self._axes[:2], *sizes, pointers, self._pointers, calls=len(density))
             return
         first, *others = (stack.table(lambda table: table) for stack in self._tables)
         first, window = first.rows(rows).window()
@@ -135,6 +138,6 @@ class LoadSums:
         if not self._library:
             return self._sums
         total, scratch = np.empty(self._shape), np.zeros((self._shape[-1], self._lanes))
-        pointers = addresses(self._sums), address(scratch), addresses(total)
+        pointers = self._pointers, address(scratch), addresses(total)
         run_once("totals", self._axes[2], math.prod(self._shape[1:-1]), *pointers, calls=len(total))
         return total

@@ -80,7 +80,7 @@ def _squares(batch: Batch, differentiated: int) -> Tables:
 
 def _check_unfolded(batch: Batch, points: Points, lowest: Array) -> None:
     """A fine mesh may find a fold that is too small for the samples of the patch's diagnostics."""
-    for n in np.flatnonzero(lowest < 0).tolist():
+    for n in (lowest < 0).nonzero()[0].tolist():
         if lowest[n] < -_ROUNDING * max(map(abs, batch.diagnostics[n].jacobian)):
             where = place([coordinate[n] for coordinate in points], points.measure[n] == 0)
             raise InputError(

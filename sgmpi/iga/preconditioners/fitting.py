@@ -216,8 +216,9 @@ def _mean_logarithms(batch: Batch, entry: Callable[[int, Any], Array]) -> list[A
     for axis in range(d):
         where: list[Any] = [pick[:, is_ours] if axis else pick for pick in picks]
         where[axis], patches = slice(None), np.arange(len(batch))[:, None]
-        on_lines = [entry(a, (patches, *where)) for a in range(d)]  # (d, batch, lines, points)
-        means.append(np.log(np.maximum(on_lines, 1e-300)).sum(2) / len(is_ours))
+        on_lines = [entry(a, (patches, *where)) for a in range(d)]  # each (batch, lines, points)
+        logarithms = [np.log(each.clip(1e-300, out=each), out=each).sum(1) for each in on_lines]
+        means.append(np.array(logarithms) / len(is_ours))
     return means
 
 

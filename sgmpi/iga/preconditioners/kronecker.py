@@ -1,6 +1,6 @@
 """Batches of sums of Kronecker products, Σ_t A_t1 ⊗ … ⊗ A_td, of symmetric banded matrices."""
 
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +52,7 @@ def kron_matrices(left: Array, right: Array) -> Array:
     return product.reshape(*left.shape[:-2], size, size)
 
 
+@lru_cache(maxsize=64)
 def is_inside(size: int, width: int) -> np.ndarray:
     """Which entries of a band lie within the matrix."""
     return np.arange(size)[:, None] < size - np.arange(width)

@@ -27,7 +27,6 @@ from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.quadrature import mapped_slabs
 from sgmpi.iga.spaces.batch import Batch
 from sgmpi.iga.spaces.mesh import Line
-from sgmpi.model.extra_knots import class_representatives, runs_backwards
 from sgmpi.schemes.auto.losses import Fibres, Weights, squared_losses
 
 IndicatorRows: TypeAlias = dict[str, list[list[float]]]
@@ -55,7 +54,6 @@ class Indicators:
     ) -> None:
         self._system, self._u, self._anchors = system, system.partition.joined(u), anchors
         self._whole, self._domain = system.discretization.whole, system.problem.domain
-        self._representatives = class_representatives(self._domain)
         space, team = self._whole.space, system.team
         self._is_wanted = np.isin(
             np.take_along_axis(np.array(self._domain.colours), space.directions, 1), colours
@@ -122,12 +120,8 @@ class Indicators:
 
     def _own_anchors(self, patch: int, direction: int) -> tuple[float, ...]:
         anchors = self._anchors[self._domain.classes[patch][direction]]
-        is_reversed = self._is_reversed(patch, direction)
+        is_reversed = self._domain.reversed[patch][direction]
         return tuple(1 - x for x in reversed(anchors)) if is_reversed else tuple(anchors)
-
-    def _is_reversed(self, patch: int, direction: int) -> bool:
-        representative = self._representatives[self._domain.classes[patch][direction]]
-        return runs_backwards(self._domain, patch, direction, representative)
 
     def _by_class(self, rows: Mapping[tuple[int, int], Array]) -> IndicatorRows:
         """The sums over each class's patches, in the sense of its representative."""
@@ -144,7 +138,7 @@ class Indicators:
                 if number in domain.twisted:
                     totals[number] += (own + mirrored) / 2
                 else:
-                    totals[number] += mirrored if self._is_reversed(patch, direction) else own
+                    totals[number] += mirrored if self._domain.reversed[patch][direction] else own
         summed = self._system.team.total(np.hstack(list(totals.values())))
         parts = np.split(summed, np.cumsum([each.shape[1] for each in totals.values()])[:-1], 1)
         return {str(number): part.tolist() for number, part in zip(totals, parts, strict=True)}

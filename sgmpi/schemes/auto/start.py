@@ -19,7 +19,7 @@ from sgmpi.base.arrays import Array
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.spaces.mesh import radical
 from sgmpi.iga.spaces.space import Spaces
-from sgmpi.model.extra_knots import class_representatives, runs_backwards
+from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.remeshing import NARROWEST, Mesh, MeshLine
 from sgmpi.schemes.auto.singular_ends import SINGULAR
 from sgmpi.schemes.probes.corners import Corner, find_corners
@@ -61,10 +61,10 @@ class _Draft:
     """The meshes while they are collected, in the parameters of each class's representative."""
 
     def __init__(self, spaces: Spaces) -> None:
-        self._domain, self._representatives = spaces.domain, class_representatives(spaces.domain)
+        self._domain = spaces.domain
         self.anchors: dict[int, dict[float, int | None]] = {
             number: dict.fromkeys(spaces.refinements[patch][k].knots.tolist())
-            for number, (patch, k) in self._representatives.items()
+            for number, (patch, k) in class_representatives(spaces.domain).items()
         }
         self.knots: dict[int, set[float]] = defaultdict(set)
         """By class: further knots, which later meshes need not keep."""
@@ -78,8 +78,7 @@ class _Draft:
     def line(self, patch: int, k: int, at: float) -> MeshLine:
         """The mesh line at a parameter of a patch's direction k."""
         number = self._domain.classes[patch][k]
-        backwards = runs_backwards(self._domain, patch, k, self._representatives[number])
-        return number, 1 - at if backwards else at
+        return number, 1 - at if self._domain.reversed[patch][k] else at
 
     def add_corner(self, corner: Corner, continuity: int | None = None) -> None:
         lines = {self._add_anchor(*self.line(*place), continuity) for place in corner.places}
