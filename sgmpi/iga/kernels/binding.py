@@ -71,9 +71,10 @@ def _load(wanted: str) -> Library | None:
 
 def address(array: np.ndarray) -> int:
     """Of an array's first entry; mostly in a third of the time of `ctypes.data`."""
-    if array.flags.c_contiguous and array.flags.writeable and array.size:
+    try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
-    return array.ctypes.data
+    except (TypeError, ValueError):  # it has gaps, is read-only, or is empty
+        return array.ctypes.data
 
 
 def addresses(array: np.ndarray | None) -> Indices | int:

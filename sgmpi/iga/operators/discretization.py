@@ -77,9 +77,9 @@ class GalerkinDiscretization:
                 for _ in volume.walk(batch, found, {}, False):
                     pass
                 known.update(found)
-            factors = (datum.constant or 1) * inside.reshape(-1, *[1] * batch.dimension)
-            batch.put(factors * known[_unscaled(datum)], total)
-        return total
+            values = known[_unscaled(datum)]
+            batch.put(values if inside.all() else (values.T * inside).T, total)
+        return total if datum.constant is None else datum.constant * total
 
     def material(self, batch: Batch) -> Material:
         return self.problem.materials[batch.patches[0]]

@@ -37,7 +37,7 @@ def mapped_slabs(
     On the way it fills the `point_arrays` of `metric` with w |det J| J⁻¹J⁻ᵀ. A point where det J
     has the wrong sign has no share in the integrals, unless its patch is known to be folded.
     """
-    signs = np.where([facts.folded for facts in batch.diagnostics], 0, batch.orientation)
+    signs = batch.orientation * [not facts.folded for facts in batch.diagnostics]
     evaluate = _compiled if binding.library() else _in_numpy
     # Where a coordinate is constant along an axis, one point is kept, and formulas broadcast.
     independent = zip(*(facts.independent for facts in batch.diagnostics), strict=True)
@@ -60,8 +60,8 @@ def _compiled(
     axes = packed_tables([stack.map(lambda line: line.geometry) for stack in batch.lines], 0)[:2]
     sheets = _net_along_last_axis(batch, lanes)
     scratch, lowest = np.empty(sheets[0, 0].size * 3 // 2), np.empty(len(batch))
-    # The last axis's spare lanes have no weight.
-    weights = [s.map(lambda line: np.append(line.rule.weights, [0.0] * lanes)) for s in batch.lines]
+    spare = np.zeros(lanes)  # the weights of the last axis's spare lanes
+    weights = [s.map(lambda line: np.concatenate([line.rule.weights, spare])) for s in batch.lines]
     weights[1:1] = [Stack([np.ones(1)], signs)] * (d == 2)
     measure, x, inverse = buffers[0], buffers[1 : 1 + d], buffers[1 + d :]
     entries = [metric.get(key) for key in ENTRY_ORDER[d][:6]]
@@ -83,13 +83,15 @@ def _compiled(
 
 def _net_along_last_axis(batch: Batch, lanes: int) -> Array:
     """(batch, n1, …, 2, lanes): its values and slopes. Spare lanes repeat the last point."""
-    count, net = batch.grid[-1], np.moveaxis(batch.net, 0, 2)
+    count, net = batch.grid[-1], batch.net.swapaxes(0, 1).swapaxes(1, 2)
     points = np.minimum(np.arange(count + -count % lanes), count - 1)
     parts = [
         contract(matrix, net, -1)[..., points] for matrix in batch.geometry_tables[-1].matrices
     ]
     sheets = aligned((*net.shape[:2], parts[0][0, 0].size // lanes, 2, lanes))
-    return np.stack([part.reshape(*net.shape[:2], -1, lanes) for part in parts], 3, out=sheets)
+    for n, part in enumerate(parts):
+        sheets[..., n, :] = part.reshape(*net.shape[:2], -1, lanes)
+    return sheets
 
 
 def _in_numpy(

@@ -8,8 +8,10 @@ What the model misses is measured by the *misfit*: the matrix diagonal over the 
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +28,30 @@ from sgmpi.iga.spaces.batch import Batch
 _LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
 
 
-class Fit(NamedTuple):
-    """For the part of u along one unit vector."""
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """For the part of u along one unit vector. Its arrays are on this rank's window."""
 
+    discretization: GalerkinDiscretization
     models: SeparableModels
-    diagonal: Array
-    """That of the matrix on this rank's window; the model's own, where there is no misfit."""
-    misfit: Array | None
-    """On the same; None if the models are known to follow the form."""
+    matrix_diagonal: Array | None
+    """None if the models are known to follow the form."""
+
+    @cached_property
+    def misfit(self) -> Array | None:
+        return None if self.matrix_diagonal is None else self.matrix_diagonal / self._of_models()
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """That of the matrix, or the models' in its place."""
+        return self._of_models() if self.matrix_diagonal is None else self.matrix_diagonal
+
+    def _of_models(self) -> Array:
+        diagonal = np.empty(self.discretization.partition.size)
+        for batch in self.discretization.batches:
+            model = self.models.on_box(batch.patches, _first(batch), batch.shape)
+            batch.put(model.diagonal(), diagonal)
+        return diagonal
 
 
 class Fitter:
@@ -94,20 +112,14 @@ class Fitter:
         for face in self._robin:
             terms = self._robin_terms[face.facets]
             self._add_marginals(face.batch, face.tables, face.robin_density(), terms, face)
-        self._bands[...] = discretization.team.total(self._bands)
+        if discretization.team.size > 1:
+            self._bands[...] = discretization.team.total(self._bands)
         self._normalize_marginals()
 
-        fits = []
-        for n, models in enumerate(self._models):
-            own = np.empty(discretization.partition.size)
-            for batch in discretization.batches:
-                batch.put(models.on_box(batch.patches, _first(batch), batch.shape).diagonal(), own)
-            if self.diagonal_units:
-                diagonal = discretization.partition.completed(self._diagonals[n] + robin_diagonal)
-                fits.append(Fit(models, diagonal, diagonal / own))
-            else:
-                fits.append(Fit(models, own, None))
-        return fits
+        diagonals = [
+            discretization.partition.completed(d + robin_diagonal) for d in self._diagonals
+        ]
+        return [Fit(discretization, *each) for each in zip_longest(self._models, diagonals)]
 
     def _add_up_slices(self) -> None:
         """The lines along the later axes of a cut patch lie with several ranks."""
@@ -136,7 +148,7 @@ class Fitter:
             weights, table = np.exp(logarithms[axis] - level * (1 - 1 / d)), batch.tables[axis]
             bands = contract(table.band_products[0], weights, -1, -2)
             bands[:, axis] = contract(table.band_products[1], weights[:, axis], -1, -2)
-            rows = self._rows(batch.patches, axis, _first(batch)[:, axis], table.size)
+            rows = self._rows(batch.patches, axis, 0 if axis else batch.first_function, table.size)
             self._bands[:, :d, rows, : table.order] += bands.reshape(
                 *bands.shape[:3], table.size, -1
             )
@@ -171,7 +183,7 @@ class Fitter:
             factors = np.where(totals > 0, totals, 1) ** (1 / d - 1)
             marginals *= factors.repeat(space.shapes.ravel(), -1)[..., None]
 
-    def _rows(self, patches: Indices, axis: int, first: Indices, size: int) -> Indices:
+    def _rows(self, patches: Indices, axis: int, first: Indices | int, size: int) -> Indices:
         return np.add.outer(self._models[0].offsets[patches, axis] + first, np.arange(size))
 
 

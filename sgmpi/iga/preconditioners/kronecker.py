@@ -1,7 +1,7 @@
 """Batches of sums of Kronecker products, Σ_t A_t1 ⊗ … ⊗ A_td, of symmetric banded matrices."""
 
-from functools import lru_cache, reduce
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -12,13 +12,19 @@ NO_AXIS = -1
 _SHIFT = 1e-13
 
 
-class KroneckerSum(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class KroneckerSum:
     bands: list[Array]
     """For each axis k, (batch, terms, size, width): entry [b, t, i, s] is A_tk[i, i + s]."""
     stiff_axes: Indices
     """(batch, terms): the axis with a stiffness matrix, or NO_AXIS. The others have masses."""
 
-    @property
+    @cached_property
+    def traces(self) -> list[Array]:
+        """For each axis, (batch, terms)."""
+        return [band[..., 0].sum(-1) for band in self.bands]
+
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(band.shape[2] for band in self.bands)
 
@@ -60,10 +66,9 @@ def is_inside(size: int, width: int) -> np.ndarray:
 
 def dense(bands: Array) -> Array:
     """From (..., size, width) to (..., size, size)."""
-    rows, offsets = np.nonzero(is_inside(*bands.shape[-2:]))
-    matrices = np.zeros((*bands.shape[:-1], bands.shape[-2]))
-    matrices[..., rows, rows + offsets] = bands[..., rows, offsets]
-    matrices[..., rows + offsets, rows] = bands[..., rows, offsets]
+    rows, offsets = is_inside(*bands.shape[-2:]).nonzero()
+    matrices, columns = np.zeros((*bands.shape[:-1], bands.shape[-2])), rows + offsets
+    matrices[..., rows, columns] = matrices[..., columns, rows] = bands[..., rows, offsets]
     return matrices
 
 

@@ -8,6 +8,7 @@ says how far from that they are, as with the weights r and 1/r along the radius 
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,16 +77,18 @@ def axis_roles(shape: Sequence[int], lead: int, mismatches: Sequence[float] | No
 
 def mass_mismatch(logarithms: Array) -> Array:
     """From the logarithms of mass densities (..., terms, points): the range of their ratios."""
-    return np.ptp(logarithms - logarithms[..., :1, :], axis=-1).max(-1)
+    ratios = logarithms - logarithms[..., :1, :]
+    return (ratios.max(-1) - ratios.min(-1)).max(-1)
 
 
 def model_mismatch(model: KroneckerSum, axis: int) -> float:
     """The largest in the batch. A term with no mass along the axis repeats the first with one."""
     diagonals = model.bands[axis][..., 0]
-    is_mass = (model.stiff_axes != axis) & diagonals.any(-1)
+    is_mass = (model.stiff_axes != axis) & (model.traces[axis] > 0)
     first = diagonals[np.arange(len(diagonals)), is_mass.argmax(1), None]
-    masses = np.where(is_mass[..., None], diagonals, first)
-    return float(mass_mismatch(np.log(np.concatenate([first, masses], 1) + 1e-100)).max())
+    return float(
+        mass_mismatch(np.log(np.where(is_mass[..., None], diagonals, first) + 1e-100)).max()
+    )
 
 
 def modes_along(model: KroneckerSum, axis: int) -> tuple[Array, Array]:
@@ -107,10 +110,10 @@ def _term_weights(model: KroneckerSum, axes: list[int]) -> Array:
 
     A stiffness counts by the size of its other factors. All masses count alike.
     """
-    traces = np.array([band[..., 0].sum(-1) for band in model.bands])
-    is_stiff = (model.stiff_axes[..., None] == axes).any(-1)
-    inside, outside = traces[axes].prod(0), np.delete(traces, axes, 0).prod(0)
-    return np.stack([is_stiff * outside, ~is_stiff / np.where(inside > 0, inside, 1)], 1)
+    traces, is_stiff = model.traces, reduce(np.logical_or, (model.stiff_axes == k for k in axes))
+    inside = math.prod(traces[k] for k in axes)
+    outside = math.prod(each for k, each in enumerate(traces) if k not in axes)
+    return np.array([is_stiff * outside, ~is_stiff / (inside + (inside == 0))]).swapaxes(0, 1)
 
 
 def _modes(weights: Array, factors: Array) -> tuple[Array, Array]:

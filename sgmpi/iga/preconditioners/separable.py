@@ -58,4 +58,4 @@ class SeparableModels:
             mirrored = np.subtract.outer(last[backwards], steps)
             found[:, backwards] = self.bands[:, mirrored, np.arange(width)]
         found *= inside
-        return np.moveaxis(found, 0, -3)
+        return found.transpose(*range(1, patches.ndim + 1), 0, -2, -1)

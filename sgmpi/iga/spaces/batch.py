@@ -210,7 +210,10 @@ class Batch:
         return self._along_axes(lambda line: line.rule.points)
 
     def _along_axes(self, vector: Callable[[Line], Array]) -> list[Array]:
-        vectors = (np.atleast_2d(stack.array(vector)) for stack in self.lines)
+        vectors = (
+            stack.array(vector).reshape(-1, n)
+            for stack, n in zip(self.lines, self.grid, strict=True)
+        )
         return [along(each, axis, self.dimension) for axis, each in enumerate(vectors)]
 
     @cached_property

@@ -134,6 +134,8 @@ class Partition:
 
 def _cuts(space: Space, ranks: int) -> list[tuple[int, int]]:
     """The patch, and the element along its first axis, at which each share starts; and the end."""
+    if ranks == 1:
+        return [(0, 0), (len(space.shapes), 0)]
     cuts, loads = [(0, 0)], space.grids.prod(1, float)
     starts, share = np.concatenate([[0], loads.cumsum()]), loads.sum() / ranks
     for mark in share * np.arange(1, ranks):

@@ -97,7 +97,9 @@ class Space:
             facts,
             directions,
             tuple(Stack.of(map(self.lines.__getitem__, column)) for column in columns),
-            np.stack([domain.patches[patch].net.transpose(order) for patch in patches.tolist()], 1),
+            np.array([domain.patches[p].net.transpose(order) for p in patches.tolist()]).swapaxes(
+                0, 1
+            ),
             np.array([each.orientation for each in facts], np.int64) * (-1) ** swaps,
             self.rational,
             self.starts[patches],
@@ -163,9 +165,9 @@ class Spaces(Layout):
         lines = self._stack.map(lambda pair: pair[0].line(level[pair[1]])).distinct
         numbers = self._stack.index.reshape(len(self.patches), -1)
         points = np.array([len(line.rule) for line in lines])[numbers]
-        longest_first = np.argsort(-points, axis=1, kind="stable")
-        directions = np.hstack([longest_first[:, :1], longest_first[:, :0:-1]])
-        by_axis = np.take_along_axis(numbers, directions, 1)
+        longest_first = (-points).argsort(1, kind="stable")
+        directions = longest_first[:, -np.arange(numbers.shape[1])]  # 0, −1, −2
+        by_axis = numbers[np.arange(len(numbers))[:, None], directions]
         return Space(self.domain, lines, by_axis, directions, self.rational)
 
     def __reduce__(self) -> tuple:
