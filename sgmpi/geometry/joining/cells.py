@@ -5,7 +5,6 @@ the entries of an array (patches, 3, …, 3), whose index in each direction is 0
 Interfaces and poles link places, and a *cell* is a connected set of linked places.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +15,6 @@ from sgmpi.geometry.joining.graphs import least_connected
 
 ALONG, WHOLE = 2, 3
 """Beside its ends 0 and 1: a place runs ALONG a direction, or has the WHOLE of it at a pole."""
-
-
-class Representatives(NamedTuple):
-    """For each place of each patch, as arrays (patches, 3, …): the first place of the same cell."""
-
-    patch: Indices
-    last: Indices
-    """For each direction of that patch: whether the place lies at its end 1, or runs from there."""
-    steps: Indices
-    """[k, j] is ±1 if our direction k runs with or against its direction j."""
-    elsewhere: np.ndarray
-    """Whether it is another place than this."""
 
 
 class _Links(NamedTuple):
@@ -100,18 +87,6 @@ class Cells:
         sums = np.zeros((self.count, *values.shape[3:]))
         np.add.at(sums, self.number, on_places.reshape(-1, *values.shape[3:]))
         return sums
-
-    @cached_property
-    def representatives(self) -> Representatives:
-        d, first = len(self._shape) - 1, self.first[self.number]
-        last = (self.ends[first] == 1).astype(np.int64)
-        steps = np.zeros((len(first), d, d), np.int64)
-        place, axis = np.nonzero(self.directions >= 0)
-        ours, theirs = self.directions[place, axis], self.directions[first[place], axis]
-        last[place, theirs] = self.backwards[place, axis]
-        steps[place, ours, theirs] = 1 - 2 * self.backwards[place, axis]
-        arrays = first // 3**d, last, steps, first != np.arange(len(first))
-        return Representatives(*(each.reshape(self._shape + each.shape[1:]) for each in arrays))
 
 
 def _places(patches: Indices, ends: Indices) -> Indices:

@@ -147,7 +147,7 @@ def _add_derivative(load: Array, slab: _Slab, quantity: _Quantity) -> None:
     """
     (batch, frame, points, density), m = slab, len(load)
     first, window = batch.tables[0].rows(slab.rows).window()
-    d, result = batch.dimension, np.zeros((m, len(batch), *batch.shape))
+    d, result = batch.dimension, batch.take(load)
     jet = np.zeros((1 + d, m, *frame.weight.shape))
     at_zero = quantity(points, jet[0].copy(), np.zeros((m, d, *frame.weight.shape)))
     for i, a in np.ndindex(m, d + 1):
@@ -158,4 +158,4 @@ def _add_derivative(load: Array, slab: _Slab, quantity: _Quantity) -> None:
         if factor.any():
             tests = [t.transposes[k == a - 1] for k, t in enumerate([first, *batch.tables[1:]])]
             result[i, :, window] += contract_all(tests, factor)
-    batch.add(result, load)
+    batch.put(result, load)

@@ -15,6 +15,8 @@ _SLENDER = 100
 # So is the slope across a thin element, unless a Dirichlet side is near and keeps u small.
 # This is the most element widths by which an element may be away from such a side.
 _STEEP = 2e9
+# And so is the slope in a material that is so many times as stiff as another.
+_CONTRAST = 1e4
 
 _steepness = lru_cache(4096)(Refinement.steepness)
 
@@ -24,7 +26,9 @@ class Precision:
 
     def __init__(self, spaces: Spaces, problem: BoundaryValueProblem) -> None:
         m = problem.value_size
-        self._too_slender = problem.equation.traits.bends and problem.domain.slenderness > _SLENDER
+        too_slender = problem.equation.traits.bends and problem.domain.slenderness > _SLENDER
+        moduli = [m.coefficients[0].constant or 0 for m, _ in problem.patches_by_material]
+        self._lacks_digits = too_slender or max(moduli) > _CONTRAST * min(moduli) > 0
         fixed = {facet for facet, held in problem.held.items() if round(held.trace()) == m}
         # The distinct meshes of a direction, each with its colour and which of its ends are fixed.
         self._lines = {
@@ -35,4 +39,4 @@ class Precision:
 
     def may_be_single(self, level: Level) -> bool:
         steepest = (_steepness(line, level[colour], held) for line, colour, held in self._lines)
-        return bool(binding.library()) and not self._too_slender and max(steepest) < _STEEP
+        return bool(binding.library()) and not self._lacks_digits and max(steepest) < _STEEP

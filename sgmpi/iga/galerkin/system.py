@@ -146,7 +146,7 @@ class GalerkinSystem:
             if batch := discretization.at_point(source.patch, source.parameters):
                 weight = batch.frame().weight
                 density = np.multiply.outer(source.strength, weight ** -float(batch.rational))
-                batch.add(assembly.load_vector(batch.tables, density), total)
+                batch.put(batch.take(total) + assembly.load_vector(batch.tables, density), total)
         return total
 
     def balanced(self, load: Array) -> Array:

@@ -25,10 +25,10 @@ class CoarseProblem(NamedTuple):
 
 
 def record_coarse_correction(
-    program: Program, fine: Numbering, coarse: CoarseProblem, vectors: tuple[np.ndarray, np.ndarray]
+    program: Program, fine: Numbering, coarse: CoarseProblem, residual: Array, correction: Array
 ) -> None:
-    """From the first of `vectors` on this rank's unknowns, added to the second. Collective."""
-    partition, (residual, correction), m = fine.partition, vectors, fine.value_size
+    """From one vector on this rank's unknowns, added to the other. Collective."""
+    partition, m = fine.partition, fine.value_size
     space, other, d = partition.space, coarse.numbering.partition.space, partition.space.dimension
     patches, broken = partition.patches, program.zeros(*coarse.numbering.zeros().shape)
     # The coarse space has its own order of axes. These tables have it in the fine one's.

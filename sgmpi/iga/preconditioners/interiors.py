@@ -41,10 +41,11 @@ def record_interiors(
     decomposition: Decomposition,
     numbering: Numbering,
     fit: Fit,
-    vectors: tuple[np.ndarray, np.ndarray],
+    residual: np.ndarray,
+    correction: np.ndarray,
 ) -> None:
-    """From the first of `vectors` on this rank's nodes, added to the second. Collective."""
-    partition, (residual, correction) = numbering.partition, vectors
+    """From one vector on this rank's nodes, added to the other. Collective."""
+    partition = numbering.partition
     groups = list(_boxes(partition, decomposition))
     ranges, steps = _roughness(partition, fit.misfit, groups)
     transposes = _Transposes(program, partition.team)
@@ -53,11 +54,10 @@ def record_interiors(
         model = fit.models.on_box(patches, first, shape)
         facts = partition.space.domain.diagnostics[patches[0]]
         exact = facts.orthogonal and bool(ranges[patches].max() < _EXACT_RANGE)
-        is_shared = patches[0] in partition.shared
         # In 2D an exact inverse may need the second axis banded, which would leave one column.
-        shared = (
-            FastDiagonalization(program, model, 0, exact and len(shape) > 2) if is_shared else None
-        )
+        shared = None
+        if patches[0] in partition.shared:
+            shared = FastDiagonalization(program, model, 0, exact and len(shape) > 2)
         inverse = shared or inverse_of(program, model, exact)
 
         nodes, scale = inverse.arranged(numbering.own_nodes(functions)), None
@@ -88,7 +88,7 @@ def _boxes(partition: Partition, decomposition: Decomposition) -> Iterator[_Boxe
     first = 1 - ends[..., 0]
     shapes = space.shapes[patches] - 2 + ends.sum(-1)
     orthogonal = np.array([space.domain.diagnostics[p].orthogonal for p in patches.tolist()], bool)
-    alone = np.where(partition.is_shared(patches), patches, -1)
+    alone = np.where((patches[:, None] == partition.shared).any(1), patches, -1)
     for (*shape, _, _), own in equal_rows(shapes, orthogonal, alone).items():
         if min(shape) > 0:
             low, high = partition.owned_ranges(patches[own[0]], partition.team.rank)
@@ -110,14 +110,7 @@ def _roughness(
     has_layers = np.array([line.has_inner_layers for line in space.lines])[space.line_numbers].any(
         1
     )
-    for patches, first, shape, functions in groups:
-        # A step may lie just beyond the functions that this rank owns, but within its window.
-        if patches[0] in partition.shared:
-            box = space.functions(patches, first, (shape[0], *[1] * (len(shape) - 1))).ravel()
-            (inside,) = np.nonzero((box >= partition.window.start) & (box < partition.window.stop))
-            start = first.copy()
-            start[:, 0] += inside[0] if len(inside) else 0
-            functions = space.functions(patches, start, (len(inside), *shape[1:]))
+    for patches, _, _, functions in groups:
         if not functions.size:
             continue
         values, axes = misfit[functions - partition.window.start], tuple(range(1, functions.ndim))

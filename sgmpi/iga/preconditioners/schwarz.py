@@ -40,17 +40,15 @@ class Schwarz:
             program.call(np.matmul, units, self._residual.T, residuals)
 
         program.call(corrections.fill, 0)
-        for decomposition, fit, *vectors in zip(
-            decompositions, fits, residuals, corrections, strict=True
-        ):
-            residual, correction = vectors
-            record_interiors(program, decomposition, numbering, fit, (residual, correction))
+        parts = zip(decompositions, fits, residuals, corrections, strict=True)
+        for decomposition, fit, residual, correction in parts:
+            record_interiors(program, decomposition, numbering, fit, residual, correction)
             if len(decomposition.stars):
                 Skeleton(program, decomposition, discretization, fit).record(residual, correction)
         if m > 1:
             program.call(np.matmul, corrections.T, units, self._correction)
         if coarse:
-            record_coarse_correction(program, numbering, coarse, (self._residual, self._correction))
+            record_coarse_correction(program, numbering, coarse, self._residual, self._correction)
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         self._residual.reshape(-1)[:] = residual

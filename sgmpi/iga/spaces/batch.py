@@ -143,10 +143,6 @@ class Batch:
         """The reverse of `take`."""
         broken[..., self._index] = coefficients.reshape(*broken.shape[:-1], -1)
 
-    def add(self, coefficients: np.ndarray, broken: np.ndarray) -> None:
-        """Like `put`, on top of what is there."""
-        broken[..., self._index] += coefficients.reshape(*broken.shape[:-1], -1)
-
     def frame(self, rows: slice = slice(None)) -> Frame:
         """The map at the quadrature points, for some rows of the first axis."""
         return Frame(self.geometry_values(self.net, rows))

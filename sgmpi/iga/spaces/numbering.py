@@ -135,24 +135,30 @@ class Numbering:
     def _nodes(self, functions: Indices, places: Indices) -> Indices:
         """Each function's twin at the place that represents its cell.
 
-        A function has an index i_k along each direction k of its patch. Along a direction j of the
-        representative's patch, its twin has the index 0 or n_j − 1, plus Σ_k steps[k, j]·i_k.
+        Along each of the cell's axes the twin has the same index, counted from the other end if the
+        patch runs backwards. Along the other directions of its patch, it lies at an end.
         """
-        space, twins = self.partition.space, self._problem.cells.representatives
-        (glued,) = np.nonzero(twins.elsewhere.ravel()[places])
+        space, cells = self.partition.space, self._problem.cells
+        firsts = cells.first[cells.number]
+        (glued,) = np.nonzero((firsts != np.arange(len(firsts)))[places])
         if not len(glued):
             return functions
-        d, own_places = space.dimension, places[glued]
-        sizes = np.take_along_axis(space.shapes, space.axes, 1)  # by direction, as are the strides
-        strides = np.take_along_axis(space.strides, space.axes, 1)
+        ours, theirs = places[glued], firsts[places[glued]]
+        patch, other = cells.patch_of(ours)[:, None], cells.patch_of(theirs)[:, None]
+        ends = cells.ends[theirs[:, None], space.directions[other[:, 0]]]
+        origins = ((ends == 1) * (space.shapes - 1)[other[:, 0]] * space.strides[other[:, 0]]).sum(
+            1
+        )
 
-        patch = own_places // 3**d
-        indices = (functions[glued] - space.starts[patch])[:, None] // strides[patch] % sizes[patch]
-        other = twins.patch.ravel()[own_places]
-        origins = twins.last.reshape(-1, d)[own_places] * (sizes[other] - 1)
-        moves = np.einsum("nkj,nk->nj", twins.steps.reshape(-1, d, d)[own_places], indices)
+        # These have the shape (functions, the cell's axes), and are padded where it has fewer.
+        our_axes = space.axes[patch, cells.directions[ours]]
+        sizes, offsets = space.shapes[patch, our_axes], functions[glued, None] - space.starts[patch]
+        indices = offsets // space.strides[patch, our_axes] % sizes
+        indices = np.where(cells.backwards[ours], sizes - 1 - indices, indices)
+        strides = space.strides[other, space.axes[other, cells.directions[theirs]]]
+        moves = (indices * strides * (cells.directions[theirs] >= 0)).sum(1)
         nodes = functions.copy()
-        nodes[glued] = space.starts[other] + ((origins + moves) * strides[other]).sum(1)
+        nodes[glued] = space.starts[other[:, 0]] + origins + moves
         return nodes
 
 

@@ -55,9 +55,6 @@ class Partition:
             0, self.space.shapes[patches, 0]
         )
 
-    def is_shared(self, patches: Indices) -> np.ndarray:
-        return np.isin(patches, self.shared) if self.shared else np.zeros(len(patches), bool)
-
     def own_part(self, batch: Batch) -> Batch:
         """Of a batch of our patches, within the window. A shared patch must be alone in it."""
         patch, (line, *_) = int(batch.patches[0]), batch.lines[0].distinct
@@ -78,14 +75,6 @@ class Partition:
             interval=(low, high),
             first_function=first,
         )
-
-    def share(self, whole: Array) -> Array:
-        """This rank's part of a load. Not collective."""
-        if self.team.size == 1:
-            return whole
-        part = np.zeros((len(whole), self.size))
-        part[:, self.owned] = whole[:, self.window][:, self.owned]
-        return part
 
     def summed(self, load: Array) -> Array:
         """The whole of a load."""
@@ -134,8 +123,6 @@ class Partition:
 
 def _cuts(space: Space, ranks: int) -> list[tuple[int, int]]:
     """The patch, and the element along its first axis, at which each share starts; and the end."""
-    if ranks == 1:
-        return [(0, 0), (len(space.shapes), 0)]
     cuts, loads = [(0, 0)], space.grids.prod(1, float)
     starts, share = np.concatenate([[0], loads.cumsum()]), loads.sum() / ranks
     for mark in share * np.arange(1, ranks):
