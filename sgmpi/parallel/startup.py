@@ -27,6 +27,7 @@ _LAUNCHERS = (
     ("an MPICH-style launcher (PMI)", "PMI_SIZE", "PMI_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+_LAUNCHER_PREFIXES = ("OMPI_COMM_", "PMI", "SLURM_STEP", "PALS_", "FLUX_")
 # By these, an MPI library takes its process for a rank of a job. Users' own settings are not here.
 _JOB_VARIABLES = re.compile(
     r"OMPI_(COMM_|UNIVERSE_|WORLD_|APP_CTX|NUM_APP_CTX|FIRST_RANKS|COMMAND|ARGV|FILE_LOCATION)"
@@ -34,7 +35,11 @@ _JOB_VARIABLES = re.compile(
     r"|PMI_|PMIX_(?!MCA_|INSTALL_)|MPI_LOCAL|HYDI_|SLURM_(STEP|PMI)"
 )
 # On its own, Open MPI would start a daemon and probe for networks, which takes a quarter second.
-_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+_ISOLATED = "OMPI_MCA_ess_singleton_isolated"
+_ALONE = {_ISOLATED: "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+# Such processes all have the same session folder, and one that ends removes it under one that
+# starts. They keep nothing in it; a daemon does.
+_NO_SESSION_FOLDER = {"OMPI_MCA_orte_create_session_dirs": "0"}
 _ours: set[str] = set()  # those of them that we have set
 
 
@@ -63,13 +68,27 @@ def prepare_process() -> None:
     """Settings that must be made before NumPy and MPI load. The user's own ones stand."""
     if not threads_are_chosen():
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-    if not _any_variable("OMPI_COMM_", "PMI", "SLURM_STEP", "PALS_", "FLUX_"):
+    if not _any_variable(*_LAUNCHER_PREFIXES):
         _keep_to_itself()
 
 
 def _keep_to_itself() -> None:
-    _ours.update(_ALONE.keys() - os.environ.keys())
-    os.environ.update({name: _ALONE[name] for name in _ours})
+    has_daemon = os.environ.get(_ISOLATED, "").lower() in ("0", "false")
+    for name, value in (_ALONE if has_daemon else _ALONE | _NO_SESSION_FOLDER).items():
+        if name not in os.environ:
+            os.environ[name] = value
+            _ours.add(name)
+
+
+def _own_session_folder() -> None:
+    """For a single process that does start Open MPI's daemon, as a user's script does."""
+    name = "OMPI_MCA_orte_top_session_dir"
+    if not _any_variable(*_LAUNCHER_PREFIXES, *_NO_SESSION_FOLDER, name, "OMPI_MCA_orte_tmpdir"):
+        import tempfile
+
+        # Open MPI makes it, and removes it at the end.
+        os.environ[name] = os.path.join(tempfile.gettempdir(), f"ompi.{os.urandom(6).hex()}")
+        _ours.add(name)
 
 
 def _any_variable(*prefixes: str) -> bool:
@@ -95,6 +114,7 @@ def mpi() -> Any:
     """mpi4py's MPI module, started, or None without an MPI library."""
     module = _library()
     if module and not module.Is_initialized():
+        _own_session_folder()
         with _outside_the_step() if _must_hide_the_step() else nullcontext():
             module.Init_thread(module.THREAD_MULTIPLE)
         while _ours:  # or a plug-in's own MPI programs could not talk
