@@ -2,8 +2,13 @@
 
 import itertools
 import os
+import sys
+import tempfile
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from glob import glob
+from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
@@ -29,10 +34,50 @@ watchdog = Extension(
 )
 
 
+@contextmanager
+def copying_stderr(copies: list[str]) -> Iterator[None]:
+    """Append to a list what this process and its children write to standard error."""
+    original = os.dup(2)
+    with tempfile.TemporaryFile("w+", errors="replace") as file:
+        os.dup2(file.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(original, 2)
+            os.close(original)
+            file.seek(0)
+            copies.append(file.read())
+            sys.stderr.write(copies[-1])
+
+
 class BuildVariants(build_ext):
-    """Compiles kernels.c for each instruction set and precision, side by side."""
+    """Compiles kernels.c for each instruction set and precision, side by side.
+
+    pip hides the failure of an optional extension. So the compiler's words are installed in its
+    place, as NAME.failed, for `sgmpi doctor`.
+    """
+
+    def run(self) -> None:
+        self._failures: dict[str, str] = {}
+        super().run()
+        for ext in self.extensions:
+            folder = Path(self.get_ext_fullpath(ext.name)).parent
+            record = folder / f"{ext.name.rpartition('.')[2]}.failed"
+            record.unlink(missing_ok=True)
+            if ext.name in self._failures:
+                folder.mkdir(parents=True, exist_ok=True)
+                record.write_text(self._failures[ext.name], encoding="utf-8")
 
     def build_extension(self, ext: Extension) -> None:
+        said: list[str] = []
+        try:
+            with copying_stderr(said):
+                self._build(ext)
+        except Exception as error:
+            self._failures[ext.name] = "".join([*said, f"{error}\n"])
+            raise
+
+    def _build(self, ext: Extension) -> None:
         if ext.name == kernels.name:
             variants = itertools.product("210", ("32", "64"))
             with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -8,12 +8,14 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from sgmpi.parallel import signals, startup
 
 # What `mpiexec --version` prints, by the family that it belongs to.
 _LAUNCHER_MARKS = {"Open MPI": "Open ?(MPI|RTE)", "MPICH": "HYDRA|Intel"}
+_REBUILD = "Reinstall sgmpi with a C compiler (GCC 7 or later, or Clang; CC chooses it)"
 
 
 class Finding(NamedTuple):
@@ -63,13 +65,31 @@ def _python(found: dict[str, Any]) -> Iterator[Finding]:
         "sgmpi", "{sgmpi} on Python {python}, NumPy {numpy}, SciPy {scipy}".format(**found)
     )
     yield Finding("HDF5", "{hdf5}, through h5py {h5py} (serial)".format(**found))
-    remedy = (
-        "Install a C compiler and reinstall sgmpi: the compiled kernels are several times faster."
-    )
-    yield Finding("kernels", found["kernels"], remedy * (found["kernels"] == "numpy"))
+    yield _kernels(found["kernels"])
     if not signals.watchdog_library():
-        remedy = "Install a C compiler and reinstall sgmpi, so that a signal stops a job at once."
-        yield Finding("signals", "they wait for compiled code to return", remedy)
+        text = "they wait for compiled code to return" + _build_failure("parallel/_watchdog")
+        yield Finding("signals", text, f"{_REBUILD}, so that a signal stops a job at once.")
+
+
+def _kernels(variant: str) -> Finding:
+    if variant != "numpy":
+        return Finding("kernels", variant)
+    gain = "the compiled kernels are several times faster."
+    if os.environ.get("SGMPI_KERNELS", "").lower() == "numpy":
+        return Finding("kernels", variant, f"Unset SGMPI_KERNELS: {gain}")
+    text = variant + _build_failure("iga/kernels/_kernels")
+    return Finding("kernels", text, f"{_REBUILD}: {gain}")
+
+
+def _build_failure(extension: str) -> str:
+    """A clause with the first error in the record that setup.py leaves, if there is one."""
+    record = Path(__file__).parents[2] / f"{extension}.failed"
+    try:
+        lines = record.read_text(encoding="utf-8").strip().splitlines()
+    except OSError:
+        return ""
+    errors = [line for line in lines if re.search(r"error:|undefined|cannot find", line, re.I)]
+    return f"; the build failed: {(errors or lines or [''])[0].strip()[:300]} (see {record})"
 
 
 def _mpi(found: dict[str, Any]) -> Iterator[Finding]:

@@ -112,8 +112,20 @@ enum { G00, G11, G22, G01, G02, G12, G03, G13, G23, G33 };
 /* A form that is `wide` is in double precision, whatever ours is. */
 typedef double wide_vec __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
 #define WIDE (PRECISION == 64 || wide)
-#define AT(entry)                                                                                 \
-    (WIDE ? __builtin_convertvector(*(const wide_vec *)((const double *)form[entry] + at), vec)   \
+#if defined(__clang__) || __GNUC__ >= 9
+#define NARROWED(doubles) __builtin_convertvector(*(const wide_vec *)(doubles), vec)
+#elif PRECISION == 64
+#define NARROWED(doubles) (*(const vec *)(doubles))
+#else
+#define FOUR(d, i) (d)[i], (d)[i + 1], (d)[i + 2], (d)[i + 3]
+#if LANES == 8
+#define NARROWED(d) ((vec){FOUR(d, 0), FOUR(d, 4)})
+#else
+#define NARROWED(d) ((vec){FOUR(d, 0), FOUR(d, 4), FOUR(d, 8), FOUR(d, 12)})
+#endif
+#endif
+#define AT(entry)                                      \
+    (WIDE ? NARROWED((const double *)form[entry] + at) \
           : *(const vec *)((const real *)form[entry] + at))
 /* A form that is `far` comes from main memory, in more streams than the processor looks ahead in.
  * For one that fits in the caches, asking ahead only costs time. */

@@ -24,7 +24,11 @@ typedef float real;
 #define MAX_ORDER 13
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#if defined(__clang__) || __GNUC__ >= 8
 #define UNROLLED _Pragma("GCC unroll 16")
+#else
+#define UNROLLED
+#endif
 /* Whether the vector at this index, into entries of this size, is the one to prefetch its line. */
 #define NEW_LINE(index, size) (LANES * (size) >= 64 || (index) & LANES)
 

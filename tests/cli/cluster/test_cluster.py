@@ -1,5 +1,6 @@
 """Scheduling modes, and the commands for the login node."""
 
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -101,6 +102,20 @@ def test_init_copies_the_templates_and_replaces_nothing():
 
 
 @pytest.mark.petsc
+def test_doctor_tells_why_the_kernels_were_not_built(tmp_path):
+    copy, compiler = tmp_path / "copy", tmp_path / "cc"
+    shutil.copytree(ROOT / "sgmpi", copy / "sgmpi", ignore=shutil.ignore_patterns("*.so"))
+    for name in ("setup.py", "setup.cfg"):
+        shutil.copy(ROOT / name, copy)
+    compiler.write_text("#!/bin/sh\necho 'vectors.h:1: error: too old' >&2; exit 1")
+    compiler.chmod(0o755)
+    env = {"CC": str(compiler), "PYTHONPATH": str(copy), "SGMPI_KERNELS": None}
+    run("build_ext", "--inplace", program=("setup.py",), cwd=copy, env=env)
+    look = "from sgmpi.cli.cluster.checks import _kernels; print(_kernels('numpy').text)"
+    report = run(program=("-c", look), cwd=copy, env=env).stdout
+    assert "the build failed: vectors.h:1: error: too old" in report
+
+
 def test_doctor_on_a_sound_installation():
     report = run("doctor", env={"OMP_NUM_THREADS": "64"}).stdout
     for words in ("MPI", "PETSc", "BLAS", "HDF5", "test solves agree", "too many threads"):
