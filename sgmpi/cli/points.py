@@ -1,11 +1,15 @@
 """Points as users give them: on the command line, or in a table."""
 
+import csv
 import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from sgmpi.base import textfile
+from sgmpi.base import notices, textfile
 from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError, prefixed
 
@@ -13,7 +17,10 @@ _LIMIT = 2**26
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a bad point and not a comment.
 _COMMENT = re.compile(r"\s*#(?!N/A|NV\b|[A-Z/0]+[!?])")
 # As in `x`, `X [mm]` or `x (m)`.
-_NAME = re.compile(r"([xyz])\s*([(\[].*)?", re.IGNORECASE)
+_NAME = re.compile(r"([xyz])\s*([(\[].*)?", re.IGNORECASE | re.DOTALL)
+_NUMERIC = re.compile(r"[-+−]?\.?\d|(nan|inf)$", re.IGNORECASE)
+# In the order in which they are tried: a comma may be a decimal mark, and a blank mere padding.
+_SEPARATORS = ";\t, "
 
 
 def from_words(option: str, words: list[str], count: int, dimension: int) -> Array:
@@ -30,47 +37,106 @@ def from_words(option: str, words: list[str], count: int, dimension: int) -> Arr
 
 
 def from_file(path: Path, dimension: int) -> Array:
-    """A point a line. A header that names x, y and z picks them from any number of columns."""
+    """A point a row. A header that names x, y and z picks them from any number of columns."""
     data = textfile.read_bytes(path, _LIMIT)
     with prefixed(f"{path}: "):
-        return _table(textfile.decode(data), dimension)
+        lines = textfile.decode(data).split("\n")
+        return _table(lines, dimension, lambda text: notices.warn("%s: %s", path, text))
 
 
-def _table(text: str, dimension: int) -> Array:
+@dataclass(frozen=True)
+class _Columns:
+    """Where a row has its coordinates, among how many cells, and what separates these."""
+
+    places: tuple[int, ...]
+    width: int
+    separator: str | None = None
+
+    def point(self, cells: list[str]) -> list[float]:
+        if not max(self.places) < len(cells) <= self.width:
+            raise InputError(f"expected {self.width} columns, found {len(cells)}")
+        # Spreadsheets separate by semicolons where the comma is the decimal mark.
+        mark = "," if self.separator == ";" else "."
+        return [textfile.number(cells[k].replace(mark, ".")) for k in self.places]
+
+
+def _table(lines: list[str], dimension: int, warn: Callable[[str], None]) -> Array:
     points: list[list[float]] = []
-    columns, width, separator = list(range(dimension)), dimension, None
-    for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip(' \t\xa0,;"') or _COMMENT.match(line):
+    columns, end = _Columns(tuple(range(dimension)), dimension), 0
+    skipped: list[int] = []  # the lines that might have been meant as points
+    for start, line in enumerate(lines):
+        if start < end or not line.strip(' \t\xa0,;"'):
             continue
-        if not points:
-            separator = next((mark for mark in ";\t," if mark in line), None)
-        cells = _cells(line, separator)
-        names = [match[1].lower() if (match := _NAME.fullmatch(c)) else "" for c in cells]
-        if not points and {*"xyz"[:dimension]} <= {*names}:
-            columns, width = [names.index(name) for name in "xyz"[:dimension]], len(cells)
+        if _COMMENT.match(line):
+            with suppress(InputError):  # its first cell may be a label, such as #1
+                columns.point(_row([line], 0, columns.separator or ",")[0])
+                skipped.append(start)
             continue
-        # A title, or a header with other names. A mistyped first point is neither.
-        if not points and not any(re.match(r"[-+−]?\.?\d|(nan|inf)$", c.lower()) for c in cells):
-            continue
-        with prefixed(f"line {number}: "):
-            if not max(columns) < len(cells) <= width:
-                raise InputError(f"expected {width} columns, found {len(cells)}")
-            points.append([_number(cells[k], separator) for k in columns])
+        with prefixed(f"line {start + 1}: "):
+            if not points and (header := _header(lines, start, dimension)):
+                (columns, end), skipped = header, []  # what stands above it is a title
+                continue
+            separator = columns.separator if points else _first_separator(lines, start, columns)
+            cells, end = _row(lines, start, separator or " ")
+            if not points:
+                # A title, units, or a header with other names. A mistyped first point is none.
+                if not any(map(_NUMERIC.match, cells)):
+                    skipped += [start] * (not line.lower().startswith("sep="))
+                    continue
+                columns = replace(columns, separator=separator)
+            points.append(columns.point(cells))
     if not points:
         raise InputError("holds no points")
+    if skipped:
+        others = f", as are {len(skipped) - 1} more" * (len(skipped) > 1)
+        shown = lines[skipped[0]].strip()[:40]
+        warn(f"line {skipped[0] + 1} ({shown!r}) is not taken for a point and is skipped{others}")
     return np.array(points)
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    # Only a separator before an even number of quotes is outside them.
-    mark = re.escape(separator) if separator else r"\s+"
-    parts = re.split(mark + r'(?=[^"]*(?:"[^"]*"[^"]*)*$)', line.strip(" "))
-    cells = [part.strip().strip("\"'").strip() for part in parts]
+def _header(lines: list[str], start: int, dimension: int) -> tuple[_Columns, int] | None:
+    """The columns and the next line's index, if the row at `start` names all coordinates."""
+    for separator in _SEPARATORS:
+        if separator == " " and _separator(lines[start]) != " ":
+            break  # a title such as "x and y, in mm"
+        with suppress(InputError, ValueError):
+            cells, end = _row(lines, start, separator)
+            names = [match[1].lower() if (match := _NAME.fullmatch(c)) else "" for c in cells]
+            places = tuple(names.index(name) for name in "xyz"[:dimension])
+            return _Columns(places, len(cells), separator), end
+    return None
+
+
+def _first_separator(lines: list[str], start: int, columns: _Columns) -> str:
+    """That of the first point's row: the header's, unless only another gives a point."""
+    own = _separator(lines[start])
+    for separator in (columns.separator or own, own):
+        with suppress(InputError):
+            replace(columns, separator=separator).point(_row(lines, start, separator)[0])
+            return separator
+    return columns.separator if columns.separator and columns.separator in lines[start] else own
+
+
+def _separator(line: str) -> str:
+    """The likeliest of those that a line has outside quotes."""
+    bare = re.sub(r'"[^"]*("|$)', "", line)
+    return next((mark for mark in _SEPARATORS if mark in bare), " ")
+
+
+def _row(lines: list[str], start: int, separator: str) -> tuple[list[str], int]:
+    """The cells of the row at `start`, and the next line's index: quotes may hold line breaks."""
+
+    def text(index: int) -> str:
+        line = re.sub(r"\s", " ", lines[index]) if separator == " " else lines[index]
+        # The csv module takes no padding after a closing quote.
+        return re.sub(rf'(?<=[^"{separator} ]") +(?={separator})', "", line.strip(" ")) + "\n"
+
+    rest = map(text, range(start, len(lines)))
+    reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        cells = [cell.strip().strip("'").strip() for cell in next(reader)]
+    except csv.Error as error:
+        raise InputError(f"a quoted cell is not closed where it should be ({error})") from None
     while cells and not cells[-1]:
         cells.pop()
-    return cells
-
-
-def _number(cell: str, separator: str | None) -> float:
-    # Spreadsheets separate by semicolons where the comma is the decimal mark.
-    return textfile.number(cell.replace(",", ".") if separator == ";" else cell)
+    return cells, start + reader.line_num

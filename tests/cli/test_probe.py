@@ -97,10 +97,31 @@ def test_point_files(text, encoding):
     assert from_file(Path("p.csv"), 2).tolist() == [[1.5, -2], [3, 4]]
 
 
+@pytest.mark.parametrize("separator", ",;\t ")
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+@pytest.mark.parametrize("note", ["a; b", "a, b", "a\tb", '2" bore', '"a" , b', "a\n5,6\n# b"])
+def test_text_cells_as_the_csv_module_writes_them(separator, quoting, note, caplog):
+    note = note.replace("\t", " ") if separator == " " else note  # a tab is a blank, too
+    rows = [["name", "x", "y", "note"], [note, 1.5, -2, note], ["mid", 3, 4, ""]]
+    with open("p.csv", "w", newline="") as file:
+        csv.writer(file, delimiter=separator, quoting=quoting).writerows(rows)
+    assert from_file(Path("p.csv"), 2).tolist() == [[1.5, -2], [3, 4]]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("text", ["x,y\nn/a,n/a\n1,2", "id,x,y\n#1,5,6\nb,1,2", "\n?,?\n1,2"])
+def test_no_row_is_skipped_in_silence(text, caplog):
+    Path("p.csv").write_text(text)
+    assert from_file(Path("p.csv"), 2).tolist() == [[1, 2]]
+    assert "p.csv: line 2" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
         ("x,y\n", "no points"),
+        ('x,y,note\n1,2,"open\n3,4,b', "line 2: a quoted cell"),
+        ('x,y,note\n1,2,"open\n3,4,"b', "line 2: a quoted cell"),
         ("x,y\n#DIV/0!,1\n1,2", "line 2: '#DIV"),
         ("1,2o\n1,2", "line 1: '2o'"),
         ("1,2\n1,2,3", "line 2: expected 2"),
