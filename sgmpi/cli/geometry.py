@@ -13,7 +13,7 @@ from sgmpi.cli.plot import require_matplotlib
 from sgmpi.cli.summary import aligned
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.diagnostics import format_point, side_centres
-from sgmpi.geometry.patches.part import Label
+from sgmpi.geometry.patches.part import Facet, Label, attribute_name
 from sgmpi.model.geometry_table import from_argument
 
 _MOST_PAIRS = 4
@@ -46,6 +46,10 @@ def facts(domain: Domain) -> dict[str, Any]:
         "colours": domain.colour_count,
         "patch_colours": [[colour + 1 for colour in row] for row in domain.colours],
         "boundaries": _boundaries(domain),
+        "attributes": [
+            {"name": attribute_name(number), "sides": _pairs(domain, facets)}
+            for number, facets in domain.attributes.items()
+        ],
         "subdomains": [
             {"number": number, "patches": [p + 1 for p in patches]}
             for number, patches in sorted(domain.subdomains.items())
@@ -55,7 +59,27 @@ def facts(domain: Domain) -> dict[str, Any]:
 
 def describe(domain: Domain) -> str:
     rows = _of_one_patch(domain) if len(domain.patches) == 1 else _of_several(domain)
-    return aligned([("dimension", str(domain.dimension)), *rows])
+    return aligned([("dimension", str(domain.dimension)), *rows, *_other_attributes(domain)])
+
+
+def _other_attributes(domain: Domain) -> list[tuple[str, str]]:
+    """The part's own boundary numbers, where they are not ours."""
+    ours = {label.number: set(label.facets) for label in domain.boundaries}
+    return [
+        (attribute_name(number), _listed(_pairs(domain, facets)))
+        for number, facets in domain.attributes.items()
+        if set(facets) != ours.get(number, set())
+    ]
+
+
+def _pairs(domain: Domain, facets: Iterable[Facet]) -> list[list[int]]:
+    """Sides as a config names them: in the patches before any split."""
+    pairs = dict.fromkeys((domain.origins[p] + 1, side.number) for p, side in facets)
+    return [list(pair) for pair in pairs]
+
+
+def _listed(pairs: list[list[int]]) -> str:
+    return " ".join(map(str, pairs)) if 0 < len(pairs) <= _MOST_PAIRS else f"{len(pairs)} sides"
 
 
 def _of_one_patch(domain: Domain) -> list[tuple[str, str]]:
@@ -92,8 +116,7 @@ def _of_several(domain: Domain) -> list[tuple[str, str]]:
         (kind, f"{domain.measure:.10g}"),
     ]
     for label, boundary in zip(domain.boundaries, data["boundaries"], strict=True):
-        pairs = boundary["sides"]
-        where = " ".join(map(str, pairs)) if len(pairs) <= _MOST_PAIRS else f"{len(pairs)} sides"
+        where = _listed(boundary["sides"])
         rows.append((f"boundary {label.number}", _boundary_text(domain, label, boundary, where)))
     for number, patches in sorted(domain.subdomains.items()):
         measure = sum(domain.diagnostics[p].volume for p in patches)
@@ -113,13 +136,11 @@ def _boundaries(domain: Domain) -> list[dict[str, Any]]:
 def _boundary(domain: Domain, label: Label, centres: list[Array]) -> dict[str, Any]:
     collapsed = all(facet in domain.poles for facet in label.facets)
     measures = [domain.diagnostics[p].side_measures[side] for p, side in label.facets]
-    # The sides as a config names them: in the patches before any split.
-    pairs = dict.fromkeys((domain.origins[p] + 1, side.number) for p, side in label.facets)
     centre = np.average(centres, axis=0, weights=None if collapsed else measures)
     return {
         "number": label.number,
         "name": label.name,
-        "sides": [list(pair) for pair in pairs],
+        "sides": _pairs(domain, label.facets),
         "centre": np.where(np.abs(centre) < 1e-10 * domain.diameter, 0, centre).tolist(),
         "measure": 0.0 if collapsed else sum(measures),
     }

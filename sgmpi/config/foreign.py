@@ -1,6 +1,7 @@
 """The `[geometry]` table of splinepy or geomdl objects, found by duck typing."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from sgmpi.base.errors import InputError
 def geometry_table(geometry: Any) -> Any:
     """Anything else is returned as it is, for the schema to judge."""
     if isinstance(geometry, dict) and geometry.get("patches") is not None:
-        several = _several(geometry["patches"])
-        return geometry if several is None else geometry | {"patches": _tables(several)}
-    several = _several(geometry)
-    return _table(geometry) if several is None else {"patches": _tables(several)}
+        tables = _tables(geometry["patches"])
+        return geometry if tables is None else geometry | {"patches": tables}
+    tables = _tables(geometry)
+    return _table(geometry) if tables is None else {"patches": tables}
 
 
 def _several(geometry: Any) -> Iterable[Any] | None:
@@ -26,13 +27,21 @@ def _several(geometry: Any) -> Iterable[Any] | None:
     return getattr(geometry, "patches", None)
 
 
-def _tables(patches: Iterable[Any]) -> list[Any]:
-    patches = list(patches)
+def _tables(geometry: Any) -> list[Any] | None:
+    if (several := _several(geometry)) is None:
+        return None
+    patches = list(several)
     if not 1 <= len(patches) <= limits.PATCHES:
         raise InputError(
             f"geometry: has {len(patches)} patches, but needs 1 to the limit of {limits.PATCHES}"
         )
-    return [_table(patch) for patch in patches]
+    tables = [_table(patch) for patch in patches]
+    if hasattr(geometry, "determine_interfaces"):
+        # splinepy has, for each side, its neighbour or else its boundary's number, negated.
+        with suppress(RuntimeError, ValueError):  # patches that do not fit are refused later
+            for table, row in zip(tables, geometry.interfaces, strict=True):
+                table["attributes"] = np.maximum(-row, 0)
+    return tables
 
 
 def _table(geometry: Any) -> Any:

@@ -59,6 +59,7 @@ class PatchTable(Table, kw_only=True, frozen=True):
     control_points: list[Any] | None = None
     weights: list[Any] | None = None
     degree: _Degree | list[_Degree] | None = None
+    attributes: list[Annotated[int, Meta(ge=0)]] | None = None
 
 
 class Split(Table, kw_only=True, frozen=True):
@@ -84,7 +85,8 @@ class Geometry(Table, kw_only=True, frozen=True):
     height: _Number | None = None
     scale: _Number | None = None
     gap: float | None = None
-    split: list[Split] | None = None
+    split: Annotated[list[Split], Meta(max_length=limits.SPLITS)] | None = None
+    mfem_version: str | None = None
 
 
 class Problem(Table, kw_only=True, frozen=True):
@@ -287,7 +289,7 @@ class Config(Table, kw_only=True, frozen=True):
     discretization: Discretization = field(default_factory=Discretization)
     scheme: Scheme = field(default_factory=Scheme)
     solver: Solver = field(default_factory=Solver)
-    functional: list[Functional] = []
+    functional: Annotated[list[Functional], Meta(max_length=limits.FUNCTIONALS)] = []
     output: Output = field(default_factory=Output)
     parallel: Parallel = field(default_factory=Parallel)
     checkpoint: Checkpoint = field(default_factory=Checkpoint)

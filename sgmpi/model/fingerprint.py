@@ -17,6 +17,7 @@ from sgmpi.config.schema import Config, is_given
 from sgmpi.config.validation import plain
 from sgmpi.equations.problem import BoundaryValueProblem, Flux
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.part import attribute_name
 from sgmpi.iga.solvers import petsc_options
 
 _FIRST_KEYS = {
@@ -62,6 +63,10 @@ def fingerprint(
         isinstance(s, str) for b in config.boundary for s in b.sides or ()
     ):
         data += [domain.interfaces, domain.boundaries, sorted(domain.subdomains.items())]
+    lists = [each.sides for each in config.boundary] + [each.sides for each in config.functional]
+    entries = {entry for sides in lists for entry in sides or () if isinstance(entry, str)}
+    if named := [own for n, own in domain.attributes.items() if attribute_name(n) in entries]:
+        data += [tuple(named)]
     # The first release gave other numbers for each of these, so its checkpoints must not match.
     if problem and (domain.interfaces or domain.poles):
         data += ["joined", domain.interfaces]

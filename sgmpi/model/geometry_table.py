@@ -1,6 +1,7 @@
 """The `[geometry]` table as a domain."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from sgmpi.geometry.formats.records import Spline, checked_patches, for_each_pat
 from sgmpi.geometry.joining.domain import Cut, Domain
 from sgmpi.geometry.joining.join import join
 from sgmpi.geometry.patches.knots import net_shape
-from sgmpi.geometry.patches.part import Part
+from sgmpi.geometry.patches.part import Facet, Part
+from sgmpi.geometry.patches.patch import Side
 from sgmpi.model.selection import listed_facets
 
 _SIZES = ("size", "radii", "height")
@@ -56,6 +58,11 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
         raise InputError(
             "geometry: give exactly one of name, file, patches, or knots with control_points"
         )
+    if table.mfem_version is not None:
+        if table.file is None:
+            raise InputError("geometry.mfem_version: applies only to a file")
+        if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]{1,3}){1,2}", table.mfem_version):
+            raise InputError('geometry.mfem_version: expected a version such as "4.8" or "4.10"')
     given = {key: getattr(table, key) for key in _SIZES if getattr(table, key) is not None}
     sizes = {key: formulas.numbers(f"geometry.{key}", value) for key, value in given.items()}
     if table.name:
@@ -68,11 +75,24 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
     if table.file is not None:
         from sgmpi.geometry.formats.files import read_part
 
-        return read_part(Path(table.file))
+        return read_part(Path(table.file), table.mfem_version)
     tables: list[Any] = [table] if table.patches is None else table.patches
     with prefixed("geometry: "):
         splines = for_each_patch(_written, tables)
-        return Part(checked_patches(splines, lambda text: notices.warn(f"geometry: {text}")))
+        patches = checked_patches(splines, lambda text: notices.warn(f"geometry: {text}"))
+        return Part(patches, attributes=_attributes(table.patches or [], patches[0].dimension))
+
+
+def _attributes(tables: list[schema.PatchTable], dimension: int) -> dict[int, tuple[Facet, ...]]:
+    sides: dict[int, list[Facet]] = {}
+    for patch, table in enumerate(tables):
+        if table.attributes is not None and len(table.attributes) != 2 * dimension:
+            raise InputError(
+                f"patch {patch + 1}: attributes needs {2 * dimension} numbers, one for each side"
+            )
+        for side, number in enumerate(table.attributes or (), 1):
+            sides.setdefault(number, []).append(Facet(patch, Side.numbered(side)))
+    return {number: tuple(own) for number, own in sides.items() if number}
 
 
 def _written(table: schema.Geometry | schema.PatchTable) -> Spline:

@@ -1,6 +1,6 @@
 """The sides, patches and points that a config's tables pick."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ from sgmpi.equations.data import Datum
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.batches import batches_by
 from sgmpi.geometry.patches.inverse import locate
-from sgmpi.geometry.patches.part import Facet, Label, Part
+from sgmpi.geometry.patches.part import Facet, Label, Part, attribute_name
 from sgmpi.geometry.patches.patch import Side
 
 Support: TypeAlias = tuple[int, Side | None]
@@ -28,18 +28,22 @@ _OVERLAP = 0.1
 _TEST_POINTS = {1: 64, 2: 24, 3: 12}
 
 
-def _by_number_and_name(labels: Iterable[Label]) -> dict[int | str | None, list[Label]]:
+def _by_number_and_name(
+    labels: Iterable[Label], attributes: Mapping[int, tuple[Facet, ...]]
+) -> dict[int | str | None, list[Label]]:
     found: dict[int | str | None, list[Label]] = {}
     for label in labels:
         for key in (label.number, label.name):
             found.setdefault(key, []).append(label)
+    for number, facets in attributes.items():
+        found.setdefault(attribute_name(number), [Label(number, None, facets)])
     return found
 
 
 def listed_facets(part: Part, sides: Iterable[Any]) -> set[Facet]:
     """The sides of a part that these entries of `sides` name. Wrong ones are refused later."""
     facets, every = set(), range(1, 2 * part.dimension + 1)
-    labels = _by_number_and_name(part.boundaries)
+    labels = _by_number_and_name(part.boundaries, part.attributes)
     for entry in sides:
         if isinstance(entry, int) and len(part.patches) == 1:
             entry = [1, entry]
@@ -72,7 +76,7 @@ class Selection:
         self._count = max(domain.origins) + 1
         self._by_origin = grouped(origin + 1 for origin in domain.origins)
         self._subdomains = {n: list(own) for n, own in domain.subdomains.items() if own}
-        self._labels = _by_number_and_name(domain.boundaries)
+        self._labels = _by_number_and_name(domain.boundaries, domain.attributes)
 
     def sides(self, key: str, table: Any) -> tuple[Facet, ...]:
         """Those of a table with `sides` or `where`."""
@@ -90,6 +94,7 @@ class Selection:
                 if facet in facets:
                     raise InputError(f"{key}.sides: {self.name(facet)} is given twice")
                 facets[facet] = None
+        self._compare_with_attributes(f"{key}.sides", table.sides)
         return tuple(facets)
 
     def patches(self, key: str, table: Any) -> tuple[int, ...]:
@@ -143,14 +148,36 @@ class Selection:
         labels = self._labels.get(entry, [])
         if not labels and isinstance(entry, int):
             known = _span([label.number for label in domain.boundaries])
-            raise InputError(f"{key}: side {entry} is out of range; the sides are {known}")
+            hint = f', and the geometry\'s own {entry} is "{attribute_name(entry)}"'
+            hint *= entry in domain.attributes
+            raise InputError(f"{key}: side {entry} is out of range; the sides are {known}{hint}")
         if not labels:
             names = [label.name for label in domain.boundaries if label.name]
+            names += map(attribute_name, domain.attributes)
             hint = suggestion(entry[:40], names[:20]) if names else "this geometry has no names"
             raise InputError(f"{key}: there is no boundary '{entry[:40]}'; {hint}")
         if not (facets := tuple(dict.fromkeys(f for label in labels for f in label.facets))):
             raise InputError(f"{key}: boundary {entry!r} is empty: it has no outer side")
         return facets
+
+    def _compare_with_attributes(self, key: str, entries: list[Any]) -> None:
+        """Warn if the numbers among these entries pick other sides in the part's own program."""
+        attributes = self.domain.attributes
+        ours = {n: set(self._entry(key, n)) for n in entries if isinstance(n, int)}
+        theirs = {n: set(attributes.get(n, ())) for n in ours}
+        differing = [n for n in ours if n in attributes and ours[n] != theirs[n]]
+        if differing and set().union(*ours.values()) != set().union(*theirs.values()):
+            n = differing[0]
+            patch, side = min(ours[n])
+            notices.warn(
+                f"{key}: {n} is {self._names(ours[n])}, but the geometry's own attribute {n} is "
+                f'{self._names(theirs[n])}. Write "{attribute_name(n)}" for that, or '
+                f"[{self.domain.origins[patch] + 1}, {side.number}] to keep this side"
+            )
+
+    def _names(self, facets: set[Facet]) -> str:
+        names = list(dict.fromkeys(map(self.name, sorted(facets)))) or ["no outer side"]
+        return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
 
     def _shares(self, key: str, where: Any, supports: Sequence[Support]) -> list[float]:
         """On how much of each patch or side the test holds."""

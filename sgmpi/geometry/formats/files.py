@@ -3,6 +3,7 @@
 import io
 import re
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 from sgmpi.base import limits, notices, textfile
@@ -14,7 +15,7 @@ from sgmpi.geometry.patches.part import Part
 _MATLAB = (b"MATLAB ", b"# Created by Octave", b"Octave-1-")
 
 
-def read_part(path: Path) -> Part:
+def read_part(path: Path, mfem_version: str | None = None) -> Part:
     data = textfile.read_bytes(path, limits.GEOMETRY_BYTES)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
 
@@ -24,7 +25,7 @@ def read_part(path: Path) -> Part:
     with prefixed(f"{path}: "):
         data = _unpacked(data) if data.startswith(b"\x1f\x8b") else data
         try:
-            return _parse(data, path, suffix, warn)
+            return _parse(data, path, suffix, warn, mfem_version)
         except InputError:
             # Only now, as a name or a comment may suggest another format and be wrong.
             if suffix != ".mat" or not data.startswith(b"\x89HDF"):
@@ -32,9 +33,9 @@ def read_part(path: Path) -> Part:
             raise
 
 
-def _parse(data: bytes, path: Path, suffix: str, warn: Warn) -> Part:
+def _parse(data: bytes, path: Path, suffix: str, warn: Warn, mfem_version: str | None) -> Part:
     if suffix == ".mat" or data.startswith(_MATLAB):
-        return matlab.parse(data, warn)
+        return _with_attributes(matlab.parse(data, warn))
     text = textfile.decode(data)
     if not text.strip():
         raise InputError("is empty")
@@ -46,12 +47,19 @@ def _parse(data: bytes, path: Path, suffix: str, warn: Warn) -> Part:
 
         return gismo.parse(text, warn)
     if re.match(r"(?i)MFEM\s+NURBS\s", content):
-        return mfem.parse(text, warn)
+        return mfem.parse(text, warn, mfem_version)
     if content[:1].isalpha():
         start = content.partition("\n")[0][:40]
         raise InputError(f"is in no format that sgmpi knows: it starts with '{start}'")
     # A GoTools file starts with a class such as 200, a GeoPDEs file with the dimension.
-    return (gotools if re.match(r"[1-9]\d\d\s", content) else geopdes).parse(text, warn)
+    if re.match(r"[1-9]\d\d\s", content):
+        return gotools.parse(text, warn)
+    return _with_attributes(geopdes.parse(text, warn))
+
+
+def _with_attributes(part: Part) -> Part:
+    """GeoPDEs knows a boundary by its record's number, also where there is only one patch."""
+    return replace(part, attributes={label.number: label.facets for label in part.boundaries})
 
 
 def _unpacked(data: bytes) -> bytes:

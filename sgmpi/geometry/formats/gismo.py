@@ -47,11 +47,10 @@ def parse(text: str, warn: Warn) -> Part:
     members = _members(group, geometries)
     patches = records.read_patches(_spline, list(members.values()), warn)
     ids, dimension = list(members), patches[0].dimension
-    return Part(
-        patches,
-        boundaries=_boundaries(group, ids, dimension, warn),
-        interfaces=_interfaces(group, ids, dimension, warn),
-    )
+    _warn_of_others(geometries, set(members.values()), dimension, warn)
+    interfaces = _interfaces(group, ids, dimension, warn)
+    inner = {facet for pair in interfaces for facet in pair}
+    return Part(patches, _boundaries(group, ids, dimension, inner, warn), interfaces=interfaces)
 
 
 def _geometries(parent: Element) -> Iterator[Element]:
@@ -62,17 +61,29 @@ def _geometries(parent: Element) -> Iterator[Element]:
             yield from _geometries(child)
 
 
+def _rank(geometry: Element) -> int:
+    """Its number of directions, or 0 for a scalar field."""
+    digit = geometry.get("type", "").strip()[-1:]
+    directions = int(digit) if digit in ("2", "3", "4") else 1
+    coefs = geometry.find("coefs")
+    return 0 if coefs is not None and coefs.get("geoDim") == "1" else directions
+
+
+def _warn_of_others(
+    geometries: list[Element], members: set[Element], dimension: int, warn: Warn
+) -> None:
+    if left := [each for each in geometries if each not in members and _rank(each) >= dimension]:
+        ids = ", ".join(each.get("id", "none").strip()[:20] for each in left[:5])
+        warn(
+            f"{len(left)} of its patches are left out, as <MultiPatch> does not list them "
+            f"(id {ids}{', ...' * (len(left) > 5)})"
+        )
+
+
 def _regions(geometries: list[Element], warn: Warn) -> list[Element]:
     """The geometries that are no curves, faces or scalar fields beside the domain."""
-
-    def rank(geometry: Element) -> int:
-        digit = geometry.get("type", "").strip()[-1:]
-        directions = int(digit) if digit in ("2", "3", "4") else 1
-        coefs = geometry.find("coefs")
-        return 0 if coefs is not None and coefs.get("geoDim") == "1" else directions
-
-    top = max(map(rank, geometries))
-    kept = [geometry for geometry in geometries if rank(geometry) == top]
+    top = max(map(_rank, geometries))
+    kept = [geometry for geometry in geometries if _rank(geometry) == top]
     if left := len(geometries) - len(kept):
         warn(f"{left} of its geometries are left out: they are curves, faces or scalar fields")
     return kept
@@ -111,13 +122,19 @@ def _facets(pairs: list[list[int]], ids: list[int], dimension: int) -> list[Face
     ]
 
 
-def _boundaries(group: Element, ids: list[int], dimension: int, warn: Warn) -> tuple[Label, ...]:
+def _boundaries(
+    group: Element, ids: list[int], dimension: int, inner: set[Facet], warn: Warn
+) -> tuple[Label, ...]:
     elements = group.findall("boundary")
     lists = [_integers(element) for element in elements]
     if any(len(numbers) % 2 for numbers in lists):
         raise InputError("<boundary> must hold pairs of a patch's id and a side")
     pairs = [numbers[k : k + 2] for numbers in lists for k in range(0, len(numbers), 2)]
     facets = _facets(pairs, ids, dimension)
+    # G+Smo may write positions here, and ids in <interfaces>. Read as ids, they name inner sides.
+    by_position = _facets(pairs, list(range(len(ids))), dimension)
+    if not inner.isdisjoint(facets) and inner.isdisjoint(by_position) and None not in by_position:
+        facets = by_position
     if None in facets:
         patch, side = pairs[facets.index(None)]
         warn(

@@ -20,6 +20,8 @@ from sgmpi.geometry.patches.patch import Side
 _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 _EDGES = "01 12 32 03 45 56 76 47 04 15 26 37"
 _FACES = "3210 0154 1265 2376 3047 4567"
+_NEIGHBOURS = (1, 3, 4)  # of vertex 0, along each direction
+_SYMMETRIC = 2e-6  # knots written with six digits still count as their own mirror image
 _ELEMENT_TYPES = {1: 1, 2: 3, 3: 5}
 _UNSUPPORTED = {"periodic": "is periodic", "mesh_elements": "is one piece of a parallel mesh"}
 
@@ -35,7 +37,8 @@ class _Knots(NamedTuple):
     values: Array
 
 
-def parse(text: str, warn: Warn) -> Part:
+def parse(text: str, warn: Warn, version: str | None = None) -> Part:
+    """`version` is that of the MFEM whose reading is wanted, such as "4.9"."""
     words = Words(text)
     words.take("the first line", 2)
     if words.expect("mesh", "NC-patch") != "mesh":
@@ -59,6 +62,7 @@ def parse(text: str, warn: Warn) -> Part:
         splines = [_listed_spline(words, dimension) for _ in elements]
     else:
         splines = _gathered_splines(words, dimension, elements, edges, vertices)
+        splines = _as_read_by(version, splines, elements, edges, warn)
     if words.peek() and words.take("the file") != ["mfem_mesh_end"]:
         raise words.error("more data than the mesh calls for")
     return _labelled(Part(records.checked_patches(splines, warn)), elements, boundary)
@@ -137,6 +141,35 @@ def _gathered_splines(
     ]
 
 
+def _as_read_by(
+    version: str | None,
+    splines: list[Spline],
+    elements: list[_Cell],
+    edges: list[list[int]],
+    warn: Warn,
+) -> list[Spline]:
+    """Since 4.9, MFEM reverses the knots of a patch's direction if the edge that leaves its first
+    vertex that way is listed in descending order. Nothing in a file tells which is meant."""
+    descending = {frozenset((start, stop)) for _, start, stop in edges if start > stop}
+    newer, differing = [], []
+    for number, (spline, cell) in enumerate(zip(splines, elements, strict=True), 1):
+        knots = [np.asarray(own) for own in spline.knots]
+        for k, own in enumerate(knots):
+            if frozenset((cell.vertices[0], cell.vertices[_NEIGHBOURS[k]])) in descending:
+                knots[k] = own[0] + own[-1] - own[::-1]
+                if np.abs(knots[k] - own).max() > _SYMMETRIC * abs(own[-1] - own[0]):
+                    differing.append(number)
+        newer.append(spline._replace(knots=knots))
+    if version is None and differing:
+        warn(
+            f"MFEM 4.9 and later give patch {differing[0]} another shape than MFEM 4.8 does, as "
+            "they reverse the knots on an edge whose vertices descend. It is read as by 4.8; set "
+            'geometry.mfem_version to the version that wrote it, such as "4.8" or "4.9"'
+        )
+    is_newer = version is not None and tuple(map(int, version.split("."))) >= (4, 9)
+    return newer if is_newer else splines
+
+
 def _local(table: str, dimension: int) -> list[list[int]]:
     entries = [list(map(int, entry)) for entry in table.split()]
     return [entry for entry in entries if max(entry) < 2**dimension]
@@ -201,7 +234,7 @@ def _numbering(
         if len(own) == 1:
             numbers[region] = own[0]
             continue
-        interior = start, [cell.vertices[k] for k in (0, 1, 3, 4)[: dimension + 1]]
+        interior = start, [cell.vertices[k] for k in (0, *_NEIGHBOURS[:dimension])]
         number, (origin, *others) = blocks.get(frozenset(own), interior)
         numbers[region], stride = number, 1
         for other in others:
@@ -261,9 +294,12 @@ def _labelled(part: Part, elements: list[_Cell], boundary: list[_Cell]) -> Part:
                 f"the boundary element with the vertices {shown} is no side of a patch"
             )
         sides[cell.attribute] += facets[key]
+    attributes = {number: tuple(dict.fromkeys(sides[number])) for number in sorted(sides)}
     return Part(
         part.patches,
-        tuple(Label(number, None, tuple(dict.fromkeys(sides[number]))) for number in sorted(sides)),
+        tuple(Label(number, None, own) for number, own in attributes.items()),
         {number: tuple(subdomains[number]) for number in sorted(subdomains)},
         tuple((pair[0], pair[1]) for pair in facets.values() if len(pair) == 2),
+        # Where none are listed, MFEM gives every outer side the attribute 1.
+        attributes or {1: tuple(own[0] for own in facets.values() if len(own) == 1)},
     )

@@ -74,6 +74,8 @@ class Domain:
     origins: tuple[int, ...]
     """For each patch, the part's patch that it is, or was cut from."""
     boundaries: tuple[Label, ...]
+    attributes: Mapping[int, tuple[Facet, ...]]
+    """The outer sides of each of the part's own boundary numbers, which may differ from ours."""
     subdomains: Mapping[int, tuple[int, ...]]
     weights_agree: bool
     """Whether the weight functions are proportional across every interface."""

@@ -51,6 +51,8 @@ def join(
         diagnostics[n] = facts
     cut_from = grouped(origins)
     pieces = find_pieces(len(patches), interfaces)
+    outer = outer_facets(part.patches, joints)
+    free = set(outer)
     return Domain(
         patches=tuple(patches),
         diagnostics=tuple(diagnostics),
@@ -69,8 +71,12 @@ def join(
         origins=tuple(origins),
         boundaries=tuple(
             label._replace(facets=tuple(new for old in label.facets for new in descendants[old]))
-            for label in number_boundaries(part, outer_facets(part.patches, joints), opened)
+            for label in number_boundaries(part, outer, opened)
         ),
+        attributes={
+            number: tuple(new for old in facets if old in free for new in descendants[old])
+            for number, facets in sorted(part.attributes.items())
+        },
         subdomains={
             number: tuple(new for old in sorted(set(members)) for new in cut_from[old])
             for number, members in part.subdomains.items()

@@ -25,6 +25,11 @@ class Label(NamedTuple):
     facets: tuple[Facet, ...]
 
 
+def attribute_name(number: int) -> str:
+    """What a config calls one of a part's `attributes`."""
+    return f"attribute {number}"
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
     patches: tuple[Patch, ...]
@@ -33,6 +38,8 @@ class Part:
     """The patches of each of the file's own subdomain numbers."""
     interfaces: tuple[tuple[Facet, Facet], ...] = ()
     """As the file lists them, if it does. They serve only as a cross-check."""
+    attributes: Mapping[int, tuple[Facet, ...]] = field(default_factory=dict)
+    """The sides of each boundary number, as the program that wrote the part understands it."""
 
     @property
     def dimension(self) -> int:

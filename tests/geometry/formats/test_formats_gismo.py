@@ -43,10 +43,9 @@ def test_one_patch(dimension, order, binary):
         three(multipatch(ids=(0, 1, 2))),
         three(multipatch(), ids=(0, 0, 0)),
         three(multipatch('"id_index">8 2 4', (8, 2, 4)), CURVE, ids=(8, 2, 4)),
-        three(multipatch(), gismo_geometry(wobbly(2, 9), 1)),
         three(multipatch(), '<!-- a -- b --><Function id="6">if(x > 0 & y < 1, 1, 0)</function>'),
     ],
-    ids=["plain", "old flags", "by place", "repeated ids", "index", "a field", "lax"],
+    ids=["plain", "old flags", "by place", "repeated ids", "index", "lax"],
 )
 def test_multipatch(text, caplog):
     part = read(text)
@@ -66,6 +65,22 @@ def test_interfaces_of_volumes_in_both_forms(flags):
 def test_without_a_multipatch_all_regions_are_read(caplog):
     assert_same(read(three(CURVE, ids=(0, 0, 0))), *PATCHES)
     assert "part.txt: 1 of its geometries are left out" in caplog.text
+
+
+def test_patches_that_a_multipatch_leaves_out_get_a_warning(caplog):
+    assert_same(read(three(multipatch(), CURVE, gismo_geometry(wobbly(2, 9), 1))), *PATCHES)
+    assert "1 of its patches are left out, as <MultiPatch> does not list them (id 1)" in caplog.text
+
+
+@pytest.mark.parametrize("boundary", ["1 2  2 1", "2 2  3 1"], ids=["by position", "by id"])
+def test_interfaces_tell_how_the_boundary_counts_patches(boundary, caplog):
+    group = (
+        '<MultiPatch parDim="2"><patches type="id_range">1 3</patches>'
+        "<interfaces>1 2 2 1 0 1 1 1\n1 1 3 2 0 1 1 1</interfaces>"
+        f"<boundary>{boundary}</boundary></MultiPatch>"
+    )
+    assert labels(read(three(group, ids=(1, 2, 3)))) == {1: (None, [(2, 2), (3, 1)])}
+    assert not caplog.text
 
 
 def test_sides_that_do_not_exist_are_left_out_with_a_warning(caplog):
