@@ -44,6 +44,11 @@ class _DefaultText(_Default, str):
     pass
 
 
+def is_free(value: object) -> bool:
+    """Whether an entry of a displacement is left open."""
+    return isinstance(value, str) and value.strip().lower() == "free"
+
+
 def is_given(value: Any) -> bool:
     return value is not None and not isinstance(value, _Default)
 

@@ -1,7 +1,7 @@
 """Diffusion with a reaction: −∇·(a∇u) + c·u = f, where a is a scalar or a symmetric tensor."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,7 +68,7 @@ class Diffusion:
         key: str,
         table: schema.Boundary | None,
         material: Any,
-        normal: Callable[[], UnitVector],
+        normal: UnitVector,
     ) -> Condition:
         table = table or schema.Boundary()
         if (table.coefficient is None) == (table.type in ("robin", "convection")):

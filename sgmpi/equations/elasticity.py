@@ -1,7 +1,7 @@
 """Isotropic linear elasticity: −∇·σ = f, with σ = λ tr(ε) I + 2μ ε and ε = (∇u + ∇uᵀ)/2."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,7 +83,7 @@ class Elasticity:
         key: str,
         table: schema.Boundary | None,
         material: Any,
-        normal: Callable[[], UnitVector],
+        normal: UnitVector,
     ) -> Condition:
         table = table or schema.Boundary(type="dirichlet" if self.exact else "traction")
         for name in ("coefficient", "ambient", *["value"] * (table.type == "symmetry")):
@@ -97,13 +97,15 @@ class Elasticity:
             derived = tuple(tuple(Datum(name, entry) for entry in row) for row in stress)
         match table.type, table.value:
             case "symmetry", _:
-                return Condition(fixed=((normal(), ZERO),))
+                return Condition(fixed=((normal, ZERO),))
             case "dirichlet", None if self.exact:
                 data = tuple(Datum("problem.exact", u) for u in self.exact)
                 return Condition(tuple(zip(axes, data, strict=True)))
             case "dirichlet", list(values):
-                data = self._vector(key, [0 if _is_free(each) else each for each in values])
-                fixed = tuple((axes[i], data[i]) for i, v in enumerate(values) if not _is_free(v))
+                data = self._vector(key, [0 if schema.is_free(each) else each for each in values])
+                fixed = tuple(
+                    (axes[i], data[i]) for i, v in enumerate(values) if not schema.is_free(v)
+                )
                 if not fixed:
                     raise InputError(f'{key}: fixes nothing; a free side has type = "traction"')
                 return Condition(fixed, flux=derived if len(fixed) < len(axes) else ())
@@ -143,10 +145,6 @@ class Elasticity:
         assert self.exact
         gradient = [[u.derivative(k) for k in range(self.value_size)] for u in self.exact]
         return _hooke(*material.lame(*(each.function for each in material.coefficients)), gradient)
-
-
-def _is_free(value: Any) -> bool:
-    return isinstance(value, str) and value.strip().lower() == "free"
 
 
 def _hooke(first: Any, shear: Any, gradient: Sequence[Any]) -> list[list[Any]]:

@@ -5,7 +5,7 @@ gradients and fluxes [entry][coordinate]. Fluxes and quantities may have a part 
 of u, as a stress has under a thermal strain.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
@@ -169,9 +169,9 @@ class Equation(Protocol):
         key: str,
         table: schema.Boundary | None,
         material: Any,
-        normal: Callable[[], UnitVector],
+        normal: UnitVector,
     ) -> Condition:
-        """For an unlisted side, `table` is None. `normal` refuses a side that is not plane."""
+        """For an unlisted side, `table` is None. `normal` is that of a symmetry side."""
 
     def free_motions(self, x: Coordinates) -> Array:
         """The fields (count, m, …) that have no flux."""

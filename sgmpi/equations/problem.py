@@ -17,8 +17,7 @@ from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 
-# Two fixed directions are one if the square of their angle is about this small: less would count
-# the rounding of a file as a constraint.
+# Two fixed directions are one if the square of their angle is about this small.
 _SAME_DIRECTION = 1e-10
 # The Biot number from which a Robin side acts like a Dirichlet one: u then follows the ambient
 # value to about a thousandth.

@@ -1,11 +1,9 @@
 """The tables that state the problem, as a boundary value problem."""
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +18,7 @@ from sgmpi.equations.equation import Condition, Given, Material, UnitVector
 from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointLoad
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.model import wellposed
+from sgmpi.model import symmetry, wellposed
 from sgmpi.model.functional_tables import functionals
 from sgmpi.model.goals import QuantityOfInterest
 from sgmpi.model.selection import Selection, samples
@@ -40,7 +38,6 @@ class Formulation:
         self.equation = EQUATIONS[config.problem.equation](config.problem, formulas)
         self.settings: list[dict[str, Any]] = []
         """Once there is a problem: each patch's coefficients, as they were written."""
-        self._normals: list[UnitVector] = []
 
     def exact(self) -> Exact | None:
         if (u := self.equation.exact) is None:
@@ -107,7 +104,7 @@ class Formulation:
 
     def _conditions(self, materials: tuple[Material, ...]) -> dict[Facet, Condition]:
         domain, equation = self._domain, self.equation
-        listed: dict[Facet, tuple[str, schema.Boundary | None]] = {}
+        listed: dict[Facet, tuple[str, schema.Boundary]] = {}
         for i, table in enumerate(self._config.boundary, 1):
             key = f"boundary[{i}]"
             if table.type not in equation.boundary_types:
@@ -129,36 +126,31 @@ class Formulation:
                 listed[facet] = key, table
 
         conditions, known = {}, dict[tuple, Condition]()
+        normals = self._normals(listed)
         for facet in domain.outer:
             key, given = listed.get(facet, ("boundary", None))
             # An unlisted pole is a point or a line inside the material, and no boundary.
             if facet in domain.poles and not (given and given.type == "dirichlet"):
                 conditions[facet] = Condition()
                 continue
-            # The sides of one table and material share a condition, unless it needs their normal.
-            material, normal = materials[facet.patch], partial(self._normal, key, facet)
-            kind = key, id(material), facet if given and given.type == "symmetry" else None
+            material, normal = materials[facet.patch], normals.get(facet, ())
+            kind = key, id(material), normal
             if kind not in known:
                 known[kind] = equation.condition(key, given, material, normal)
             conditions[facet] = known[kind]
         return self._without_round_off(conditions)
 
-    def _normal(self, key: str, facet: Facet) -> UnitVector:
-        (direction, end), d = facet.side, self._domain.dimension
-        layer = self._domain.patches[facet.patch].control_points.take(-end, direction + 1)
-        points = layer.reshape(d, -1).T
-        _, spread, axes = np.linalg.svd(points - points.mean(0), full_matrices=False)
-        if spread[-1] > 1e-5 * spread[0]:
-            raise InputError(
-                f"{key}: {self._select.name(facet)} is not plane, as a symmetry side must be"
-            )
-        normal = np.where(np.abs(axes[-1]) < 1e-7, 0, axes[-1])
-        normal /= math.copysign(math.hypot(*normal), normal[np.flatnonzero(normal)[0]])
-        # The sides of one plane must have the very same normal, or they would fix two directions.
-        known = next((n for n in self._normals if np.abs(normal - n).max() < 1e-5), None)
-        if known is None:
-            self._normals.append(known := tuple((normal + 0.0).tolist()))
-        return known
+    def _normals(self, listed: dict[Facet, tuple[str, schema.Boundary]]) -> dict[Facet, UnitVector]:
+        """Those of the symmetry sides."""
+        domain, sides, rollers = self._domain, {}, {}
+        for facet, (key, table) in listed.items():
+            if table.type == "symmetry" and facet not in domain.poles:
+                sides[facet] = key
+            elif isinstance(table.value, list) and any(map(schema.is_free, table.value)):
+                rollers[facet] = [
+                    i for i, value in enumerate(table.value) if not schema.is_free(value)
+                ]
+        return symmetry.normals(domain, sides, rollers, self._select.name) if sides else {}
 
     def _without_round_off(self, conditions: dict[Facet, Condition]) -> dict[Facet, Condition]:
         """Where `exact` is mere round-off on a side, every component is spared a projection."""

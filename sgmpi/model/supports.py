@@ -4,40 +4,71 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sgmpi.base import notices
 from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.patches.diagnostics import format_point
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.model import symmetry
 from sgmpi.model.selection import samples
+
+_ROUND_OFF = 1e-9
+# A motion is barely held if supports resist it by less than so many times their uncertainty.
+_DOUBTFUL = 20
+# A motion that turns a body of size 1 by less than this, per unit of shift, is called a slide.
+_NO_TURN = 1e-2
 
 
 def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
+    """A rigid motion v is free if Σ|P·v|² ≤ Σ|δ·v|² over the points of the supports.
+
+    P projects on the directions that a side fixes, and δ is the angle by which they are uncertain.
+    """
     domain, patches, d = problem.domain, problem.domain.patches_of(piece), problem.domain.dimension
     corners = np.hstack([domain.patches[patch].control_points.reshape(d, -1) for patch in patches])
     centre, size = corners.mean(1), float(np.linalg.norm(np.ptp(corners, axis=1)))
-    rows = [np.zeros((d * (d + 1) // 2,) * 2)]
     facets = [f for f in domain.outer_sides(patches) if f in problem.held and f not in domain.poles]
+    count, angles = d * (d + 1) // 2, _uncertainties(problem, facets)
+    resisted, explained = [np.zeros((count, count))], [_ROUND_OFF * np.eye(count)]
     for members, x in samples(domain, facets, [4] * (d - 1)):
         motions = problem.equation.free_motions((x.reshape(d, -1) - centre[:, None]) / size)
         held = np.repeat([problem.held[facets[i]] for i in members], x[0, 0].size, axis=0)
-        rows.append(np.einsum("qij,njq->qin", held, motions).reshape(-1, len(motions)))
-    _, strengths, modes = np.linalg.svd(np.vstack(rows), full_matrices=False)
-    free = modes[strengths <= 1e-9 * strengths[0]]
-    if not len(free):
+        resisted.append(np.einsum("qij,njq->qin", held, motions).reshape(-1, count))
+        blur = np.repeat(angles[members], x[0, 0].size)
+        explained.append((blur * motions).reshape(count, -1).T)
+    whitening = np.linalg.inv(np.linalg.qr(np.vstack(explained), "r"))
+    _, strengths, modes = np.linalg.svd(np.vstack(resisted) @ whitening, full_matrices=False)
+    if strengths[-1] > _DOUBTFUL:
         return
-    first = domain.origins[patches[0]] + 1
+    is_free = strengths[-1] <= 1
+    weak = np.linalg.qr(whitening @ modes[strengths <= (1 if is_free else _DOUBTFUL)].T)[0].T
+    first, motion = domain.origins[patches[0]] + 1, _in_words(weak, centre, size)
     body = f"the piece with patch {first}" if domain.piece_count > 1 else "the body"
-    raise InputError(
-        f"boundary: {body} can still move rigidly: it can {_in_words(free, centre, size)}; "
-        "hold it with a dirichlet or symmetry side"
+    advice = "hold it with a dirichlet or symmetry side"
+    if is_free:
+        raise InputError(f"boundary: {body} can still move rigidly: it can {motion}; {advice}")
+    notices.warn(
+        f"boundary: {body} can all but {motion}, as only a slight angle between its symmetry "
+        f"planes holds it; unless it is meant as a thin wedge, {advice}"
     )
+
+
+def _uncertainties(problem: BoundaryValueProblem, facets: list[Facet]) -> Array:
+    """Only an oblique direction comes from the coordinates."""
+    angles = np.zeros(len(facets))
+    oblique = [i for i, f in enumerate(facets) if np.triu(problem.held[f], 1).any()]
+    last_place = symmetry.rounding(problem.domain) if oblique else 0.0
+    for i in oblique:
+        angles[i] = symmetry.fitted(problem.domain, facets[i], last_place).uncertainty
+    return angles
 
 
 def _in_words(free: Array, centre: Array, size: float) -> str:
     """`free` has orthonormal rows: a shift, and a turn about the centre of a body of size 1."""
     d = len(centre)
     mixes, shares, spins = np.linalg.svd(free[:, d:])
-    count = int((shares > 1e-6).sum())
+    count = int((shares > _NO_TURN).sum())
     turning, sliding = np.split(mixes.T @ free, [count])
     words = [f"slide along {_listed(_along_axes(sliding[:, :d]))}"] if len(sliding) else []
     axes: dict[str, list[Array]] = {}
