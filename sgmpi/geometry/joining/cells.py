@@ -46,14 +46,23 @@ class Cells:
     """(places, d): whether that direction runs against the axis."""
     is_member: np.ndarray
     """(places,): false where a pole makes the place part of a larger one of the same patch."""
+    crossings: tuple[Indices, Indices, Indices]
+    """For each link through an interface: that one's number, and the places on its two sides."""
+    collapses: tuple[Indices, Indices]
+    """The two places of each link along a pole."""
 
     def __init__(self, domain: Domain) -> None:
         d, patches = domain.dimension, len(domain.patches)
         self._shape = (patches, *[3] * d)
         self.patterns = patterns = np.indices([3] * d).reshape(d, -1).T
         given = np.tile(patterns, (patches, 1))
-        parts = zip(_interface_links(domain, patterns), _pole_links(domain, patterns), strict=True)
-        links = _Links(*map(np.concatenate, parts))
+        (across, interfaces), on_poles = (
+            _interface_links(domain, patterns),
+            _pole_links(domain, patterns),
+        )
+        self.crossings = interfaces, across.ours, across.theirs
+        self.collapses = on_poles.ours, on_poles.theirs
+        links = _Links(*map(np.concatenate, zip(across, on_poles, strict=True)))
 
         # Ranked from the vertices up, so that an edge which a pole shrinks to a point is a vertex.
         by_dimension = np.argsort((patterns == ALONG).sum(1), kind="stable")
@@ -95,8 +104,8 @@ def _places(patches: Indices, ends: Indices) -> Indices:
     return patches * 3**d + ends @ 3 ** np.arange(d)[::-1]
 
 
-def _interface_links(domain: Domain, patterns: Indices) -> _Links:
-    """Each place on the first side of an interface, with its image on the second."""
+def _interface_links(domain: Domain, patterns: Indices) -> tuple[_Links, Indices]:
+    """Each place on the first side of an interface, with its image; and that interface."""
     rows = [
         (first.patch, *first.side, second.patch, *second.side, *directions, *flipped)
         for first, second, directions, flipped in domain.interfaces
@@ -110,7 +119,7 @@ def _interface_links(domain: Domain, patterns: Indices) -> _Links:
     image = np.empty_like(ends)
     image[link[:, None], directions] = np.where(ends == ALONG, ALONG, ends ^ flipped)
     image[link, other_normal] = other_end
-    return _Links(_places(patch, ends), _places(other, image), directions, flipped)
+    return _Links(_places(patch, ends), _places(other, image), directions, flipped), interface
 
 
 def _pole_links(domain: Domain, patterns: Indices) -> _Links:

@@ -13,11 +13,11 @@ from sgmpi.base.arrays import Array, contract_all
 from sgmpi.base.errors import InputError
 from sgmpi.equations.problem import Flux, Functional, Integral, PointValue
 from sgmpi.equations.quadrature_points import Points
-from sgmpi.geometry.patches.frame import Frame, dot
+from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.iga.galerkin.fluxes import side_fluxes
+from sgmpi.iga.galerkin.interface_fluxes import InterfaceBalance
 from sgmpi.iga.galerkin.system import FINER, GalerkinSystem
-from sgmpi.iga.operators.boundary import Face
 from sgmpi.iga.spaces.batch import Batch
 
 _Quantity = Callable[[Points, Array, Array], Array]
@@ -60,21 +60,19 @@ def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array,
         return _derivative(system, functional), numbering.zeros()
     load, entry = numbering.zeros(), functional.entry
     for face in system.discretization.faces(functional.facets):
-        if face.condition is None:  # an interface
-            slab = _Slab(face.trace, face.frame, face.points, np.ones(1))
-            _add_derivative(load, slab, partial(_normal_flux, face, entry))
-        elif not face.condition.fixed and face.condition.robin.constant != 0:
+        if face.condition and not face.condition.fixed and face.condition.robin.constant != 0:
             load[entry, face.functions] += face.load(face.robin_density())
     whole = system.discretization.whole
     nodal = whole.numbering.zeros()
     for face in whole.faces(facet for facet in functional.facets if facet in problem.held):
         projector = problem.held[Facet(int(face.batch.patches[0]), face.side)]
         nodal[:, whole.numbering.nodes[face.functions].ravel()] = projector[:, [entry]]
-    return load, numbering.scaled(nodal[:, numbering.nodes])
-
-
-def _normal_flux(face: Face, entry: int, points: Points, _: Array, gradient: Array) -> Array:
-    return dot(face.normal, face.material.flux(points, list(gradient))[entry])
+    values = nodal[:, numbering.nodes]
+    # Across an interface, z jumps.
+    if inner := [facet for facet in functional.facets if facet not in problem.conditions]:
+        balance = InterfaceBalance(whole, *[whole.numbering.zeros()] * 2)
+        values[entry] += balance.test_function(inner)[system.partition.window]
+    return load, numbering.scaled(values)
 
 
 def _is_plain(functional: Integral | PointValue, system: GalerkinSystem) -> TypeGuard[Integral]:

@@ -35,7 +35,7 @@ class Numbering:
         for batch in batches:
             own = partition.own_part(batch)
             rows = slice(own.first_function, own.first_function + own.shape[0])
-            own.put(_places(batch, rows), places)
+            own.put(function_places(batch, rows), places)
             if self.scale is not None:
                 own.put(batch.nurbs_weights()[:, rows], self.scale)
         self.nodes = self._nodes(functions, places)
@@ -174,7 +174,7 @@ def place_numbers(batch: Batch, ends: Sequence[Indices]) -> Indices:
     return numbers
 
 
-def _places(batch: Batch, rows: slice) -> Indices:
+def function_places(batch: Batch, rows: slice) -> Indices:
     """The place of each function, for some rows of the first axis."""
     ends = [np.full(size, ALONG) for size in batch.shape]
     for each in ends:
