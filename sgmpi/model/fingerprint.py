@@ -19,6 +19,7 @@ from sgmpi.equations.problem import BoundaryValueProblem, Flux
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import attribute_name
 from sgmpi.iga.solvers import petsc_options
+from sgmpi.model import symmetry
 
 _FIRST_KEYS = {
     "problem": ("exact", "source", "diffusion", "reaction"),
@@ -76,6 +77,7 @@ def fingerprint(
     spans = (np.diff(basis.breaks).min() for basis in bases)
     if problem and solver.type == "direct" and min(spans) < 1e-5:
         data += ["close knots"]
+    data += _changed_since_format_2(config, problem) if problem else []
     # This is `to_json(data)`, without its slow walk through the geometry's long tuples.
     texts = (json.dumps(e, default=plain) if isinstance(e, tuple) else to_json(e) for e in data)
     digest = hashlib.sha256(f"[{', '.join(texts)}]".encode())
@@ -85,6 +87,19 @@ def fingerprint(
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:32]
+
+
+def _changed_since_format_2(config: Config, problem: BoundaryValueProblem) -> list[str]:
+    fluxes = [each for each in problem.functionals if isinstance(each, Flux)]
+    options = config.solver.petsc_options
+    changes = {
+        "balanced interfaces": any(f not in problem.conditions for e in fluxes for f in e.facets),
+        "common planes": any(table.type == "symmetry" for table in config.boundary)
+        and symmetry.any_is_turned(problem),
+        "plain cg": petsc_options.concern_the_ksp(options)
+        and not petsc_options.change_the_method(options),
+    }
+    return [name for name, applies in changes.items() if applies]
 
 
 def _problem_data(config: Config) -> list:

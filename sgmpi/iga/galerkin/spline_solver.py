@@ -107,11 +107,11 @@ class SplineSolver:
         return GridSampler(self.spaces, patch, axes, self.problem.value_size)
 
     def system(self, level: Level, team: Team | None = None) -> GalerkinSystem:
-        """Collective. A method that the user's PETSc options choose gets double precision."""
+        """Collective. A KSP that the user's PETSc options concern gets double precision."""
         workload = self.workload(level)
-        method = (
-            Method.DOUBLE if self._has_options else None if workload.direct else workload.method
-        )
+        method = None if workload.direct else workload.method
+        if self._has_options or (method is not None and self._has_ksp_options):
+            method = Method.DOUBLE
         discretization = GalerkinDiscretization(self.spaces.at(level), self.problem, team or Team())
         coarse = partial(self._coarse_problem, level)
         return GalerkinSystem(discretization, lambda: self._decompositions, method, coarse)
@@ -156,6 +156,10 @@ class SplineSolver:
     @cached_property
     def _has_options(self) -> bool:
         return petsc_options.change_the_method(self.linear_solver.petsc_options)
+
+    @cached_property
+    def _has_ksp_options(self) -> bool:
+        return petsc_options.concern_the_ksp(self.linear_solver.petsc_options)
 
     @cached_property
     def _workloads(self) -> dict[Level, Workload]:

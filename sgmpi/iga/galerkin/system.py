@@ -29,8 +29,8 @@ FINER = "if it misses a small region, raise scheme.min_level or discretization.s
 _SINGLE_STEPS = 60
 # The matrix diagonal must lie well within single precision's range, or its products would not.
 _SINGLE_RANGE = 1e25
-# Raises the diagonal of a coarse matrix above the round-off in a very slender body.
-_COARSE_SHIFT = 1e-13
+# Raises the diagonal of a preconditioning matrix above the round-off in a very slender body.
+_SHIFT = 1e-13
 
 
 class GalerkinSystem:
@@ -107,11 +107,16 @@ class GalerkinSystem:
         del self.single
 
     def as_coarse_problem(self) -> CoarseProblem | None:
-        if not self.size:
-            return None
+        return CoarseProblem(self.numbering, self._shifted_inverse()) if self.size else None
+
+    def precondition_by_factor(self) -> None:
+        self._method, self.single = Method.DOUBLE, None
+        self.preconditioner = self._shifted_inverse()
+
+    def _shifted_inverse(self) -> Map:
         matrix = self.matrix()
-        matrix.setdiag(matrix.diagonal() * (1 + _COARSE_SHIFT))
-        return CoarseProblem(self.numbering, factorize(matrix).solve)
+        matrix.setdiag(matrix.diagonal() * (1 + _SHIFT))
+        return factorize(matrix).solve
 
     def energy_of(self, rhs: Array) -> float:
         """About that of the solution for a right-hand side: r·M⁻¹r."""

@@ -64,6 +64,9 @@ class LinearSystem(Protocol):
     @property
     def preconditioner(self) -> Map: ...
 
+    def precondition_by_factor(self) -> None:
+        """From now on, in double precision. CG then finds the few modes that the factor loses."""
+
     def null_space(self) -> Array | None:
         """For multigrid: rows that A would nearly annihilate, if they are not just constants."""
 
@@ -153,8 +156,8 @@ class PreparedSolver:
         try:
             return self._by_backend(rhs, rtol)
         except NotConvergedError as stall:
-            if direct and allowed and system.bends:  # a very slender part
-                return self._fall_back(TOO_THIN, rhs, rtol)
+            if direct and allowed and system.definite:
+                return self._last_resort(rhs, rtol)
             if too_thin:
                 raise RunError(f"{stall}; the elements are too thin for a direct solver") from None
             if direct or not allowed:
@@ -162,12 +165,29 @@ class PreparedSolver:
             try:
                 return self._fall_back(RETRIED, rhs, rtol)
             except (RunError, MemoryError) as error:
+                if isinstance(error, NotConvergedError) and system.definite:
+                    return self._last_resort(rhs, rtol)
                 raise RunError(f"{stall}, and the direct solver failed too: {error}") from None
+
+    def _last_resort(self, rhs: Array, rtol: float) -> Solved:
+        """For a very slender part, or a stiff one on a soft support.
+
+        Rounding the matrix's entries changes its softest modes, but A·u from the strains does not.
+        """
+        self._objects.close()
+        try:
+            self._system.precondition_by_factor()
+            return self._fall_back(TOO_THIN, rhs, rtol)
+        except RuntimeError:  # ours, or SuperLU's
+            raise RunError(
+                "the equations are too ill-conditioned for double precision: the part is too "
+                "slender, its materials too unlike, or its supports too weak"
+            ) from None
 
     def _fall_back(self, method: str, rhs: Array, rtol: float) -> Solved:
         self._fallback, self._solve, direct = method, None, method == RETRIED
         plain = replace(self.settings, fallback=False, petsc_options="")
-        self._in_use = replace(plain, direct=direct, ignores_options=direct)
+        self._in_use = replace(plain, direct=direct, ignores_options=True)
         return self._by_backend(rhs, rtol)
 
     def _by_backend(self, rhs: Array, rtol: float) -> Solved:

@@ -28,8 +28,17 @@ def from_elsewhere() -> list[Any]:
 
 def change_the_method(given: str) -> bool:
     """Whether the config's options or any others may choose a KSP or a preconditioner."""
+    return _any_starts(given, "-pc_", "-ksp_type")
+
+
+def concern_the_ksp(given: str) -> bool:
+    """Whether any may limit, watch or change the iteration, which must then be PETSc's alone."""
+    return _any_starts(given, "-pc_", "-ksp_")
+
+
+def _any_starts(given: str, *starts: str) -> bool:
     words = [*given.split(), *_words(), *(f"-{name}" for name in _unnamed())]
-    named = any(word.lower().startswith(("-pc_", "-ksp_type", "-options_file")) for word in words)
+    named = any(word.lstrip("'\"").lower().startswith((*starts, "-options_file")) for word in words)
     return named or "PETSC_OPTIONS_YAML" in os.environ
 
 

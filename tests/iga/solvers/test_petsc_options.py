@@ -64,3 +64,29 @@ def test_the_remedy_for_log_view_works():
     assert "KSPSolve" in finished.stdout
     assert "no unused options" in finished.stdout
     assert "warning" not in finished.stderr
+
+
+LARGE = config(
+    "thick_quarter_annulus",
+    problem={"source": "1 + x", "diffusion": "1 + 10*x*x*y + z"},
+    scheme={"type": "full", "level": 4},
+)
+
+
+@pytest.mark.parametrize("option", ["singularvalues", "eigenvalues"])
+@pytest.mark.parametrize("kind", ["cg", "direct"])
+def test_the_spectrum_can_be_viewed(option, kind):
+    solver = {"type": kind, "petsc_options": f"-ksp_view_{option}"}
+    done = run("run", write(LARGE | {"solver": solver}))
+    assert kind == "direct" or "Iteratively computed" in done.stdout
+
+
+def test_the_monitor_and_the_limit_count_the_iterations_that_are_reported():
+    done = run("run", write(LARGE), env={"PETSC_OPTIONS": "-ksp_monitor_true_residual"})
+    (count,) = sgmpi.load_result("case.h5").components["iterations"]
+    assert done.stdout.count("true resid norm") == count + 1
+    limited = {"petsc_options": f"-ksp_max_it {count - 1}", "fallback": False}
+    with pytest.raises(sgmpi.RunError, match=f"after {count - 1} iterations"):
+        sgmpi.solve(LARGE | {"solver": limited})
+    loose = sgmpi.solve(LARGE | {"solver": {"petsc_options": "-ksp_rtol 1e-3"}})
+    assert loose.components["iterations"][0] < count / 2

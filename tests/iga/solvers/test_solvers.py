@@ -3,7 +3,9 @@ from dataclasses import replace
 import pytest
 from launching import message
 from launching import sgmpi as run
-from problems import config, sector, table, wobbly, write
+from pieces import box
+from problems import config, sector, several, table, wobbly, write
+from solids import asked, elastic, side, timoshenko
 
 import sgmpi
 from sgmpi.config.loading import load
@@ -97,3 +99,26 @@ def test_a_stalled_iteration_is_retried_directly_or_else_fails(options, cause, c
     assert result.functionals == pytest.approx(sgmpi.solve(SKEW).functionals, rel=1e-10)
     with pytest.raises(sgmpi.RunError, match=rf"component \(\d, \d, \d\).*{cause}"):
         sgmpi.solve(SKEW | {"solver": {"petsc_options": options, "fallback": False}})
+
+
+@pytest.mark.parametrize("length", [1000, 5000, 20_000])
+@pytest.mark.parametrize("solver", [{}, {"type": "cg", "max_iterations": 200}])
+def test_a_very_slender_beam(length, solver):
+    tables, tip = timoshenko(length)
+    result = sgmpi.solve(tables | {"scheme": {"type": "full", "level": 4}, "solver": solver})
+    assert result.functionals["tip"] == pytest.approx(tip, rel=1e-5)
+
+
+@pytest.mark.parametrize("contrast", [1e9, 1e12])
+def test_a_stiff_block_on_a_soft_one(contrast):
+    result = sgmpi.solve(
+        {
+            "geometry": several(box([0, 0], [1, 1]), box([1, 0], [2, 1])),
+            "problem": elastic("stress", young=1, poisson=0),
+            "region": [{"patches": [2], "young": contrast}],
+            "boundary": [side("dirichlet", [[1, 1]]), side("traction", [[2, 2]], ["3*y - 0.5", 0])],
+            "scheme": {"type": "full", "level": 4},
+            "functional": [asked("u", "point", "ux", at=[2, 1])],
+        }
+    )
+    assert result.functionals["u"] == pytest.approx(2.5, rel=1e-6)
