@@ -20,6 +20,10 @@ class RunError(SgmpiError, RuntimeError):
     """The input was accepted, but the run could not be finished."""
 
 
+class ComponentError(RunError):
+    """A component could not be solved. All ranks can go on with others."""
+
+
 @contextmanager
 def prefixed(place: str) -> Iterator[None]:
     """Start the message of any `InputError` in the block with the key or file that it is about."""

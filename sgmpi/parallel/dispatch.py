@@ -1,7 +1,8 @@
 """The messages between rank 0 and the other ranks, by which tasks go out and results come back.
 
 A failure is reported to rank 0, which cancels the other ranks' remaining tasks. Only if a rank is
-still deep in a solve after a grace period does the job have to be aborted.
+still deep in a solve after a grace period does the job have to be aborted, unless rank 0 can do
+without these tasks, and so waits.
 """
 
 import threading
@@ -27,6 +28,8 @@ class Task(NamedTuple):
     arguments: tuple
     team: range = range(0)
     """The ranks that do it together, and so wait for one another."""
+    may_fail: bool = False
+    """Whether rank 0 goes on after a failure, so that the job must not be aborted for it."""
 
 
 def serve(worker: Worker, abort: Abort | None) -> Any:
@@ -59,7 +62,7 @@ def _work(worker: Worker, tasks: list[tuple[int, Task]], abort: Abort | None) ->
         sent.append(comm.isend(("failed", worker.rank, failure), 0))
         # Rank 0 cannot answer from inside a factorization. Staggered, so that one rank speaks.
         patience = 2 * _GRACE_SECONDS + 0.5 * min(worker.rank - 1, 10)
-        if abort and not _wait_for_message(comm, patience):
+        if abort and not tasks[0][1].may_fail and not _wait_for_message(comm, patience):
             abort(failure)
     _decline(worker, [task for _, task in waiting])
     for request in sent:
@@ -95,7 +98,8 @@ class Dispatch:
         abort: Abort | None,
     ) -> None:
         self._worker, self._comm, self._tasks = worker, worker.comm, tasks
-        self._done, self._abort = done, abort
+        self._done = done
+        self._abort = None if any(task.may_fail for task in tasks) else abort
         self._lock = threading.Lock()
         self._pool: deque[int] = deque()
         self._busy: set[int] = set()

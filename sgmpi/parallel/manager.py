@@ -151,8 +151,11 @@ class Manager:
         memory.check(self._hosts, needs)
         return layout
 
-    def solve(self, requests: Iterable[Request]) -> None:
-        """Solve those that are neither solved nor in a checkpoint."""
+    def solve(self, requests: Iterable[Request], may_fail: bool = False) -> None:
+        """Solve those that are neither solved nor in a checkpoint.
+
+        With `may_fail`, a failure is raised only once all ranks are free for other work.
+        """
         wanted = {(solver.fingerprint, level): (solver, level) for solver, level in requests}
         self.register(solver for solver, _ in wanted.values())
         for key in wanted:
@@ -161,19 +164,24 @@ class Manager:
         missing = [wanted[key] for key in keys]
         costs = self.policy.seconds(missing)
         layout = self.check_memory(missing, costs)
-        self.predicted.update(zip(keys, costs, strict=True))
 
         def done(index: int, component: Component | None) -> None:
             if component is None:  # from a team's other members
                 return
             self.solved[keys[index]], self._holders[keys[index]] = component, component.rank
+            self.predicted[keys[index]] = costs[index]
             if self._progress:
                 self._progress.advance(costs[index])
 
         if self._progress:
             self._progress.expect(len(keys), sum(costs))
         tasks = [
-            Task(Worker.solve, (key, self.policy.hold_fields, self.policy.sketch, team), team)
+            Task(
+                Worker.solve,
+                (key, self.policy.hold_fields, self.policy.sketch, team),
+                team,
+                may_fail,
+            )
             for key, team in zip(keys, layout.teams, strict=True)
         ]
         shares, pool = layout.shares, []

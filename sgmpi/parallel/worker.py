@@ -10,7 +10,7 @@ import numpy as np
 
 from sgmpi.base.arrays import Array, slabs
 from sgmpi.base.component import Component, ComponentSolver, Level, Sampler, Term
-from sgmpi.base.errors import InputError, RunError, SgmpiError, describe
+from sgmpi.base.errors import ComponentError, InputError, RunError, SgmpiError, describe
 from sgmpi.base.team import Team
 from sgmpi.results.checkpoint import Journal
 
@@ -80,7 +80,7 @@ class Worker:
             return None
         except (Exception, SystemExit) as error:
             where = f"ranks {ranks[0]} to {ranks[-1]}" if team.size > 1 else f"rank {self.rank}"
-            kind = InputError if isinstance(error, InputError) else RunError
+            kind = InputError if isinstance(error, InputError) else ComponentError
             raise kind(f"component {level} on {where}: {describe(error)}") from error
         component = Component(
             level,

@@ -27,6 +27,7 @@ LIMITS = {
     "max_seconds": "scheme.max_seconds",
     "mesh": "the finest mesh that double precision allows",
     "memory": "the memory",
+    "solver": "equations that the linear solver could not solve",
     "round-off": "the round-off floor",
     "no progress": "an error that has stopped falling",
 }

@@ -10,7 +10,8 @@
               the refinement that reach it at the least cost, by `equidistribution`.
     refine    `remeshing` draws the new meshes. They need not contain the old ones.
 
-It stops when every estimate is within its tolerance after a richer step.
+It stops when every estimate is within its tolerance after a richer step. `goal_checks` ends it for
+a goal that is infinite or zero, and `failures` explains a step that could not be solved.
 
 A knot runs through all patches that share its direction, so there is one 1D mesh for each *class*
 of directions (see `Domain`), and an *element* here is an interval of such a mesh. Further terms:

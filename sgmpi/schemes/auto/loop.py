@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sgmpi.base import index_sets, notices
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import ComponentError, InputError, RunError, describe
 from sgmpi.config import schema
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.iga.fields.norms import norm_rules
@@ -14,18 +14,24 @@ from sgmpi.model.case import Case
 from sgmpi.model.values import functional_values
 from sgmpi.parallel import measuring
 from sgmpi.parallel.manager import Manager
+from sgmpi.schemes.auto import failures
 from sgmpi.schemes.auto.estimator import ErrorEstimator
+from sgmpi.schemes.auto.goal_checks import GoalCheck
 from sgmpi.schemes.auto.planning import Choice
+from sgmpi.schemes.auto.remeshing import Mesh
 from sgmpi.schemes.auto.singular_ends import describe_place
 from sgmpi.schemes.auto.start import start
 from sgmpi.schemes.auto.step import Step, prepare
 from sgmpi.schemes.auto.strategy import Move, Strategy
+from sgmpi.schemes.probes.singularities import Singularities
 
 # A run makes "no progress" after so many steps in all, or so many since its best one. An estimate
 # may well rise for a few steps, while the mesh uncovers a feature.
 _MOST_STEPS, _IDLE_STEPS = 40, 8
 # The linear solver's tolerance before anything is known of the error.
 _FIRST_RTOL = 1e-7
+# If even the first step fails, this is asked on the coarsest meshes, to have a result at all.
+_LAST_RESORT_RTOL = 1e-3
 # Tried in turn, until the step is within all budgets. Below the last, a step would gain too little.
 _DAMPINGS = (1, 0.5, 0.2)
 # They find the damping of a forecast to 1 %.
@@ -42,9 +48,17 @@ class EstimatedStep:
     values: dict[str, float]
     estimates: dict[str, float]
     """For the goals and all other functionals."""
-    worst: str
-    """The goal whose estimate is largest beside its `tolerance`."""
-    tolerance: float
+    tolerances: dict[str, float]
+    """For the goals."""
+
+    @property
+    def worst(self) -> str:
+        """The goal whose estimate is largest beside its tolerance."""
+        return max(self.tolerances, key=lambda name: self.estimates[name] / self.tolerances[name])
+
+    @property
+    def tolerance(self) -> float:
+        return self.tolerances[self.worst]
 
     @property
     def excess(self) -> float:
@@ -60,15 +74,22 @@ class AutoRun:
     limit: str | None = None
     """What stopped it short of the tolerance."""
     reason: str = ""
+    """Why no run could reach the tolerance, if that is so."""
+    advice: str = ""
     is_rough: bool = False
     """Whether the data jump across the mesh lines. A low estimate may then be luck."""
 
     @property
     def best(self) -> EstimatedStep:
         """The step to report. The first has no change to check its estimate, so it comes last."""
-        if self.limit in (None, "unbounded") or self.is_rough:
+        if self.limit is None or self.reason or self.is_rough:
             return self.records[-1]
-        return min(reversed(self.records[1:] or self.records), key=lambda record: record.excess)
+        # One measure for all steps, as a relative tolerance moves with the goal's value.
+        tolerances = self.records[-1].tolerances.items()
+        return min(
+            reversed(self.records[1:] or self.records),
+            key=lambda record: max(record.estimates[name] / each for name, each in tolerances),
+        )
 
     @property
     def spent(self) -> int:
@@ -90,6 +111,11 @@ class AutoScheme:
         self._estimators = [
             ErrorEstimator(name, scheme, self._start.worst, rough) for name in names
         ]
+        singularities = Singularities(case.spaces, case.problem)
+        self._checks = [
+            GoalCheck(case, scheme, goal, estimator, singularities)
+            for goal, estimator in zip(self._goals, self._estimators, strict=True)
+        ]
         self._strategy = Strategy(case, self._estimators, rough)
         self.progress = AutoRun(is_rough=rough)
         for jump in self._start.rough[:1]:
@@ -100,15 +126,16 @@ class AutoScheme:
 
     def run(self) -> AutoRun:
         step: Step | None = self.on_first_meshes()
-        while step:
-            self._manager.solve(step.requests)
-            self._estimate(step)
-            is_credible = step.richer and all(each.is_credible for each in self._estimators)
-            if is_credible and self.progress.records[-1].excess <= 1:
+        progress = self.progress
+        while step and self._take(step):
+            if self._has_converged(step):
+                progress.limit, progress.reason = self._zero_goal()
                 break
-            self.progress.limit, self.progress.reason = self._dead_end()
-            step = None if self.progress.limit else self._affordable_step(step)
-        return self.progress
+            progress.limit, progress.reason = self._dead_end(step)
+            step = None if progress.limit else self._affordable_step(step)
+        if progress.limit and not progress.reason:
+            progress.advice = progress.advice or self._doubt()
+        return progress
 
     def on_first_meshes(self, more_degrees: int = 0) -> Step:
         degrees = self._strategy.degrees
@@ -135,6 +162,71 @@ class AutoScheme:
                 high = middle
         return steps
 
+    def _take(self, step: Step) -> bool:
+        """Solve and record a step. If that fails, note the limit and see that there is one."""
+        progress = self.progress
+        if not (failure := self._attempt(step)):
+            return True
+        progress.limit, cause = failure
+        progress.advice = failures.advice(self._case, progress.limit)
+        notices.log.debug("step %d failed: %s", len(progress.records) + 1, cause)
+        if not progress.records and self._attempt(self._on_anchors(step)):
+            raise RunError(
+                f"not even the coarsest mesh could be solved; {progress.advice} ({cause})"
+            )
+        return False
+
+    def _attempt(self, step: Step) -> tuple[str, str] | None:
+        """The limit and the cause of a failure. Its traceback is dropped, and so its arrays."""
+        try:
+            self._manager.solve(step.requests, may_fail=True)
+            self._estimate(step)
+        except (RunError, MemoryError) as error:
+            limit = failures.limit_of(error)
+            if limit != "memory" and not isinstance(error, ComponentError):
+                raise
+            return limit, describe(error)
+        return None
+
+    def _on_anchors(self, first: Step) -> Step:
+        """The cheapest step there is."""
+        meshes = {
+            number: Mesh(np.array(sorted(mesh.anchors)), mesh.anchors)
+            for number, mesh in self._start.meshes.items()
+        }
+        return self._prepare(Move(Choice(first.choice.degree, meshes, 0), _LAST_RESORT_RTOL, False))
+
+    def _has_converged(self, step: Step) -> bool:
+        """Whether every goal meets its tolerance, or else vanishes."""
+        return step.richer and all(
+            check.estimator.is_credible
+            and check.estimator.estimate <= check.estimator.tolerance
+            and check.is_finite
+            and check.vanishes == check.is_negligible
+            for check in self._checks
+        )
+
+    def _zero_goal(self) -> tuple[str | None, str]:
+        """The limit of a run that has converged, if a goal vanishes, and its explanation."""
+        for estimator in (check.estimator for check in self._checks if check.vanishes):
+            name, value = estimator.name, self.progress.records[-1].values[estimator.name]
+            others = "; the other goals meet theirs" * any(not c.vanishes for c in self._checks)
+            return "round-off" if abs(value) <= estimator.noise else "zero", (
+                f"{name} is {value:.1e}, which is negligible beside the solution's own scale; "
+                f"{name} may be 0, which takes an absolute scheme.tolerance{others}"
+            )
+        return None, ""
+
+    def _doubt(self) -> str:
+        """What may have kept a goal from its tolerance, beside the limit."""
+        for check in self._checks:
+            name = check.estimator.name
+            if not check.is_finite:
+                return f"{name} may be infinite, or depend on the mesh at {check.singularity}"
+            if check.may_be_zero:
+                return f"{name} may be 0, which takes an absolute scheme.tolerance"
+        return ""
+
     def _is_too_fine(self, step: Step) -> bool:
         finest = max(each.elements(step.choice.depth) for each, _ in step.case.spaces.coloured)
         return self._scheme.max_level is not None and finest > 2**self._scheme.max_level
@@ -157,12 +249,13 @@ class AutoScheme:
             changes |= {name: abs(values[name] - records[-1].values[name]) for name in values}
         history = [record.values for record in records[-2:]] + [values]
         estimates = {n: _side_estimate([each[n] for each in history], step.rtol) for n in values}
-        for i, estimator in enumerate(self._estimators):
-            name, evidence = estimator.name, step.evidence(i)
+        for i, check in enumerate(self._checks):
+            estimator, name, evidence = check.estimator, check.estimator.name, step.evidence(i)
             estimator.record(evidence, values.get(name, evidence.size), changes.get(name))
+            check.record(step, values.get(name, evidence.size), evidence.terms)
             estimates[name] = estimator.estimate
-        worst = max(self._estimators, key=lambda each: each.estimate / each.tolerance)
-        records.append(EstimatedStep(step, values, estimates, worst.name, worst.tolerance))
+        tolerances = {each.name: each.tolerance for each in self._estimators}
+        records.append(EstimatedStep(step, values, estimates, tolerances))
 
     def _distances(self, old: Step, new: Step) -> dict[str, float]:
         """The norms of the difference between two steps' solutions."""
@@ -173,17 +266,19 @@ class AutoScheme:
         l2, h1 = measuring.distances(self._manager, new.case.domain, rules, [first], second)[0]
         return {"l2": float(l2), "h1": float(h1)}
 
-    def _dead_end(self) -> tuple[str | None, str]:
+    def _dead_end(self, step: Step) -> tuple[str | None, str]:
         """The limit that no further step can get past, if one is reached, and any explanation."""
-        for estimator in self._estimators:
-            limit, lines = estimator.dead_end()
-            if lines:
-                place = describe_place(self._case.domain, self._start.corners, lines)
-                return limit, (
-                    f"{estimator.name} has no finite value: it keeps changing as the mesh is "
-                    f"refined towards {place}"
+        for check in self._checks:
+            limit, lines = check.estimator.dead_end()
+            if check.is_hopeless and not check.is_infinite:
+                return "no progress", ""
+            if check.is_hopeless or (lines and check.explains_stall(step, lines)):
+                domain, corners = self._case.domain, self._start.corners
+                return "unbounded", (
+                    f"{check.estimator.name} has no finite value: it keeps changing as the mesh is "
+                    f"refined towards {check.singularity or describe_place(domain, corners, lines)}"
                 )
-            if limit:
+            if limit and not lines:
                 return limit, ""
         excesses = [record.excess for record in self.progress.records]
         idle = len(excesses) - int(np.argmin(excesses))

@@ -1,7 +1,6 @@
 """What an auto run tells of itself: its history, its shortfall, and its choice in words."""
 
 import itertools
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -31,10 +30,9 @@ def shortfall(run: AutoRun) -> str:
     if run.reason:
         return f"the tolerance cannot be reached: {run.reason}"
     assert run.limit
-    is_relative = best.step.case.config.scheme.tolerance is None
     doubt = ", but no richer solution has confirmed it" * (best.excess <= 1)
-    if is_relative and abs(best.values.get(best.worst, math.inf)) < best.estimates[best.worst]:
-        doubt = f"; {best.worst} may be 0, which takes an absolute scheme.tolerance"
+    if run.advice:
+        doubt += f"; {run.advice}"
     return (
         f"the tolerance {best.tolerance:g} was not reached: stopped by {LIMITS[run.limit]}; "
         f"the estimate of the error in {best.worst} is {best.estimates[best.worst]:.2e}{doubt}"

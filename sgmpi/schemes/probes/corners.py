@@ -19,6 +19,7 @@ from sgmpi.geometry.patches.batches import images
 from sgmpi.geometry.patches.diagnostics import without_round_off
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Patch, Side
+from sgmpi.schemes.probes.boundary_data import fixed_jump
 
 # The parametric length of the secants: shorter ones follow a curve better, and lose more digits.
 _STEP = 1e-4
@@ -37,6 +38,8 @@ class Corner(NamedTuple):
     cause: str
     places: tuple[tuple[int, int, float], ...]
     """The patches, directions and parameters of the mesh lines that meet there."""
+    sides: tuple[Facet, ...] = ()
+    """The outer sides that meet there."""
 
 
 class _Wedge(NamedTuple):
@@ -127,30 +130,38 @@ def _corner(
     if math.isinf(exponent):
         return None
     places = {(w.patch, k, at) for w in wedges for k, at in w.at.items() if w.signs[k]}
-    return Corner(min(exponent, _SMOOTHEST), point, cause, tuple(sorted(places)))
+    return Corner(min(exponent, _SMOOTHEST), point, cause, tuple(sorted(places)), tuple(sides))
 
 
 def _between(
     problem: BoundaryValueProblem, sides: list[Facet], angle: float, point: Array
 ) -> tuple[float, str]:
     first, second = (problem.conditions[facet] for facet in sides)
-    m, x = problem.value_size, point[:, None]
-    for (e, g), (f, h) in itertools.product(first.fixed, second.fixed):
-        left, right = (float(np.ravel(datum.function(*x))[0]) for datum in (g, h))
-        if e == f and abs(left - right) > 1e-6 * (abs(left) + abs(right)) + 1e-12:
-            return 0.0, "a jump of the Dirichlet data"
+    m = problem.value_size
+    if fixed_jump(problem, sides[0], sides[1], point, point).any():
+        return 0.0, "a jump of the Dirichlet data"
     counts = sorted(len(each.fixed) for each in (first, second))
     mirrored = any(0 < count < m for count in counts)
     # A plane of symmetry doubles the angle, and so, in effect, does a change of type.
     angle *= 1 + (counts[0] != counts[1])
     if abs(angle - math.pi) < _STRAIGHT and (counts[0] == counts[1] or mirrored):
-        if first == second or mirrored:
+        if first == second or (mirrored and not _is_sheared(problem, sides, point)):
             return math.inf, ""
         return 1.0 + bool(counts[0]), "a change of the boundary data"
     exponent = math.pi / angle * problem.equation.traits.corner_factor
     if counts[0] != counts[1] and not mirrored:
         return exponent, problem.equation.traits.mixed_corner
     return (exponent, "a re-entrant corner") if angle > math.pi else (max(exponent, 1), "a corner")
+
+
+def _is_sheared(problem: BoundaryValueProblem, sides: list[Facet], point: Array) -> bool:
+    """Whether a side's traction runs into the other side, which fixes that direction."""
+    for loaded, fixed in (sides, sides[::-1]):
+        if (load := problem.conditions[loaded].load) and fixed in problem.held:
+            traction = np.array([np.ravel(each.function(*point[:, None]))[0] for each in load])
+            if np.abs(problem.held[fixed] @ traction).max() > _STRAIGHT * np.abs(traction).max():
+                return True
+    return False
 
 
 def _angles(patches: Sequence[Patch], wedges: list[_Wedge]) -> list[tuple[float, Array]]:

@@ -2,64 +2,34 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from sgmpi.config.schema import Scheme
-from sgmpi.equations.problem import BoundaryValueProblem, Flux, PointValue
+from sgmpi.equations.problem import PointValue
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.model.case import Case
-from sgmpi.schemes.probes.corners import Corner, find_corners
-
-# Parameters this close are one point: locating it is accurate to far less.
-_SAME = 1e-8
+from sgmpi.schemes.probes.singularities import Singularities
 
 
 def infinite_functionals(case: Case, scheme: Scheme) -> Iterator[str]:
-    """The goals of the auto scheme are left out, as it measures whether they have a value."""
+    """The goals of the auto scheme are left out, as it ends by saying that they have no value."""
     problem = case.problem
     if not problem or case.exact:
         return
+    singularities = Singularities(case.spaces, problem)
+    for support in singularities.point_supports[:1]:
+        yield (
+            f"the side at {format_point(support.point)} is a pole, collapsed to a point or a line, "
+            "which can hold nothing in place: all that its Dirichlet condition carries depends on "
+            "the mesh; fix a side of some size instead"
+        )
     goals = [scheme.goal] if isinstance(scheme.goal, str) else scheme.goal
     for name, wanted in case.quantities_of_interest.items():
         functional = problem.functionals[wanted.index]
         if scheme.type == "auto" and name in goals:
             continue
-        if isinstance(functional, PointValue) and (cause := _cause(problem, functional)):
+        if found := singularities.of_functional(functional):
+            is_point = isinstance(functional, PointValue)
             yield (
-                f"{name} is taken at {cause}, where it is in general infinite, so its "
-                "value depends on the mesh; take a point some way off, or a mean"
+                f"{name} is {'' if found.is_certain else 'in general '}infinite, as it "
+                f"{'is taken at' if is_point else 'reaches'} {found}, so its value depends on the "
+                f"mesh{'; take a point some way off, or a mean' * is_point}"
             )
-        if isinstance(functional, Flux) and (corner := _jump(problem, functional)):
-            yield (
-                f"{name} is infinite, as its sides end at {corner.cause} at "
-                f"{format_point(corner.point)}; its value depends on the mesh"
-            )
-
-
-def _jump(problem: BoundaryValueProblem, flux: Flux) -> Corner | None:
-    """One of which the flux has just one side. The two infinite parts would cancel."""
-    places = {
-        (f.patch, f.side.direction, float(f.side.end)) for f in flux.facets if f in problem.held
-    }
-    if problem.homogeneous or not places:
-        return None
-    jumps = (corner for corner in find_corners(problem) if corner.exponent == 0)
-    return next((c for c in jumps if len(places.intersection(c.places)) == 1), None)
-
-
-def _cause(problem: BoundaryValueProblem, point: PointValue) -> str | None:
-    for source in problem.point_sources:
-        apart = np.subtract(source.parameters, point.parameters)
-        if source.patch == point.patch and np.abs(apart).max() < _SAME:
-            return "a point source"
-    if point.quantity in (*problem.equation.values, "displacement"):
-        return None
-    for corner in find_corners(problem):
-        directions = {
-            k
-            for patch, k, at in corner.places
-            if patch == point.patch and abs(point.parameters[k] - at) < _SAME
-        }
-        if corner.exponent < 0.99 and len(directions) > 1:
-            return corner.cause
-    return None

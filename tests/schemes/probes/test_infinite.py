@@ -33,3 +33,34 @@ def test_the_value_under_a_hot_lid_is_finite_and_found(tolerance):
     result = sgmpi.solve(tables)
     assert result.info["status"] == "done"
     assert result.functionals["centre"] == pytest.approx(0.25, abs=tolerance)  # by symmetry
+
+
+def test_the_slope_along_a_side_where_its_flux_ends():
+    heated = {"sides": [4], "type": "neumann", "value": "where(x < 0.5, 1, 0)"}
+    functionals = [
+        point("along", 0.5, 1, 0.3, quantity="du_dx"),
+        point("across", 0.5, 1, 0.3, quantity="du_dy"),
+        point("beside", 0.51, 1, 0.3, quantity="du_dx"),
+    ]
+    tables = config("cube", scheme=full(1), boundary=[heated], functional=functionals)
+    assert infinite(tables) == ["along"]
+
+
+@pytest.mark.parametrize(
+    ("load", "expected"),
+    [({"type": "traction", "value": [1, 0]}, ["s"]), ({"type": "pressure", "value": 1}, [])],
+)
+def test_a_shear_traction_that_runs_into_a_symmetry_plane(load, expected):
+    problem = {"equation": "elasticity", "young": 1, "poisson": 0.3, "plane": "strain"}
+    boundary = [{"sides": [1], "type": "symmetry"}, {"sides": [3]}, {"sides": [4]} | load]
+    stress = point("s", 0, 1, quantity="stress_xx")
+    tables = config("square", problem=problem, scheme=full(1), boundary=boundary)
+    assert infinite(tables | {"functional": [stress]}) == expected
+
+
+@pytest.mark.parametrize(("others", "count"), [("neumann", 1), ("dirichlet", 0)])
+def test_a_support_on_a_pole_unless_its_sides_are_held_too(others, count):
+    triangle = {"knots": [[0, 0, 1, 1]] * 2, "control_points": [[0, 0], [1, 0], [0, 0], [1, 1]]}
+    boundary = [{"sides": [1, 2]}, {"sides": [3, 4], "type": others, "value": 0}]
+    tables = config("square", scheme=full(2), boundary=boundary) | {"geometry": triangle}
+    assert sum("pole" in each for each in sgmpi.solve(tables).info["warnings"]) == count
