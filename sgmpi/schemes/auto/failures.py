@@ -16,6 +16,7 @@ def advice(case: Case, limit: str) -> str:
     solver = case.config.solver
     own = [key for key in ("max_iterations", "rtol") if schema.is_given(getattr(solver, key))]
     own += ["petsc_options"] * bool(solver.petsc_options)
+    own += ["fallback"] * (not solver.fallback)
     remedies = [f"leave out solver.{key}" for key in own]
     if case.equation.traits.bends:
         causes = (

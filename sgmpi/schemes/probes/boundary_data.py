@@ -69,6 +69,13 @@ class SidePoint(NamedTuple):
         return np.ravel(frame.gradients(list(np.eye(len(inside))[direction, :, None, None])))
 
 
+def may_jump(problem: BoundaryValueProblem, facet: Facet) -> bool:
+    """Whether any formula of a side's condition can be discontinuous."""
+    condition = problem.conditions[facet]
+    data = [*condition.natural_data, *(datum for _, datum in condition.fixed)]
+    return any(datum.constant is None and datum.function.may_jump for datum in data)
+
+
 def fixed_jump(
     problem: BoundaryValueProblem, first: Facet, second: Facet, x: Array, y: Array
 ) -> Array:

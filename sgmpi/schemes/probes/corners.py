@@ -19,7 +19,7 @@ from sgmpi.geometry.patches.batches import images
 from sgmpi.geometry.patches.diagnostics import without_round_off
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Patch, Side
-from sgmpi.schemes.probes.boundary_data import fixed_jump
+from sgmpi.schemes.probes.boundary_data import fixed_jump, may_jump
 
 # The parametric length of the secants: shorter ones follow a curve better, and lose more digits.
 _STEP = 1e-4
@@ -145,6 +145,8 @@ def _between(
     # A plane of symmetry doubles the angle, and so, in effect, does a change of type.
     angle *= 1 + (counts[0] != counts[1])
     if abs(angle - math.pi) < _STRAIGHT and (counts[0] == counts[1] or mirrored):
+        if first == second and sides[0] != sides[1] and may_jump(problem, sides[0]):
+            return _SMOOTHEST, "a joint of two patches"  # where the formula may well jump
         if first == second or (mirrored and not _is_sheared(problem, sides, point)):
             return math.inf, ""
         return 1.0 + bool(counts[0]), "a change of the boundary data"

@@ -26,10 +26,13 @@ def infinite_functionals(case: Case, scheme: Scheme) -> Iterator[str]:
         functional = problem.functionals[wanted.index]
         if scheme.type == "auto" and name in goals:
             continue
-        if found := singularities.of_functional(functional):
-            is_point = isinstance(functional, PointValue)
+        if not (found := singularities.of_functional(functional)):
+            continue
+        infinite = "infinite" if found.is_certain else "in general infinite"
+        if isinstance(functional, PointValue):
             yield (
-                f"{name} is {'' if found.is_certain else 'in general '}infinite, as it "
-                f"{'is taken at' if is_point else 'reaches'} {found}, so its value depends on the "
-                f"mesh{'; take a point some way off, or a mean' * is_point}"
+                f"{name} is taken at {found.cause}, where it is {infinite}, so its "
+                "value depends on the mesh; take a point some way off, or a mean"
             )
+        else:
+            yield f"{name} is {infinite}, as it reaches {found}; its value depends on the mesh"

@@ -18,7 +18,14 @@ from sgmpi.geometry.joining.cells import ALONG
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.iga.spaces.space import Spaces
-from sgmpi.schemes.probes.boundary_data import LoadJump, SidePoint, fixed_jump, is_clear, load_jump
+from sgmpi.schemes.probes.boundary_data import (
+    LoadJump,
+    SidePoint,
+    fixed_jump,
+    is_clear,
+    load_jump,
+    may_jump,
+)
 from sgmpi.schemes.probes.corners import Corner, find_corners
 from sgmpi.schemes.probes.jumps import find_jumps
 
@@ -213,6 +220,14 @@ class Singularities:
             first, second = (SidePoint.on(facet, d, corner.places) for facet in corner.sides)
             if of_data := self._between(first, second, plain):
                 return of_data
+            # A formula that jumps just here has one value at the corner itself.
+            if any(may_jump(self._problem, facet) for facet in corner.sides):
+                first, second = (
+                    each.moved(math.copysign(_BESIDE, 0.5 - each.parameters[each.across]))
+                    for each in (first, second)
+                )
+                if (of_data := self._between(first, second, plain)) and of_data.is_certain:
+                    return of_data
         return plain._replace(exponent=max(corner.exponent, _SAME)) if is_singular else None
 
     def _inside_sides(self) -> Iterator[Singularity]:
@@ -241,7 +256,9 @@ class Singularities:
         if (found := load_jump(problem, first, second)) is None:
             return None
         load = "shear traction" if problem.value_size > 1 else "boundary flux"
-        at = at._replace(exponent=1.0, cause=f"a jump of the {load}", is_certain=found.jump.any())
+        at = at._replace(
+            exponent=1.0, cause=f"a jump of the {load}", is_certain=bool(found.jump.any())
+        )
         return at._replace(bounded=_given(found.normal), infinite=_growing(found))
 
 

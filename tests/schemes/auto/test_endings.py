@@ -120,7 +120,7 @@ def test_the_best_step_outlives_an_exhausted_memory(monkeypatch, most):
 @pytest.mark.parametrize("team", [1, 3])
 def test_a_failed_solve_on_several_ranks_writes_the_best_step(team):
     tables = solid("square", ENERGY, pull(0, 1), parallel={"ranks_per_component": team})
-    solver = {"type": "cg", "max_iterations": 12}
+    solver = {"type": "cg", "max_iterations": 12, "fallback": False}
     write(tables | {"solver": solver, "scheme": {"goal": "q", "relative_tolerance": 1e-9}})
     said = run("run", "case.toml", ranks=3, status=3).stderr
     assert "leave out solver.max_iterations" in said

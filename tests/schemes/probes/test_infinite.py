@@ -64,3 +64,9 @@ def test_a_support_on_a_pole_unless_its_sides_are_held_too(others, count):
     boundary = [{"sides": [1, 2]}, {"sides": [3, 4], "type": others, "value": 0}]
     tables = config("square", scheme=full(2), boundary=boundary) | {"geometry": triangle}
     assert sum("pole" in each for each in sgmpi.solve(tables).info["warnings"]) == count
+
+
+def test_a_formula_that_jumps_just_at_a_corner():
+    lid = {"sides": [1, 2, 3, 4], "value": "where(y > 1 - 1e-12, 1, 0)"}
+    tables = config("square", scheme=full(2), boundary=[lid], functional=[flux("lid", 4)])
+    assert infinite(tables) == ["lid"]
