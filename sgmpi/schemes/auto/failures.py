@@ -4,6 +4,9 @@ from sgmpi.base.errors import describe
 from sgmpi.config import schema
 from sgmpi.model.case import Case
 
+# Those of `[solver]` by which a user can make a solve fail.
+_SETTINGS = ("max_iterations", "rtol", "petsc_options", "fallback")
+
 
 def limit_of(error: BaseException) -> str:
     """The run's status. Only the text of an error travels between ranks."""
@@ -13,10 +16,8 @@ def limit_of(error: BaseException) -> str:
 def advice(case: Case, limit: str) -> str:
     if limit == "memory":
         return "ask for a looser tolerance, or give the job more memory or more nodes"
-    solver = case.config.solver
-    own = [key for key in ("max_iterations", "rtol") if schema.is_given(getattr(solver, key))]
-    own += ["petsc_options"] * bool(solver.petsc_options)
-    own += ["fallback"] * (not solver.fallback)
+    given, default = case.config.solver, schema.Solver()
+    own = [key for key in _SETTINGS if getattr(given, key) != getattr(default, key)]
     remedies = [f"leave out solver.{key}" for key in own]
     if case.equation.traits.bends:
         causes = (
