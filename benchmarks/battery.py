@@ -15,10 +15,14 @@ from sgmpi.parallel import startup
 
 startup.prepare_process()
 
+import families  # noqa: E402
 import known  # noqa: E402
 import numpy as np  # noqa: E402
 
 import sgmpi  # noqa: E402
+
+# The ranges of −log10(tolerance) on each drawn problem. Most are those that engineers give.
+_DIGITS = ((1, 1.5), (1.5, 2.2), (2.2, 3), (3, 5))
 
 
 class Run(NamedTuple):
@@ -65,7 +69,10 @@ def runs(scheme: str, seed: int) -> Iterator[Run]:
         *known.smooth(),
         *(known.random(20 * seed + n) for n in range(20)),
     ]:
-        yield from (Run(problem, n + rng.random(), None) for n in range(2, 8))
+        yield from (Run(problem, n + 2 * rng.random(), None) for n in (1, 3, 5))
+    for family, count in families.COUNTS.items():
+        for problem in families.drawn(family, seed, count):
+            yield from (Run(problem, rng.uniform(*each), None) for each in _DIGITS)
 
 
 def solve(scheme: str, run: Run, comm: Any) -> Outcome:
@@ -96,14 +103,19 @@ def summary(outcomes: list[Outcome]) -> str:
     done = [each for each in outcomes if each.status == "done"]
     ratios = [each.estimate / max(each.error, 1e-300) for each in done]
     problems = {each.run.problem.name: each for each in outcomes}.values()
+    elastic = sum("young" in each.run.problem.tables["problem"] for each in outcomes)
+    loose = sum(each.run.digits <= 3 for each in outcomes)
     return (
         f"{len(outcomes)} runs on {len(problems)} problems: "
         f"{sum(each.dimension == 3 for each in problems)} in 3D, "
         f"{sum(each.patches > 1 for each in problems)} on several patches; "
-        f"{sum(each.run.problem.hard for each in outcomes)} runs are singular or slender.\n"
+        f"{elastic} runs are of elasticity, and {loose} have tolerances from 10 % to 0.1 %.\n"
         f"{len(done)} report success, {sum(each.is_false for each in done)} of them wrongly. "
         f"Estimate over true error: median {statistics.median(ratios):.1f}, "
-        f"least {min(ratios):.2g}."
+        f"least {min(ratios):.2g}.\n"
+        f"{len(outcomes) - len(done)} give up. "
+        f"Unknowns: {statistics.geometric_mean(each.unknowns for each in outcomes):,.0f} in the "
+        f"geometric mean. CPU time: {sum(each.seconds for each in outcomes):.0f} s."
     )
 
 
@@ -111,11 +123,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scheme", choices=("auto", "adaptive"))
     parser.add_argument("--seed", type=int, default=0, help="of the tolerances and random problems")
-    parser.add_argument("--only", default="", help="a part of the problems' names")
+    parser.add_argument(
+        "--only", default="", help="a part of the problems' names, such as a family's"
+    )
+    parser.add_argument("--sample", type=int, help="make only so many runs, drawn at random")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     world = startup.world()
     chosen = [r for r in runs(arguments.scheme, arguments.seed) if arguments.only in r.problem.name]
+    if arguments.sample:
+        drawn = np.random.default_rng(arguments.seed).permutation(len(chosen))[: arguments.sample]
+        chosen = [chosen[i] for i in sorted(drawn)]
     outcomes = []
     for run in chosen[world.rank :: world.size] if world else chosen:
         outcomes.append(solve(arguments.scheme, run, world and startup.mpi().COMM_SELF))

@@ -34,7 +34,7 @@ class Equidistribution:
     """e: (elements,), for all classes in a row."""
     prices: Array
     """(elements,)"""
-    order: int
+    order: float
     """q"""
     part_bounds: tuple[float, Array]
     """The least n, and the greatest: (elements,)."""

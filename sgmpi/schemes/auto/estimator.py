@@ -17,17 +17,23 @@ calibrated on the changes of the goal from step to step.
 
 2. Calibration. Step n changes the goal Q by δ_n = |Q_n − Q_(n−1)|, which is about the error of the
    step before. So c = δ_n / η_(n−1) turns indicators into errors, and c·η_n *predicts* the error.
+   On a mesh that is too coarse, the goal can stand still far from its limit. So small changes are
+   believed only as far as η has fallen from its largest value: c ≥ 0.7·√(η_n / η_max).
 
 3. Estimate. If every step leaves the part ρ = η_n / η_(n−1) of the error, then the changes still to
    come are a geometric series, and add up to δ_n·ρ/(1 − ρ). With a safety factor,
 
        estimate = max(0.8·δ_n,  3·δ_n·ρ/(1 − ρ),  3·c·η_n) + noise.
 
+   If one of the last two changes has risen, the series has not begun, and min(3·ρ, 1) times their
+   sum is a fourth term under the max.
+
    The noise is what round-off and the linear solver leave. Three cases have another first term:
    10·c·η with c = 1 for the first step; twice the largest of c·η and the last three δ for rough
    data; and δ alone after a richer step whose change is within the noise.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -54,6 +60,11 @@ _LEAST_OF_CHANGE = 0.8
 _FASTEST_DECAY, _SLOWEST_DECAY = 2e-3, 0.9
 # A change can be small by chance, so it may not discredit the indicators altogether.
 _LEAST_CALIBRATION = 0.02
+# Nor further than the steps have tested them: c is at least this while η has not fallen, and this
+# times √(η/η_max) later. A larger one costs unknowns where the indicators do overstate the error.
+_UNTESTED_CALIBRATION = 0.7
+# A richer step has stalled if it leaves more than this part of η.
+_STALLED_DECAY = 0.5
 # An end's extrapolated error counts from this part of η_K on. Below it, the degree still rules.
 _SINGULAR_PART = 0.3
 # Round-off grows with the elements along a line, and is that of so many more on any mesh.
@@ -128,7 +139,16 @@ class ErrorEstimator:
         """c. If it has fallen in the last step, the geometric mean of the last two."""
         pairs = list(zip(self._changes, self._totals, strict=False))[-2:]
         ratios = [change / total_before for change, total_before in pairs if total_before > 0]
-        return max(math.sqrt(max(ratios) * ratios[-1]), _LEAST_CALIBRATION) if ratios else 1.0
+        if not ratios:
+            return 1.0
+        untested = _UNTESTED_CALIBRATION * math.sqrt(self._totals[-1] / max(self._totals))
+        return max(math.sqrt(max(ratios) * ratios[-1]), untested, _LEAST_CALIBRATION)
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether the last step has hardly lowered η, and left the estimate too high."""
+        has_fallen = len(self._totals) < 2 or self._totals[-1] <= _STALLED_DECAY * self._totals[-2]
+        return not has_fallen and self.estimate > self.tolerance
 
     @property
     def predicted(self) -> float:
@@ -200,6 +220,9 @@ class ErrorEstimator:
         # max(0.8·δ, 3·δ·ρ/(1 − ρ), 3·c·η)
         rho = min(self._totals[-1] / (self._totals[-2] or 1), _SLOWEST_DECAY)
         still_to_come = change * max(_LEAST_OF_CHANGE, _SAFETY * rho / (1 - rho))
+        latest = self._changes[-3:]
+        if any(later > earlier for earlier, later in itertools.pairwise(latest)):
+            still_to_come = max(still_to_come, min(_SAFETY * rho, 1) * sum(latest[-2:]))
         return max(still_to_come, _SAFETY * self.predicted)
 
 

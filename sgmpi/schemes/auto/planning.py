@@ -9,6 +9,7 @@ degree, so we plan a whole discretization for each degree, and compare their cos
 3. `planned_seconds` gives the cost. Its constants are fixed, so no choice depends on the machine.
 """
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,6 +79,9 @@ class Planner:
     value_size: int = 1
     extra_order: int = 0
     """1 if the errors fall by one power of the width more than the gradient's, as in L2."""
+    stalled_order: int | None = None
+    """If the last step has belied the indicators: the low order to plan with. A degree is then
+    taken to gain nothing, so that the meshes have to move."""
 
     @cached_property
     def total(self) -> float:
@@ -126,7 +130,8 @@ class Planner:
     ) -> dict[int, RefinementRequest]:
         """By class: the refinement with which this degree meets the target."""
         everything = self.errors.values()
-        errors = [own.errors * own.decays ** (degree - self.degree) for own in everything]
+        more_degrees = 0 if self.stalled_order else degree - self.degree
+        errors = [own.errors * own.decays**more_degrees for own in everything]
         widths = np.concatenate([own.mesh.widths for own in everything])
         counts = [len(each) for each in errors]
         first = dict(zip(self.errors, np.cumsum([0, *counts]).tolist(), strict=False))
@@ -151,7 +156,7 @@ class Planner:
         parts, shrinks = Equidistribution(
             errors=np.concatenate(errors) + 1e-100,  # they are divided by
             prices=np.repeat(self._prices[list(self.errors)], counts),
-            order=2 * (degree + self.extra_order),
+            order=min(2 * (degree + self.extra_order), self.stalled_order or math.inf),
             part_bounds=(fewest, most),
             singular=singular,
             rates=rates,

@@ -5,6 +5,8 @@ The estimator sees only what a mesh already shows, so the first one must miss no
 - an anchor at every corner, point source, and jump or kink of the data along a mesh line;
 - a few even elements between the anchors, and more where a negative reaction makes waves;
 - layers towards singular corners, boundary layers and the ends of slender patches;
+- layers from a corner or a point source down to its distance from any point value near it;
+- elements that follow the patches' own lengths, as around a small hole;
 - knots that close in on narrow features of the data.
 """
 
@@ -16,12 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.equations.problem import BoundaryValueProblem, PointValue
 from sgmpi.iga.spaces.mesh import radical
 from sgmpi.iga.spaces.space import Spaces
 from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.remeshing import NARROWEST, Mesh, MeshLine
 from sgmpi.schemes.auto.singular_ends import SINGULAR
+from sgmpi.schemes.auto.stretching import Stretch, stretches
 from sgmpi.schemes.probes.corners import Corner, find_corners
 from sgmpi.schemes.probes.features import feature_knots, lengths, sampled
 from sgmpi.schemes.probes.jumps import Jump, find_jumps
@@ -34,6 +37,11 @@ _PER_RADIAN = 0.7
 _DECAY_LENGTHS = 2
 # A singular corner gets a first layer, whose loss can be measured: this part of an even element.
 _FIRST_LAYER = 0.3
+# The last element at a corner is at most this part of its distance from a point value. In a wider
+# one the adjoint solution cannot tell the point from the corner, and the indicators miss the error.
+_TO_POINT = 0.5
+# A point value that is nearer to a corner than this, in the parameters, lies on it.
+_ON_CORNER = 1e-7
 # Of a layer's width to the next one's, and the fraction from which their count is rounded up.
 _LAYER_RATIO, _ROUND_UP = 0.35, 0.3
 # Parameters that agree to so many digits are one mesh line. Jumps are located no better.
@@ -72,6 +80,10 @@ class _Draft:
         """By class: how many even elements would fill it."""
         self.end_widths = dict.fromkeys(self.anchors, 1.0)
         """By class: the most that the last element may have at 0, at 1 and at a corner."""
+        self.line_widths: dict[MeshLine, float] = {}
+        """The same for single mesh lines."""
+        self.stretches: dict[int, list[Stretch]] = defaultdict(list)
+        """By class."""
         self.corners: list[tuple[Corner, set[MeshLine]]] = []
         self.worst: dict[MeshLine, Corner] = {}
 
@@ -106,6 +118,12 @@ def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
         point = domain.patches[source.patch].at_points(np.array(source.parameters)[:, None]).x[:, 0]
         places = tuple((source.patch, *each) for each in enumerate(source.parameters))
         draft.add_corner(Corner(0.0, point, "a point source", places))
+    _add_point_values(draft, problem)
+    for patch, k, stretch in stretches(domain.patches):
+        is_reversed = domain.reversed[patch][k]
+        draft.stretches[domain.classes[patch][k]] += [
+            stretch.mirrored() if is_reversed else stretch
+        ]
     jumps = list(find_jumps(spaces, problem))
     rough = _add_jumps(draft, problem, jumps, order=0)
     _add_jumps(draft, problem, list(find_jumps(spaces, problem, kinks=True)), order=1)
@@ -118,6 +136,24 @@ def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
             draft.elements[number] = max(draft.elements[number], _PER_RADIAN / found.waves[k])
     meshes = {number: _mesh(draft, number, least) for number in draft.anchors}
     return Start(meshes, draft.corners, draft.worst, rough)
+
+
+def _add_point_values(draft: _Draft, problem: BoundaryValueProblem) -> None:
+    """Narrow the elements at each corner so far, to set it apart from the point values near it."""
+    points = defaultdict(set)
+    for each in problem.functionals:
+        if isinstance(each, PointValue):
+            points[each.patch].add(each.parameters)
+    for corner, lines in draft.corners:
+        for patch in points.keys() & {patch for patch, _, _ in corner.places}:
+            at = np.array(list(points[patch]))
+            offsets: dict[int, Array] = {}  # by direction; a seam has two places along one
+            for _, k, x in (place for place in corner.places if place[0] == patch):
+                offsets[k] = np.minimum(offsets.get(k, 1), np.abs(at[:, k] - x))
+            distances = np.linalg.norm(list(offsets.values()), axis=0)
+            width = _TO_POINT * distances.min(initial=np.inf, where=distances > _ON_CORNER)
+            for line in lines:
+                draft.line_widths[line] = min(draft.line_widths.get(line, 1), width)
 
 
 def _add_jumps(
@@ -180,10 +216,13 @@ def _mesh(draft: _Draft, number: int, least: int) -> Mesh:
             last = _FIRST_LAYER * width if x in singular else width
             if x in (0, 1) or x in corners:  # leave later steps room for a layer or two
                 last = min(last, max(draft.end_widths[number], 10 * NARROWEST))
+            last = min(last, draft.line_widths.get((number, x), 1))
             layers = math.ceil(math.log(last / width, _LAYER_RATIO) - _ROUND_UP)
             if layers > 0:
                 knots += (x + side * np.geomspace(width, last, layers + 1)[1:]).tolist()
     breaks = _without_slivers(np.unique([*anchors, *knots]), anchors)
+    for stretch in draft.stretches[number]:
+        breaks = stretch.divided(breaks)
     return Mesh(breaks, draft.anchors[number]).tidied()
 
 

@@ -8,10 +8,14 @@ factor below is raised to the estimators' `power`. There are two kinds of step:
 - Once it is near, a *richer* step refines everywhere and raises the degree. Its change also shows
   the errors that the indicators miss, so only such a step may be the last.
 
+If a richer step has hardly lowered the indicators, the mesh is too coarse for the degree's order to
+hold. The next one then counts on the mesh alone, at a low order.
+
 A `damping` θ below 1 shortens a step that a budget forbids: it aims at target^θ·total^(1 − θ).
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +40,9 @@ _AIM, _NEAR = 0.4, 1.5
 # By how much a richer step is to lower the error, so that its change is nearly the whole error of
 # the step before. With rough data that is dearer.
 _GAIN, _ROUGH_GAIN = 8, 6
+# The power of the width at which the error is taken to fall after a richer step has stalled. A
+# lower one moves the mesh further in one step, at the risk of wasted unknowns.
+_STALLED_ORDER = 4
 # A richer step takes the error to be at least this, so as not to chase one that is far too small.
 _NEGLIGIBLE = 1e-3
 # The most that one step tries to gain: predictions do not carry further.
@@ -80,6 +87,8 @@ class Strategy:
             target = planner.total / _ROUGH_GAIN**power
         elif richer:
             target = max(planner.total, _NEGLIGIBLE) / _GAIN**power
+            if last.richer and any(each.has_stalled for each in self._estimators):
+                planner = replace(planner, stalled_order=_STALLED_ORDER * power)
         else:
             degree, target = self._best_degree(planner), max(_AIM**power, planner.total / _LEAP)
         target = _damped(target, planner.total, damping)

@@ -68,9 +68,30 @@ def test_a_loss_that_vanishes_by_symmetry_hides_nothing():
 @pytest.mark.parametrize("bias", [0.1, 1, 5])
 @pytest.mark.parametrize("rho", [0.3, 0.5, 0.8])
 def test_a_geometric_series_is_summed_whatever_the_indicators_scale(name, bias, rho):
-    goal = converge(estimator(name), [rho**n for n in range(4)], bias)
+    """Once the indicators have fallen far enough to be calibrated."""
+    last = math.ceil(math.log(1e-3, rho))
+    goal = converge(estimator(name), [rho**n for n in range(last + 1)], bias)
     assert goal.calibration == pytest.approx((1 - rho) / bias)
-    assert goal.estimate == pytest.approx(3 * rho**3)
+    assert goal.estimate == pytest.approx(3 * rho**last)
+
+
+def recorded(totals, changes):
+    goal = estimator()
+    for total, change in zip(totals, [None, *changes], strict=True):
+        goal.record(evidence(smooth(total)), 1.0, change)
+    return goal
+
+
+def test_a_goal_that_stands_still_does_not_discredit_indicators_that_hardly_fall():
+    goal = recorded([10, 7.4, 4.3], [1.7, 0.06])
+    assert goal.estimate > 4.3
+    assert goal.has_stalled
+    assert not recorded([10, 1, 0.1], [1.7, 0.06]).has_stalled
+
+
+def test_changes_that_have_risen_stay_in_the_estimate():
+    assert recorded([100, 10, 2, 1], [0, 0.9, 0.1]).estimate == pytest.approx(1)
+    assert recorded([100, 10, 2, 1], [9, 0.9, 0.1]).estimate < 0.5
 
 
 def test_after_a_large_gain_most_of_the_last_change_stays():
