@@ -36,3 +36,15 @@ def infinite_functionals(case: Case, scheme: Scheme) -> Iterator[str]:
             )
         else:
             yield f"{name} is {infinite}, as it reaches {found}; its value depends on the mesh"
+
+
+def infinite_goal(case: Case, scheme: Scheme) -> str:
+    """Why a scheme's one goal has no value, if that is certain."""
+    if not case.problem or not isinstance(name := scheme.goal, str):
+        return ""
+    singularities, wanted = Singularities(case.spaces, case.problem), case.quantities_of_interest
+    if name in wanted:
+        found = singularities.of_functional(case.problem.functionals[wanted[name].index])
+    else:
+        found = singularities.of_norm(name)
+    return f"{name} has no finite value at {found}" if found and found.is_certain else ""

@@ -10,7 +10,7 @@ from sgmpi.model.case import Case
 from sgmpi.parallel.manager import Manager
 from sgmpi.results.result import from_rows
 from sgmpi.schemes.probes.cautions import cautions, doubt
-from sgmpi.schemes.probes.infinite import infinite_functionals
+from sgmpi.schemes.probes.infinite import infinite_functionals, infinite_goal
 from sgmpi.schemes.runs.report import SchemeResult
 
 
@@ -50,12 +50,16 @@ def _adaptive(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
     from sgmpi.schemes.adaptive import surpluses
 
     grown = surpluses.refine(case, scheme, manager)
-    if grown.limit:
+    status = grown.limit or "done"
+    if reason := infinite_goal(case, scheme):  # its surpluses may be small all the same
+        status = "unbounded"
+        notices.warn(f"the tolerance cannot be reached: {reason}")
+    elif grown.limit:
         notices.warn(surpluses.shortfall(scheme, grown))
     return SchemeResult(
         case,
         index_sets.coefficients(grown.sizes),
-        grown.limit or "done",
+        status,
         grown.history[-1].estimate,
         history=from_rows([step._asdict() for step in grown.history]),
         solved=[

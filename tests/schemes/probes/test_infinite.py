@@ -70,3 +70,9 @@ def test_a_formula_that_jumps_just_at_a_corner():
     lid = {"sides": [1, 2, 3, 4], "value": "where(y > 1 - 1e-12, 1, 0)"}
     tables = config("square", scheme=full(2), boundary=[lid], functional=[flux("lid", 4)])
     assert infinite(tables) == ["lid"]
+
+
+def test_the_adaptive_scheme_does_not_succeed_on_an_infinite_goal():
+    scheme = {"type": "adaptive", "goal": "lid", "tolerance": 10}
+    tables = config("square", scheme=scheme, boundary=[LID], functional=[flux("lid", 4)])
+    assert sgmpi.solve(tables).info["status"] == "unbounded"
