@@ -30,7 +30,8 @@ def prefixed(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}{error}") from None
+        error.args = (f"{place}{error}",)
+        raise
 
 
 def describe(error: BaseException) -> str:

@@ -3,6 +3,7 @@
 CONFIG_BYTES = 4 * 2**20
 GEOMETRY_BYTES = 128 * 2**20  # also after unpacking; 20,000 cubic volumes take about 100 MB
 PATCHES = 20_000
+CURVES = 5_000  # in a drawing; each span of a spline counts
 SPLITS = 10_000
 FUNCTIONALS = 10_000
 FORMULA_CHARACTERS = 10_000

@@ -21,6 +21,7 @@ _Inside = Annotated[float, Meta(gt=0, lt=1)]
 _Parameter = Annotated[float, Meta(ge=0, le=1)]
 _Number = float | str
 """A number, or a formula in the parameters."""
+_Name = Annotated[str, Meta(min_length=1)]
 _Sides = list[int | str | list[int]]
 _Shape = Literal[
     "square", "cube", "quarter_annulus", "thick_quarter_annulus", "horseshoe",
@@ -75,8 +76,41 @@ class Split(Table, kw_only=True, frozen=True):
     at: _Number
 
 
+class Circle(Table, kw_only=True, frozen=True):
+    centre: list[_Number]
+    radius: _Number
+
+
+class Oval(Table, kw_only=True, frozen=True):
+    """An ellipse."""
+
+    centre: list[_Number]
+    radii: list[_Number]
+    angle: _Number = 0.0
+
+
+class PolygonPoint(Table, kw_only=True, frozen=True):
+    at: list[_Number]
+    centre: list[_Number] | None = None
+    through: list[_Number] | None = None
+    fillet: _Number = 0.0
+    name: _Name | None = None
+
+
+class ShapeTable(Table, kw_only=True, frozen=True):
+    """An entry of `geometry.shape`."""
+
+    name: _Name | None = None
+    rectangle: list[list[_Number]] | None = None
+    circle: Circle | None = None
+    ellipse: Oval | None = None
+    polygon: list[list[_Number] | PolygonPoint] | None = None
+    hole: bool = False
+    z: list[_Number] | None = None
+
+
 class Geometry(Table, kw_only=True, frozen=True):
-    """`[geometry]`: a built-in shape, a file, or patches written out."""
+    """`[geometry]`: a drawing, a built-in shape, a file, or patches written out."""
 
     name: _Shape | None = None
     file: str | None = None
@@ -92,6 +126,9 @@ class Geometry(Table, kw_only=True, frozen=True):
     gap: float | None = None
     split: Annotated[list[Split], Meta(max_length=limits.SPLITS)] | None = None
     mfem_version: str | None = None
+    shape: list[ShapeTable] | None = None
+    extrude: _Number | None = None
+    revolve: _Number | None = None
 
 
 class Problem(Table, kw_only=True, frozen=True):
@@ -117,7 +154,7 @@ KEYS_OF_EQUATIONS = {
 class Region(Table, kw_only=True, frozen=True):
     """`[[region]]`: other data in some patches."""
 
-    subdomains: list[int] | None = None
+    subdomains: list[int | str] | None = None
     patches: list[int] | None = None
     where: Formula = None
     source: Formula = None
@@ -229,7 +266,7 @@ class Functional(Table, kw_only=True, frozen=True):
     sides: _Sides | None = None
     where: Formula = None
     patches: list[int] | None = None
-    subdomains: list[int] | None = None
+    subdomains: list[int | str] | None = None
     quantity: str | None = None
 
 

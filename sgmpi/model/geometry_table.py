@@ -33,9 +33,18 @@ def build(config: schema.Config, formulas: Formulas) -> Domain:
         for i, s in enumerate(table.split or (), 1)
     ]
     scale = 1.0 if table.scale is None else formulas.number("geometry.scale", table.scale)
-    listed = listed_facets(part, [side for each in config.boundary for side in each.sides or ()])
-    with prefixed(f"{table.file or 'geometry'}: "):
-        domain = join(part, gap=table.gap, scale=scale, splits=splits, kept_open=listed)
+    sides = [side for each in config.boundary for side in each.sides or ()]
+
+    def joined(part: Part, **options: Any) -> Domain:
+        with prefixed(f"{table.file or 'geometry'}: "):
+            return join(part, gap=table.gap, kept_open=listed_facets(part, sides), **options)
+
+    if table.extrude is not None and table.revolve is not None:
+        raise InputError("geometry: give extrude or revolve, not both")
+    is_stepped = bool(table.shape) and part.dimension == 3
+    if (table.extrude is not None or table.revolve is not None) and not is_stepped:
+        part = _solid(joined(part), table, formulas)
+    domain = joined(part, scale=scale, splits=splits)
     formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
     return domain
 
@@ -51,12 +60,23 @@ def from_argument(path: Path) -> Domain:
     return build(config, Formulas(config.parameters or {}))
 
 
+def _solid(section: Domain, table: schema.Geometry, formulas: Formulas) -> Part:
+    from sgmpi.geometry import solids
+
+    key, sweep = (
+        ("revolve", solids.revolved) if table.extrude is None else ("extrude", solids.extruded)
+    )
+    amount = formulas.number(f"geometry.{key}", getattr(table, key))
+    with prefixed("geometry."):
+        return sweep(section, amount)
+
+
 def _part(table: schema.Geometry, formulas: Formulas) -> Part:
     written = (table.knots, table.control_points, table.weights, table.degree)
     first = next((x for x in written if x is not None), None)
-    if sum(x is not None for x in (table.name, table.file, table.patches, first)) != 1:
+    if sum(x is not None for x in (table.shape, table.name, table.file, table.patches, first)) != 1:
         raise InputError(
-            "geometry: give exactly one of name, file, patches, or knots with control_points"
+            "geometry: give exactly one of shape, name, file, patches, or knots with control_points"
         )
     if table.mfem_version is not None:
         if table.file is None:
@@ -72,6 +92,10 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
         raise InputError(
             f"geometry.{next(iter(sizes))}: applies only to a built-in shape; `scale` fits any"
         )
+    if table.shape is not None:
+        from sgmpi.model.shape_tables import drawn_part
+
+        return drawn_part(table, formulas)
     if table.file is not None:
         from sgmpi.geometry.formats.files import read_part
 

@@ -75,7 +75,11 @@ class Selection:
         self.domain, self.formulas = domain, formulas
         self._count = max(domain.origins) + 1
         self._by_origin = grouped(origin + 1 for origin in domain.origins)
-        self._subdomains = {n: list(own) for n, own in domain.subdomains.items() if own}
+        self._subdomains: dict[Any, list[int]] = {
+            n: list(own) for n, own in domain.subdomains.items() if own
+        }
+        for n, name in domain.subdomain_names.items():
+            self._subdomains.setdefault(name, []).extend(domain.subdomains[n])
         self._labels = _by_number_and_name(domain.boundaries, domain.attributes)
 
     def sides(self, key: str, table: Any) -> tuple[Facet, ...]:
@@ -108,8 +112,13 @@ class Selection:
         if not (numbers := getattr(table, given[0])):
             raise InputError(f"{key}.{given[0]}: the list is empty")
         for number in numbers:
+            if number not in groups and isinstance(number, str):
+                names = list(self.domain.subdomain_names.values())
+                hint = suggestion(number[:40], names[:20]) if names else "none has a name"
+                raise InputError(f"{key}.subdomains: there is no material '{number[:40]}'; {hint}")
             if number not in groups:
-                known = f"they are {_span(list(groups))}" if groups else "the geometry has none"
+                known = _span([each for each in groups if isinstance(each, int)])
+                known = f"they are {known}" if groups else "the geometry has none"
                 raise InputError(f"{key}.{given[0]}: there is no number {number}; {known}")
         return tuple(sorted({patch for number in numbers for patch in groups[number]}))
 

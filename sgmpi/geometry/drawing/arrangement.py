@@ -17,7 +17,10 @@ class Edge(NamedTuple):
     """Its first and last control points are the vertices. A straight one has the degree 1."""
     left: int
     right: int
-    """The faces on either side, which differ. The one that surrounds the drawing is −1."""
+    """The faces on either side, which differ. A face need not be connected."""
+
+    def reversed(self) -> "Edge":
+        return Edge(self.end, self.start, self.curve[::-1], self.right, self.left)
 
 
 @dataclass(frozen=True, eq=False)

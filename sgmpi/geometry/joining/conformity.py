@@ -15,6 +15,7 @@ from sgmpi.geometry.patches.diagnostics import Diagnostics, format_point
 from sgmpi.geometry.patches.part import Facet, Part
 
 DEFAULT_GAP = 1e-6
+_EXACT = 1e-12
 # Sides that run alongside each other, closer than this share of their size, were meant to touch.
 _MEANT_TO_TOUCH = 1e-3
 # A warning names so many pairs of sides, and counts the others.
@@ -63,9 +64,11 @@ def conforming(
     part: Part, diagnostics: Sequence[Diagnostics], gap: float | None, kept_open: Collection[Facet]
 ) -> tuple[list[Match], list[Facet]]:
     """The sides to join, and those of the seams that stay open. Misfits are refused."""
-    intent = _Intent(part, gap, frozenset(kept_open))
+    intent = _Intent(part, _EXACT if part.is_drawn else gap, frozenset(kept_open))
     matches = find_matches(part.patches, diagnostics, intent.tolerance)
     met = [match for match in matches if match.distance <= intent.tolerance]
+    if part.is_drawn:
+        return met, []
     missed = {m.interface[:2]: m for m in matches if m.distance > intent.tolerance}
     collapsed = {Facet(p, side) for p, facts in enumerate(diagnostics) for side in facts.collapsed}
     outer = outer_facets(part.patches, (match.interface for match in met))

@@ -81,6 +81,9 @@ class Domain:
     """Whether the weight functions are proportional across every interface."""
     descendants: Mapping[Facet, tuple[Facet, ...]]
     """What the splits have made of each side of the part."""
+    subdomain_names: Mapping[int, str]
+    is_drawn: bool
+    """Whether it comes from a drawing. Each of its boundaries is then one drawn edge or face."""
 
     @property
     def dimension(self) -> int:

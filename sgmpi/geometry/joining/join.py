@@ -83,6 +83,8 @@ def join(
         },
         weights_agree=all(match.weights_agree for match in matches),
         descendants=descendants,
+        subdomain_names=part.subdomain_names,
+        is_drawn=part.is_drawn,
     )
 
 

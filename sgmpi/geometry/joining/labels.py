@@ -8,9 +8,11 @@ from sgmpi.geometry.patches.part import Facet, Label, Part
 def number_boundaries(part: Part, outer: Sequence[Facet], opened: Collection[Facet]) -> list[Label]:
     """The boundaries, in the part's facets. `opened` are the outer sides on seams."""
     free = set(outer)
-    if len(part.patches) == 1:
+    if len(part.patches) == 1 and not part.is_drawn:
         return _of_one_patch(part, free)
     labels = [_cut_down(label, free) for label in part.boundaries]
+    if part.is_drawn:  # the only sides without a label are collapsed
+        return labels
     covered = {facet for label in labels for facet in label.facets}
     # Open seams come last, so that a condition on one does not renumber the other sides.
     missed = sorted(free - covered, key=lambda facet: (facet in opened, facet))

@@ -42,6 +42,36 @@ def at(curve: Curve, t: ArrayLike) -> np.ndarray:
     return control_points(bernstein(curve.shape[-2] - 1, t) @ curve)
 
 
+def with_slopes(curve: Curve, t: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The points, and their derivatives."""
+    degree = len(curve) - 1
+    value, slope = bernstein(degree, t) @ curve, bernstein(degree - 1, t) @ np.diff(curve, axis=0)
+    z = control_points(value)
+    return z, degree * (slope[..., 0] + 1j * slope[..., 1] - z * slope[..., 2]) / value[..., 2]
+
+
+def swept_area(curve: Curve, origin: complex) -> float:
+    """By the line from the origin to the curve. Round a loop, these add up to its signed area."""
+    t, weights = _gauss()
+    z, slopes = with_slopes(curve, t)
+    return float(weights @ ((z - origin).conj() * slopes).imag / 2)
+
+
+def swept_angles(curve: Curve, points: np.ndarray, depth: int = 40) -> Array:
+    """As seen from each point. Round a loop, these add up to 2π times its winding number."""
+    z = control_points(curve)
+    angles = np.angle((z[-1] - points) * (z[0] - points).conj())
+    if len(z) == 2 or not depth:
+        return angles
+    # The chord tells the angle from any point that sees all control points within a half-plane.
+    near = (((z[:, None] - points) * (z[0] - points).conj()).real <= 0).any(0)
+    if near.any():
+        angles[near] = sum(
+            swept_angles(half, points[near], depth - 1) for half in split(curve, 0.5)
+        )
+    return angles
+
+
 def end_tangents(curve: Curve) -> tuple[complex, complex]:
     """At each end, the direction into the curve, scaled to about the chord's length."""
     z = control_points(curve).tolist()
@@ -64,6 +94,17 @@ def split(curve: Curve, t: float) -> tuple[Curve, Curve]:
     while len(rows[-1]) > 1:
         rows.append((1 - t) * rows[-1][:-1] + t * rows[-1][1:])
     return standard(np.array([r[0] for r in rows])), standard(np.array([r[-1] for r in rows[::-1]]))
+
+
+def segment(curve: Curve, low: float, high: float) -> Curve:
+    """The `standard` part between two parameters, by blossoming."""
+    degree, net = len(curve) - 1, []
+    for k in range(degree + 1):
+        row = curve
+        for t in [low] * (degree - k) + [high] * k:
+            row = (1 - t) * row[:-1] + t * row[1:]
+        net.append(row[0])
+    return standard(np.array(net))
 
 
 def standard(curve: Curve) -> Curve:
@@ -93,14 +134,25 @@ def with_ends(curve: Curve, start: ArrayLike, end: ArrayLike) -> Curve:
     return from_points(z, curve[..., 2])
 
 
-def nearest(curve: Curve, point: complex) -> float:
-    """The parameter of the curve's nearest point, to about 1e-7."""
-    low, high = 0.0, 1.0
-    for _ in range(6):
-        t = np.linspace(low, high, 33)
-        best = int(np.abs(at(curve, t) - point).argmin())
-        low, high = t[max(best - 1, 0)], t[min(best + 1, 32)]
-    return float(t[best])
+def nearest(curve: Curve, points: ArrayLike) -> Array:
+    """For each point, the parameter of the nearest one on a curve that turns by at most 90°."""
+    z, grid = np.asarray(points, complex), np.linspace(0, 1, 33)
+    if len(curve) == 2:
+        a, b = control_points(curve)
+        return np.clip(((z - a) / (b - a)).real, 0, 1)
+    t = grid[np.abs(at(curve, grid) - z[..., None]).argmin(-1)]
+    low, high = np.maximum(t - grid[1], 0), np.minimum(t + grid[1], 1)
+    for _ in range(5):  # Newton's method on (x − z)·x′ = 0
+        x, slopes = with_slopes(curve, [t, t + 1e-7])
+        here, beside = ((x - z).conj() * slopes).real
+        t = np.clip(t - 1e-7 * here / np.maximum(beside - here, 1e-300), low, high)
+    return t
+
+
+@cache
+def _gauss() -> tuple[Array, Array]:
+    t, weights = np.polynomial.legendre.leggauss(16)
+    return (t + 1) / 2, weights / 2
 
 
 @cache

@@ -40,6 +40,9 @@ class Part:
     """As the file lists them, if it does. They serve only as a cross-check."""
     attributes: Mapping[int, tuple[Facet, ...]] = field(default_factory=dict)
     """The sides of each boundary number, as the program that wrote the part understands it."""
+    subdomain_names: Mapping[int, str] = field(default_factory=dict)
+    is_drawn: bool = False
+    """Then its patches are ours: they meet exactly or not at all, and the user knows none."""
 
     @property
     def dimension(self) -> int:

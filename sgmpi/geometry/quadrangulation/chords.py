@@ -69,7 +69,7 @@ class Chords:
                 self.chords[n] = Chord(start, new, None, edge, (c - a, a - c))
                 self.chords.append(Chord(new, end, None, edge, (b - c, c - b)))
                 continue
-            t = _MIDDLE if point is None else bezier.nearest(curve, point)
+            t = _MIDDLE if point is None else float(bezier.nearest(curve, point))
             first, second = bezier.split(curve, t if 1e-5 < t < 1 - 1e-5 else _MIDDLE)
             self.points.append(complex(*second[0, :2]))
             self.chords[n] = Chord(start, new, first, edge, bezier.end_tangents(first))

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
-from sgmpi.base.errors import InputError
 from sgmpi.geometry.drawing.arrangement import Arrangement
+from sgmpi.geometry.drawing.strokes import DrawingError, place
 from sgmpi.geometry.patches import bezier
-from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.geometry.quadrangulation import coons, steiner_points
 from sgmpi.geometry.quadrangulation.chords import Chords
@@ -87,10 +86,11 @@ def _triangulated(outline: Chords) -> Triangles:
     raise _failure(ends[np.abs(np.diff(ends)).argmin(), 0])
 
 
-def _failure(point: complex) -> InputError:
-    return InputError(
-        f"no patches fit the drawing near {format_point(np.array([point.real, point.imag]))}: "
-        "its curves all but touch there; let them meet, or move them apart"
+def _failure(point: complex) -> DrawingError:
+    return DrawingError(
+        f"no patches fit the drawing near {place(point)}: "
+        "its curves all but touch there; let them meet, or move them apart",
+        [point],
     )
 
 
