@@ -21,7 +21,7 @@ run: setup
 setup: .venv/.ready
 
 .venv/.ready: setup.cfg setup.py scripts/setup.sh $(wildcard sgmpi/iga/kernels/*.[ch]) sgmpi/parallel/watchdog.c
-	scripts/setup.sh plot
+	scripts/setup.sh plot,dxf
 	@touch $@
 
 .venv/.with-%: .venv/.ready

@@ -64,7 +64,11 @@ def polygon(shape, count=4000):
     a, b = table.get("radii") or [table["radius"]] * 2
     t = np.linspace(0, 2 * np.pi, count, endpoint=False)
     stretch = (2 * np.pi / count / np.sin(2 * np.pi / count)) ** 0.5  # keeps the area
-    z = stretch * (a * np.cos(t) + 1j * b * np.sin(t)) * np.exp(1j * np.radians(table.get("angle", 0)))
+    z = (
+        stretch
+        * (a * np.cos(t) + 1j * b * np.sin(t))
+        * np.exp(1j * np.radians(table.get("angle", 0)))
+    )
     z += complex(*table["centre"])
     return shapely.Polygon(np.column_stack([z.real, z.imag]))
 
@@ -84,7 +88,9 @@ def check_layout(shapes, domain):
     jacobians = [patch.on_grid([t, t]).determinant for patch in domain.patches]
     assert min(each.min() for each in jacobians) > 0
     areas = np.array([(weights * each).sum() for each in jacobians])
-    found = {domain.subdomain_names[n]: areas[list(own)].sum() for n, own in domain.subdomains.items()}
+    found = {
+        domain.subdomain_names[n]: areas[list(own)].sum() for n, own in domain.subdomains.items()
+    }
     for name, area in areas_by_name(shapes).items():
         assert abs(found.get(name, 0) - area) < 1e-5, name
     # Conforming: a side that has no neighbour is collapsed, or on a drawn edge.

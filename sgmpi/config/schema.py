@@ -129,6 +129,7 @@ class Geometry(Table, kw_only=True, frozen=True):
     shape: list[ShapeTable] | None = None
     extrude: _Number | None = None
     revolve: _Number | None = None
+    layers: Annotated[list[str], Meta(min_length=1)] | None = None
 
 
 class Problem(Table, kw_only=True, frozen=True):

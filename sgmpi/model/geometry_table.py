@@ -78,6 +78,8 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
         raise InputError(
             "geometry: give exactly one of shape, name, file, patches, or knots with control_points"
         )
+    if table.layers is not None and table.file is None:
+        raise InputError("geometry.layers: applies only to a DXF file")
     if table.mfem_version is not None:
         if table.file is None:
             raise InputError("geometry.mfem_version: applies only to a file")
@@ -99,7 +101,7 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
     if table.file is not None:
         from sgmpi.geometry.formats.files import read_part
 
-        return read_part(Path(table.file), table.mfem_version)
+        return read_part(Path(table.file), table.mfem_version, table.layers, table.gap)
     tables: list[Any] = [table] if table.patches is None else table.patches
     with prefixed("geometry: "):
         splines = for_each_patch(_written, tables)

@@ -80,10 +80,15 @@ def _gently_bent(curve: Curve, tolerance: float) -> list[Curve]:
     return [part for half in bezier.split(curve, 0.5) for part in _gently_bent(half, tolerance)]
 
 
-def _near_pairs(nets: list[np.ndarray], tolerance: float) -> list[list[int]]:
+def hulls(nets: list[np.ndarray]) -> np.ndarray:
+    """The convex hull of each curve's control points."""
     z, owners = np.concatenate(nets), np.repeat(range(len(nets)), list(map(len, nets)))
-    hulls = shapely.convex_hull(shapely.linestrings(z.real, z.imag, indices=owners))
-    pairs = shapely.STRtree(hulls).query(hulls, "dwithin", tolerance)
+    return shapely.convex_hull(shapely.linestrings(z.real, z.imag, indices=owners))
+
+
+def _near_pairs(nets: list[np.ndarray], tolerance: float) -> list[list[int]]:
+    shapes = hulls(nets)
+    pairs = shapely.STRtree(shapes).query(shapes, "dwithin", tolerance)
     return sorted(pairs[:, pairs[0] < pairs[1]].T.tolist())
 
 
@@ -161,6 +166,8 @@ def _anew(chain: list[Edge], stroke: Stroke, points: list[complex], is_free: boo
         return chain
     angle = ellipse.angle_of(points[start])
     sweep = (ellipse.angle_of(points[end]) - angle) % math.tau or math.tau
+    if len(chain) == 1 and sweep > math.pi:  # a short arc, whose ends were moved past each other
+        return chain
     if is_free:
         # A whole ellipse keeps the ends of its axes, where results are often asked for.
         angle, start = 0.0, len(points)

@@ -3,7 +3,9 @@
 import io
 import re
 import zlib
+from collections.abc import Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 from sgmpi.base import limits, notices, textfile
@@ -15,15 +17,34 @@ from sgmpi.geometry.patches.part import Part
 _MATLAB = (b"MATLAB ", b"# Created by Octave", b"Octave-1-")
 
 
-def read_part(path: Path, mfem_version: str | None = None) -> Part:
+def read_part(
+    path: Path,
+    mfem_version: str | None = None,
+    layers: Sequence[str] | None = None,
+    gap: float | None = None,
+) -> Part:
+    """`layers` and `gap` are for a DXF file."""
     data = textfile.read_bytes(path, limits.GEOMETRY_BYTES)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
 
     def warn(message: str) -> None:
         notices.warn("%s: %s", path, message)
 
+    def tell(message: str) -> None:
+        notices.log.info("%s: %s", path, message)
+
     with prefixed(f"{path}: "):
         data = _unpacked(data) if data.startswith(b"\x1f\x8b") else data
+        if _is_dxf(data):
+            if not find_spec("ezdxf"):
+                raise InputError(
+                    "DXF files need ezdxf: `pip install ezdxf`, or sgmpi's `dxf` extra"
+                )
+            from sgmpi.geometry.formats import dxf
+
+            return dxf.parse(data, layers, gap, warn, tell)
+        if layers is not None:
+            raise InputError("is no DXF file, so geometry.layers does not apply")
         try:
             return _parse(data, path, suffix, warn, mfem_version)
         except InputError:
@@ -31,6 +52,12 @@ def read_part(path: Path, mfem_version: str | None = None) -> Part:
             if suffix != ".mat" or not data.startswith(b"\x89HDF"):
                 unread.refuse_if_known(data, suffix)
             raise
+
+
+def _is_dxf(data: bytes) -> bool:
+    """It starts with a section or a comment. Without its zero bytes, UTF-16 reads as ASCII."""
+    start = data[:1000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return bool(re.match(rb"AutoCAD Binary DXF|\s*(0+\s+SECTION\s|999[ \t]*[\r\n])", start))
 
 
 def _parse(data: bytes, path: Path, suffix: str, warn: Warn, mfem_version: str | None) -> Part:

@@ -4,7 +4,10 @@ import re
 
 from sgmpi.base.errors import InputError
 
-_READ = "sgmpi reads NURBS patches from GeoPDEs text, .mat, G+Smo XML, .g2 and MFEM NURBS meshes"
+_READ = (
+    "sgmpi reads DXF drawings, and NURBS patches from GeoPDEs text, .mat, G+Smo XML, .g2 and "
+    "MFEM NURBS meshes"
+)
 _ARCHIVE = "unpack it first; of packed files, only gzip is read"
 # Each with its suffixes, and a pattern for the start of its content.
 _FORMATS = (
@@ -18,7 +21,7 @@ _FORMATS = (
     ("a Rhino 3dm file", "3dm", r"3D Geometry File Format"),
     ("an Open CASCADE BREP file", "brep", r"\s*(DBRep_DrawableShape|CASCADE Topology)"),
     ("a Parasolid or ACIS file", "x_t x_b sat sab", r"\*\*ABCDEFGH|ACIS BinaryFile"),
-    ("a DXF or DWG drawing", "dxf dwg", r"\s*0\s+SECTION\s|AC10\d\d"),
+    ("a DWG drawing, which must be saved as DXF", "dwg", r"AC10\d\d"),
     ("a Gmsh file", "msh geo", r"\s*\$(MeshFormat|NOD)"),
     ("a VTK file", "vtk vtu vts vtp vtm", r"# vtk DataFile|.*<VTKFile"),
     ("an MFEM mesh without NURBS", "", r"\s*MFEM (NC |INLINE )?mesh"),
