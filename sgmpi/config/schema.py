@@ -177,9 +177,11 @@ class Boundary(Table, kw_only=True, frozen=True):
 
     sides: _Sides | None = None
     where: Formula = None
+    rest: bool | None = None
     type: Literal[
-        "dirichlet", "neumann", "robin", "convection", "traction", "pressure", "symmetry"
-    ] = "dirichlet"
+        "dirichlet", "neumann", "insulated", "robin", "convection",
+        "traction", "pressure", "symmetry",
+    ] = "dirichlet"  # fmt: skip
     value: Formula = None
     coefficient: Formula = None
     ambient: Formula = None

@@ -39,7 +39,7 @@ class Diffusion:
     )
     value_size = 1
     material_keys: tuple[str, ...] = ("source", "diffusion", "reaction")
-    boundary_types: tuple[str, ...] = ("dirichlet", "neumann", "robin", "convection")
+    boundary_types: tuple[str, ...] = ("dirichlet", "neumann", "insulated", "robin", "convection")
     resultant = "flux"
     resultants: tuple[str, ...] = ("u",)
     values: tuple[str, ...] = ("u",)
@@ -71,6 +71,11 @@ class Diffusion:
         normal: UnitVector,
     ) -> Condition:
         table = table or schema.Boundary()
+        if table.type == "insulated":
+            for name in ("value", "coefficient", "ambient"):
+                if getattr(table, name) is not None:
+                    raise InputError(f"{key}.{name}: does not apply to an insulated side")
+            return Condition(load=(ZERO,))
         if (table.coefficient is None) == (table.type in ("robin", "convection")):
             raise InputError(
                 f"{key}.coefficient: a robin or convection side needs one, and no other takes one"

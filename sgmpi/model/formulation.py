@@ -18,7 +18,7 @@ from sgmpi.equations.equation import Condition, Given, Material, UnitVector
 from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointLoad
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.model import symmetry, wellposed
+from sgmpi.model import boundary_tables, symmetry, wellposed
 from sgmpi.model.functional_tables import functionals
 from sgmpi.model.goals import QuantityOfInterest
 from sgmpi.model.selection import Selection, samples
@@ -104,27 +104,7 @@ class Formulation:
 
     def _conditions(self, materials: tuple[Material, ...]) -> dict[Facet, Condition]:
         domain, equation = self._domain, self.equation
-        listed: dict[Facet, tuple[str, schema.Boundary]] = {}
-        for i, table in enumerate(self._config.boundary, 1):
-            key = f"boundary[{i}]"
-            if table.type not in equation.boundary_types:
-                raise InputError(
-                    f"{key}.type: '{table.type}' does not apply to {equation.name}, "
-                    f"which has {', '.join(equation.boundary_types)}"
-                )
-            for facet in self._select.sides(key, table):
-                picker = f"{key}.{'sides' if table.where is None else 'where'}"
-                name = self._select.name(facet)
-                if facet in listed:
-                    raise InputError(
-                        f"{picker}: {name} is given twice: {listed[facet][0]} has a condition on it"
-                    )
-                if not domain.is_outer(facet):
-                    raise InputError(
-                        f"{picker}: {name} is an interface, not a part of the boundary"
-                    )
-                listed[facet] = key, table
-
+        listed = boundary_tables.listed(self._config, equation, self._select)
         conditions, known = {}, dict[tuple, Condition]()
         normals = self._normals(listed)
         for facet in domain.outer:
@@ -140,7 +120,7 @@ class Formulation:
             conditions[facet] = known[kind]
         return self._without_round_off(conditions)
 
-    def _normals(self, listed: dict[Facet, tuple[str, schema.Boundary]]) -> dict[Facet, UnitVector]:
+    def _normals(self, listed: boundary_tables.Listed) -> dict[Facet, UnitVector]:
         """Those of the symmetry sides."""
         domain, sides, rollers = self._domain, {}, {}
         for facet, (key, table) in listed.items():

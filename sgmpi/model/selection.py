@@ -81,6 +81,8 @@ class Selection:
         for n, name in domain.subdomain_names.items():
             self._subdomains.setdefault(name, []).extend(domain.subdomains[n])
         self._labels = _by_number_and_name(domain.boundaries, domain.attributes)
+        self.surface = [facet for facet in domain.outer if facet not in domain.poles]
+        """The outer sides that are not collapsed."""
 
     def sides(self, key: str, table: Any) -> tuple[Facet, ...]:
         """Those of a table with `sides` or `where`."""
@@ -88,8 +90,7 @@ class Selection:
             fault = " is missing" if table.sides is None else ": clashes with `where`"
             raise InputError(f"{key}.sides{fault}: give one of sides and where")
         if table.where is not None:
-            outer = [facet for facet in self.domain.outer if facet not in self.domain.poles]
-            return tuple(self._where(key, table.where, outer, "outer side"))
+            return tuple(self._where(key, table.where, self.surface, "outer side"))
         if not table.sides:
             raise InputError(f"{key}.sides: the list is empty")
         facets: dict[Facet, None] = {}
