@@ -9,6 +9,7 @@ from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
 from sgmpi.base.notices import log
 from sgmpi.cli import points as given
+from sgmpi.equations.elasticity import PRINCIPAL, principal_stresses
 from sgmpi.geometry.patches.inverse import contains
 from sgmpi.results import atomic, run_file
 from sgmpi.results.csv_text import as_csv
@@ -73,4 +74,7 @@ def _columns(result: Result, points: Array) -> dict[str, Array]:
     derived = result._derived(points)
     pairs = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)][: 2 * points.shape[1]]
     columns |= {f"stress_{'xyz'[i]}{'xyz'[j]}": derived["stress"][:, i, j] for i, j in pairs}
-    return columns | {"von_mises": derived["von_mises"]}
+    columns["von_mises"] = derived["von_mises"]
+    principal = principal_stresses(np.moveaxis(derived["stress"], 0, -1))
+    columns |= dict(zip(PRINCIPAL, principal, strict=True))
+    return columns | {"tresca": principal[0] - principal[2]}

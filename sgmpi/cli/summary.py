@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.cli import replay
+from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.iga.solvers.linear_solver import RETRIED
 from sgmpi.results.result import Columns, Result
 
@@ -27,7 +28,7 @@ def aligned(rows: Sequence[tuple[str, str]]) -> str:
 
 
 def _value(result: Result, name: str) -> str:
-    note = ""
+    note = f" at {format_point(result.locations[name])}" if name in result.locations else ""
     for label, sizes in (("indicator", result.indicators), ("estimate", result.estimates)):
         note += f"  (error {label} {sizes[name]:.1e})" if name in sizes else ""
     return f"{result.functionals[name]:.15g}{note}"

@@ -263,7 +263,7 @@ class Functional(Table, kw_only=True, frozen=True):
     """`[[functional]]`: one number to compute from the solution."""
 
     name: str
-    type: Literal["integral", "mean", "point", "flux", "force"] = "integral"
+    type: Literal["integral", "mean", "point", "max", "min", "flux", "force"] = "integral"
     weight: Formula = None
     at: list[_Number] | None = None
     sides: _Sides | None = None

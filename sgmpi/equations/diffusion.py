@@ -44,6 +44,7 @@ class Diffusion:
     resultants: tuple[str, ...] = ("u",)
     values: tuple[str, ...] = ("u",)
     nonlinear: tuple[str, ...] = ()
+    magnitudes: tuple[str, ...] = ()
 
     def __init__(self, table: schema.Problem, formulas: Formulas) -> None:
         self._formulas, self._axes = formulas, range(formulas.dimension)

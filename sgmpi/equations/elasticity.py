@@ -25,6 +25,7 @@ from sgmpi.equations.quadrature_points import Points
 from sgmpi.geometry.patches.frame import dot
 
 _AXES = "xyz"
+PRINCIPAL = ("principal_1", "principal_2", "principal_3")
 
 
 class Elasticity:
@@ -41,7 +42,8 @@ class Elasticity:
     material_keys: tuple[str, ...] = ("source", "young", "poisson")
     boundary_types: tuple[str, ...] = ("dirichlet", "traction", "pressure", "symmetry")
     resultant = "force"
-    nonlinear: tuple[str, ...] = ("displacement", "von_mises", "strain_energy")
+    magnitudes: tuple[str, ...] = ("displacement", "von_mises", "tresca", "strain_energy")
+    nonlinear: tuple[str, ...] = (*magnitudes, *PRINCIPAL)
 
     def __init__(self, table: schema.Problem, formulas: Formulas) -> None:
         self._formulas, self._plane, d = formulas, table.plane, formulas.dimension
@@ -147,6 +149,13 @@ class Elasticity:
         return _hooke(*material.lame(*(each.function for each in material.coefficients)), gradient)
 
 
+def principal_stresses(stress: Array) -> Array:
+    """The eigenvalues (3, …) of stresses (3, 3, …), the largest first."""
+    is_finite = np.isfinite(stress).all((0, 1))
+    tensors = np.moveaxis(np.where(is_finite, stress, 0), (0, 1), (-2, -1))
+    return np.where(is_finite, np.moveaxis(np.linalg.eigvalsh(tensors), -1, 0)[::-1], np.nan)
+
+
 def _hooke(first: Any, shear: Any, gradient: Sequence[Any]) -> list[list[Any]]:
     axes = range(len(gradient))
     pressure = first * sum(gradient[k][k] for k in axes)
@@ -217,6 +226,10 @@ class Solid:
         if name == "von_mises":
             deviator = stress - np.multiply.outer(np.eye(3), np.trace(stress) / 3)
             return np.sqrt(1.5 * (deviator**2).sum((0, 1)))
+        if name == "tresca":
+            return np.ptp(principal_stresses(stress), axis=0)
+        if name in PRINCIPAL:
+            return principal_stresses(stress)[PRINCIPAL.index(name)]
         tensor = stress if name.startswith("stress") else strain
         return tensor[_AXES.index(name[-2]), _AXES.index(name[-1])]
 

@@ -158,6 +158,8 @@ class Equation(Protocol):
     slopes: tuple[str, ...]
     """Among them, the names of the gradient's entries."""
     nonlinear: tuple[str, ...]
+    magnitudes: tuple[str, ...]
+    """Those of them that are never negative."""
     exact: tuple[Expression, ...] | None
 
     def __init__(self, table: schema.Problem, formulas: Formulas) -> None: ...

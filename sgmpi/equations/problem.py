@@ -58,7 +58,18 @@ class Flux:
     entry: int
 
 
-Functional = Integral | PointValue | Flux
+@dataclass(frozen=True)
+class Extremum:
+    """The largest value of a quantity over some patches or some sides, or the least."""
+
+    quantity: str
+    sign: int
+    """1 for the largest, −1 for the least."""
+    patches: tuple[int, ...] = ()
+    facets: tuple[Facet, ...] = ()
+
+
+Functional = Integral | PointValue | Flux | Extremum
 
 
 @dataclass(frozen=True)

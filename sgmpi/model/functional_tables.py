@@ -11,14 +11,22 @@ from sgmpi.config import schema
 from sgmpi.config.validation import suggestion
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.equation import Equation, Material
-from sgmpi.equations.problem import Flux, Functional, Integral, PointValue
+from sgmpi.equations.problem import Extremum, Flux, Functional, Integral, PointValue
 from sgmpi.geometry.joining.domain import Domain
-from sgmpi.model.goals import FieldQuantity, PointQuantity, QuantityOfInterest
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.model.goals import ExtremeQuantity, FieldQuantity, PointQuantity, QuantityOfInterest
 from sgmpi.model.selection import Selection
 from sgmpi.results.hdf5 import link_name
 
-_OF_INTEGRALS = ("weight", "sides", "where", "patches", "subdomains")
-_KEYS = {"integral": _OF_INTEGRALS, "mean": _OF_INTEGRALS, "point": ("at",)}
+SIGNS = {"max": 1, "min": -1}
+_PLACES = ("sides", "where", "patches", "subdomains")
+_OF_INTEGRALS = ("weight", *_PLACES)
+_KEYS: dict[str, tuple[str, ...]] = {
+    "integral": _OF_INTEGRALS,
+    "mean": _OF_INTEGRALS,
+    "point": ("at",),
+}
+_KEYS |= dict.fromkeys(SIGNS, _PLACES)
 
 
 def check_names(tables: list[schema.Functional]) -> None:
@@ -45,7 +53,7 @@ def functionals(
     ]
     quantities = []
     for index, each in enumerate(asked[:]):
-        if isinstance(each, Flux) or each.quantity not in equation.nonlinear:
+        if isinstance(each, Flux | Extremum) or each.quantity not in equation.nonlinear:
             quantities.append(QuantityOfInterest(index))
         elif isinstance(each, Integral):
             quantities.append(FieldQuantity(index, each))
@@ -54,6 +62,11 @@ def functionals(
             material, point = materials[each.patch], tuple(x.tolist())
             quantities.append(PointQuantity(index, len(asked), each.quantity, material, point))
             asked += [replace(each, quantity=name) for name in (*equation.values, *equation.slopes)]
+    start = len(asked)  # the places of the extrema follow all values
+    for index, each in enumerate(asked):
+        if isinstance(each, Extremum):
+            quantities[index] = ExtremeQuantity(index, each, slice(start, start + domain.dimension))
+            start += domain.dimension
     return tuple(asked), quantities
 
 
@@ -74,12 +87,12 @@ def _functional(
         quantity = _quantity(key, table, equation.resultants, len(equation.resultants))
         return Flux(select.sides(key, table), equation.resultants.index(quantity))
     quantity = _quantity(key, table, equation.quantities + equation.nonlinear, equation.value_size)
+    needs_gradient = quantity not in (*equation.values, "displacement")
     if table.type == "point":
         if table.at is None:
             raise InputError(f"{key}.at is missing: the type 'point' needs it")
         key = f"{key}.at ('{table.name}')"
         patch, parameters = select.point(key, table.at)
-        needs_gradient = quantity not in (*equation.values, "displacement")
         if needs_gradient and _is_singular(domain, patch, parameters):
             raise InputError(
                 f"{key}: the geometry's Jacobian vanishes there, as at a collapsed side, so that "
@@ -87,20 +100,34 @@ def _functional(
             )
         return PointValue(quantity, patch, parameters)
 
+    if table.type in SIGNS:
+        patches, facets = _region(key, table, select)
+        facets = tuple(each for each in facets if not (needs_gradient and each in domain.poles))
+        if not (patches or facets):
+            raise InputError(f"{key}: a collapsed side has no {quantity}; take its patch instead")
+        return Extremum(quantity, SIGNS[table.type], patches, facets)
+
     weight, mean = ONE, table.type == "mean"
     if table.weight is not None:
         weight = Datum(f"{key}.weight", formulas.expression(f"{key}.weight", table.weight))
-    given = [name for name in _OF_INTEGRALS[1:] if getattr(table, name) is not None]
+    patches, facets = _region(key, table, select)
+    if mean and facets and all(facet in domain.poles for facet in facets):
+        raise InputError(f"{key}.sides: a collapsed side has no mean; take a point on it")
+    return Integral(quantity, weight, mean, patches, facets)
+
+
+def _region(
+    key: str, table: schema.Functional, select: Selection
+) -> tuple[tuple[int, ...], tuple[Facet, ...]]:
+    """The patches that a table picks, or else the sides."""
+    given = [name for name in _PLACES if getattr(table, name) is not None]
     if len(given) > 1:
         raise InputError(f"{key}: give only one of {' and '.join(given)}")
     if not given:
-        return Integral(quantity, weight, mean, patches=tuple(range(len(domain.patches))))
+        return tuple(range(len(select.domain.patches))), ()
     if given == ["sides"] or (given == ["where"] and not select.holds_on_a_patch(key, table.where)):
-        facets = select.sides(key, table)
-        if mean and all(facet in domain.poles for facet in facets):
-            raise InputError(f"{key}.sides: a collapsed side has no mean; take a point on it")
-        return Integral(quantity, weight, mean, facets=facets)
-    return Integral(quantity, weight, mean, patches=select.patches(key, table))
+        return (), select.sides(key, table)
+    return select.patches(key, table), ()
 
 
 def _is_singular(domain: Domain, patch: int, parameters: tuple[float, ...]) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.equations.problem import Integral
+from sgmpi.equations.problem import Extremum, Integral, PointValue
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class PointQuantity(QuantityOfInterest):
     def value(self, values: Sequence[float]) -> float:
         return self._of(self._jet(values))
 
-    def slopes(self, values: Sequence[float]) -> dict[int, float] | float:
+    def slopes(self, values: Sequence[float]) -> dict[int, float]:
         jet, m = self._jet(values), len(self.material.source)
         steps = np.repeat([np.abs(jet[:m]).max(), np.abs(jet[m:]).max()], [m, len(jet) - m])
         steps = 1e-6 * np.where(steps > 0, steps, 1)
@@ -77,6 +77,20 @@ class FieldQuantity(QuantityOfInterest):
 
     def slopes(self, values: Sequence[float]) -> dict[int, float] | float:
         return 2 * values[self.index]
+
+
+@dataclass(frozen=True)
+class ExtremeQuantity(QuantityOfInterest):
+    """A maximum or minimum. Its `value` holds for one component; a combination needs its field."""
+
+    extremum: Extremum
+    place: slice
+    """Where a component's values have its coordinates."""
+    suspects: tuple[PointValue, ...] = ()
+    """For the auto scheme: the singular points at which it may be infinite."""
+
+    def __repr__(self) -> str:
+        return f"ExtremeQuantity(index={self.index})"
 
 
 Goal: TypeAlias = QuantityOfInterest | str

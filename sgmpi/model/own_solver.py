@@ -30,6 +30,11 @@ def build(
     if config.output.coefficients:
         raise InputError("output.coefficients: a solver of your own returns no spline coefficients")
     for i, each in enumerate(config.functional, 1):
+        if each.type in ("max", "min"):
+            raise InputError(
+                f"functional[{i}].type: a {each.type} is not linear in u, so it cannot be "
+                "combined from the values that a solver of your own returns"
+            )
         if (each.quantity or "").strip().lower() in equation.nonlinear:
             raise InputError(
                 f"functional[{i}].quantity: {each.quantity} is not linear in u, so it cannot be "

@@ -7,28 +7,53 @@ import numpy as np
 
 from sgmpi.base import index_sets
 from sgmpi.base.arrays import Array, outer, slabs
+from sgmpi.base.component import Term
 from sgmpi.base.index_sets import Combination
 from sgmpi.base.splines import Rule
 from sgmpi.equations.problem import Integral
 from sgmpi.geometry.patches.patch import Side
+from sgmpi.iga.fields.extrema import PeakSearch
 from sgmpi.iga.fields.norms import SLAB_POINTS, norm_rules
+from sgmpi.iga.fields.spline_sum import SplineSum
 from sgmpi.model.case import Case
-from sgmpi.model.goals import FieldQuantity
+from sgmpi.model.goals import ExtremeQuantity, FieldQuantity
 from sgmpi.parallel.manager import Manager
 
 _POINTS = 2**22
 
 
 def functional_values(case: Case, manager: Manager, combination: Combination) -> dict[str, float]:
+    return values_and_locations(case, manager, combination)[0]
+
+
+def values_and_locations(
+    case: Case, manager: Manager, combination: Combination
+) -> tuple[dict[str, float], dict[str, Array]]:
+    """By name: the value of every functional, and the place of each maximum and minimum."""
     solved = manager.components(case.solver)
     columns = zip(*(solved[level].outcome.functionals for level in combination), strict=True)
     own = [index_sets.combine(combination, dict(zip(combination, c, strict=True))) for c in columns]
-    return {
-        name: _integral(case, manager, combination, wanted.integral)
-        if isinstance(wanted, FieldQuantity) and len(combination) > 1
-        else wanted.value(own)
-        for name, wanted in case.quantities_of_interest.items()
-    }
+    values, locations, solution = {}, {}, None
+    for name, wanted in case.quantities_of_interest.items():
+        values[name] = wanted.value(own)
+        if isinstance(wanted, FieldQuantity) and len(combination) > 1:
+            values[name] = _integral(case, manager, combination, wanted.integral)
+        elif isinstance(wanted, ExtremeQuantity) and len(combination) > 1:
+            assert case.problem
+            solution = solution or spline_sum(case, manager, combination)
+            values[name], locations[name], *_ = PeakSearch(
+                case.problem, wanted.extremum, solution
+            ).peak()
+        elif isinstance(wanted, ExtremeQuantity):
+            locations[name] = np.array(own[wanted.place])
+    return values, locations
+
+
+def spline_sum(case: Case, manager: Manager, combination: Combination) -> SplineSum:
+    """The combined solution, with its fields fetched to this rank."""
+    fields = manager.fields(case.solver, combination)
+    terms = [Term(c, level, fields[level]) for level, c in combination.items()]
+    return SplineSum.of(case.spaces, terms)
 
 
 def _integral(case: Case, manager: Manager, combination: Combination, integral: Integral) -> float:

@@ -12,6 +12,7 @@ from sgmpi.base.errors import InputError
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.schema import Problem
 from sgmpi.equations.catalogue import EQUATIONS
+from sgmpi.equations.elasticity import principal_stresses
 from sgmpi.equations.equation import Material
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum
@@ -46,6 +47,8 @@ class Result:
     """The root attributes: `status`, `backend`, `ranks`, `seconds`, `config`, `versions`."""
     estimates: dict[str, float]
     """For the auto scheme, the estimated error of each goal and of every functional."""
+    locations: dict[str, NDArray[np.float64]]
+    """The point at which each `max` and `min` is taken, by name."""
     _patches: tuple[Patch, ...] = field(repr=False)
     _colours: tuple[tuple[int, ...], ...] = field(repr=False)
     _spans: list[list[Array]] | None = field(default=None, repr=False)
@@ -78,6 +81,15 @@ class Result:
     def von_mises(self, points: ArrayLike) -> NDArray[np.float64]:
         """For elasticity: the von Mises stress at points (..., d), with the shape (...)."""
         return self._derived(points)["von_mises"]
+
+    def principal_stresses(self, points: ArrayLike) -> NDArray[np.float64]:
+        """For elasticity: σ1 ≥ σ2 ≥ σ3 at points (..., d), with the shape (..., 3)."""
+        stress = np.moveaxis(self.stress(points), (-2, -1), (0, 1))
+        return np.moveaxis(principal_stresses(stress), 0, -1)
+
+    def tresca(self, points: ArrayLike) -> NDArray[np.float64]:
+        """For elasticity: Tresca's stress σ1 − σ3 at points (..., d), with the shape (...)."""
+        return np.ptp(self.principal_stresses(points), axis=-1)
 
     def _material(self, patch: int) -> Material:
         if not self._materials:

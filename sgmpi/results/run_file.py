@@ -25,6 +25,8 @@ def write(path: Path, result: Result) -> None:
         for name in _SCALARS:
             if getattr(result, name) or name == "functionals":
                 hdf5.write_scalars(file, name, getattr(result, name))
+        places = {hdf5.link_name(name): x for name, x in result.locations.items()}
+        hdf5.write_table(file, "locations", places)
         for name in _TABLES:
             hdf5.write_table(file, name, getattr(result, name))
         hdf5.write_table(file, "refinement", result._refinement)
@@ -70,9 +72,12 @@ def read(path: Path, with_fields: bool = True) -> Result:
         colours = tuple(map(tuple, np.subtract(numbers, 1).tolist()))
         groups: dict[str, Any] = {name: hdf5.read_scalars(file, name) for name in _SCALARS}
         groups |= {name: hdf5.read_table(file, name) for name in _TABLES if name != "grid"}
+        places = hdf5.read_table(file, "locations")
+        links = {name: hdf5.link_name(name) for name in groups["functionals"]}
         return Result(
             **groups,
             grid=hdf5.read_table(file, "grid") if with_fields else {},
+            locations={name: places[link] for name, link in links.items() if link in places},
             info=info,
             _patches=patches,
             _colours=colours,

@@ -13,6 +13,7 @@ from sgmpi.geometry.patches.inverse import locate
 from sgmpi.iga.fields.sampling import GridSampler
 from sgmpi.iga.spaces.batch import Batch, Stack
 from sgmpi.iga.spaces.layout import Layout
+from sgmpi.iga.spaces.space import Space
 
 _BESIDE = 1e-4
 
@@ -28,6 +29,14 @@ class SplineSum(Layout):
         keys = basis_keys(layout.colours, [term.level for term in terms])
         bases = {key: layout.basis(*key) for key in keys}
         return cls(layout.patches, layout.colours, layout.rational, bases, terms)
+
+    @classmethod
+    def single(cls, space: Space, field: Array) -> "SplineSum":
+        """One component alone, whose level counts as 0."""
+        domain, numbers = space.domain, np.take_along_axis(space.line_numbers, space.axes, 1)
+        bases = {(p, k, 0): space.lines[int(n)].basis for (p, k), n in np.ndenumerate(numbers)}
+        terms = [Term(1, (0,) * domain.colour_count, field)]
+        return cls(domain.patches, domain.colours, space.rational, bases, terms)
 
     @property
     def value_size(self) -> int:
@@ -74,11 +83,12 @@ class SplineSum(Layout):
             owners[chunk], parameters = locate(self.patches, points[:, chunk])
             for patch in np.unique(owners[chunk]).tolist():
                 (own,) = np.nonzero(owners[chunk] == patch)
-                found = self._on_patch(patch, parameters[:, own])
+                found = self.on_patch(patch, parameters[:, own])
                 value[:, chunk.start + own], gradient[..., chunk.start + own] = found
         return value, gradient, owners
 
-    def _on_patch(self, patch: int, parameters: Array) -> tuple[Array, Array]:
+    def on_patch(self, patch: int, parameters: Array) -> tuple[Array, Array]:
+        """The values and gradients at parametric points (d, count)."""
         value, gradient, singular = self._jet(patch, parameters)
         # At a pole the splines have slopes along one ray only, which are too few for a stress.
         if self.value_size > 1 and singular.any():

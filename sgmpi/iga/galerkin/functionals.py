@@ -11,10 +11,12 @@ import numpy as np
 
 from sgmpi.base.arrays import Array, contract_all
 from sgmpi.base.errors import InputError
-from sgmpi.equations.problem import Flux, Functional, Integral, PointValue
+from sgmpi.equations.problem import Extremum, Flux, Functional, Integral, PointValue
 from sgmpi.equations.quadrature_points import Points
 from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.part import Facet
+from sgmpi.iga.fields.extrema import PeakSearch
+from sgmpi.iga.fields.spline_sum import SplineSum
 from sgmpi.iga.galerkin.fluxes import side_fluxes
 from sgmpi.iga.galerkin.interface_fluxes import InterfaceBalance
 from sgmpi.iga.galerkin.system import FINER, GalerkinSystem
@@ -37,8 +39,11 @@ class _Slab(NamedTuple):
         return self.points.where[1]
 
 
-def evaluate(system: GalerkinSystem, u: Array, residual: Array) -> tuple[float, ...]:
-    functionals, values = system.problem.functionals, []
+def evaluate(
+    system: GalerkinSystem, u: Array, residual: Array, field: Array | None
+) -> tuple[float, ...]:
+    """The value of each functional, and then the coordinates of each extremum."""
+    functionals, values, places = system.problem.functionals, [], []
     if facets := [facet for each in functionals if isinstance(each, Flux) for facet in each.facets]:
         fluxes = side_fluxes(system, u, residual, facets)
     for each in functionals:
@@ -46,16 +51,21 @@ def evaluate(system: GalerkinSystem, u: Array, residual: Array) -> tuple[float, 
             values.append(
                 sum(float(fluxes[each.entry, patch][side]) for patch, side in each.facets)
             )
+        elif isinstance(each, Extremum):
+            value, *x = _extremum(system, each, field)
+            values.append(value)
+            places += x
         elif _is_plain(each, system):
             values.append(system.team.dot(_derivative(system, each), u))
         else:
             values.append(_from_fields(system, each, u))
-    return tuple(values)
+    return (*values, *places)
 
 
 def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array, Array]:
     """The load and the Dirichlet values for z, the functional's sensitivity to the residual."""
     numbering, problem = system.numbering, system.problem
+    assert not isinstance(functional, Extremum)  # whose derivative depends on u
     if not isinstance(functional, Flux):
         return _derivative(system, functional), numbering.zeros()
     load, entry = numbering.zeros(), functional.entry
@@ -73,6 +83,28 @@ def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array,
         balance = InterfaceBalance(whole, *[whole.numbering.zeros()] * 2)
         values[entry] += balance.test_function(inner)[system.partition.window]
     return load, numbering.scaled(values)
+
+
+def point_derivative(system: GalerkinSystem, point: PointValue, slopes: Array) -> Array:
+    """This rank's part of the load for a quantity with these slopes in the entries of u and ∇u."""
+
+    def linearized(_: Points, value: Array, gradient: Array) -> Array:
+        return np.tensordot(slopes, np.concatenate([value, *gradient]), 1)
+
+    load = system.numbering.zeros()
+    for slab in _slabs(system, point):
+        _add_derivative(load, slab, linearized)
+    return load
+
+
+def _extremum(system: GalerkinSystem, extremum: Extremum, field: Array | None) -> list[float]:
+    """Its value and its coordinates. The team's first rank has the field, and searches it."""
+    found = np.zeros(1 + system.problem.domain.dimension)
+    if field is not None:
+        solution = SplineSum.single(system.discretization.space, field)
+        peak = PeakSearch(system.problem, extremum, solution).peak()
+        found[:] = peak.value, *peak.x
+    return system.team.total(found).tolist()
 
 
 def _is_plain(functional: Integral | PointValue, system: GalerkinSystem) -> TypeGuard[Integral]:

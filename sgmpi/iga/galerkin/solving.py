@@ -62,8 +62,9 @@ def solve(system: GalerkinSystem, solver: PreparedSolver, guess: Array | None = 
 def finished(system: GalerkinSystem, solution: Solution) -> tuple[Outcome, Array | None]:
     """The outcome and, on the team's first rank, the field of spline coefficients."""
     u, numbering = system.centred(solution.coefficients), system.numbering
-    values = evaluate(system, u, solution.residual)
-    return Outcome(values, numbering.dofs, solution.iterations, solution.method), numbering.field(u)
+    field = numbering.field(u)
+    values = evaluate(system, u, solution.residual, field)
+    return Outcome(values, numbering.dofs, solution.iterations, solution.method), field
 
 
 def iterate(

@@ -14,7 +14,7 @@ import numpy as np
 
 from sgmpi.base.arrays import Array
 from sgmpi.config.schema import Scheme
-from sgmpi.equations.problem import BoundaryValueProblem, Flux, Functional, PointValue
+from sgmpi.equations.problem import BoundaryValueProblem, Extremum, Flux, Functional, PointValue
 from sgmpi.model.case import Case
 from sgmpi.model.goals import Goal
 from sgmpi.schemes.auto.estimator import ErrorEstimator
@@ -127,6 +127,11 @@ class GoalCheck:
         return is_growing or bool(self.singularity and self.singularity.is_certain)
 
     @property
+    def advice(self) -> str:
+        """What to add to the message that it is infinite."""
+        return ""
+
+    @property
     def vanishes(self) -> bool:
         before = abs(self._values[-2]) if len(self._values) > 1 else np.inf
         return self.is_negligible and before <= _NEARLY * self._negligible
@@ -168,6 +173,9 @@ def _scale(problem: BoundaryValueProblem, functional: Functional | None, step: S
 
     It is 0 for other goals, whose own terms tell their scale.
     """
+    if isinstance(functional, Extremum):
+        patch = functional.patches[0] if functional.patches else functional.facets[0].patch
+        functional = PointValue(functional.quantity, patch, ())
     if isinstance(functional, PointValue):
         kind, material = _kind(functional.quantity), problem.materials[functional.patch]
         names = [name for name in problem.equation.quantities if _kind(name) == kind]
@@ -197,4 +205,6 @@ def _samples(problem: BoundaryValueProblem, patch: int) -> Array:
 
 def _kind(quantity: str) -> str:
     """A name without its axes, such as "stress" for "stress_xy"."""
+    if quantity.startswith("principal"):
+        return "stress"
     return quantity.split("_")[0].rstrip("xyz") if quantity != "strain_energy" else quantity

@@ -14,7 +14,8 @@ from sgmpi.iga.galerkin.functionals import adjoint_data
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.solvers.linear_solver import PreparedSolver
-from sgmpi.model.goals import Goal
+from sgmpi.model.goals import ExtremeQuantity, Goal
+from sgmpi.schemes.auto import peaks
 from sgmpi.schemes.auto.indicators import Indicators
 
 
@@ -48,9 +49,12 @@ class IndicatingSolver(SplineSolver):
                 size, errors = indicators.of_norm(goal)
                 reports.append({"size": size, "terms": size, "errors": errors})
                 continue
-            z, z_energy, terms, solved = self._adjoint(
-                system, solver, u, energy, goal.slopes(outcome.functionals)
-            )
+            if isinstance(goal, ExtremeQuantity):
+                load = peaks.adjoint_load(system, goal, *self._latest(level, system, field))
+                data: Array | float = np.array([load, np.zeros_like(load)])
+            else:
+                data = self._adjoint_data(system, goal.slopes(outcome.functionals))
+            z, z_energy, terms, solved = self._adjoint(system, solver, u, energy, data)
             adjoints += solved
             errors = indicators.of_functional(z)
             reports.append({"size": math.sqrt(energy * z_energy), "terms": terms, "errors": errors})
@@ -59,23 +63,40 @@ class IndicatingSolver(SplineSolver):
     def cost(self, level: Level, iterations: float | None = None) -> float:
         return 2 * super().cost(level, iterations)
 
+    def _latest(
+        self, level: Level, system: GalerkinSystem, field: Array | None
+    ) -> tuple[SplineSum | None, SplineSum | None]:
+        """The best solution at hand, and any before it. A sparse grid's component is a poor one."""
+        if self.previous and level != self.finest:
+            return self.previous, None
+        space = system.discretization.space
+        return None if field is None else SplineSum.single(space, field), self.previous
+
+    def _adjoint_data(
+        self, system: GalerkinSystem, slopes: dict[int, float] | float
+    ) -> Array | float:
+        """The load and the Dirichlet values, or the size of a goal that is like the energy."""
+        if not isinstance(slopes, dict):
+            return slopes
+        parts = [
+            np.multiply(w, adjoint_data(system, self.problem.functionals[i]))
+            for i, w in slopes.items()
+        ]
+        return np.sum(parts, axis=0)
+
     def _adjoint(
         self,
         system: GalerkinSystem,
         solver: PreparedSolver,
         u: Array,
         energy: float,
-        slopes: dict[int, float] | float,
+        data: Array | float,
     ) -> tuple[Array, float, float, bool]:
         """z, its energy, the size of the goal's terms, and whether z took a solve."""
-        if not isinstance(slopes, dict):  # the goal is a multiple of the energy, or like one
-            factor = slopes / energy if energy else 0.0
-            return factor * u, factor**2 * energy, abs(slopes), False
-        parts = [
-            np.multiply(w, adjoint_data(system, self.problem.functionals[i]))
-            for i, w in slopes.items()
-        ]
-        load, lifted = np.sum(parts, axis=0)
+        if not isinstance(data, np.ndarray):  # the goal is a multiple of the energy, or like one
+            factor = data / energy if energy else 0.0
+            return factor * u, factor**2 * energy, abs(data), False
+        load, lifted = data
         ours, given = map(system.partition.summed, (load, system.load))
         terms = float(np.abs(ours * system.partition.joined(u)).sum())
         factor = float(np.vdot(ours, given) / (np.vdot(given, given) or 1))

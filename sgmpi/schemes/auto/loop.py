@@ -1,7 +1,7 @@
 """The adaptive loop: solve, estimate, mark and refine, until the tolerance or a limit is met."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from sgmpi.config import schema
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.iga.fields.norms import norm_rules
 from sgmpi.model.case import Case
+from sgmpi.model.goals import ExtremeQuantity
 from sgmpi.model.values import functional_values
 from sgmpi.parallel import measuring
 from sgmpi.parallel.manager import Manager
 from sgmpi.schemes.auto import failures
 from sgmpi.schemes.auto.estimator import ErrorEstimator
 from sgmpi.schemes.auto.goal_checks import GoalCheck
+from sgmpi.schemes.auto.peak_checks import PeakCheck
+from sgmpi.schemes.auto.peaks import hidden_change
 from sgmpi.schemes.auto.planning import Choice
 from sgmpi.schemes.auto.remeshing import Mesh
 from sgmpi.schemes.auto.singular_ends import describe_place
@@ -112,8 +115,16 @@ class AutoScheme:
             ErrorEstimator(name, scheme, self._start.worst, rough) for name in names
         ]
         singularities = Singularities(case.spaces, case.problem)
+        self._goals = tuple(
+            replace(goal, suspects=tuple(singularities.within(goal.extremum)))
+            if isinstance(goal, ExtremeQuantity)
+            else goal
+            for goal in self._goals
+        )
         self._checks = [
-            GoalCheck(case, scheme, goal, estimator, singularities)
+            PeakCheck(case, scheme, goal, estimator, singularities)
+            if isinstance(goal, ExtremeQuantity)
+            else GoalCheck(case, scheme, goal, estimator, singularities)
             for goal, estimator in zip(self._goals, self._estimators, strict=True)
         ]
         self._strategy = Strategy(case, self._estimators, rough)
@@ -247,6 +258,12 @@ class AutoScheme:
             if any(isinstance(goal, str) for goal in self._goals):
                 changes = self._distances(records[-1].step, step)
             changes |= {name: abs(values[name] - records[-1].values[name]) for name in values}
+            for goal, name in zip(self._goals, (e.name for e in self._estimators), strict=True):
+                if isinstance(goal, ExtremeQuantity):
+                    assert step.case.problem
+                    solutions = step.solution, records[-1].step.solution
+                    hidden = hidden_change(step.case.problem, goal, values[name], *solutions)
+                    changes[name] = max(changes[name], hidden)
         history = [record.values for record in records[-2:]] + [values]
         estimates = {n: _side_estimate([each[n] for each in history], step.rtol) for n in values}
         for i, check in enumerate(self._checks):
@@ -277,6 +294,7 @@ class AutoScheme:
                 return "unbounded", (
                     f"{check.estimator.name} has no finite value: it keeps changing as the mesh is "
                     f"refined towards {check.singularity or describe_place(domain, corners, lines)}"
+                    f"{check.advice}"
                 )
             if limit and not lines:
                 return limit, ""

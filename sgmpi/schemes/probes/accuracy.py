@@ -15,7 +15,7 @@ def order(case: Case, goal: str) -> float:
     if table is None:
         return p + (goal == "l2")
     derivative = (table.quantity or "u").lower() not in (*case.equation.values, "u")
-    if table.type == "point":
+    if table.type in ("point", "max", "min"):
         return p + (not derivative)
     on_sides = table.sides is not None or table.where is not None
     return p if table.type == case.equation.resultant or (derivative and on_sides) else 2 * p
@@ -29,7 +29,9 @@ def singular_order(case: Case, goal: str) -> float:
     exponents = [c.exponent or 0.5 for c in find_corners(case.problem) if c.exponent < 0.99]
     exponent = min(exponents, default=0.5 if case.problem.point_sources else math.inf)
     kind = next((table.type for table in case.config.functional if table.name == goal), goal)
-    return exponent if kind in ("h1", "point", case.equation.resultant) else 2 * exponent
+    return (
+        exponent if kind in ("h1", "point", "max", "min", case.equation.resultant) else 2 * exponent
+    )
 
 
 def noise(case: Case, components: Sequence[Component]) -> float:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from sgmpi.config.schema import Scheme
-from sgmpi.equations.problem import PointValue
+from sgmpi.equations.problem import Extremum, PointValue
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.model.case import Case
-from sgmpi.schemes.probes.singularities import Singularities
+from sgmpi.schemes.probes.singularities import Singularities, Singularity
 
 
 def infinite_functionals(case: Case, scheme: Scheme) -> Iterator[str]:
@@ -35,7 +35,19 @@ def infinite_functionals(case: Case, scheme: Scheme) -> Iterator[str]:
                 "value depends on the mesh; take a point some way off, or a mean"
             )
         else:
-            yield f"{name} is {infinite}, as it reaches {found}; its value depends on the mesh"
+            advice = f"; {remedy(found)}" * isinstance(functional, Extremum)
+            yield (
+                f"{name} is {infinite}, as it reaches {found}; "
+                f"its value depends on the mesh{advice}"
+            )
+
+
+def remedy(found: Singularity | None) -> str:
+    """For a maximum or a minimum that is infinite."""
+    elsewhere = "take it over other sides or subdomains, away from there"
+    if found and found.is_source:
+        return f"spread the load over an area, or {elsewhere}"
+    return f"round a sharp corner with a fillet, or {elsewhere}"
 
 
 def infinite_goal(case: Case, scheme: Scheme) -> str:

@@ -5,6 +5,7 @@ for log r. The data make some singularities *certain*. At a corner the singular 
 vanish, as under uniform tension, which only the solution can show.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -13,10 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.equations.problem import BoundaryValueProblem, Flux, Functional, Integral, PointValue
+from sgmpi.equations.problem import (
+    BoundaryValueProblem,
+    Extremum,
+    Flux,
+    Functional,
+    Integral,
+    PointValue,
+)
 from sgmpi.geometry.joining.cells import ALONG
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.part import Facet
+from sgmpi.geometry.patches.patch import Side
 from sgmpi.iga.spaces.space import Spaces
 from sgmpi.schemes.probes.boundary_data import (
     LoadJump,
@@ -41,6 +50,8 @@ _SINGULAR_IF_CLAMPED = 1.25
 _CRACK = 0.505
 # A smaller entry of a unit vector may come from the rounding of coordinates.
 _CLEAR = 0.01
+# The parameters at which a singular edge is watched.
+_ALONG_EDGE = (0.0, 0.5, 1.0)
 
 
 class Singularity(NamedTuple):
@@ -77,6 +88,8 @@ class Singularities:
         if isinstance(functional, PointValue):
             here = self.of_quantity(functional.quantity)
             return _worst(each for each in here if self._lies_at(each, functional))
+        if isinstance(functional, Extremum):
+            return _worst(iter(self.within(functional).values()))
         if isinstance(functional, Flux):
             return _worst(self._of_flux(functional))
         return _worst(self._of_integral(functional))
@@ -84,11 +97,24 @@ class Singularities:
     def of_norm(self, name: str) -> Singularity | None:
         return _worst(each for each in self._strong if name == "h1")
 
-    def of_peak(
-        self, quantity: str, patches: Sequence[int] = (), facets: Sequence[Facet] = ()
-    ) -> Singularity | None:
-        """For the largest size of a quantity over some patches or some sides."""
-        return _worst(s for s in self.of_quantity(quantity) if self._touches(s, patches, facets))
+    def within(self, extremum: Extremum) -> dict[PointValue, Singularity]:
+        """The points of its patches or sides at which a maximum or a minimum may be infinite."""
+        equation, (quantity, sign) = self._problem.equation, (extremum.quantity, extremum.sign)
+        if sign < 0 and quantity in equation.magnitudes:
+            return {}
+        found: dict[PointValue, Singularity] = {}
+        patches, facets = set(extremum.patches), set(extremum.facets)
+        for each in self.of_quantity(quantity):
+            if quantity in equation.values:  # it goes the way of the point source
+                if sign * each.entries[equation.values.index(quantity)] <= 0:
+                    continue
+            elif quantity not in equation.magnitudes:  # it may be infinite with the other sign
+                each = each.only_if(each.is_source and each.is_certain)
+            for patch, at in _points_of(each, self._domain.dimension):
+                sides = (Side(k, round(t)) for k, t in enumerate(at) if min(t, 1 - t) < _SAME)
+                if patch in patches or any(Facet(patch, side) in facets for side in sides):
+                    found.setdefault(PointValue(quantity, patch, at), each)
+        return found
 
     def of_quantity(self, quantity: str) -> Iterator[Singularity]:
         """All at which it is infinite."""
@@ -99,7 +125,7 @@ class Singularities:
             for each in self._of_gradient:
                 if quantity not in each.bounded:  # one entry of a tensor may escape
                     yield each.only_if(
-                        quantity in (*self._problem.equation.nonlinear, *each.infinite)
+                        quantity in (*self._problem.equation.magnitudes, *each.infinite)
                     )
 
     def is_near(self, point: PointValue, distance: float) -> bool:
@@ -160,7 +186,7 @@ class Singularities:
                 with np.errstate(all="ignore"):
                     weight = np.ravel(integral.weight.function(*each.point[:, None]))[0]
                 if weight:  # the parts of a signed quantity may cancel
-                    is_positive = integral.quantity in self._problem.equation.nonlinear
+                    is_positive = integral.quantity in self._problem.equation.magnitudes
                     yield each.only_if(is_positive and integral.weight.constant is not None)
 
     def _lies_at(self, each: Singularity, point: PointValue, distance: float = _SAME) -> bool:
@@ -260,6 +286,14 @@ class Singularities:
             exponent=1.0, cause=f"a jump of the {load}", is_certain=bool(found.jump.any())
         )
         return at._replace(bounded=_given(found.normal), infinite=_growing(found))
+
+
+def _points_of(each: Singularity, d: int) -> Iterator[tuple[int, tuple[float, ...]]]:
+    """The patches that meet there, and the parameters in each; along an edge, several."""
+    for patch in dict.fromkeys(patch for patch, _, _ in each.places):
+        axes = [[t for p, j, t in each.places if (p, j) == (patch, k)] for k in range(d)]
+        for parameters in itertools.product(*(axis or _ALONG_EDGE for axis in axes)):
+            yield patch, parameters
 
 
 def _given(normal: Array) -> frozenset[str]:

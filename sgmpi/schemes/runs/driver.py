@@ -7,7 +7,7 @@ from sgmpi.base.errors import InputError, prefixed
 from sgmpi.config.schema import Scheme
 from sgmpi.model import scheme_table as schemes
 from sgmpi.model.case import Case
-from sgmpi.model.goals import FieldQuantity
+from sgmpi.model.goals import ExtremeQuantity, FieldQuantity
 from sgmpi.parallel.forecast import Policy
 from sgmpi.parallel.manager import Manager
 from sgmpi.results import run_file, vtk
@@ -39,7 +39,8 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     grid_bytes = 8 * points * (d + m) * (4 * m if output.vtk else 1)
     by_norm = scheme.type == "adaptive" and scheme.goal not in case.names
     shown = bool(case.grid or output.coefficients)
-    nonlinear = any(isinstance(q, FieldQuantity) for q in case.quantities_of_interest.values())
+    asked = case.quantities_of_interest.values()
+    nonlinear = any(isinstance(each, FieldQuantity | ExtremeQuantity) for each in asked)
     wanted = shown or bool(case.exact) or by_norm or nonlinear or scheme.type == "auto"
     hold = case.solver.has_fields and wanted
     count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)

@@ -12,12 +12,10 @@ from sgmpi.base.arrays import Array
 from sgmpi.base.component import Level
 from sgmpi.base.index_sets import Combination
 from sgmpi.config.schema import Scheme
-from sgmpi.iga.fields.spline_sum import SplineSum
 from sgmpi.model.case import Case
-from sgmpi.model.values import functional_values
+from sgmpi.model.values import spline_sum, values_and_locations
 from sgmpi.parallel import teams
 from sgmpi.parallel.manager import Manager
-from sgmpi.parallel.measuring import Sum
 from sgmpi.results.result import Columns, Result, from_rows
 from sgmpi.schemes.runs import bookkeeping, reductions
 
@@ -40,10 +38,10 @@ class SchemeResult:
 
 def collect(found: SchemeResult, scheme: Scheme, manager: Manager) -> Result:
     case, combination = found.case, found.combination
-    functionals = functional_values(case, manager, combination)
+    functionals, locations = values_and_locations(case, manager, combination)
     errors = reductions.errors(case, manager, combination)
     grid = reductions.on_grid(case, manager, combination)
-    splines = _spline_sum(case, manager, combination) if case.config.output.coefficients else None
+    splines = spline_sum(case, manager, combination) if case.config.output.coefficients else None
     bookkeeping.warn_of_fallbacks(manager)
     info = bookkeeping.record(case, replace(case.config, scheme=scheme), manager)
     rows = [(case, level, {"coefficient": c}) for level, c in combination.items()]
@@ -58,6 +56,7 @@ def collect(found: SchemeResult, scheme: Scheme, manager: Manager) -> Result:
         history=found.history,
         info=info | {"status": found.status} | found.notes | _advice_on_teams(found, manager),
         estimates=found.estimates,
+        locations=locations,
         _patches=case.domain.patches,
         _colours=case.domain.colours,
         _spans=[[each.knots for each in own] for own in case.spaces.refinements] if extra else None,
@@ -100,11 +99,6 @@ def _ranks(manager: Manager) -> Columns:
         table["predicted"][members] += predicted / component.team
         table["measured"][members] += component.seconds
     return table
-
-
-def _spline_sum(case: Case, manager: Manager, combination: Combination) -> SplineSum:
-    fields = manager.fields(case.solver, combination)
-    return SplineSum.of(case.spaces, Sum.of(case.solver, combination, fields).terms)
 
 
 def _sketch(case: Case, manager: Manager, combination: Combination) -> Array | None:
