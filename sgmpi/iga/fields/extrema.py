@@ -75,7 +75,7 @@ def spread(heights: Array) -> Array:
     """(cells, 1): the range of the heights (cells, nodes) that count."""
     lowest: Array = np.where(heights > -np.inf, heights, np.inf).min(1)
     highest: Array = heights.max(1)
-    return np.maximum(highest - lowest, 0.0)[:, None]
+    return np.where(highest > lowest, highest - lowest, 0.0)[:, None]
 
 
 class PeakSearch:
