@@ -101,7 +101,13 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
     if table.file is not None:
         from sgmpi.geometry.formats.files import read_part
 
-        return read_part(Path(table.file), table.mfem_version, table.layers, table.gap)
+        read = read_part(Path(table.file), table.mfem_version, table.layers, table.gap)
+        if isinstance(read, Part):
+            return read
+        from sgmpi.geometry.drawn_parts import part_of
+
+        with prefixed(f"{table.file}: "):
+            return part_of(read)
     tables: list[Any] = [table] if table.patches is None else table.patches
     with prefixed("geometry: "):
         splines = for_each_patch(_written, tables)

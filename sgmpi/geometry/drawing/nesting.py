@@ -1,7 +1,7 @@
 """The faces that loose strokes enclose, and which of them are material.
 
-A connected set of curves that lies within an odd number of others outlines a hole. In any other
-set, each face is a subdomain.
+A connected set of curves that lies in material outlines a hole, unless it is divided into regions
+that border on each other. In any other set, each face is a subdomain.
 """
 
 import math
@@ -34,7 +34,8 @@ def nested(vertices: np.ndarray, spans: Sequence[Span], strokes: Sequence[Stroke
     areas = [
         sum(bezier.swept_area(curve, complex(*own[0][0, :2])) for curve in own) for own in outlines
     ]
-    least = least_connected(len(vertices), *np.array([span[:2] for span in spans]).T)
+    ends = np.array([span[:2] for span in spans])
+    least = least_connected(len(vertices), *ends.T)
     # A connected set goes by its least vertex. Its rim, the one clockwise loop, faces outwards.
     set_of = [int(least[spans[loop[0] // 2].start]) for loop in loops]
     largest_first = sorted(range(len(loops)), key=lambda n: -areas[n])
@@ -47,7 +48,13 @@ def nested(vertices: np.ndarray, spans: Sequence[Span], strokes: Sequence[Stroke
             for inner in others[_encloses(outlines[n], vertices[others])].tolist():
                 around[inner], depth[inner] = n, depth[set_of[n]] + 1
 
-    solid = [n for n, own in enumerate(set_of) if rims[own] != n and depth[own] % 2 == 0]
+    # Outlines that merely cross, as those of overlapping holes do, meet in even numbers.
+    divided = set(least[np.flatnonzero(np.bincount(ends.ravel()) % 2)].tolist())
+    is_filled: dict[int, bool] = {}
+    for own in sorted(rims, key=depth.__getitem__):
+        in_material = around[own] != _OUTSIDE and is_filled[set_of[around[own]]]
+        is_filled[own] = own in divided or not in_material
+    solid = [n for n, own in enumerate(set_of) if rims[own] != n and is_filled[own]]
     faces = {n: k for k, n in enumerate(solid, 1)}  # face 0 is all that is empty
     faces |= {rim: faces.get(around[own], 0) for own, rim in rims.items()}
     face_of = {half: faces.get(n, 0) for n, loop in enumerate(loops) for half in loop}

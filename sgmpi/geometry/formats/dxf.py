@@ -1,4 +1,4 @@
-"""A DXF drawing as a part: which curves count, and what the user is told of the rest."""
+"""A DXF drawing as a section: which curves count, and what the user is told of the rest."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from ezdxf import units
 from ezdxf.lldxf.const import DXFError
+from ezdxf.math import X_AXIS, Y_AXIS, Z_AXIS, Matrix44
 
 from sgmpi.base import limits
 from sgmpi.base.errors import InputError
@@ -15,20 +16,25 @@ from sgmpi.geometry.drawing import gaps
 from sgmpi.geometry.drawing.nesting import nested
 from sgmpi.geometry.drawing.section import Section
 from sgmpi.geometry.drawing.strokes import DrawingError, Stroke, extent, place
-from sgmpi.geometry.drawn_parts import part_of
 from sgmpi.geometry.formats.dxf_curves import View, is_curve, strokes_of
 from sgmpi.geometry.formats.dxf_entities import Placed, document, placed_entities
 from sgmpi.geometry.formats.records import Warn
-from sgmpi.geometry.patches.part import Part
 
 _UNITS = {each.value: each.name.lower() for each in units.InsertUnits if each.value}
 _SHEET = re.compile(r"(?i)border|frame|title|sheet")
 _MOST_LISTED = 8
+_PLANES = {
+    "x and y": Matrix44(),
+    "x and z": Matrix44.ucs(X_AXIS, Z_AXIS, Y_AXIS),
+    "y and z": Matrix44.ucs(Z_AXIS, X_AXIS, Y_AXIS),
+}
 
 
 def parse(
     data: bytes, layers: Sequence[str] | None, gap: float | None, warn: Warn, tell: Warn
-) -> Part:
+) -> Section:
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError(f"gap is {gap:g}, but is a share of the drawing's size, from 0 to below 1")
     drawing = document(data, warn)
     entities = placed_entities(drawing)
     curves = _on_layers([each for each in entities if is_curve(each.entity)], layers)
@@ -40,7 +46,7 @@ def parse(
     if not curves:
         held = f", only {_listed(skipped)}" if skipped else ""
         raise InputError(f"holds no lines, arcs, circles, ellipses, polylines or splines{held}")
-    return part_of(_section(curves, layers, gaps.GAP if gap is None else gap, warn, tell))
+    return _section(curves, layers, gaps.GAP if gap is None else gap, warn, tell)
 
 
 def _on_layers(curves: list[Placed], layers: Sequence[str] | None) -> list[Placed]:
@@ -70,7 +76,7 @@ def _section(
     if len(chosen) < len(shown):
         warn(f"skipped dashed curves, as centre lines or hidden edges: {len(shown) - len(chosen)}")
 
-    strokes = _strokes(chosen, warn)
+    strokes = _flattened(chosen, warn)
     network = gaps.connected(strokes, gap)
     if network.loose_ends:
         raise _open_outline(network, strokes, gap)
@@ -96,30 +102,40 @@ def _section(
     return section
 
 
-def _strokes(curves: list[Placed], warn: Warn) -> list[Stroke]:
-    """Each has the name of its layer."""
+def _flattened(curves: list[Placed], warn: Warn) -> list[Stroke]:
+    """Seen along z, unless they all lie in a plane of constant y or x."""
+    for axes, turn in _PLANES.items():
+        strokes, depth = _strokes(curves, turn)
+        if strokes and depth <= gaps.GAP * extent(strokes):
+            if axes != "x and y":
+                warn(f"lies in the plane of {axes}, which become x and y")
+            return strokes
+    strokes, depth = _strokes(curves, Matrix44())
+    if not strokes:
+        raise InputError("has no curve with a length")
+    warn(f"is not flat: z varies by {depth:.3g}, and is dropped")
+    return strokes
+
+
+def _strokes(curves: list[Placed], turn: Matrix44) -> tuple[list[Stroke], float]:
+    """Each has the name of its layer. Also how far they reach out of the plane."""
     strokes: list[Stroke] = []
     heights: list[float] = []
     count = 0
     for each in curves:
         try:
-            for stroke in strokes_of(each.entity, View(each.matrix, heights)):
-                strokes.append(stroke._replace(name=each.layer))
-                if (count := count + len(stroke.curves)) > limits.CURVES:
-                    break
+            own = strokes_of(each.entity, View(each.matrix @ turn, heights))
         except (InputError, DXFError, ValueError, ArithmeticError, LookupError) as error:
             fault = error if isinstance(error, InputError) else f"is damaged: {error}"
             raise InputError(f"a {each.entity.dxftype()} on layer '{each.layer}' {fault}") from None
+        strokes += [stroke._replace(name=each.layer) for stroke in own]
+        count += sum(len(stroke.curves) for stroke in own)
         if count > limits.CURVES:
             raise InputError(
                 f"has more than the limit of {limits.CURVES:,} curves; "
                 "pick fewer with geometry.layers, or leave out small details"
             )
-    if not strokes:
-        raise InputError("has no curve with a length, seen along z")
-    if (depth := np.ptp(heights)) > gaps.GAP * extent(strokes):
-        warn(f"is not flat: z varies by {depth:.3g}, and is dropped")
-    return strokes
+    return strokes, float(np.ptp(heights or [0]))
 
 
 def _open_outline(network: gaps.Network, strokes: list[Stroke], gap: float) -> DrawingError:

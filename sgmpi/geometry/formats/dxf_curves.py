@@ -55,11 +55,18 @@ def is_curve(entity: Any) -> bool:
     return entity.dxftype() in _READERS
 
 
-def strokes_of(entity: Any, view: View) -> Iterator[Stroke]:
-    """A polyline gives one for each segment. Those without length are left out."""
+def strokes_of(entity: Any, view: View) -> list[Stroke]:
+    """A polyline gives one for each segment, save those without length and those it retraces."""
+    strokes: list[Stroke] = []
     for stroke in _READERS[entity.dxftype()](entity, view):
-        if curves := tuple(c for c in stroke.curves if np.ptp(bezier.control_points(c))):
-            yield stroke._replace(curves=curves)
+        curves = tuple(c for c in stroke.curves if np.ptp(bezier.control_points(c)))
+        if curves and strokes and np.array_equal(curves[0], strokes[-1].curves[0][::-1]):
+            strokes.pop()
+        elif curves:
+            strokes.append(stroke._replace(curves=curves))
+        if len(strokes) > limits.CURVES:  # the drawing will be refused
+            break
+    return strokes
 
 
 def _line(entity: Any, view: View) -> Iterator[Stroke]:

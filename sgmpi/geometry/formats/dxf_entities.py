@@ -55,14 +55,15 @@ def _tidied(data: bytes, warn: Warn) -> bytes:
     if b"\0" in data[:100]:
         data = textfile.decode(data).encode()
     lines = data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\r\n", b"\n").splitlines()
-    first = next((n for n, line in enumerate(lines) if line.strip()), 0)
+    lines = [line.strip() for line in lines]
+    first = next((n for n, line in enumerate(lines) if line), 0)
     section = b""
     for n in range(first, len(lines) - 1, 2):
-        code, value = lines[n].strip(), lines[n + 1].strip()
+        code, value = lines[n], lines[n + 1]
         if (code, value) == (b"0", b"EOF"):
-            lines[n + 1 :] = [value]
+            del lines[n + 2 :]
             break
-        if code == b"2" and lines[n - 1].strip() == b"SECTION":
+        if code == b"2" and lines[n - 1] == b"SECTION":
             section = value
         elif section in (b"ENTITIES", b"BLOCKS") and _COORDINATE.fullmatch(code):
             try:

@@ -7,12 +7,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sgmpi.base import limits, notices, textfile
 from sgmpi.base.errors import InputError, prefixed
 from sgmpi.geometry.formats import geopdes, gotools, matlab, mfem, unread
 from sgmpi.geometry.formats.records import Warn
 from sgmpi.geometry.patches.part import Part
+
+if TYPE_CHECKING:
+    from sgmpi.geometry.drawing.section import Section
 
 _MATLAB = (b"MATLAB ", b"# Created by Octave", b"Octave-1-")
 
@@ -22,8 +26,8 @@ def read_part(
     mfem_version: str | None = None,
     layers: Sequence[str] | None = None,
     gap: float | None = None,
-) -> Part:
-    """`layers` and `gap` are for a DXF file."""
+) -> "Part | Section":
+    """A DXF file, which `layers` and `gap` are for, gives a section that has no patches yet."""
     data = textfile.read_bytes(path, limits.GEOMETRY_BYTES)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
 
