@@ -143,11 +143,12 @@ class Problem(Table, kw_only=True, frozen=True):
     young: Formula = None
     poisson: Formula = None
     plane: Literal["strain", "stress"] | None = None
+    thickness: _Number | None = None
 
 
 KEYS_OF_EQUATIONS = {
     "diffusion": ("diffusion", "reaction"),
-    "elasticity": ("young", "poisson", "plane"),
+    "elasticity": ("young", "poisson", "plane", "thickness"),
 }
 """The keys of `[problem]` and `[[region]]` that only one equation takes."""
 
@@ -180,7 +181,7 @@ class Boundary(Table, kw_only=True, frozen=True):
     rest: bool | None = None
     type: Literal[
         "dirichlet", "neumann", "insulated", "robin", "convection",
-        "traction", "pressure", "symmetry",
+        "traction", "force", "pressure", "symmetry",
     ] = "dirichlet"  # fmt: skip
     value: Formula = None
     coefficient: Formula = None

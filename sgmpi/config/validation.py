@@ -12,9 +12,15 @@ import msgspec
 from msgspec import inspect
 
 from sgmpi.base.errors import InputError
+from sgmpi.config import guesses
 from sgmpi.config.schema import LISTS_OF_TABLES, Config, Table, is_given
 
-_INNER_LISTS_OF_TABLES = ("geometry.split", "discretization.knots", "discretization.layers")
+_INNER_LISTS_OF_TABLES = (
+    "geometry.shape",
+    "geometry.split",
+    "discretization.knots",
+    "discretization.layers",
+)
 _TYPE_NAMES = {
     "int": "a whole number", "float": "a number", "str": "text", "bool": "true or false",
     "array": "a list", "object": "a table",
@@ -87,7 +93,8 @@ def _tidy(value: Any, kind: Any, key: str) -> Any:
         for choice in choices:
             if squeezed == choice.replace("_", ""):
                 return choice
-        raise InputError(f"{key}: unknown value '{value[:40]}'; {suggestion(value[:40], choices)}")
+        hint = guesses.for_value(squeezed, choices) or suggestion(value[:40], choices)
+        raise InputError(f"{key}: unknown value '{value[:40]}'; {hint}")
     if isinstance(value, float) and inspect.IntType in kinds and value.is_integer():
         return int(value)
     return value
@@ -95,6 +102,8 @@ def _tidy(value: Any, kind: Any, key: str) -> Any:
 
 def _where(name: str, fields: dict[str, Any]) -> str:
     """A key that is right in another table is more likely misplaced than misspelt."""
+    if pointer := guesses.for_key(name, fields):
+        return pointer
     if not get_close_matches(name[:40].lower(), fields, 1):
         for table in _schema().fields:
             if name in (field.name for field in getattr(table.type, "fields", ())):

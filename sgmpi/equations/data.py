@@ -36,6 +36,10 @@ class Datum:
             raise self._refusal(x, values, (values <= low) | (values >= high), f"must {bounds}")
         return values
 
+    def times(self, factor: float) -> "Datum":
+        """For a datum without bounds."""
+        return self if factor == 1 else Datum(self.key, self.function * factor)
+
     def unchecked(self, x: Coordinates) -> Array:
         """With 0 where it is not finite: a probe may hit a singularity that no Gauss point does."""
         values = np.asarray(self.function(*x))

@@ -38,6 +38,7 @@ class Diffusion:
         unloaded="problem.source is missing: give a source, or `exact` to derive it from",
     )
     value_size = 1
+    thickness = 1.0
     material_keys: tuple[str, ...] = ("source", "diffusion", "reaction")
     boundary_types: tuple[str, ...] = ("dirichlet", "neumann", "insulated", "robin", "convection")
     resultant = "flux"

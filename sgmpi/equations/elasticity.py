@@ -1,4 +1,8 @@
-"""Isotropic linear elasticity: −∇·σ = f, with σ = λ tr(ε) I + 2μ ε and ε = (∇u + ∇uᵀ)/2."""
+"""Isotropic linear elasticity: −∇·σ = f, with σ = λ tr(ε) I + 2μ ε and ε = (∇u + ∇uᵀ)/2.
+
+For a plate of thickness t, the equation is multiplied by t. Its flux t·σ and its loads are then
+forces per length, and point forces and reactions are whole forces.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -40,7 +44,7 @@ class Elasticity:
         unloaded="nothing loads the body: give a boundary a value, or give problem.source",
     )
     material_keys: tuple[str, ...] = ("source", "young", "poisson")
-    boundary_types: tuple[str, ...] = ("dirichlet", "traction", "pressure", "symmetry")
+    boundary_types: tuple[str, ...] = ("dirichlet", "traction", "force", "pressure", "symmetry")
     resultant = "force"
     magnitudes: tuple[str, ...] = ("displacement", "von_mises", "tresca", "strain_energy")
     nonlinear: tuple[str, ...] = (*magnitudes, *PRINCIPAL)
@@ -54,6 +58,7 @@ class Elasticity:
                 if d == 2
                 else "problem.plane: applies only in 2D"
             )
+        self.thickness = _thickness(table, formulas)
         self.value_size, self.resultants = d, tuple(_AXES[:d])
         self.values = tuple(f"u{axis}" for axis in self.resultants)
         pairs = [*map("".join, itertools.product(self.resultants, repeat=2)), *["zz"] * (d == 2)]
@@ -69,16 +74,16 @@ class Elasticity:
         for name, bounds in (("young", POSITIVE), ("poisson", (-1.0, 0.5))):
             key, value = given[name]
             if value is None:
-                raise InputError(f"{key} is missing: elasticity needs it in every patch")
+                raise InputError(f"{key} is missing: elasticity needs it in all of the body")
             constants.append(Datum(key, self._formulas.expression(key, value), bounds))
         source = (ZERO,) * self.value_size
         if given["source"][1] is not None:
-            source = self._vector(*given["source"])
+            source = self._load(*given["source"])
         elif self.exact:
             key = "the force derived from problem.exact"
-            rows = self._exact_stress(Solid(tuple(constants), self._plane, source))
+            rows = self._exact_stress(Solid(tuple(constants), self._plane, source, self.thickness))
             source = tuple(Datum(key, -divergence(row)) for row in rows)
-        return Solid(tuple(constants), self._plane, source)
+        return Solid(tuple(constants), self._plane, source, self.thickness)
 
     def condition(
         self,
@@ -119,10 +124,12 @@ class Elasticity:
             case _, None:
                 return Condition(flux=derived)
             case "pressure", value:
-                inwards = Datum(key, -self._formulas.expression(key, value))
+                inwards = Datum(key, -self._formulas.expression(key, value)).times(self.thickness)
                 stress_rows = (tuple(inwards if one else ZERO for one in e) for e in axes)
                 return Condition(flux=tuple(stress_rows))
-        return Condition(load=self._vector(key, table.value))
+            case "force", spread:  # already divided by the sides' length or area
+                return Condition(load=self._vector(key, spread))
+        return Condition(load=self._load(key, table.value))
 
     def free_motions(self, x: Coordinates) -> Array:
         """The translations, and then the rotations about the axes."""
@@ -133,6 +140,9 @@ class Elasticity:
         for motion, (i, j) in zip(motions[d:], planes, strict=True):
             motion[i], motion[j] = -x[j], x[i]
         return motions
+
+    def _load(self, key: str, value: Any) -> tuple[Datum, ...]:
+        return tuple(each.times(self.thickness) for each in self._vector(key, value))
 
     def _vector(self, key: str, value: Any) -> tuple[Datum, ...]:
         if not isinstance(value, list) and self._formulas.expression(key, value) is constant(0):
@@ -156,6 +166,18 @@ def principal_stresses(stress: Array) -> Array:
     return np.where(is_finite, np.moveaxis(np.linalg.eigvalsh(tensors), -1, 0)[::-1], np.nan)
 
 
+def _thickness(table: schema.Problem, formulas: Formulas) -> float:
+    if table.thickness is None:
+        return 1.0
+    if table.plane != "stress":
+        raise InputError('problem.thickness: applies only in 2D, with plane = "stress"')
+    if not 1e-20 <= (thickness := formulas.number("problem.thickness", table.thickness)) <= 1e20:
+        raise InputError(
+            f"problem.thickness: must be positive, from 1e-20 to 1e20, but is {thickness:g}"
+        )
+    return thickness
+
+
 def _hooke(first: Any, shear: Any, gradient: Sequence[Any]) -> list[list[Any]]:
     axes = range(len(gradient))
     pressure = first * sum(gradient[k][k] for k in axes)
@@ -171,11 +193,12 @@ class Solid:
     """Young's modulus and Poisson's ratio."""
     plane: str | None
     source: tuple[Datum, ...]
+    thickness: float = 1.0
     reaction = ZERO
 
     def lame(self, young: Any, poisson: Any) -> tuple[Any, Any]:
-        """λ and μ. In plane stress, λ is what is left once the thickness has given way."""
-        shear = young / (2 * (1 + poisson))
+        """t·λ and t·μ. In plane stress, λ is what is left once the thickness has given way."""
+        shear = young / (2 / self.thickness * (1 + poisson))
         return 2 * shear * poisson / (1 - (1 if self.plane == "stress" else 2) * poisson), shear
 
     def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
@@ -205,7 +228,7 @@ class Solid:
         """Stress and strain, as 3 × 3 also in 2D."""
         d, (young, poisson) = len(x), (each.function(*x) for each in self.coefficients)
         stress, strain = np.zeros((2, 3, 3, *gradient.shape[2:]))
-        stress[:d, :d] = self.flux(x, list(gradient))
+        stress[:d, :d] = np.divide(self.flux(x, list(gradient)), self.thickness)
         strain[:d, :d] = (gradient + gradient.swapaxes(0, 1)) / 2
         if self.plane == "strain":
             stress[2, 2] = poisson * np.trace(stress)

@@ -145,6 +145,8 @@ class Equation(Protocol):
     traits: Traits
     value_size: int
     """m, the number of u's entries."""
+    thickness: float
+    """That of a plate, by which the whole equation is multiplied; else 1."""
     material_keys: tuple[str, ...]
     boundary_types: tuple[str, ...]
     resultant: str

@@ -2,11 +2,14 @@
 
 from typing import TypeAlias
 
+from msgspec.structs import replace
+
 from sgmpi.base import notices
 from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.equations.equation import Equation
 from sgmpi.geometry.patches.part import Facet
+from sgmpi.model import wellposed
 from sgmpi.model.selection import Selection
 
 Listed: TypeAlias = dict[Facet, tuple[str, schema.Boundary]]
@@ -27,7 +30,12 @@ def listed(config: schema.Config, equation: Equation, select: Selection) -> List
     found: Listed = {}
     for key in sorted(tables, key=lambda key: key in rest):
         pick = _rest if key in rest else _picked
-        found |= dict.fromkeys(pick(key, tables[key], select, found), (key, tables[key]))
+        facets, table = pick(key, tables[key], select, found), tables[key]
+        if table.type == "force":
+            table = _spread(key, table, facets, select)
+        found |= dict.fromkeys(facets, (key, table))
+    if select.domain.is_drawn and config.problem.exact is None:
+        _warn_of_unlisted(found, select)
     return found
 
 
@@ -54,6 +62,35 @@ def _rest(key: str, table: schema.Boundary, select: Selection, taken: Listed) ->
         raise InputError(
             f"{key}.rest: clashes with `{'where' if table.sides is None else 'sides'}`"
         )
-    if not (facets := [facet for facet in select.surface if facet not in taken]):
+    facets = [facet for facet in select.surface if facet not in taken]
+    if not facets and table.type != "force":
         notices.warn(f"{key}.rest: has no effect, as the other entries pick every side")
     return facets
+
+
+def _spread(
+    key: str, table: schema.Boundary, facets: list[Facet], select: Selection
+) -> schema.Boundary:
+    """The table of a total force, with that force divided by the sides' length or area."""
+    domain, d = select.domain, select.domain.dimension
+    if not isinstance(table.value, list) or len(table.value) != d:
+        raise InputError(f"{key}.value: a force needs a list of {d} numbers, one for each axis")
+    force = select.formulas.numbers(f"{key}.value", table.value)
+    if not (facets := [facet for facet in facets if facet not in domain.poles]):
+        raise InputError(f"{key}: picks no side of any size over which to spread the force")
+    measure = wellposed.measure(domain, facets)
+    return replace(table, value=[entry / measure for entry in force])
+
+
+def _warn_of_unlisted(found: Listed, select: Selection) -> None:
+    """Who gives convection or a flux seldom means to hold all other sides at 0."""
+    has_exchange = any(
+        table.type in ("convection", "robin") or (table.type == "neumann" and table.value)
+        for _, table in found.values()
+    )
+    if has_exchange and (left := [facet for facet in select.surface if facet not in found]):
+        notices.warn(
+            f"boundary: no entry picks {select.names(left)}, so u is held at 0 there. To insulate "
+            'what is left, add [[boundary]] with rest = true and type = "insulated"; '
+            "rest = true alone keeps it at 0"
+        )

@@ -62,7 +62,7 @@ def resolve(table: Discretization, domain: Domain, dirichlet: str) -> tuple[Disc
     refinements = tuple(tuple(map(refinement, patch.bases, *others)) for patch, *others in rows)
     if table.basis == "nurbs" and not domain.weights_agree:
         raise InputError(
-            "discretization.basis: the patches' weights differ along an interface, so that NURBS "
+            "discretization.basis: the geometry's weights differ across a joint, so that NURBS "
             'would not be continuous there; use "bspline"'
         )
     for each in known.values():

@@ -64,6 +64,8 @@ def fingerprint(
         isinstance(s, str) for b in config.boundary for s in b.sides or ()
     ):
         data += [domain.interfaces, domain.boundaries, sorted(domain.subdomains.items())]
+    if domain.is_drawn:
+        data += [domain.boundaries, sorted(domain.subdomain_names.items())]
     lists = [each.sides for each in config.boundary] + [each.sides for each in config.functional]
     entries = {entry for sides in lists for entry in sides or () if isinstance(entry, str)}
     if named := [own for n, own in domain.attributes.items() if attribute_name(n) in entries]:

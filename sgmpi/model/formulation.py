@@ -15,12 +15,12 @@ from sgmpi.config.formulas import Formulas
 from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.data import ZERO, Datum
 from sgmpi.equations.equation import Condition, Given, Material, UnitVector
-from sgmpi.equations.problem import BoundaryValueProblem, Exact, PointLoad
+from sgmpi.equations.problem import BoundaryValueProblem, Exact, Functional, Integral, PointLoad
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.model import boundary_tables, symmetry, wellposed
+from sgmpi.model import boundary_tables, naming, symmetry, wellposed
 from sgmpi.model.functional_tables import functionals
-from sgmpi.model.goals import QuantityOfInterest
+from sgmpi.model.goals import FieldQuantity, QuantityOfInterest
 from sgmpi.model.selection import Selection, samples
 
 # The grids on which a datum must vanish on a side, by dimension. The first rules out most sides at
@@ -55,7 +55,10 @@ class Formulation:
     def problem(self) -> tuple[BoundaryValueProblem, list[QuantityOfInterest]]:
         """Its Dirichlet data are still projected, and its components not meant to be combined."""
         config, materials = self._config, self._materials()
+        self._select.locate_all(t.at for t in (*config.functional, *(config.point_source or ())))
         asked, quantities = functionals(config.functional, self.equation, self._select, materials)
+        if (thickness := self.equation.thickness) != 1:
+            asked, quantities = _through_thickness(thickness, asked, quantities)
         problem = BoundaryValueProblem(
             self._domain,
             self.equation,
@@ -84,7 +87,7 @@ class Formulation:
             for patch in self._select.patches(f"region[{i}]", region):
                 if clash := next((k for k in own if given[patch][k] is not common[k]), None):
                     raise InputError(
-                        f"region[{i}].{clash}: patch {self._domain.origins[patch] + 1} has it "
+                        f"region[{i}].{clash}: {naming.material(self._domain, patch)} has it "
                         f"from {given[patch][clash][0]} already"
                     )
                 given[patch] |= own
@@ -163,3 +166,22 @@ class Formulation:
             wanted = f"a list of {m} numbers" if m > 1 else "one number"
             raise InputError(f"{key}.strength: expected {wanted}, got {len(strength)}")
         return PointLoad(*self._select.point(f"{key}.at", table.at), tuple(strength))
+
+
+def _through_thickness(
+    thickness: float, asked: tuple[Functional, ...], quantities: list[QuantityOfInterest]
+) -> tuple[tuple[Functional, ...], list[QuantityOfInterest]]:
+    """Integrals are over a plate's volume, or over the area of its sides."""
+
+    def scaled(integral: Integral) -> Integral:
+        return replace(integral, weight=integral.weight.times(thickness))
+
+    return (
+        tuple(scaled(each) if isinstance(each, Integral) else each for each in asked),
+        [
+            replace(each, integral=scaled(each.integral))
+            if isinstance(each, FieldQuantity)
+            else each
+            for each in quantities
+        ],
+    )

@@ -28,6 +28,11 @@ def build(config: schema.Config, formulas: Formulas) -> Domain:
     """It also tells `formulas` the dimension."""
     table = config.geometry
     part = _part(table, formulas)
+    if part.is_drawn and table.split:
+        raise InputError(
+            "geometry.split: does not apply to a drawing; put a point on an edge to end a "
+            "condition there, or draw a named shape to end a material"
+        )
     splits = [
         Cut(s.patch - 1, s.direction - 1, formulas.number(f"geometry.split[{i}].at", s.at))
         for i, s in enumerate(table.split or (), 1)

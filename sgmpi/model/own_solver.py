@@ -75,7 +75,7 @@ def _geometry(domain: Domain) -> dict[str, Any]:
         }
         for patch in domain.patches
     ]
-    if len(patches) == 1:
+    if len(patches) == 1 and not domain.is_drawn:
         return patches[0]
 
     def pair(facet: Facet) -> list[int]:
@@ -97,4 +97,5 @@ def _geometry(domain: Domain) -> dict[str, Any]:
             for number, name, facets in domain.boundaries
         ],
         "subdomains": {str(n): np.add(each, 1) for n, each in domain.subdomains.items()},
+        "subdomain_names": {str(n): name for n, name in domain.subdomain_names.items()},
     }

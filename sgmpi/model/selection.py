@@ -1,6 +1,7 @@
 """The sides, patches and points that a config's tables pick."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,9 +15,10 @@ from sgmpi.config.validation import suggestion
 from sgmpi.equations.data import Datum
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.batches import batches_by
-from sgmpi.geometry.patches.inverse import locate
+from sgmpi.geometry.patches.inverse import locate, nearest
 from sgmpi.geometry.patches.part import Facet, Label, Part, attribute_name
 from sgmpi.geometry.patches.patch import Side
+from sgmpi.model import drawn_where, naming
 
 Support: TypeAlias = tuple[int, Side | None]
 """A patch, or one of its sides."""
@@ -83,12 +85,15 @@ class Selection:
         self._labels = _by_number_and_name(domain.boundaries, domain.attributes)
         self.surface = [facet for facet in domain.outer if facet not in domain.poles]
         """The outer sides that are not collapsed."""
+        self._located: dict[tuple[float, ...], tuple[int, tuple[float, ...]]] = {}
 
     def sides(self, key: str, table: Any) -> tuple[Facet, ...]:
         """Those of a table with `sides` or `where`."""
         if (table.sides is None) == (table.where is None):
             fault = " is missing" if table.sides is None else ": clashes with `where`"
             raise InputError(f"{key}.sides{fault}: give one of sides and where")
+        if table.where is not None and self.domain.is_drawn:
+            return tuple(drawn_where.sides(self.domain, self._test(key, table.where)))
         if table.where is not None:
             return tuple(self._where(key, table.where, self.surface, "outer side"))
         if not table.sides:
@@ -105,6 +110,13 @@ class Selection:
     def patches(self, key: str, table: Any) -> tuple[int, ...]:
         """Those of a table with `subdomains`, `patches` or `where`."""
         given = [k for k in ("subdomains", "patches", "where") if getattr(table, k) is not None]
+        if self.domain.is_drawn:
+            if given not in (["subdomains"], ["where"]):
+                raise InputError(
+                    f"{key}: in a drawing, give either subdomains, by the shapes' names, or where"
+                )
+            if table.where is not None:
+                return tuple(drawn_where.patches(self.domain, self._test(key, table.where)))
         if len(given) != 1:
             raise InputError(f"{key}: give exactly one of subdomains, patches and where")
         if table.where is not None:
@@ -116,6 +128,8 @@ class Selection:
             if number not in groups and isinstance(number, str):
                 names = list(self.domain.subdomain_names.values())
                 hint = suggestion(number[:40], names[:20]) if names else "none has a name"
+                if self.domain.is_drawn and number in self._labels:
+                    hint = "that is the name of a hole or an edge, which `sides` picks"
                 raise InputError(f"{key}.subdomains: there is no material '{number[:40]}'; {hint}")
             if number not in groups:
                 known = _span([each for each in groups if isinstance(each, int)])
@@ -124,11 +138,28 @@ class Selection:
         return tuple(sorted({patch for number in numbers for patch in groups[number]}))
 
     def holds_on_a_patch(self, key: str, where: Any) -> bool:
+        if self.domain.is_drawn:
+            return drawn_where.means_materials(self.domain, self._test(key, where))
         return max(self._shares(key, where, self._all)) == 1
+
+    def locate_all(self, ats: Iterable[list | None]) -> None:
+        """Prepare `point` by one search for many, which is far faster. Faults are left to it."""
+        points = []
+        for at in ats:
+            with suppress(InputError):
+                if at and len(at) == self.domain.dimension:
+                    points.append(tuple(self.formulas.numbers("at", at)))
+        if len(points) > 1:
+            with suppress(InputError):
+                owners, parameters, found = nearest(self.domain.patches, np.transpose(points))
+                for i in np.flatnonzero(found):
+                    self._located[points[i]] = int(owners[i]), tuple(parameters[:, i].tolist())
 
     def point(self, key: str, at: list) -> tuple[int, tuple[float, ...]]:
         """A patch that has the point, and its parameters there."""
         x, d = np.array(self.formulas.numbers(key, at)), self.domain.dimension
+        if known := self._located.get(tuple(x.tolist())):
+            return known
         with prefixed(f"{key}: "):
             if len(x) != d:
                 hint = " (a decimal comma?)" if len(x) > d else ""
@@ -137,10 +168,17 @@ class Selection:
         return int(patches[0]), tuple(parameters[:, 0].tolist())
 
     def name(self, facet: Facet) -> str:
-        """A side as the user numbers it, before any split."""
-        if self._count == 1:
-            return f"side {facet.side.number}"
-        return str(Facet(self.domain.origins[facet.patch], facet.side))
+        return naming.side(self.domain, facet)
+
+    def names(self, facets: Iterable[Facet]) -> str:
+        """Those of the first few sides."""
+        facets = set(facets)
+        if self.domain.is_drawn:
+            facets = facets & {
+                first for each in self.domain.boundaries for first in each.facets[:1]
+            }
+        names = list(dict.fromkeys(map(self.name, sorted(facets)))) or ["no outer side"]
+        return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
 
     @property
     def _all(self) -> list[tuple[int, None]]:
@@ -148,6 +186,8 @@ class Selection:
 
     def _entry(self, key: str, entry: Any) -> tuple[Facet, ...]:
         domain, sides = self.domain, 2 * self.domain.dimension
+        if isinstance(entry, list) and domain.is_drawn:
+            raise InputError(f"{key}: in a drawing, a side is a name or a number, not {entry}")
         if isinstance(entry, list):
             if len(entry) != 2 or not (1 <= entry[0] <= self._count and 1 <= entry[1] <= sides):
                 raise InputError(
@@ -162,9 +202,11 @@ class Selection:
             hint *= entry in domain.attributes
             raise InputError(f"{key}: side {entry} is out of range; the sides are {known}{hint}")
         if not labels:
-            names = [label.name for label in domain.boundaries if label.name]
+            names = list(dict.fromkeys(label.name for label in domain.boundaries if label.name))
             names += map(attribute_name, domain.attributes)
             hint = suggestion(entry[:40], names[:20]) if names else "this geometry has no names"
+            if entry in self._subdomains:
+                hint = "the material of that name has no outer side, or only named ones"
             raise InputError(f"{key}: there is no boundary '{entry[:40]}'; {hint}")
         if not (facets := tuple(dict.fromkeys(f for label in labels for f in label.facets))):
             raise InputError(f"{key}: boundary {entry!r} is empty: it has no outer side")
@@ -180,19 +222,17 @@ class Selection:
             n = differing[0]
             patch, side = min(ours[n])
             notices.warn(
-                f"{key}: {n} is {self._names(ours[n])}, but the geometry's own attribute {n} is "
-                f'{self._names(theirs[n])}. Write "{attribute_name(n)}" for that, or '
+                f"{key}: {n} is {self.names(ours[n])}, but the geometry's own attribute {n} is "
+                f'{self.names(theirs[n])}. Write "{attribute_name(n)}" for that, or '
                 f"[{self.domain.origins[patch] + 1}, {side.number}] to keep this side"
             )
 
-    def _names(self, facets: set[Facet]) -> str:
-        names = list(dict.fromkeys(map(self.name, sorted(facets)))) or ["no outer side"]
-        return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+    def _test(self, key: str, where: Any) -> Datum:
+        return Datum(f"{key}.where", self.formulas.expression(f"{key}.where", where))
 
     def _shares(self, key: str, where: Any, supports: Sequence[Support]) -> list[float]:
         """On how much of each patch or side the test holds."""
-        test = Datum(f"{key}.where", self.formulas.expression(f"{key}.where", where))
-        shares = np.zeros(len(supports))
+        test, shares = self._test(key, where), np.zeros(len(supports))
         d = self.domain.dimension - any(side for _, side in supports)
         for members, x in samples(self.domain, supports, [_TEST_POINTS[d]] * d):
             holds = np.broadcast_to(test(x) != 0, x[0].shape)
@@ -208,8 +248,9 @@ class Selection:
             )
         for (patch, side), share in zip(supports, shares, strict=True):
             if _OVERLAP < share < 1:
-                whole = f"patch {self.domain.origins[patch] + 1}"
-                name = self.name(Facet(patch, side)) if side else whole
+                name = (
+                    self.name(Facet(patch, side)) if side else naming.material(self.domain, patch)
+                )
                 notices.warn(
                     f"{key}.where holds on only a part of {name}, which is left out; {_SPLIT}"
                 )

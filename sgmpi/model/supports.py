@@ -10,7 +10,7 @@ from sgmpi.base.errors import InputError
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.model import symmetry
+from sgmpi.model import naming, symmetry
 from sgmpi.model.selection import samples
 
 _ROUND_OFF = 1e-9
@@ -43,8 +43,8 @@ def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
         return
     is_free = strengths[-1] <= 1
     weak = np.linalg.qr(whitening @ modes[strengths <= (1 if is_free else _DOUBTFUL)].T)[0].T
-    first, motion = domain.origins[patches[0]] + 1, _in_words(weak, centre, size)
-    body = f"the piece with patch {first}" if domain.piece_count > 1 else "the body"
+    motion = _in_words(weak, centre, size)
+    body = naming.piece(domain, piece) if domain.piece_count > 1 else "the body"
     advice = "hold it with a dirichlet or symmetry side"
     if is_free:
         raise InputError(f"boundary: {body} can still move rigidly: it can {motion}; {advice}")

@@ -17,6 +17,7 @@ from sgmpi.geometry.patches.frame import Frame, dot
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 from sgmpi.geometry.patches.sides import outwards
+from sgmpi.model import naming
 from sgmpi.model.selection import Support, samples
 from sgmpi.model.supports import check_supported
 
@@ -107,9 +108,14 @@ def centred(exact: Exact, problem: BoundaryValueProblem) -> Exact:
     return replace(exact, means=means)
 
 
+def measure(domain: Domain, facets: Sequence[Facet]) -> float:
+    """The length or area of some sides, to round-off."""
+    return float(sum(_integrals(domain, *facet, _density(ONE), 0.1)[0] for facet in facets))
+
+
 def _check_balance(problem: BoundaryValueProblem, piece: int) -> None:
     domain, patches = problem.domain, problem.domain.patches_of(piece)
-    where = f" of the piece with patch {domain.origins[patches[0]] + 1}" * (domain.piece_count > 1)
+    where = f" of {naming.piece(domain, piece)}" * (domain.piece_count > 1)
     facets = domain.outer_sides(patches)
     if any(facet in problem.held for facet in facets):
         raise InputError(

@@ -18,7 +18,10 @@ from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.patch import Patch
 
 # A point this close to the domain, relative to its size, counts as on the boundary.
-_BOUNDARY_TOLERANCE = 1e-6
+_ON_BOUNDARY = 1e-6
+# So does one that is off by the rounding of so many typed digits: by half of the last place in each
+# of three coordinates, but not by a whole place in one; and by no more than this share of the size.
+_TYPED_DIGITS, _LAST_PLACES, _MOST_ROUNDING = range(4, 8), 0.9, 1e-3
 # This close, relative to its coordinates, a point has been found.
 _ROUND_OFF = 1e-13
 # Starts in a patch, and steps from each, before a point counts as outside. More cost time only
@@ -34,42 +37,24 @@ def locate(patches: Sequence[Patch], points: Array) -> tuple[Indices, Array]:
     In a bent patch the nearest sample may lie across a gap, so more starts are tried until
     one leads to the point.
     """
-    search, tolerance = _searched(patches, points)
-    for lost in np.flatnonzero(search.distance > tolerance)[:1]:
-        # Only for the message: the nearest patch need not have the point in its box.
-        tree, point = _box_tree(tuple(patches)), points[:, [lost]]
-        bounds = np.maximum(tree.low - point, point - tree.high).max(0)
-        for p in np.argsort(bounds).tolist():
-            if tolerance < bounds[p] < search.distance[lost]:
-                search.try_all({p: np.array([lost])})
-        raise InputError(
-            f"the point {format_point(points[:, lost])} lies outside the domain, "
-            f"by {search.distance[lost]:.3g}"
-        )
-    return search.owners, search.parameters
+    owners, parameters, found = nearest(patches, points)
+    for lost in np.flatnonzero(~found)[:1]:
+        raise _outside(patches, points[:, [lost]])
+    return owners, parameters
 
 
 def contains(patches: Sequence[Patch], points: Array) -> np.ndarray:
     """Which of the points, of shape (d, count), `locate` would find."""
-    search, tolerance = _searched(patches, points)
-    return search.distance <= tolerance
+    return nearest(patches, points)[2]
 
 
-@lru_cache(maxsize=1)
-def _box_tree(patches: tuple[Patch, ...]) -> BoxTree:
-    """Kept, as a config's points are located one by one."""
-    return BoxTree(*bounding_boxes(patches))
-
-
-def _searched(patches: Sequence[Patch], points: Array) -> tuple["_Search", float]:
-    """The finished search, and the distance up to which a point counts as inside."""
+def nearest(patches: Sequence[Patch], points: Array) -> tuple[Indices, Array, np.ndarray]:
+    """`locate` without its refusal: also which points were found. The others' entries are void."""
     if not (np.abs(points) < 1e100).all():
         raise InputError("a point has a coordinate that is not finite")
     tree = _box_tree(tuple(patches))
-    low, high = tree.low.min(1), tree.high.max(1)
-    size = float(np.linalg.norm(high - low))
-    exact = _ROUND_OFF * (size + np.abs([low, high]).max())
-    tolerance = _BOUNDARY_TOLERANCE * size + exact
+    size, exact = _scales(tree)
+    tolerance = np.clip(_rounding(points), _ON_BOUNDARY * size, _MOST_ROUNDING * size) + exact
     search = _Search(patches, points, exact)
     index, owners = tree.meeting(points - tolerance, points + tolerance)
     order = np.argsort(owners, kind="stable")
@@ -78,7 +63,48 @@ def _searched(patches: Sequence[Patch], points: Array) -> tuple["_Search", float
     if len(candidates) > 1:
         search.try_likeliest(candidates)
     search.try_all(candidates)
-    return search, tolerance
+    return search.owners, search.parameters, search.distance <= tolerance
+
+
+@lru_cache(maxsize=1)
+def _box_tree(patches: tuple[Patch, ...]) -> BoxTree:
+    """Kept, as a program may ask for one point after another."""
+    return BoxTree(*bounding_boxes(patches))
+
+
+def _scales(tree: BoxTree) -> tuple[float, float]:
+    """The size of the domain, and the round-off of its coordinates."""
+    low, high = tree.low.min(1), tree.high.max(1)
+    size = float(np.linalg.norm(high - low))
+    return size, _ROUND_OFF * (size + np.abs([low, high]).max())
+
+
+def _rounding(points: Array) -> Array:
+    """(count,): how far each point may have moved if it was typed with the digits that it has."""
+    sizes = np.where(np.abs(points) < 1e-100, 1e-100, np.abs(points))
+    leading = 10 ** np.floor(np.log10(sizes) + 1e-12)
+    rounding = np.zeros(points.shape[1])
+    for digits in reversed(_TYPED_DIGITS):
+        places = leading * 10.0 ** (1 - digits)
+        is_round = np.abs(sizes / places - (sizes / places).round()).max(0) < 1e-6
+        rounding[is_round] = _LAST_PLACES * places.max(0)[is_round]
+    return rounding
+
+
+def _outside(patches: Sequence[Patch], point: Array) -> InputError:
+    """The nearest patch need not have the point in its box."""
+    tree = _box_tree(tuple(patches))
+    search = _Search(patches, point, _scales(tree)[1])
+    bounds = np.linalg.norm(np.maximum(np.maximum(tree.low - point, point - tree.high), 0), axis=0)
+    for p in np.argsort(bounds).tolist():
+        if bounds[p] < search.distance[0]:
+            search.try_all({p: np.zeros(1, int)})
+    foot = patches[search.owners[0]].at_points(search.parameters).x[:, 0]
+    foot[np.abs(foot) < 1e-9 * _scales(tree)[0]] = 0
+    return InputError(
+        f"the point {format_point(point[:, 0])} lies outside the domain, by "
+        f"{search.distance[0]:.3g}; the nearest point of the domain is {format_point(foot)}"
+    )
 
 
 class _Seeds:

@@ -51,12 +51,15 @@ def _missed_data(
     case: Case, problem: BoundaryValueProblem, combination: Combination
 ) -> Iterator[str]:
     finest, said = index_sets.finest(combination), set()
+    cure = "put a knot there with geometry.split"
+    if case.domain.is_drawn:
+        cure = "draw a named shape, or a point on the edge, where it jumps"
     for jump in find_jumps(case.spaces, problem):
         if (not jump.aligned or jump.level > finest[jump.colour]) and jump.key not in said:
             said.add(jump.key)
             yield (
                 f"{jump.key} jumps inside the elements, as at {format_point(jump.point)}, so the "
-                f"result may be far off; put a knot there with geometry.split, {_AUTO}"
+                f"result may be far off; {cure}, {_AUTO}"
             )
     needs = [*hidden_levels(case.spaces, problem, quick=True), *layer_levels(case.spaces, problem)]
     for level, key, what in sorted(needs, key=lambda need: -sum(need.level)):

@@ -146,7 +146,7 @@ def _between(
     angle *= 1 + (counts[0] != counts[1])
     if abs(angle - math.pi) < _STRAIGHT and (counts[0] == counts[1] or mirrored):
         if first == second and sides[0] != sides[1] and may_jump(problem, sides[0]):
-            return _SMOOTHEST, "a joint of two patches"  # where the formula may well jump
+            return _SMOOTHEST, "a place where the boundary data may jump"
         if first == second or (mirrored and not _is_sheared(problem, sides, point)):
             return math.inf, ""
         return 1.0 + bool(counts[0]), "a change of the boundary data"

@@ -117,5 +117,7 @@ def test_points_are_located_among_many_patches(patch):
 
 def test_a_point_outside_is_told_its_distance_to_the_nearest_patch():
     patches = [box([0, 0], [1, 1]), box([3, 0], [4, 1])]
-    with pytest.raises(InputError, match=r"\(2.75, 0.5\) lies outside the domain, by 0.25$"):
+    with pytest.raises(
+        InputError, match=r"\(2.75, 0.5\) lies outside the domain, by 0.25; .* is \(3, 0.5\)$"
+    ):
         locate(patches, np.array([[0.5, 2.75], [0.5, 0.5]]))
