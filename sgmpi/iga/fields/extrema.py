@@ -64,7 +64,7 @@ class Cells(NamedTuple):
 
     def parameters(self, local: Array) -> Array:
         """(cells, d), from the cells' own coordinates."""
-        return (1 - local) * self.boxes[:, 0] + local * self.boxes[:, 1]
+        return self.boxes[:, 0] * (1.0 - local) + self.boxes[:, 1] * local
 
 
 Score = Callable[[Array, Callable[[SplineSum], Array]], Array]
@@ -73,9 +73,8 @@ Score = Callable[[Array, Callable[[SplineSum], Array]], Array]
 
 def spread(heights: Array) -> Array:
     """(cells, 1): the range of the heights (cells, nodes) that count."""
-    lowest: Array = np.where(heights > -np.inf, heights, np.inf).min(1)
-    highest: Array = heights.max(1)
-    return np.where(highest > lowest, highest - lowest, 0.0)[:, None]
+    lowest = np.where(heights > -np.inf, heights, np.inf).min(1, keepdims=True)
+    return np.clip(heights.max(1, keepdims=True) - lowest, 0, None)
 
 
 class PeakSearch:

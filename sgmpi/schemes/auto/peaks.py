@@ -36,7 +36,7 @@ def hidden_change(
 ) -> float:
     """The largest rise of any point in the step from `old` to u, less a part of its distance below
     the peak. The peak's own change may be small by chance, or because a rival is still lower."""
-    ceiling = _high_cells(PeakSearch(problem, goal.extremum, u), old).scores[0]
+    ceiling = _high_cells(PeakSearch(problem, goal.extremum, u), goal, value, old).scores[0]
     return float(ceiling - goal.extremum.sign * value) / _FURTHER_RISE
 
 
@@ -77,7 +77,8 @@ def _contenders(
     """With their weights."""
     extremum = goal.extremum
     search, point = PeakSearch(problem, extremum, u), partial(PointValue, extremum.quantity)
-    peak, cells = search.peak(), _high_cells(search, old)
+    peak = search.peak()
+    cells = _high_cells(search, goal, peak.value, old)
     weights = {point(peak.patch, tuple(peak.parameters)): 1.0}
     excess, places = cells.scores - extremum.sign * peak.value, cells.parameters(cells.starts)
     is_open = excess > 0
@@ -98,17 +99,21 @@ def _contenders(
     return weights
 
 
-def _high_cells(search: PeakSearch, old: SplineSum | None) -> Cells:
+def _high_cells(
+    search: PeakSearch, goal: ExtremeQuantity, value: float, old: SplineSum | None
+) -> Cells:
     """Those with the highest ceilings."""
+    # Where the height goes to −∞, its errors grow without bound, and would make rivals for ever.
+    most = abs(value) if goal.suspects else np.inf
     if old is None:
-        return search.best_cells(lambda heights, _: heights + spread(heights))
+        return search.best_cells(lambda heights, _: heights + spread(heights).clip(0, most))
 
     def ceilings(heights: Array, of: Callable[[SplineSum], Array]) -> Array:
         before = of(old)
         counts = np.isfinite(heights) & np.isfinite(before)
         rise = np.subtract(heights, before, out=np.zeros_like(heights), where=counts)
         # A point that has fallen may come back, but no further.
-        return heights + np.maximum(_FURTHER_RISE * rise, -rise)
+        return heights + np.maximum(_FURTHER_RISE * rise, -rise).clip(0, most)
 
     return search.best_cells(ceilings)
 

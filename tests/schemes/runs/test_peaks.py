@@ -110,6 +110,14 @@ def test_an_infinite_peak_is_not_believed_at_a_loose_tolerance():
     assert "towards (0, " in result.info["warnings"][-1] and "fillet" in result.info["warnings"][-1]
 
 
+@pytest.mark.parametrize(("kind", "status"), [("min", "unbounded"), ("max", "done")])
+def test_a_singularity_counts_only_with_its_own_sign(kind, status):
+    corner = {"polygon": [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]}
+    scheme = {"goal": "du_dx", "relative_tolerance": 1e-3}
+    tables = config(geometry={"shape": [corner]}, functional=[peak("du_dx", kind)], scheme=scheme)
+    assert sgmpi.solve(tables).info["status"] == status
+
+
 def test_a_fixed_scheme_warns_only_of_the_infinite_peak():
     functionals = [
         peak("tresca"),
