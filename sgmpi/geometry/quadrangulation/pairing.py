@@ -7,7 +7,9 @@ from sgmpi.geometry.quadrangulation.triangles import Triangles
 
 # The most by which an angle of a quadrilateral may miss 90°, and by which opposite sides may differ
 # in length. A long rectangle is as good as a square, as its mesh can be fine along it.
-_SKEW, _TAPER = 62, 6
+_SKEW, _TAPER = 56, 5
+# In a long quadrilateral, skew does more harm.
+_LONG, _LONG_SKEW = 3.5, 47
 # A pair counts as so many degrees better for each triangle that would be poor alone, and for a
 # curved side, which closes the ring round a hole.
 _RESCUE, _RING = 25, 20
@@ -22,7 +24,15 @@ def paired(mesh: Triangles, is_poor: np.ndarray, is_curved: np.ndarray) -> Indic
     a, b = mesh.angles[one[:, None], ours].T, mesh.angles[other[:, None], theirs].T
     skew = np.abs(np.array([a[0] + b[1], a[1] + b[0], a[2], b[2]]) - 90).max(0)
     ratios = mesh.lengths[one[:, None], ours[:, 1:]] / mesh.lengths[other[:, None], theirs[:, 1:]]
-    is_good = (skew <= _SKEW) & (np.maximum(ratios, 1 / ratios).max(1, initial=0) <= _TAPER)
+    sides = np.hstack(
+        [mesh.lengths[one[:, None], ours[:, 1:]], mesh.lengths[other[:, None], theirs[:, 1:]]]
+    )
+    is_good = (
+        skew
+        <= np.where(
+            sides.max(1, initial=0) > _LONG * sides.min(1, initial=np.inf), _LONG_SKEW, _SKEW
+        )
+    ) & (np.maximum(ratios, 1 / ratios).max(1, initial=0) <= _TAPER)
     cost = skew - _RESCUE * is_poor[[one, other]].sum(0) - _RING * is_curved[[one, other]].any(0)
     order = np.argsort(cost.round(3), kind="stable")
     order = order[is_good[order]]

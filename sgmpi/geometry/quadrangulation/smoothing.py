@@ -15,7 +15,7 @@ from sgmpi.geometry.patches import bezier
 from sgmpi.geometry.quadrangulation.quad_mesh import QuadMesh
 
 _STEPS, _DAMPING = 12, 0.5
-_KEEP_SIZES = 0.04
+_KEEP_SIZES = 0.15
 # No step is longer than this share of the vertex's shortest side.
 _LONGEST_STEP = 0.25
 

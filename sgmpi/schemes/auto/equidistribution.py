@@ -6,6 +6,9 @@ error λ for its price:
 
     n = (e / (λ·price))^(1/(q + 1)).
 
+On a mesh of few elements, the error follows the number of splines, which grows more slowly than n.
+With a the splines beyond one for each element, n then stands for (n + a)/(1 + a).
+
 A singular end gets layers instead. They shrink its last element by a factor s, which leaves
 e·s^rate. One more layer removes only a part of that, so the element may keep more:
 
@@ -20,6 +23,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
+from sgmpi.schemes.auto.remeshing import ROUND_UP
 
 # The least λ·q·Σ price, as a part of the target. Where an end cannot keep pace within its bounds,
 # this keeps the other elements from being refined in vain.
@@ -44,6 +48,10 @@ class Equidistribution:
     """(ends,)"""
     shrink_bounds: tuple[Array, Array]
     """The least s and the greatest, each (ends,). At s = 1 an end gets no layers."""
+    offsets: Array | float = 0.0
+    """a: (elements,)"""
+    is_whole: np.ndarray | bool = False
+    """Where n must be a whole number, as the element has no neighbour to share a part with."""
 
     def solve(self, target: float) -> tuple[Array, Array]:
         """n: (elements,), and s: (ends,), for which the errors add up to just under the target."""
@@ -57,10 +65,12 @@ class Equidistribution:
 
     def _refined(self, threshold: float) -> tuple[Array, Array, float]:
         """n and s for one λ, and the sum of the errors that they leave."""
-        # n = (e / (λ·price))^(1/(q + 1))
-        parts = (self.errors / (threshold * self.prices)) ** (1 / (self.order + 1))
-        parts = parts.clip(*self.part_bounds)
-        left = self.errors * parts**-self.order
+        # (n + a)/(1 + a) = (e / (λ·price·(1 + a)))^(1/(q + 1))
+        a = self.offsets
+        growth = (self.errors / (threshold * self.prices * (1 + a))) ** (1 / (self.order + 1))
+        parts = (growth * (1 + a) - a).clip(*self.part_bounds)
+        parts = np.where(self.is_whole, np.ceil(parts - ROUND_UP), parts)
+        left = self.errors * ((parts + a) / (1 + a)) ** -self.order
 
         # s^rate = λ·price·q / (rate·e)
         errors, prices = self.errors[self.singular], self.prices[self.singular]

@@ -145,6 +145,10 @@ class ErrorEstimator:
         return max(math.sqrt(max(ratios) * ratios[-1]), untested, _LEAST_CALIBRATION)
 
     @property
+    def is_calibrated(self) -> bool:
+        return bool(self._changes)
+
+    @property
     def has_stalled(self) -> bool:
         """Whether the last step has hardly lowered η, and left the estimate too high."""
         has_fallen = len(self._totals) < 2 or self._totals[-1] <= _STALLED_DECAY * self._totals[-2]

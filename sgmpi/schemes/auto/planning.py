@@ -33,6 +33,10 @@ _MEASURED_SHRINK, _GUESSED_SHRINK = 3e-3, 0.07
 # Below this rate an end holds the goal back, and a richer step gives it at least one layer. In
 # energy the gradient is then unbounded; the L2 error, with its higher rates, feels no corner so.
 SHARP_RATE, _RICHER_SHRINK = 2, 0.3
+# Where the degree makes a step richer, that is only for an end with this part of the error.
+_TELLING_END = 0.02
+# A segment has p − 1 more splines than breaks. This part of them counts as if they were elements.
+_SPARE_SPLINES = 0.5
 # A stalled end is planned with this rate, as one of 0 or less has no best shrink.
 _SLOWEST_PLANNED = 0.1
 # The levels of sparse combinations to try. Level 1 saves nothing, and deep ones lose their order.
@@ -83,6 +87,9 @@ class Planner:
     """If the last step has belied the indicators: the low order to plan with. A degree is then
     taken to gain nothing, so that the meshes have to move."""
 
+    by_degree: bool = False
+    """Whether a higher degree alone makes a step richer, as on many small patches."""
+
     @cached_property
     def total(self) -> float:
         return sum(float(each.errors.sum()) for each in self.errors.values())
@@ -110,6 +117,7 @@ class Planner:
         out a combination. A `forecast` goes all the way to the target, however far that is.
         """
         requests = self.requests(degree, target, richer, forecast)
+        richer = richer and not self._is_richer(degree)
         costs = {0: self._cost(degree, requests, 0, richer)}
         # Layers are not halved level by level, so a combination would lose its order in them.
         if energy_error is not None and not any(each.shrinks for each in requests.values()):
@@ -133,6 +141,7 @@ class Planner:
         more_degrees = 0 if self.stalled_order else degree - self.degree
         errors = [own.errors * own.decays**more_degrees for own in everything]
         widths = np.concatenate([own.mesh.widths for own in everything])
+        sizes = np.concatenate([own.mesh.segment_sizes for own in everything])
         counts = [len(each) for each in errors]
         first = dict(zip(self.errors, np.cumsum([0, *counts]).tolist(), strict=False))
 
@@ -149,8 +158,11 @@ class Planner:
         if not forecast:
             measured = [e in self.errors[n].measured for n, e in ends]
             tightest = np.maximum(tightest, np.where(measured, _MEASURED_SHRINK, _GUESSED_SHRINK))
-        loosest = np.where(richer & (rates < SHARP_RATE), _RICHER_SHRINK, 1)
-        fewest = _RICHER_PARTS if richer else _FEWEST_PARTS
+        is_sharp, fewest = richer & (rates < SHARP_RATE), _RICHER_PARTS if richer else _FEWEST_PARTS
+        if richer and self._is_richer(degree):
+            is_sharp &= np.concatenate(errors)[singular] > _TELLING_END * self.total
+            fewest = 1
+        loosest = np.where(is_sharp, _RICHER_SHRINK, 1)
         most = (widths / NARROWEST).clip(fewest, _FORECAST_PARTS if forecast else _MOST_PARTS)
 
         parts, shrinks = Equidistribution(
@@ -158,6 +170,8 @@ class Planner:
             prices=np.repeat(self._prices[list(self.errors)], counts),
             order=min(2 * (degree + self.extra_order), self.stalled_order or math.inf),
             part_bounds=(fewest, most),
+            offsets=self.by_degree * _SPARE_SPLINES * (degree - 1) / sizes,
+            is_whole=sizes == 1,
             singular=singular,
             rates=rates,
             shrink_bounds=(tightest, np.maximum(loosest, tightest)),
@@ -171,6 +185,9 @@ class Planner:
             if shrink < 1:
                 requests[number].shrinks[int(element) - first[number]] = end.side, shrink
         return requests
+
+    def _is_richer(self, degree: int) -> bool:
+        return self.by_degree and degree > self.degree and not self.stalled_order
 
     @cached_property
     def _prices(self) -> Array:

@@ -26,7 +26,7 @@ TINY = 1e-300
 # Of a layer's width to the next one's. Smaller ratios take fewer layers, but a higher degree.
 _LAYER_RATIO = 0.3
 # A count of spans is rounded up only from this fraction on, as one span more can be much.
-_ROUND_UP = 0.25
+ROUND_UP = 0.25
 # Smooth splines lose accuracy where the width changes abruptly. An element that is `_ABRUPT` times
 # as wide as its neighbour gives up a part `_STEEPEST` times as wide, and at most `_CUT` of itself.
 _STEEPEST, _CUT = 4.0, 0.3
@@ -83,6 +83,12 @@ class Mesh:
         both_sides = [End(x, side) for x in sorted(self.anchors) for side in (-1, 1)]
         return both_sides[1:-1]  # nothing lies below 0 or above 1
 
+    @cached_property
+    def segment_sizes(self) -> Indices:
+        """For each element, how many its segment has."""
+        counts = np.diff(self.stops)
+        return np.repeat(counts, counts)
+
     def element_at(self, end: End) -> int:
         return int(self.breaks.searchsorted(end.anchor)) - (end.side < 0)
 
@@ -94,7 +100,7 @@ class Mesh:
     def segment_counts(self, request: RefinementRequest, cuts: int, richer: bool) -> Indices:
         """The new spans of each segment, if every span is to be cut into `cuts` elements."""
         wanted = np.add.reduceat(request.counts, self.stops[:-1]) / cuts
-        counts = np.maximum(np.ceil(wanted - _ROUND_UP), 1).astype(int)
+        counts = np.maximum(np.ceil(wanted - ROUND_UP), 1).astype(int)
         if richer:  # no segment loses an element, and the mesh gains at least one
             counts = np.maximum(counts, np.ceil(np.diff(self.stops) / cuts).astype(int))
             if counts.sum() * cuts <= len(self.widths):
@@ -104,6 +110,8 @@ class Mesh:
     def redrawn(self, request: RefinementRequest, cuts: int, richer: bool) -> "Mesh":
         """The new spans, which meet the request once each is cut into `cuts` elements."""
         counts, spans = request.counts, self.segment_counts(request, cuts, richer)
+        if spans.sum() == len(self.widths) and (counts == 1).all():
+            return self
         running = np.append(0, np.cumsum(counts))  # N at the old breaks
         breaks = [0.0]
         for (start, stop), count in zip(itertools.pairwise(self.stops), spans, strict=True):

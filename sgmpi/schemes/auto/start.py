@@ -3,7 +3,8 @@
 The estimator sees only what a mesh already shows, so the first one must miss nothing. It has
 
 - an anchor at every corner, point source, and jump or kink of the data along a mesh line;
-- a few even elements between the anchors, and more where a negative reaction makes waves;
+- a few even elements between the anchors, or just one if there are many patches;
+- more where a negative reaction makes waves;
 - layers towards singular corners, boundary layers and the ends of slender patches;
 - layers from a corner or a point source down to its distance from any point value near it;
 - elements that follow the patches' own lengths, as around a small hole;
@@ -19,18 +20,26 @@ import numpy as np
 
 from sgmpi.base.arrays import Array
 from sgmpi.equations.problem import BoundaryValueProblem, PointValue
+from sgmpi.geometry.joining.domain import Domain
 from sgmpi.iga.spaces.mesh import radical
 from sgmpi.iga.spaces.space import Spaces
 from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.remeshing import NARROWEST, Mesh, MeshLine
 from sgmpi.schemes.auto.singular_ends import SINGULAR
-from sgmpi.schemes.auto.stretching import Stretch, stretches
+from sgmpi.schemes.auto.stretching import MOST_STRETCH, Stretch, stretches
 from sgmpi.schemes.probes.corners import Corner, find_corners
 from sgmpi.schemes.probes.features import feature_knots, lengths, sampled
 from sgmpi.schemes.probes.jumps import Jump, find_jumps
 
 # Along each class. Fewer make the first step cheaper, and its indicators less telling.
 _ELEMENTS = 4
+# Many patches are a mesh themselves. From the first count on they get fewer elements, and from the
+# second just one.
+_MANY_PATCHES, _ONE_ELEMENT = 8, 24
+# Among many patches, a corner of a larger α waits for the indicators to ask for a layer.
+_MILD = 0.8
+# And only a patch that is so slender gets layers for its ends, which are twice as wide.
+_SLENDER = 1 / 12
 # Elements for each radian of a wave, or about four for its length: fewer would not show it.
 _PER_RADIAN = 0.7
 # The last element at a boundary layer is so many of its decay lengths wide.
@@ -76,7 +85,10 @@ class _Draft:
         }
         self.knots: dict[int, set[float]] = defaultdict(set)
         """By class: further knots, which later meshes need not keep."""
-        self.elements = dict.fromkeys(self.anchors, float(_ELEMENTS))
+        patches = len(spaces.domain.patches)
+        self.has_many_patches = has_many_patches(spaces.domain)
+        even = math.sqrt(_ONE_ELEMENT / patches) if self.has_many_patches else _ELEMENTS
+        self.elements = dict.fromkeys(self.anchors, float(even))
         """By class: how many even elements would fill it."""
         self.end_widths = dict.fromkeys(self.anchors, 1.0)
         """By class: the most that the last element may have at 0, at 1 and at a corner."""
@@ -109,6 +121,10 @@ class _Draft:
         return number, x
 
 
+def has_many_patches(domain: Domain) -> bool:
+    return len(domain.patches) >= _MANY_PATCHES
+
+
 def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
     """`spaces` has the user's own knots, and each of their spans gets `least` elements or more."""
     draft, domain = _Draft(spaces), problem.domain
@@ -131,7 +147,10 @@ def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
     for patch, classes in enumerate(domain.classes):
         found = lengths(problem, patch)
         for k, number in enumerate(classes):
-            width = min(found.end_effects[k], _DECAY_LENGTHS * found.layers[k])
+            end_effect = found.end_effects[k]
+            if draft.has_many_patches:
+                end_effect = 2 * end_effect if end_effect < _SLENDER else 1
+            width = min(end_effect, _DECAY_LENGTHS * found.layers[k])
             draft.end_widths[number] = min(draft.end_widths[number], width)
             draft.elements[number] = max(draft.elements[number], _PER_RADIAN / found.waves[k])
     meshes = {number: _mesh(draft, number, least) for number in draft.anchors}
@@ -206,10 +225,11 @@ def _mesh(draft: _Draft, number: int, least: int) -> Mesh:
     """Even elements between each two anchors, with layers in the first and the last."""
     anchors, knots = sorted(draft.anchors[number]), list(draft.knots[number])
     corners = {x: corner for x in anchors if (corner := draft.worst.get((number, x)))}
-    singular = {x for x, corner in corners.items() if corner.exponent < SINGULAR}
+    sharp = _MILD if draft.has_many_patches else SINGULAR
+    singular = {x for x, corner in corners.items() if corner.exponent < sharp}
     for low, high in itertools.pairwise(anchors):
         even = math.ceil(draft.elements[number] * (high - low) - 0.01)  # 2.001 is still 2
-        count = max(least, even, 2 if singular & {low, high} else 1)
+        count = max(least, even, 1 if draft.has_many_patches else 1 + bool(singular & {low, high}))
         knots += np.linspace(low, high, count + 1)[1:-1].tolist()
         width = (high - low) / count
         for x, side in ((low, 1), (high, -1)):
@@ -222,7 +242,7 @@ def _mesh(draft: _Draft, number: int, least: int) -> Mesh:
                 knots += (x + side * np.geomspace(width, last, layers + 1)[1:]).tolist()
     breaks = _without_slivers(np.unique([*anchors, *knots]), anchors)
     for stretch in draft.stretches[number]:
-        breaks = stretch.divided(breaks)
+        breaks = stretch.divided(breaks, MOST_STRETCH * (1 + draft.has_many_patches))
     return Mesh(breaks, draft.anchors[number]).tidied()
 
 

@@ -6,7 +6,8 @@ factor below is raised to the estimators' `power`. There are two kinds of step:
 - While the predicted error is far above the tolerance, a step aims just below the tolerance, with
   the cheapest degree. It goes wherever the indicators point, and may also coarsen.
 - Once it is near, a *richer* step refines everywhere and raises the degree. Its change also shows
-  the errors that the indicators miss, so only such a step may be the last.
+  the errors that the indicators miss, so only such a step may be the last. On many
+  patches, which are a mesh themselves, the degree alone makes a step richer.
 
 If a richer step has hardly lowered the indicators, the mesh is too coarse for the degree's order to
 hold. The next one then counts on the mesh alone, at a low order.
@@ -27,6 +28,7 @@ from sgmpi.model.case import Case
 from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.estimator import ErrorEstimator
 from sgmpi.schemes.auto.planning import SHARP_RATE, Choice, ClassErrors, Planner
+from sgmpi.schemes.auto.start import has_many_patches
 from sgmpi.schemes.auto.step import Step
 
 # The indicators look two degrees down, which takes cubics. Above the highest, the conditioning
@@ -34,6 +36,11 @@ from sgmpi.schemes.auto.step import Step
 _FIRST_DEGREE, _HIGHEST_DEGREE, _ROUGH_DEGREE = 3, 9, 2
 # The most degrees that one step adds, as the decay γ is known only near the present one.
 _DEGREE_LEAP = 2
+# On many patches, every step up to this degree raises it: by one, or by two if the error is `_FAR`
+# above the tolerance. On one element, the decay of the low degrees understates that of the next.
+_RISING_DEGREE, _FAR = 6, 30
+# What the second step there is planned with. Over many patches, much of the indicators cancels.
+_FIRST_CALIBRATION = 0.12
 # Relative to the tolerance: where to aim, and from where on the next step may be the last. A lower
 # aim costs unknowns, and a higher one more often costs another step.
 _AIM, _NEAR = 0.4, 1.5
@@ -130,7 +137,10 @@ class Strategy:
     def _best_degree(self, planner: Planner) -> int:
         """One degree is kept in hand for the richer step."""
         top = min(max(self.degrees[-1] - 1, planner.degree), planner.degree + _DEGREE_LEAP)
-        return planner.best_degree(range(planner.degree, top + 1), _AIM)
+        least = planner.degree
+        if planner.by_degree and least < _RISING_DEGREE:
+            least = min(least + 1 + (planner.total > _FAR), _RISING_DEGREE, top)
+        return planner.best_degree(range(least, top + 1), _AIM)
 
     def _may_combine(self, last: Step) -> bool:
         """Not at a sharp singularity, and never again once a combination has lost its order."""
@@ -144,7 +154,9 @@ class Strategy:
     def _planner(self, last: Step) -> Planner:
         """The goals' errors add up. In each element, the largest sets the decay and the rate."""
         goals, errors = self._estimators, {}
-        scales = [(each.calibration / each.attainable) ** each.power for each in goals]
+        by_degree = has_many_patches(self._case.domain) and not self._rough
+        guess = _FIRST_CALIBRATION if by_degree and not goals[0].is_calibrated else 1
+        scales = [(guess * each.calibration / each.attainable) ** each.power for each in goals]
         for number, mesh in last.meshes.items():
             # Both are (goals, elements).
             scaled = np.array([each.indicators[number] for each in goals]) * np.c_[scales]
@@ -161,7 +173,15 @@ class Strategy:
             )
         degree, value_size = last.choice.degree, self._problem.value_size
         extra_order = min(each.extra_order for each in goals)
-        return Planner(self._classes, self._colours, errors, degree, value_size, extra_order)
+        return Planner(
+            self._classes,
+            self._colours,
+            errors,
+            degree,
+            value_size,
+            extra_order,
+            by_degree=by_degree,
+        )
 
 
 def _degrees(case: Case, rough: bool) -> range:

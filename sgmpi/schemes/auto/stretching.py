@@ -40,10 +40,10 @@ class Stretch(NamedTuple):
     def mirrored(self) -> "Stretch":
         return Stretch(1 - self.parameters[::-1], self.values[-1] - self.values[::-1])
 
-    def divided(self, breaks: Array) -> Array:
+    def divided(self, breaks: Array, most: float) -> Array:
         """The breaks, and more in each element that has too much stretch, at equal steps of S."""
         at_breaks = np.interp(breaks, self.parameters, self.values)
-        parts = np.ceil(np.diff(at_breaks) / MOST_STRETCH).astype(int)
+        parts = np.ceil(np.diff(at_breaks) / most).astype(int)
         steps = [
             np.linspace(at_breaks[e], at_breaks[e + 1], parts[e] + 1)[1:-1]
             for e in np.flatnonzero(parts > 1)
