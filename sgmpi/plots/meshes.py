@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgb
+from scipy import ndimage
 
 from sgmpi.base.arrays import Array
 from sgmpi.plots import view
@@ -16,7 +17,7 @@ class MeshView:
 
     def __init__(self, scene: Scene, size: int) -> None:
         self.picture, self._faces, patches = scene.whole(size, deformed=False)
-        self._pixels = {p: np.nonzero(patches == p) for p in np.unique(patches[patches >= 0])}
+        self._pixels = ndimage.value_indices(patches, ignore_value=-1)
 
     def draw(self, axes: Any, breaks: Sequence[Sequence[Array]], colour: str) -> None:
         """`breaks` are by patch and direction."""

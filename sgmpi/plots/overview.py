@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from sgmpi.base.arrays import Array
 from sgmpi.iga.spaces.mesh import graded_breaks
 from sgmpi.plots import style
+from sgmpi.plots.captions import Captions
 from sgmpi.plots.cutting import Plane
 from sgmpi.plots.meshes import MeshView
 from sgmpi.plots.samples import sample
@@ -26,7 +27,7 @@ def draw(result: Result, alone: bool = False, cut: str | None = None) -> Figure:
     """With `alone`, only the solution. `cut` is the equation of a plane."""
     plane = None if cut is None else Plane.parse(cut)
     scene = Scene.of(sample(result))
-    solution = SolutionPanel(scene, plane)
+    solution = SolutionPanel(scene, plane, Captions.of(result))
     heights = [1.1 + min(6, 7.4 * solution.picture.aspect)]
     chosen = "chosen" in result.info
     if not alone:

@@ -6,11 +6,14 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, grouped
 from sgmpi.base.splines import Basis
+from sgmpi.geometry.patches.part import Facet
+from sgmpi.geometry.patches.patch import Side
 from sgmpi.results.result import Result
 
 _POINTS = {2: 100_000, 3: 400_000}
+_STEPS_ON_AN_ARC = 5  # with fewer, the facets of a quarter circle would count as sharp edges
 
 
 class SampledPatch(NamedTuple):
@@ -69,6 +72,8 @@ def _axis(basis: Basis, count: int) -> Array:
     if spans > 2 * count:
         return np.interp(np.linspace(0, spans, 2 * count + 1), np.arange(spans + 1), basis.breaks)
     steps = np.maximum(np.diff(basis.breaks) * count, count / spans / 2).round().clip(1)
+    if basis.degree > 1 and 1 < spans <= 4:  # perhaps the quarters of a circle
+        steps = steps.clip(max(count // 2, _STEPS_ON_AN_ARC))
     ends = np.append(0, np.cumsum(steps))
     return np.interp(np.arange(ends[-1] + 1), ends, basis.breaks)
 
@@ -97,26 +102,26 @@ def _resampled(values: Array, axes: list[Array]) -> Array:
     return values
 
 
-def outer_sides(samples: SampledPatch) -> list[tuple[int, Array]]:
-    """The patch and the grid of each side that no other side covers.
+def outer_sides(samples: SampledPatch) -> list[tuple[Facet, Array]]:
+    """Each side that no other side covers, with its grid.
 
     A result does not store its interfaces. One that is missed here is hidden in 3D, and a line
     in 2D, so it is enough to compare the sides' corners and bounding boxes.
     """
     d = samples.dimension
-    sides: list[tuple[int, Array]] = [
-        (p, np.moveaxis(grid, k, 0)[end])
+    sides = [
+        (Facet(p, Side(k, end)), grid[(slice(None),) * k + (-end,)])
         for p, grid in enumerate(samples.grids)
         for k in range(d)
-        for end in (0, -1)
+        for end in (0, 1)
     ]
-    marks = []
-    for _, side in sides:
-        x = side[..., :d]
-        corners = x[np.ix_(*[[0, -1]] * (d - 1))].reshape(-1, d)
-        points = x.reshape(-1, d)
-        marks.append(np.concatenate([corners.mean(0), points.min(0), points.max(0)]))
+    marks = np.empty((len(sides), 3 * d))
+    for shape, members in grouped(side.shape[:-1] for _, side in sides).items():
+        x = np.array([sides[n][1][..., :d] for n in members])
+        corners = x[(slice(None), *(slice(None, None, n - 1) for n in shape))]
+        along = tuple(range(1, d))
+        marks[members] = np.hstack([corners.mean(along), x.min(along), x.max(along)])
     # In units of the domain's extent, or the two faces of a thin fin would count as one.
-    scaled = np.array(marks) / np.tile(np.ptp(np.reshape(marks, (-1, d)), axis=0), 3)
+    scaled = marks / np.tile(np.ptp(np.reshape(marks, (-1, d)), axis=0), 3)
     gaps = KDTree(scaled).query(scaled, [2])[0][:, 0]
     return [side for side, gap in zip(sides, gaps, strict=True) if gap > 1e-6]

@@ -8,6 +8,7 @@ import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.base.errors import InputError
+from sgmpi.geometry.patches.part import Facet
 from sgmpi.plots import cutting, view
 from sgmpi.plots.cutting import Plane
 from sgmpi.plots.samples import SampledPatch, outer_sides
@@ -22,7 +23,7 @@ _MIDDLES = {"y": 1, "x": 1, "z": 1, "x+y": 0.6, "x-y": 0.6}
 @dataclass(frozen=True, eq=False)
 class Scene:
     samples: SampledPatch
-    sides: list[tuple[int, Array]]
+    sides: list[tuple[Facet, Array]]
     factors: Array
     stretched: str
     """A note on the factors by which slender directions are stretched."""
@@ -48,10 +49,18 @@ class Scene:
         moved[..., :d] += self.magnification * points[..., 2 * d : -1]
         return moved
 
+    def moved(self, point: Array) -> Array:
+        """Any point, with the displacement of the nearest sample."""
+        rows, d = self.samples.rows, len(point)
+        nearest = rows[np.linalg.norm(rows[:, :d] - point, axis=1).argmin()]
+        return self.deformed(np.append(point, nearest[d:]))[:d]
+
     @cached_property
     def _faces(self) -> tuple[Array, Indices, Indices]:
         """The triangles, and the face and the patch of each."""
-        faces = self.sides if len(self.factors) == 3 else list(enumerate(self.samples.grids))
+        faces = list(enumerate(self.samples.grids))
+        if len(self.factors) == 3:
+            faces = [(facet.patch, grid) for facet, grid in self.sides]
         meshes = [view.triangles(grid) for _, grid in faces]
         face = np.repeat(np.arange(len(faces)), list(map(len, meshes)))
         return np.concatenate(meshes), face, np.array([p for p, _ in faces])[face]

@@ -8,20 +8,25 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from scipy import ndimage
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, Indices, grouped
 from sgmpi.base.errors import InputError
 from sgmpi.plots import view
+from sgmpi.plots.captions import Captions
 from sgmpi.plots.cutting import Plane
 from sgmpi.plots.scene import Scene
+from sgmpi.plots.tags import Tags, middles, roomiest
 
 _PIXELS = 1100
+_ROOM = 6  # pixels round a name's place; a narrower region would be hidden by its name
+_LINE = 36  # pixels: a name whose place is taken stands this much lower
 _NO_FIELD = "domain: this file holds no solution to draw; solve again to see it"
 
 
 class SolutionPanel:
     """It is rendered first, so that the figure can take its shape."""
 
-    def __init__(self, scene: Scene, plane: Plane | None) -> None:
+    def __init__(self, scene: Scene, plane: Plane | None, captions: Captions) -> None:
+        self._captions = captions
         self._scene, self._solid = scene, scene.samples.dimension == 3
         self._title = "solution" if scene.samples.label else _NO_FIELD
         if scene.samples.displaced:
@@ -61,6 +66,7 @@ class SolutionPanel:
     def _draw_region(self, axes: Any, image: Array) -> None:
         factors = self._scene.factors
         extent = self.picture.extent / np.repeat(factors, 2)
+        image[view.edges(self._regions(self._materials())) & (self._faces >= 0), :3] *= 0.55
         axes.imshow(image, origin="lower", extent=extent, aspect=factors[1] / factors[0])
         sides = [side for _, side in self._scene.sides]
         outline = [self._scene.deformed(side)[:, :2] for side in sides]
@@ -72,6 +78,16 @@ class SolutionPanel:
         axes.set(xlabel="$x$", ylabel="$y$")
         axes.use_sticky_edges = False
         axes.margins(0.02)
+        axes.autoscale_view()
+        tags = Tags(axes)
+        for text, point in self._captions.peaks.items():
+            tags.point_at(text, self._scene.moved(point))
+        names = (self._captions.sides.get(facet) for facet, _ in self._scene.sides)
+        for name, own in grouped(names).items():
+            if name:
+                tags.add(name, middles([outline[n] for n in own]), "0.2")
+        for name, pixel in self._places(self._materials()).items():
+            tags.add(name, [extent[::2] + np.add(pixel, 0.5) * self.picture.step / factors])
 
     def _draw_solid(self, axes: Any, image: Array) -> None:
         picture, faces = self.picture, self._faces
@@ -80,12 +96,42 @@ class SolutionPanel:
         light = (picture.light[surface, None] - 0.68) / 0.32
         # Dimming alone would not show on the dark end of the colours.
         image[surface, :3] = image[surface, :3] * (0.62 + 0.26 * light) + 0.16 * light**3
-        image[view.edges(faces), :3] *= 0.55
+        image[view.edges(self._regions(self._materials())), :3] *= 0.55
         outline = picture.jumps | view.edges(np.minimum(faces, 0))
         image[ndimage.binary_dilation(outline, np.ones((2, 2))), :3] = 0.1
         axes.imshow(image, origin="lower")
         axes.set_axis_off()
-        view.draw_directions(axes, self._scene.camera(self._plane))
+        camera, tags = self._scene.camera(self._plane), Tags(axes)
+        view.draw_directions(axes, camera)
+        for text, point in self._captions.peaks.items():
+            place = camera * self._scene.factors @ self._scene.moved(point)
+            pixel = (place[:2] - picture.extent[::2]) / picture.step - 0.5
+            column, row = np.rint(pixel).astype(int).clip(2)
+            near = picture.depth[row - 2 : row + 3, column - 2 : column + 3]
+            in_view = near.size and near.min() < place[2] + 4 * picture.step
+            tags.point_at(text if in_view else f"{text} (hidden)", pixel)
+        sides = [self._captions.sides.get(facet) for facet, _ in self._scene.sides]
+        for names, colour in ((sides, "0.2"), (self._materials(), None)):
+            for name, (column, row) in self._places(names).items():
+                tags.add(name, [(column, row), (column, row - _LINE)], colour)
+
+    def _materials(self) -> list[str | None]:
+        """The name of each face's material."""
+        scene = self._scene
+        count = len(scene.samples.grids)
+        patches = [facet.patch for facet, _ in scene.sides] if self._solid else range(count)
+        return [self._captions.materials.get(p) for p in patches]
+
+    def _regions(self, names: list[str | None]) -> Indices:
+        """In each pixel: the first face that has the name of the face there, or −1."""
+        first = {name: own[0] for name, own in grouped(names).items() if name}
+        # The two last entries are for a cut and the background.
+        return np.array([*(first.get(name or "", -1) for name in names), -1, -1])[self._faces]
+
+    def _places(self, names: list[str | None]) -> dict[str, tuple]:
+        """A pixel for each name in view, from the name of each face."""
+        found = roomiest(self._regions(names), self.picture.jumps, _ROOM) if any(names) else {}
+        return {names[face] or "": pixel for face, pixel in found.items()}
 
 
 def _below_peak(pixels: Array, values: Array) -> float | None:

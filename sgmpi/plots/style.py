@@ -17,6 +17,7 @@ from sgmpi.results import atomic
 # From Okabe and Ito's palette, which stays distinct in grey and for colour-blind readers.
 COLOURS = {"sparse": "#0072B2", "full": "#D55E00", "adaptive": "#009E73", "auto": "#009E73"}
 GUIDE = "0.45"
+MARK = "#E8112D"  # of peaks and faults: a red that the colours of a solution lack
 NORM_NAMES = {"l2": "$L^2$", "h1": "$H^1$"}
 NORM_STYLES: dict[str, dict[str, Any]] = {
     "l2": {"marker": "o", "linestyle": "-"},

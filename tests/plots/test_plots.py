@@ -175,3 +175,36 @@ def test_the_command_needs_no_display_and_no_mpi():
     assert ".png" in message(run("plot", "r.h5", "-o", "r.doc", status=2))
     assert "2D" in message(run("plot", "r.h5", "--cut", "-x=1", status=2))
     assert "r.pdf" in message(run("plot", "r.pdf", status=2))
+
+
+def test_a_cylinder_is_shaded_smoothly():
+    angle, z = np.meshgrid(np.linspace(0, np.pi, 13), [0, 1], indexing="ij")
+    grid = np.stack([np.cos(angle), z, np.sin(angle)], axis=-1)
+    picture = view.render(view.triangles(grid), np.eye(3), 400)
+    x = np.linspace(-1, 1, 400)[20:-20]
+    lambert = 0.68 + 0.32 * np.abs(-0.3 * x + 0.866 * np.sqrt(1 - x**2))
+    assert picture.light[100, 24:384] == pytest.approx(lambert, abs=0.015)
+    assert not picture.jumps[100, 24:384].any()
+
+
+@pytest.mark.parametrize("solid", [{}, {"extrude": 1}])
+def test_names_and_peaks_are_pointed_out(solid):
+    shapes = [
+        {"name": "steel", "polygon": [[0, 0], {"at": [2, 0], "name": "foot"}, [2, 1], [0, 1]]},
+        {"name": "brass", "rectangle": [[2, 0], [3, 1]]},
+    ]
+    result = sgmpi.solve(
+        {
+            "geometry": {"shape": shapes, **solid},
+            "problem": {"exact": "x - 2*y" + " + z" * len(solid)},
+            "functional": [{"name": "hot", "type": "max"}, {"name": "cold", "type": "min"}],
+            "scheme": {"type": "full", "level": 0},
+        },
+        output="r.h5",
+    )
+    axes = panel(sgmpi.load_result("r.h5"))
+    texts = {text.get_text(): text for text in axes.texts}
+    assert {"steel", "brass", "foot", f"hot = {3 + len(solid)}", "cold = -2"} <= set(texts)
+    if not solid:
+        assert texts["hot = 3"].xy == pytest.approx(result.locations["hot"])
+        assert texts["foot"].get_position() == pytest.approx((1, 0), abs=0.02)
