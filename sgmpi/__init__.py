@@ -10,7 +10,7 @@ from sgmpi.base.errors import InputError, RunError, SgmpiError
 from sgmpi.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from sgmpi.api import load_result, solve
+    from sgmpi.api import load_result, save_geometry, solve
     from sgmpi.config.schema import (
         Boundary,
         Checkpoint,
@@ -47,6 +47,7 @@ __all__ = [
     "SgmpiError",
     "Solver",
     "load_result",
+    "save_geometry",
     "solve",
 ]
 

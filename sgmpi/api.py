@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sgmpi.config.formulas import Formulas
 from sgmpi.config.loading import Source, load
-from sgmpi.model import case
+from sgmpi.model import case, geometry_table
 from sgmpi.parallel import startup
 from sgmpi.parallel.manager import Manager, Supervision, managed
-from sgmpi.results import run_file
+from sgmpi.results import patch_file, run_file
 from sgmpi.results.result import Result
 from sgmpi.results.study_file import StudyResult
 from sgmpi.schemes.runs import bookkeeping
@@ -58,6 +59,15 @@ def solve(
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result file that `solve` or `sgmpi run` wrote. It needs neither MPI nor PETSc."""
     return run_file.read(Path(path))
+
+
+def save_geometry(
+    config: Source, path: str | os.PathLike[str], *, overrides: Mapping[str, Any] | None = None
+) -> None:
+    """Write the patches of a config's domain as a G+Smo file, `*.xml`. It is not collective."""
+    loaded = load(config, overrides)[0]
+    domain = geometry_table.build(loaded, Formulas(loaded.parameters or {}))
+    patch_file.write(Path(path), domain, [Path(file) for file in [loaded.geometry.file] if file])
 
 
 def solve_with(supervision: Supervision, asked: Invocation) -> Result:

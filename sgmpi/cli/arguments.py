@@ -59,7 +59,8 @@ def parser() -> ArgumentParser:
 
     sub = command("geometry:geometry", "describe a domain, and say where its boundaries are")
     sub.add_argument("file", type=Path, metavar="FILE", help="a geometry, config or built-in name")
-    sub.add_argument("--plot", "-o", type=Path, metavar="FIGURE", help="draw its boundaries")
+    sub.add_argument("--plot", type=Path, metavar="FIGURE", help="draw its boundaries")
+    sub.add_argument("--output", "-o", type=Path, metavar="PART.xml", help="save its patches")
     sub.add_argument("--json", action="store_true", help="print JSON instead of text")
 
     sub = command("plan:plan", "predict a job's time and memory, without MPI")

@@ -1,36 +1,83 @@
 """`sgmpi geometry`: what a domain is like, and how its boundaries are numbered."""
 
 import json
+import math
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, grouped
 from sgmpi.base.notices import log
 from sgmpi.cli.plot import require_matplotlib
 from sgmpi.cli.summary import aligned
+from sgmpi.config import loading
+from sgmpi.config.formulas import Formulas
+from sgmpi.geometry.drawing.strokes import DrawingError, Stroke, straight
 from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.patches.batches import batches_by
 from sgmpi.geometry.patches.diagnostics import format_point, side_centres
 from sgmpi.geometry.patches.part import Facet, Label, attribute_name
-from sgmpi.model.geometry_table import from_argument
+from sgmpi.model.geometry_table import build, from_argument
+from sgmpi.results import patch_file
 
 _MOST_PAIRS = 4
+_MOST_ROWS = 40  # a drawing with more boundaries gets a row for each name
 _MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
 def geometry(arguments: Namespace) -> None:
+    if arguments.output and arguments.output.suffix.lower() in (".png", ".pdf", ".svg"):
+        arguments.plot, arguments.output = arguments.output, None
     if arguments.plot:
         require_matplotlib()
-    domain = from_argument(arguments.file)
+    try:
+        domain = from_argument(arguments.file)
+    except DrawingError as fault:
+        if arguments.plot and (fault.strokes or fault.places):
+            from sgmpi.plots.faults import draw_fault
+
+            fault.strokes = fault.strokes or _section(arguments.file)
+            _plot(partial(draw_fault, fault), arguments)
+        raise
     print(json.dumps(facts(domain), indent=2) if arguments.json else describe(domain))
+    if arguments.output:
+        patch_file.write(arguments.output, domain, [arguments.file])
+        log.info("wrote %s", arguments.output)
     if arguments.plot:
-        from sgmpi.plots import style
         from sgmpi.plots.boundaries import draw_boundaries
 
-        style.save(lambda: draw_boundaries(domain), arguments.plot, arguments.file)
-        log.info("wrote %s", arguments.plot)
+        _plot(partial(draw_boundaries, domain), arguments)
+
+
+def _section(path: Path) -> list[Stroke]:
+    """The outline of the plane domain that a config fails to revolve."""
+    config = loading.load(path)[0] if path.suffix.lower() == ".toml" else None
+    if config is None or config.geometry.revolve is None:
+        return []
+    plane = replace(config, geometry=replace(config.geometry, revolve=None, scale=None, split=None))
+    try:
+        domain = build(plane, Formulas(config.parameters or {}))
+    except DrawingError:
+        return []
+    strokes = []
+    for side, batch in batches_by(domain.patches, domain.outer):
+        x, y = batch.trace(side).on_grid([np.linspace(0, 1, 17)], False).x
+        strokes += [straight(a, b) for line in x + 1j * y for a, b in pairwise(line)]
+    return strokes
+
+
+def _plot(draw: Callable[[], Any], arguments: Namespace) -> None:
+    from sgmpi.plots import style
+
+    style.save(draw, arguments.plot, arguments.file)
+    log.info("wrote %s", arguments.plot)
 
 
 def facts(domain: Domain) -> dict[str, Any]:
@@ -51,15 +98,67 @@ def facts(domain: Domain) -> dict[str, Any]:
             for number, facets in domain.attributes.items()
         ],
         "subdomains": [
-            {"number": number, "patches": [p + 1 for p in patches]}
+            {
+                "number": number,
+                "name": domain.subdomain_names.get(number),
+                "patches": [p + 1 for p in patches],
+            }
             for number, patches in sorted(domain.subdomains.items())
         ],
     }
 
 
 def describe(domain: Domain) -> str:
+    if domain.is_drawn:
+        return aligned(_of_drawing(domain))
     rows = _of_one_patch(domain) if len(domain.patches) == 1 else _of_several(domain)
     return aligned([("dimension", str(domain.dimension)), *rows, *_other_attributes(domain)])
+
+
+def _of_drawing(domain: Domain) -> list[tuple[str, str]]:
+    kind, of_sides = _MEASURES[domain.dimension], _MEASURES[domain.dimension - 1]
+    rows = [
+        ("dimension", str(domain.dimension)),
+        ("patches", str(len(domain.patches))),
+        ("pieces", str(domain.piece_count)),
+        (kind, f"{domain.measure:.10g}"),
+    ]
+    boundaries = _boundaries(domain)
+    if len(boundaries) <= _MOST_ROWS:
+        for label, data in zip(domain.boundaries, boundaries, strict=True):
+            size = f"{of_sides} {data['measure']:.6g}"
+            text = f"{_quoted(label.name)}{_place(domain, label)}, {size}"
+            rows.append((f"boundary {label.number}", text))
+    else:
+        for name, own in grouped(data["name"] for data in boundaries).items():
+            numbers = shorten(_ranges(boundaries[n]["number"] for n in own), 60, placeholder=" ...")
+            total = sum(boundaries[n]["measure"] for n in own)
+            rows.append(("boundaries", f"{_quoted(name)}{numbers}, {of_sides} {total:.6g}"))
+        rows.append(("", f"--json gives the place of each of the {len(boundaries):,}"))
+    for number, patches in sorted(domain.subdomains.items()):
+        measure = sum(domain.diagnostics[p].volume for p in patches)
+        name = _quoted(domain.subdomain_names.get(number))
+        rows.append((f"subdomain {number}", f"{name}{kind} {measure:.6g}"))
+    return rows
+
+
+def _quoted(name: str | None) -> str:
+    return f'"{name}", ' if name else ""
+
+
+def _place(domain: Domain, label: Label) -> str:
+    """The box round a boundary, as in "x = 0, y 0 to 60"."""
+    samples, points = [np.linspace(0, 1, 33)] * (domain.dimension - 1), []
+    for side, batch in batches_by(domain.patches, label.facets):
+        points.append(batch.trace(side).on_grid(samples, False).x.reshape(domain.dimension, -1))
+    x = np.hstack(points)
+    # Samples may miss the very extreme of an arc, so only four digits of the box are given.
+    digits = 3 - math.floor(math.log10(np.ptp(x, axis=1).max() or domain.diameter))
+    box = np.round([x.min(1), x.max(1)], digits).T + 0.0
+    return ", ".join(
+        f"{axis} = {low:.10g}" if low == high else f"{axis} {low:.10g} to {high:.10g}"
+        for axis, (low, high) in zip("xyz", box, strict=False)
+    )
 
 
 def _other_attributes(domain: Domain) -> list[tuple[str, str]]:
