@@ -50,27 +50,22 @@ def assert_states(page, pattern, value):
     assert value == pytest.approx(float(text), abs=10.0**-digits if digits else 0.5)
 
 
-def patches(file):
-    return int(re.search(r"patches +(\d+)", run("geometry", file).stdout)[1])
-
-
 @pytest.mark.mpi
 def test_the_readme():
     page = ROOT / "README.md"
-    shutil.copytree(HEAT, "examples/heat")
-    assert blocks(page, "toml") == [("toml", (HEAT / "sink.toml").read_text("utf-8"))]
+    folder = shutil.copytree(ROOT / "examples" / "bracket", Path("examples/bracket"))
+    assert blocks(page, "toml") == [("toml", (folder / "bracket.toml").read_text("utf-8"))]
     follow(page)
-    heat = sgmpi.load_result("sink.h5").functionals["heat"]
-    assert_states(page, r"`heat` = ([\d.]+),", heat)
-    assert heat == pytest.approx(78.47067, abs=1e-3)  # from a run to 3e-5
-    assert_states(page, r"# (\d+) NURBS patches", patches("examples/heat/sink.txt"))
-    assert Path("sink.png").stat().st_size
+    peak = sgmpi.load_result("bracket.h5").functionals["peak"]
+    assert_states(page, r"`peak` = ([\d.]+),", peak)
+    assert peak == pytest.approx(319.9425, abs=0.05)  # from NGSolve's hp elements
+    assert Path("bracket.png").stat().st_size
 
 
 @pytest.mark.mpi
 def test_the_tutorial():
     page = ROOT / "docs" / "tutorial.md"
-    shutil.copytree(HEAT, ".", dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.png"))
+    shutil.copy(HEAT / "chip.toml", ".")
     config = "\n".join(code for _, code in blocks(page, "toml"))
     assert config == Path("chip.toml").read_text("utf-8")
     printed = follow(page)
@@ -85,7 +80,6 @@ def test_the_tutorial():
 
     assert_states(page, r"balances: ([\d.]+) \+", -values["from_air"])
     assert_states(page, r"balances: \S+ \+ ([\d.]+) =", -values["from_board"])
-    assert_states(page, r"`chip.txt` has (\d+),", int(re.search(r"patches +(\d+)", printed[0])[1]))
 
     (probed,) = [text for text in printed if text.startswith("x,y,u")]
     point, line = (
@@ -161,12 +155,6 @@ def test_the_degrees_of_the_auto_scheme():
     assert_states(page, r"lower the start to (\d+)", degrees({"source": "x + y < 0.7"}, 1e-2)[0])
 
 
-def test_the_heat_geometries_are_those_of_their_script():
-    run(program=(shutil.copy(HEAT / "parts.py", "."),))
-    for name in ("chip.txt", "sink.txt"):
-        assert Path(name).read_text() == (HEAT / name).read_text()
-
-
 def test_the_array_job_sweeps_a_parameter():
     """A stand-in for srun starts the command that it is given."""
     Path("srun").write_text('#!/bin/sh\nshift 2\nexec "$PYTHON" -m sgmpi "$@"\n')
@@ -211,7 +199,8 @@ def test_examples(language, code):
 
 def test_every_key_and_public_name_is_documented():
     text = "".join(
-        (ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in ("config", "studies", "api")
+        (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+        for name in ("config", "drawing", "studies", "api")
     )
     tables = [
         value

@@ -27,9 +27,9 @@ def shown(name):
 
 def test_the_plate_with_a_hole():
     found = solved("plate_with_hole/plate.toml")
-    assert found["peak"] == pytest.approx(3 * 100, abs=1e-3)
+    assert found["hole_stress"] == pytest.approx(3 * 100, abs=1e-3)
     assert found["hole_stretch"] == pytest.approx(3 * 100 * 10 / 210e3, rel=1e-6)
-    assert shown("peak") == pytest.approx(found["peak"], abs=1e-3)
+    assert shown("hole_stress") == pytest.approx(found["hole_stress"], abs=1e-3)
 
 
 def test_the_elbow():
@@ -45,6 +45,14 @@ def test_the_elbows_file_is_what_its_script_writes():
     assert Path("elbow.txt").read_bytes() == (EXAMPLES / "solid" / "elbow.txt").read_bytes()
 
 
-def test_the_heat_sink_has_the_readmes_number():
+def test_the_heat_sink():
+    """On one coarse grid, which is quick, and well within the tolerance."""
+    coarse = {"scheme.type": "full", "scheme.level": 0, "discretization.degree": 3}
+    heat = sgmpi.solve(EXAMPLES / "heat/sink.toml", overrides=coarse).functionals["heat"]
+    assert heat == pytest.approx(81.6453, abs=0.04)  # from a run to 2e-4
+    assert shown("heat") == pytest.approx(heat, abs=0.1)
+
+
+def test_the_bracket_has_the_readmes_number():
     """test_docs.py solves it, and checks that one."""
-    assert f"`heat` = {shown('heat')}" in (ROOT / "README.md").read_text("utf-8")
+    assert f"`peak` = {shown('peak')}" in (ROOT / "README.md").read_text("utf-8")
