@@ -37,7 +37,8 @@ class Tags:
 
     def point_at(self, text: str, place: Array) -> None:
         """A ring, with its text beside it, on the side of the panel's middle if that is free."""
-        self._axes.plot(*place, "o", color=style.MARK, ms=8, mew=1.5, mfc="none", zorder=6)
+        ring = {"color": style.MARK, "ms": 8, "mew": 1.5, "mfc": "none", "zorder": 6}
+        self._axes.plot(*place, "o", clip_on=False, **ring)
         spot, half = self._in_points(place), np.array([0.35 * _SIZE * len(text) + 3, _SIZE])
         self._claim(spot, np.array([5, 5]))
         inwards = np.where(self._axes.transLimits.transform(place) < 0.5, 1, -1)
