@@ -199,13 +199,18 @@ def crack(rng: Generator) -> Drawn:
     return tables, *_elastic_goal(rng, exact, at, nu)
 
 
-def clamp(rng: Generator) -> Drawn:
-    """Williams's solution at a right angle between a clamped side and a free one."""
-    nu = max(_poisson(rng), 0.1)
+def _williams(nu: float) -> tuple[Powers, Powers]:
+    """The potentials where a clamp along x meets a free side along y."""
     kappa = 3 - 4 * nu
     power = brentq(lambda n: abs(cmath.exp(1j * math.pi * n) + kappa) - 2 * n, 0.3, 1)
     a = cmath.exp(-0.5j * cmath.phase(cmath.exp(1j * math.pi * power) + kappa))
-    potentials = [(a, power)], [(kappa * a.conjugate() - power * a, power)]
+    return [(a, power)], [(kappa * a.conjugate() - power * a, power)]
+
+
+def clamp(rng: Generator) -> Drawn:
+    """Williams's solution at a right angle between a clamped side and a free one."""
+    nu = max(_poisson(rng), 0.1)
+    potentials = _williams(nu)
     exact, (on_x, on_y) = _displacement(*potentials, nu), _tractions(*potentials)
     tables = _elastic(
         "square",
@@ -327,10 +332,71 @@ def heat_blocks(rng: Generator) -> Drawn:
     return tables, *_heat_goal(rng, exact, rng.uniform(0.05, 0.95, 2).tolist())
 
 
+def _perforated(rng: Generator) -> Tables:
+    """A drawn plate round a bore of radius 1, with a second hole."""
+    size = _spread(rng, 5, 60)
+    left, right, bottom, top = size * rng.uniform(0.7, 2, 4) * [-1, 1, -1, 1]
+    other = {"centre": list(_polar(0.5 * size, rng.uniform(0, 6))), "radius": 0.1 * size}
+    corners = [[left, bottom], {"at": [right, bottom], "name": "held"}, [right, top], [left, top]]
+    shapes = [
+        {"name": "rim", "polygon": corners},
+        {"name": "bore", "circle": {"centre": [0, 0], "radius": 1}, "hole": True},
+        {"name": "rim", "circle": other, "hole": True},
+    ]
+    return {"shape": shapes}
+
+
+def drawn_hole(rng: Generator) -> Drawn:
+    """Kirsch's solution on a drawn plate."""
+    geometry, nu = _perforated(rng), _poisson(rng)
+    exact = _displacement([(0.25, 1), (0.5, -1)], [(-0.5, 1), (-0.5, -1), (0.5, -3)], nu)
+    free = _traction(["0", "0"], "bore"), {"sides": ["rim"], "type": "traction"}
+    tables = _elastic(geometry, nu, *free, exact=exact, source=[0, 0])
+    return tables, *_elastic_goal(rng, exact, _near_hole(rng, 1.8), nu)
+
+
+def drawn_void(rng: Generator) -> Drawn:
+    """Heat that flows past an insulated hole in a drawn plate."""
+    geometry, exact = _perforated(rng), "x + x/(x*x + y*y)"
+    tables = posed(geometry, neumann("bore", "rim"), exact=exact, source=0)
+    return tables, *_heat_goal(rng, exact, _near_hole(rng, 1.8))
+
+
+def drawn_notch(rng: Generator) -> Drawn:
+    """A polygon with a re-entrant corner at the origin, from a mild one to nearly a crack."""
+    half = rng.uniform(0.52, 0.97) * math.pi
+    angles = np.linspace(-half, half, rng.integers(6, 14))
+    points = [[0, 0], *(list(_polar(rng.uniform(0.7, 1.3), angle)) for angle in angles)]
+    power = math.pi / (2 * half)
+    exact = f"hypot(x, y)**{power}*cos({power}*atan2(y, x))"
+    tables = posed({"shape": [{"polygon": points}]}, exact=exact, source=0)
+    at = _polar(_spread(rng, 0.01, 0.5), rng.uniform(-0.8, 0.8) * half)
+    return tables, *_heat_goal(rng, exact, at)
+
+
+def drawn_clamp(rng: Generator) -> Drawn:
+    """`clamp`, on a drawn plate with a hole."""
+    nu = max(_poisson(rng), 0.1)
+    exact = _displacement(*_williams(nu), nu)
+    ends = [{"at": [0, 0], "name": "free"}, {"at": [rng.uniform(1.6, 3), 0], "name": "clamp"}]
+    hole = {"circle": {"centre": [1.2, 0.7], "radius": rng.uniform(0.05, 0.3)}, "hole": True}
+    tables = _elastic(
+        {"shape": [{"polygon": [*ends, [2, 1.6], [0, 1.2]]}, hole]},
+        nu,
+        {"sides": ["clamp"], "value": [0, 0]},
+        _traction(["0", "0"], "free"),
+        {"rest": True, "type": "traction"},
+        exact=exact,
+        source=[0, 0],
+    )
+    at = _polar(_spread(rng, 0.01, 0.8), rng.uniform(0.1, 1.4))
+    return tables, *_elastic_goal(rng, exact, at, nu)
+
+
 # How many problems to draw of each family: fewer of those that take long.
 COUNTS = {lame: 70, kirsch: 50, liner: 60, crack: 30, clamp: 45, elastic_blocks: 15}
 COUNTS |= {wire: 30, ellipse: 30, void: 20, lagging: 20, tensor: 45, source: 25, corner: 25}
-COUNTS |= {heat_blocks: 10}
+COUNTS |= {heat_blocks: 10, drawn_hole: 15, drawn_void: 10, drawn_notch: 15, drawn_clamp: 15}
 
 
 def drawn(family: Callable[[Generator], Drawn], seed: int, count: int) -> Iterator[Known]:

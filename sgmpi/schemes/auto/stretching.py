@@ -40,7 +40,7 @@ class Stretch(NamedTuple):
     def mirrored(self) -> "Stretch":
         return Stretch(1 - self.parameters[::-1], self.values[-1] - self.values[::-1])
 
-    def divided(self, breaks: Array, most: float) -> Array:
+    def divided(self, breaks: Array, most: float = MOST_STRETCH) -> Array:
         """The breaks, and more in each element that has too much stretch, at equal steps of S."""
         at_breaks = np.interp(breaks, self.parameters, self.values)
         parts = np.ceil(np.diff(at_breaks) / most).astype(int)
