@@ -8,6 +8,7 @@ the Chebyshev–Lobatto nodes, which include the cell's ends: a jump is seen fro
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from sgmpi.base import splines
 from sgmpi.base.arrays import Array, Indices, grouped, slabs
 from sgmpi.base.splines import Basis, Tabulation
-from sgmpi.geometry.patches.patch import Side
+from sgmpi.geometry.patches.patch import Patch, Side
 from sgmpi.iga.fields.spline_sum import SplineSum
 from sgmpi.iga.spaces.batch import Stack
 
@@ -80,17 +81,19 @@ class CellGrid:
     """The nodes along a cell."""
     inset: float
     """How far the outermost nodes lie inside their cell, as a parameter."""
+    gradient: bool
+    """Whether the derivatives are sampled too."""
 
     @classmethod
     def covering(
-        cls, blocks: Sequence[Block], kinds: Sequence[int], count: int, inset: float
+        cls, blocks: Sequence[Block], kinds: Sequence[int], count: int, inset: float, gradient: bool
     ) -> Iterator["CellGrid"]:
         """The patches of each grid are of one of the `kinds`."""
         blocks = [part for block in blocks for part in block.parts(count)]
         keys = ((kinds[each.patch], each.shape, each.nodes(count)) for each in blocks)
         for members in grouped(keys).values():
             for rows in slabs((len(members), blocks[members[0]].points(count)), _POINTS_AT_ONCE):
-                yield cls([blocks[n] for n in members[rows]], count, inset)
+                yield cls([blocks[n] for n in members[rows]], count, inset, gradient)
 
     @property
     def patches(self) -> Indices:
@@ -106,29 +109,52 @@ class CellGrid:
         return np.moveaxis(np.array(ends), -1, 0)
 
     def sample(self, solution: SplineSum) -> Array:
-        """(1 + d, m + d + 1, cells, …): the splines and then (w·x, w), with their derivatives.
+        """(1 [+ d], m, cells, …): the splines, undivided by any weight, and their derivatives.
 
         The solution may be one on another mesh, though its samples then do not determine it.
         """
-        first, d = self.blocks[0], len(self.blocks[0].shape)
-        axes = [self._axis(k).reshape(len(self.blocks), -1) for k in range(d)]
-        patches, m = [block.patch for block in self.blocks], solution.value_size
-        jets = np.zeros((1 + d, m + d + 1, len(patches), *(each.shape[1] for each in axes)))
+        patches = [block.patch for block in self.blocks]
         if len(patches) == 1:  # which sums many components much faster
             numerator = replace(solution, rational=False) if solution.rational else solution
-            jets[:, :m, 0] = numerator.on_grid(first.patch, [each[0] for each in axes], True)
-        else:
-            for coefficient, level, field in solution.terms:
-                keys = ((p, enumerate(solution.local(p, level))) for p in patches)
-                bases = [[solution.basis(p, *key) for key in own] for p, own in keys]
-                blocks = [solution.block(field, p, level) for p in patches]
-                jets[:, :m] += coefficient * _on_grids(bases, blocks, axes)
-        maps = [solution.patches[p] for p in patches]
-        jets[:, m:] = _on_grids([each.bases for each in maps], [each.net for each in maps], axes)
-        nodes = first.nodes(self.count)
-        jets = jets.reshape(*jets.shape[:3], *np.ravel([first.shape, nodes], "F"))
-        jets = jets.transpose(0, 1, 2, *range(3, 3 + 2 * d, 2), *range(4, 3 + 2 * d, 2))
+            axes = [each[0] for each in self._axes]
+            return self._by_cell(numerator.on_grid(patches[0], axes, self.gradient))
+        total = np.zeros(())
+        for coefficient, level, field in solution.terms:
+            keys = ((p, enumerate(solution.local(p, level))) for p in patches)
+            bases = [[solution.basis(p, *key) for key in own] for p, own in keys]
+            blocks = [solution.block(field, p, level) for p in patches]
+            total = total + coefficient * self._on_grids(bases, blocks)
+        return self._by_cell(total)
+
+    def sample_map(self, patches: Sequence[Patch]) -> Array:
+        """(1 [+ d], d + 1, cells, …): the same for (w·x, w)."""
+        own = [patches[block.patch] for block in self.blocks]
+        return self._by_cell(self._on_grids([p.bases for p in own], [p.net for p in own]))
+
+    def _on_grids(self, bases: Sequence[Sequence[Basis]], nets: Sequence[Array]) -> Array:
+        """(1 [+ d], entries, blocks, …): a spline for each block, on that block's nodes."""
+        axes, points = self._axes, [each.shape[1] for each in self._axes]
+        jets = np.empty((1 + len(axes) * self.gradient, len(nets[0]), len(nets), *points))
+        for own in grouped(tuple((b.size, b.degree) for b in each) for each in bases).values():
+            tables = [
+                Stack.of((bases[n][k], axis[n].tobytes()) for n in own).table(_table)
+                for k, axis in enumerate(axes)
+            ]
+            stacked = np.stack([nets[n] for n in own], 1)
+            jets[:, :, own] = splines.on_grid(tables, stacked, self.gradient)
+        return jets
+
+    def _by_cell(self, jets: Array) -> Array:
+        shape, nodes = self.blocks[0].shape, self.blocks[0].nodes(self.count)
+        jets = jets.reshape(*jets.shape[:2], -1, *np.ravel([shape, nodes], "F"))
+        jets = jets.transpose(0, 1, 2, *range(3, jets.ndim, 2), *range(4, jets.ndim, 2))
         return jets.reshape(*jets.shape[:2], -1, *nodes)
+
+    @cached_property
+    def _axes(self) -> list[Array]:
+        """For each direction, (blocks, points)."""
+        directions = range(len(self.blocks[0].breaks))
+        return [self._axis(k).reshape(len(self.blocks), -1) for k in directions]
 
     def _axis(self, direction: int) -> Array:
         """(blocks, cells along it, nodes)"""
@@ -142,18 +168,6 @@ class CellGrid:
 def lobatto(count: int) -> Array:
     """The Chebyshev–Lobatto nodes on [0, 1]."""
     return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-
-
-def _on_grids(bases: Sequence[Sequence[Basis]], nets: Sequence[Array], axes: list[Array]) -> Array:
-    """(1 + d, entries, batch, …): each of some splines on its own grid, a row of the `axes`."""
-    jets = np.empty((1 + len(axes), len(nets[0]), len(nets), *(each.shape[1] for each in axes)))
-    for own in grouped(tuple((b.size, b.degree) for b in each) for each in bases).values():
-        tables = [
-            Stack.of((bases[n][k], axis[n].tobytes()) for n in own).table(_table)
-            for k, axis in enumerate(axes)
-        ]
-        jets[:, :, own] = splines.on_grid(tables, np.stack([nets[n] for n in own], 1), True)
-    return jets
 
 
 def _table(key: tuple[Basis, bytes]) -> Tabulation:

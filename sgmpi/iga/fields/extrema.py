@@ -56,7 +56,7 @@ class Cells(NamedTuple):
     floors: Array
     """The least |det J| at which a point counts."""
     jets: Array
-    """(cells, 1 + d, m + d + 1, n, …, n), as `CellGrid.sample` gives them."""
+    """(cells, 1 [+ d], m + d + 1, n, …, n): the samples of the splines, then those of the map."""
 
     def take(self, rows: np.ndarray | slice) -> "Cells":
         arrays: list[np.ndarray] = [each[rows] for each in self]
@@ -118,7 +118,8 @@ class PeakSearch:
     def _sampled(self, blocks: Sequence[Block], score: Score, inset: float) -> Cells:
         kept: list[Cells] = []
         top = -np.inf
-        for grid in CellGrid.covering(blocks, self._kinds.tolist(), self._count, inset):
+        kinds = self._kinds.tolist()
+        for grid in CellGrid.covering(blocks, kinds, self._count, inset, self._of_gradient):
             height, cells = self._on_grid(grid, score, top)
             top = max(top, height)
             cells = Cells(*map(np.concatenate, zip(*kept, cells, strict=True)))
@@ -128,13 +129,14 @@ class PeakSearch:
     def _on_grid(self, grid: CellGrid, score: Score, top: float) -> tuple[float, Cells]:
         """The greatest height, and the best cells."""
         jets, patches, boxes = grid.sample(self._solution), grid.patches, grid.boxes
-        nodes, frame = jets.shape[3:], self._frame(jets)
+        mapping = grid.sample_map(self._solution.patches)
+        nodes, frame = jets.shape[3:], Frame(list(mapping))
         local = np.array(np.meshgrid(*map(lobatto, nodes), indexing="ij")).reshape(len(nodes), -1)
         floors = self._floors(frame, patches, boxes, local)
         heights = self._heights(jets, frame, patches, floors)
         scores = score(heights, lambda u: self._heights(grid.sample(u), frame, patches, floors))
         rows = _best(scores.max(1), max(top, heights.max()))
-        own = np.moveaxis(jets[:, :, rows], 2, 0)
+        own = np.moveaxis(np.concatenate([jets[:, :, rows], mapping[:, :, rows]], 1), 2, 0)
         return heights.max(), Cells(
             scores[rows].max(1),
             patches[rows],
@@ -155,18 +157,16 @@ class PeakSearch:
             vanishes &= ~(at_pole[:, None] & (np.abs(local[k] - end) < 0.5))
         return sizes.max(1) * np.where(vanishes.any(1), _DEGENERATE, _VANISHING)
 
-    def _frame(self, jets: Array) -> Frame:
-        return Frame(list(jets[:, self._problem.value_size :]))
-
     def _heights(self, jets: Array, frame: Frame, patches: Indices, floors: Array) -> Array:
         """(cells, points), with −∞ where a point does not count."""
-        fields = list(jets[:, : self._problem.value_size])
+        fields = list(jets)
         value, *slopes = frame.divide_by_weight(fields) if self._solution.rational else fields
         heights, kinds = np.empty(value.shape[1:]), self._kinds[patches]
         with np.errstate(all="ignore"):
             gradient = frame.gradients(slopes) if self._of_gradient else value[:, None]
             for kind in np.unique(kinds):
-                own, material = kinds == kind, self._problem.patches_by_material[kind][0]
+                own = slice(None) if (kinds == kind).all() else kinds == kind  # a slice is no copy
+                material = self._problem.patches_by_material[kind][0]
                 heights[own] = self._extremum.sign * material.quantity(
                     self._extremum.quantity, frame.x[:, own], value[:, own], gradient[:, :, own]
                 )
@@ -184,7 +184,8 @@ class PeakSearch:
             steps = radii[:, None] * (cells.boxes[:, 1] > cells.boxes[:, 0])
             axes = (centres[..., None] + steps[..., None] * _PATTERN).clip(0, 1)
             jets = _interpolated(cells.jets, chebvander(2 * axes - 1, n - 1) @ to_chebyshev)
-            frame, rows = self._frame(jets), np.arange(len(axes))
+            jets, mapping = np.split(jets, [self._problem.value_size], 1)
+            frame, rows = Frame(list(mapping)), np.arange(len(axes))
             heights = self._heights(jets, frame, cells.patches, cells.floors)
             best, tops = heights.argmax(1), heights.max(1)
             index = np.transpose(np.unravel_index(best, [len(_PATTERN)] * d))
