@@ -29,7 +29,20 @@ class Network(NamedTuple):
     def loose_ends(self) -> dict[int, Span]:
         """The vertices that only one span reaches, each with that span."""
         valence = np.bincount([v for span in self.spans for v in span[:2]])
-        return {v: span for span in self.spans for v in span[:2] if valence[v] == 1}
+        return {
+            v: span
+            for span in self.spans
+            for v in span[:2]
+            if valence[v] == 1 and not self._is_tip(span)
+        }
+
+    def _is_tip(self, span: Span) -> bool:
+        """Whether it is the end of a sharp corner, where two strokes merge that part further on."""
+        own = {n for n, _ in span.strokes}
+        if len(own) < 2:
+            return False
+        beyond = [own.intersection(n for n, _ in s.strokes) for s in self.spans if s is not span]
+        return own not in beyond and set().union(*beyond) == own
 
 
 def connected(strokes: Sequence[Stroke], gap: float) -> Network:

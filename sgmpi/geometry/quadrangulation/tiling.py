@@ -10,7 +10,7 @@ from sgmpi.geometry.drawing.arrangement import Arrangement
 from sgmpi.geometry.drawing.strokes import DrawingError, place
 from sgmpi.geometry.patches import bezier
 from sgmpi.geometry.patches.patch import Patch
-from sgmpi.geometry.quadrangulation import coons, steiner_points
+from sgmpi.geometry.quadrangulation import coons, cusps, steiner_points
 from sgmpi.geometry.quadrangulation.chords import Chords
 from sgmpi.geometry.quadrangulation.pairing import paired
 from sgmpi.geometry.quadrangulation.quad_mesh import QuadMesh
@@ -46,6 +46,7 @@ def tile(drawing: Arrangement, faces: Iterable[int]) -> Tiling:
         corners = np.unique(bezier.control_points(cells[0][:, :, 0]), return_inverse=True)[1]
         return _tiling(*cells, corners.reshape(-1, 4))
     outline = Chords(drawing, chosen)
+    cusps.make_tangent(outline)
     _untangle(outline)
     steiner_points.add_rings(outline)
     for bounds in _ROUNDS:

@@ -182,6 +182,14 @@ def test_a_drawing_in_another_plane(space, constant):
     assert centroid(read(space)) == pytest.approx([1, 2])
 
 
+@pytest.mark.parametrize("slope", [-3e-6, 1e-6, 3e-5, 3e-4, 5e-3, 2e-2])
+def test_a_cusp_whose_curves_cross_within_the_gap(space, slope):
+    space.add_lwpolyline(
+        [(0, 0, math.tan(math.pi / 8)), (1, 1, 0), (1, slope, 0)], "xyb", close=True
+    )
+    assert read(space).measure == pytest.approx(1 - math.pi / 4 - slope / 2, abs=5e-5)
+
+
 def test_refusals(space, monkeypatch):
     space.add_text("A")
     with pytest.raises(InputError, match=r"holds no lines.*only TEXT"):
