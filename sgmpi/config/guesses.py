@@ -75,6 +75,21 @@ _VALUES = {
     "mean": "average",
     "flux": "heatflow heatflux",
 }
+_FORMS = {
+    "rectangle": "[[0, 0], [4, 2]]",
+    "circle": "{centre = [0, 0], radius = 1}",
+    "ellipse": "{centre = [0, 0], radii = [2, 1]}",
+    "polygon": "[[0, 0], [4, 0], {at = [4, 2], fillet = 1}]",
+    "z": "[0, 4]",
+    "sides": '["inlet", 3]',
+    "subdomains": '["steel"]',
+}
+
+
+def example(key: str) -> str:
+    """How a key is written, to follow a message about a value of the wrong kind."""
+    name = re.sub(r"\[\d+\]", "", key).rpartition(".")[2]
+    return f"; write it as in {name} = {_FORMS[name]}" if name in _FORMS else ""
 
 
 def for_key(name: str, keys: Collection[str]) -> str | None:

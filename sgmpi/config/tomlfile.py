@@ -26,6 +26,7 @@ _HINTS = (
 )
 # Setting a key of one group removes those of the others, which would contradict it.
 _GEOMETRY_SOURCES = (
+    ("shape",),
     ("name",),
     ("file",),
     ("patches",),
@@ -81,23 +82,26 @@ def scheme_type(table: dict[str, Any]) -> str:
 
 
 def override(document: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key. In a list of tables, a number picks an entry, counted from 1."""
+    """Set a dotted key. In a list, a number picks an entry, counted from 1."""
     *parents, last = key.split(".")
     table: Any = document
     if len(parents) == 2 and parents[1] == "1" and parents[0] in LISTS_OF_TABLES:
         entries = document.get(parents[0]) or {}
         document[parents[0]] = [entries] if isinstance(entries, dict) else entries
-    for part in parents:
-        if isinstance(table, list) and part.isdecimal() and 1 <= int(part[:9]) <= len(table):
+    parts = [*parents, last]
+    for depth, part in enumerate(parts):
+        if isinstance(table, list):
+            if not (part.isdecimal() and 1 <= int(part[:9]) <= len(table)):
+                example = ".".join([*parts[:depth], "1", *parts[depth + part.isdecimal() :]])
+                raise InputError(
+                    f"cannot set {key}: pick one of the {len(table)} entries, as in {example}"
+                )
+            if depth == len(parents):
+                table[int(part) - 1] = value
+                return
             table = table[int(part) - 1]
-        elif isinstance(table, dict):
+        elif isinstance(table, dict) and depth < len(parents):
             table = table.setdefault(part, {})
-        else:
-            break
-    if isinstance(table, list):
-        raise InputError(
-            f"cannot set {key}: pick one of the {len(table)} entries, as in {parents[0]}.1.{last}"
-        )
     if not isinstance(table, dict):
         raise InputError(f"cannot set {key}: '{'.'.join(parents)}' is not a table")
     if parents == ["geometry"]:

@@ -122,4 +122,4 @@ def _reworded(message: str) -> str:
         return " or ".join(_TYPE_NAMES.get(name, name) for name in names)
 
     problem = re.sub(r"`([^`]*)`", in_words, problem).replace("<=", "up to the limit of")
-    return f"{key}: {problem[0].lower()}{problem[1:]}"
+    return f"{key}: {problem[0].lower()}{problem[1:]}{guesses.example(key)}"

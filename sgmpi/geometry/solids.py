@@ -25,8 +25,8 @@ def prism(patch: Patch, low: float, high: float) -> Patch:
 
 def extruded(section: Domain, length: float) -> Part:
     _check_plane(section, "extrude")
-    if not length > 0:
-        raise InputError(f"extrude: the length must be positive, but is {length:g}")
+    if not 0 < length < 1e20:
+        raise InputError(f"extrude: the length must be positive and below 1e20, but is {length:g}")
     return _swept(section, lambda patch: prism(patch, 0, length), lambda _: True, True)
 
 

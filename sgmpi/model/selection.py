@@ -24,6 +24,7 @@ Support: TypeAlias = tuple[int, Side | None]
 """A patch, or one of its sides."""
 
 _SPLIT = "geometry.split can cut a patch where it should end"
+_AXIS = " (an edge on the axis of revolution is no side, and needs no condition)"
 # A test that reaches a little into a neighbour, as x < 0.01 does, is still meant for one side.
 _OVERLAP = 0.1
 # Points along each direction at which a test must hold, by the number of directions.
@@ -196,10 +197,12 @@ class Selection:
                 )
             return domain.descendants[Facet(entry[0] - 1, Side.numbered(entry[1]))]
         labels = self._labels.get(entry, [])
+        axis = _AXIS * (domain.is_drawn and domain.dimension == 3 and bool(domain.poles))
         if not labels and isinstance(entry, int):
             known = _span([label.number for label in domain.boundaries])
             hint = f', and the geometry\'s own {entry} is "{attribute_name(entry)}"'
             hint *= entry in domain.attributes
+            hint += axis
             raise InputError(f"{key}: side {entry} is out of range; the sides are {known}{hint}")
         if not labels:
             names = list(dict.fromkeys(label.name for label in domain.boundaries if label.name))
@@ -207,7 +210,7 @@ class Selection:
             hint = suggestion(entry[:40], names[:20]) if names else "this geometry has no names"
             if entry in self._subdomains:
                 hint = "the material of that name has no outer side, or only named ones"
-            raise InputError(f"{key}: there is no boundary '{entry[:40]}'; {hint}")
+            raise InputError(f"{key}: there is no boundary '{entry[:40]}'; {hint}{axis}")
         if not (facets := tuple(dict.fromkeys(f for label in labels for f in label.facets))):
             raise InputError(f"{key}: boundary {entry!r} is empty: it has no outer side")
         return facets

@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgmpi.base import notices
 from sgmpi.geometry.drawing import noding
 from sgmpi.geometry.drawing.arrangement import Edge
 from sgmpi.geometry.drawing.noding import Border, Span
-from sgmpi.geometry.drawing.section import Paint, Section
+from sgmpi.geometry.drawing.section import Paint, Section, is_solid
 from sgmpi.geometry.drawing.strokes import DrawingError, Stroke, extent, place
 from sgmpi.geometry.patches import bezier
+
+# Further from the origin than so many times its size, a drawing loses its tolerance to round-off.
+_FARTHEST = 1e9
+_SMALLEST = 1e-20
 
 
 class Shape(NamedTuple):
@@ -30,7 +35,7 @@ def painted(shapes: Sequence[Shape], heights: Sequence[float] = (-math.inf, math
     solid = [stroke for shape in shapes if not shape.paint.is_hole for stroke in shape.outline]
     if not solid:
         raise DrawingError("there is nothing but holes", strokes=strokes)
-    tolerance = noding.TOLERANCE * extent(solid)
+    tolerance = noding.TOLERANCE * _size(solid)
     vertices, spans = noding.cut(strokes, tolerance)
     middles = np.array([bezier.at(span.curve, 0.5) for span in spans])
     along: list[list[tuple[int, bool]]] = [[] for _ in shapes]
@@ -40,11 +45,18 @@ def painted(shapes: Sequence[Shape], heights: Sequence[float] = (-math.inf, math
 
     # The last shape on the left and the right of each span, in each storey; −1 for none.
     top = np.full((len(spans), 2, len(heights) - 1), -1)
+    # The last one that has changed the material there; and a number for each material, 0 for none.
+    changer, fills = top.copy(), dict[Paint, int]()
+    fill = np.zeros(len(shapes) + 1, int)
     for n, (shape, own) in enumerate(zip(shapes, along, strict=True)):
         _check_simple(shape, [spans[k] for k, _ in own], vertices, strokes)
         low, high = shape.heights
         storeys = np.greater_equal(heights[:-1], low) & np.less_equal(heights[1:], high)
-        top[_covered(own, spans, middles)[..., None] & storeys] = n
+        covered = _covered(own, spans, middles)[..., None] & storeys
+        if is_solid(shape.paint):
+            fill[n] = fills.setdefault(shape.paint, len(fills) + 1)
+        changer[covered & (fill[top] != fill[n])] = n
+        top[covered] = n
 
     paints: list[Paint | None] = [*(shape.paint for shape in shapes), None]
     faces: dict[tuple[Paint | None, ...], int] = {}
@@ -63,7 +75,38 @@ def painted(shapes: Sequence[Shape], heights: Sequence[float] = (-math.inf, math
     section = Section.of(vertices, borders, strokes, list(faces)) if borders else None
     if not section or not section.solid_faces:
         raise DrawingError("nothing is left: the holes cover all material", strokes=strokes)
+    effective = {*np.unique(changer).tolist(), *_naming_holes(shapes, top, fill[top] > 0)}
+    _warn_of_idle([shape for n, shape in enumerate(shapes) if n not in effective])
     return section
+
+
+def _size(solid: list[Stroke]) -> float:
+    size, point = extent(solid), complex(*solid[0].curves[0][0, :2])
+    if abs(point) > _FARTHEST * size:
+        raise DrawingError(
+            f"the drawing at {place(point)} is too far from the origin for its size; move it closer"
+        )
+    if size < _SMALLEST:
+        raise DrawingError(f"the drawing is smaller than {_SMALLEST:g}; use other units")
+    return size
+
+
+def _naming_holes(shapes: Sequence[Shape], top: np.ndarray, solid: np.ndarray) -> list[int]:
+    """Those that give their names to sides, if only by adjoining the material."""
+    adjoins = solid[:, ::-1].copy()
+    adjoins[..., 1:] |= solid[..., :-1]
+    adjoins[..., :-1] |= solid[..., 1:]
+    return [n for n in np.unique(top[adjoins & ~solid]).tolist() if n >= 0 and shapes[n].paint.name]
+
+
+def _warn_of_idle(idle: list[Shape]) -> None:
+    """Of the first shape that changes nothing, unless it is there for the names of its edges."""
+    for shape in [each for each in idle if not any(stroke.name for stroke in each.outline)][:1]:
+        cause = "later shapes cover it, or it lies in its own material. A hole needs hole = true"
+        cause += ", and another material its own name"
+        if shape.paint.is_hole:
+            cause = "it lies on no material, or later shapes fill it. A hole follows what it cuts"
+        notices.warn(f"{shape.key} has no effect: {cause}")
 
 
 def _check_simple(

@@ -14,7 +14,7 @@ from sgmpi.geometry.joining.domain import Cut, Domain, outer_facets
 from sgmpi.geometry.joining.labels import number_boundaries
 from sgmpi.geometry.joining.merging import merge_knots
 from sgmpi.geometry.joining.splitting import check_splits, split
-from sgmpi.geometry.patches.diagnostics import diagnose, examine
+from sgmpi.geometry.patches.diagnostics import Diagnostics, diagnose, examine, format_point
 from sgmpi.geometry.patches.part import Facet, Part
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.geometry.patches.sides import point_directions
@@ -37,7 +37,7 @@ def join(
     d = part.dimension
     if scale != 1:
         part = replace(part, patches=tuple(_scaled(patch, scale) for patch in part.patches))
-    given = diagnose(part.patches)
+    given = _diagnosed(part)
     matches, opened = conforming(part, given, gap, kept_open)
     joints = [match.interface for match in matches]
     classes = find_classes(len(given), d, joints)
@@ -101,6 +101,22 @@ def _check(part: Part, gap: float | None, scale: float, splits: Sequence[Cut]) -
     if not 1e-20 <= scale <= 1e20:
         raise InputError(f"scale is {scale:g}, but must be positive, from 1e-20 to 1e20")
     check_splits(splits, len(part.patches), part.dimension)
+
+
+def _diagnosed(part: Part) -> list[Diagnostics]:
+    """The patches of a drawing are sound in the plane, but a solid may make them flat."""
+    try:
+        return diagnose(part.patches)
+    except InputError:
+        if not part.is_drawn:
+            raise
+    nets = [patch.control_points.reshape(part.dimension, -1) for patch in part.patches]
+    boxes = np.array([np.linalg.norm(np.ptp(net, axis=1)) ** part.dimension for net in nets])
+    worst = np.argmin([facts.volume for facts in examine(part.patches)] / boxes)
+    raise InputError(
+        f"the part is too thin for its length near {format_point(nets[worst].mean(1))}; check "
+        "extrude, revolve and z, or leave out a tiny detail there"
+    )
 
 
 def _scaled(patch: Patch, scale: float) -> Patch:
