@@ -95,8 +95,8 @@ def _functional(
         patch, parameters = select.point(key, table.at)
         if needs_gradient and _is_singular(domain, patch, parameters):
             raise InputError(
-                f"{key}: the geometry's Jacobian vanishes there, as at a collapsed side, so that "
-                f"the splines have no {quantity}; take a point nearby, or a mean"
+                f"{key}: the geometry's Jacobian vanishes there, as at a collapsed side, a cusp or "
+                f"an axis, so that the splines have no {quantity}; take a point nearby, or a mean"
             )
         return PointValue(quantity, patch, parameters)
 

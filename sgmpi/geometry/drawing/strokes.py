@@ -79,7 +79,8 @@ def extent(strokes: Iterable[Stroke]) -> float:
 
 
 def place(point: complex) -> str:
-    return format_point(np.array([point.real, point.imag]))
+    xy = np.array([point.real, point.imag])
+    return format_point(np.where(np.abs(xy) < 1e-12 * abs(point), 0, xy))
 
 
 class DrawingError(InputError):

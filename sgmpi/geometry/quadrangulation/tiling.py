@@ -89,7 +89,7 @@ def _triangulated(outline: Chords) -> Triangles:
 
 def _failure(point: complex) -> DrawingError:
     return DrawingError(
-        f"no patches fit the drawing near {place(point)}: "
+        f"the drawing cannot be meshed near {place(point)}: "
         "its curves all but touch there; let them meet, or move them apart",
         [point],
     )

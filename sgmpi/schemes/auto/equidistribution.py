@@ -40,7 +40,7 @@ class Equidistribution:
     """(elements,)"""
     order: float
     """q"""
-    part_bounds: tuple[float, Array]
+    part_bounds: tuple[Array | float, Array]
     """The least n, and the greatest: (elements,)."""
     singular: Indices
     """The last element of each singular end: (ends,)."""

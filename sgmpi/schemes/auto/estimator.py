@@ -63,6 +63,9 @@ _LEAST_CALIBRATION = 0.02
 # Nor further than the steps have tested them: c is at least this while η has not fallen, and this
 # times √(η/η_max) later. A larger one costs unknowns where the indicators do overstate the error.
 _UNTESTED_CALIBRATION = 0.7
+# Errors of either sign cancel, but hardly at an end below this rate, such as a re-entrant corner.
+# So c is at least this times the part of η that such ends hold.
+_SHARPEST, _SHARP_CALIBRATION = 1.4, 0.6
 # A richer step has stalled if it leaves more than this part of η.
 _STALLED_DECAY = 0.5
 # An end's extrapolated error counts from this part of η_K on. Below it, the degree still rules.
@@ -112,6 +115,7 @@ class ErrorEstimator:
         self.decays: dict[int, Array] = {}
         """γ, in the same form."""
         self._meshes: Mapping[int, Mesh] = {}
+        self._at_sharp_ends = 0.0  # their part of the indicators
         self._totals: list[float] = []  # η, for each step
         self._changes: list[float] = []  # δ, for each step but the first
 
@@ -120,6 +124,7 @@ class ErrorEstimator:
         relative = (self._scheme.relative_tolerance or 0) * abs(value)
         self.tolerance = max(self._scheme.tolerance or 0, relative, TINY)
         self.size, self._meshes = evidence.size, evidence.meshes
+        self._at_sharp_ends = 0.0
         for number, losses in evidence.losses.items():
             self.indicators[number], self.decays[number] = extrapolate_in_degree(losses)
             self._add_singular_ends(number, losses, evidence.degree)
@@ -142,7 +147,8 @@ class ErrorEstimator:
         if not ratios:
             return 1.0
         untested = _UNTESTED_CALIBRATION * math.sqrt(self._totals[-1] / max(self._totals))
-        return max(math.sqrt(max(ratios) * ratios[-1]), untested, _LEAST_CALIBRATION)
+        sharp = _SHARP_CALIBRATION * self._at_sharp_ends / (self._totals[-1] ** self.power or 1)
+        return max(math.sqrt(max(ratios) * ratios[-1]), untested, sharp, _LEAST_CALIBRATION)
 
     @property
     def is_calibrated(self) -> bool:
@@ -210,6 +216,7 @@ class ErrorEstimator:
             is_slow = rate < degree + self.extra_order
             if is_slow and error > _SINGULAR_PART * self.indicators[number][element]:
                 self.indicators[number][element] += error
+                self._at_sharp_ends += self.indicators[number][element] * (rate < _SHARPEST)
                 # At a singularity the error falls only as p^(−2·rate).
                 self.decays[number][element] = (degree / (degree + 1)) ** (2 * rate)
 

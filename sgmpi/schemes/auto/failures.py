@@ -26,7 +26,7 @@ def advice(case: Case, limit: str) -> str:
         )
     else:
         causes = (
-            "very thin patches, coefficients many orders of magnitude apart, or a negative "
+            "very thin parts, coefficients many orders of magnitude apart, or a negative "
             "reaction near a resonance"
         )
     remedies += ["ask for a looser tolerance", "make the model less extreme"]

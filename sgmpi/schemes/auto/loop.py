@@ -132,7 +132,9 @@ class AutoScheme:
         for jump in self._start.rough[:1]:
             notices.warn(
                 f"{jump.key} jumps across the mesh lines, as at {format_point(jump.point)}, so the "
-                "error falls only at first order; patches that meet along the jump would cure that"
+                "error falls only at first order; "
+                f"{'a shape' if case.domain.is_drawn else 'patches'} with an edge along the jump "
+                "would cure that"
             )
 
     def run(self) -> AutoRun:

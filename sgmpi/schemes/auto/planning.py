@@ -33,8 +33,9 @@ _MEASURED_SHRINK, _GUESSED_SHRINK = 3e-3, 0.07
 # Below this rate an end holds the goal back, and a richer step gives it at least one layer. In
 # energy the gradient is then unbounded; the L2 error, with its higher rates, feels no corner so.
 SHARP_RATE, _RICHER_SHRINK = 2, 0.3
-# Where the degree makes a step richer, that is only for an end with this part of the error.
-_TELLING_END = 0.02
+# On many patches, it refines only the ends and classes that have this part of the error, and of the
+# classes only those of so many elements: to the others, a degree adds as much.
+_TELLING, _GROWING = 0.01, 4
 # A segment has p − 1 more splines than breaks. This part of them counts as if they were elements.
 _SPARE_SPLINES = 0.5
 # A stalled end is planned with this rate, as one of 0 or less has no best shrink.
@@ -88,7 +89,7 @@ class Planner:
     taken to gain nothing, so that the meshes have to move."""
 
     by_degree: bool = False
-    """Whether a higher degree alone makes a step richer, as on many small patches."""
+    """Whether the degree comes before the meshes, as on many small patches."""
 
     @cached_property
     def total(self) -> float:
@@ -117,7 +118,6 @@ class Planner:
         out a combination. A `forecast` goes all the way to the target, however far that is.
         """
         requests = self.requests(degree, target, richer, forecast)
-        richer = richer and not self._is_richer(degree)
         costs = {0: self._cost(degree, requests, 0, richer)}
         # Layers are not halved level by level, so a combination would lose its order in them.
         if energy_error is not None and not any(each.shrinks for each in requests.values()):
@@ -128,7 +128,11 @@ class Planner:
                     costs[depth] = _COMBINATION_RISK * self._cost(degree, requests, depth, richer)
         depth = min(costs, key=costs.__getitem__)
         meshes = {
-            number: own.mesh.redrawn(requests[number], own.subdivisions * 2**depth, richer)
+            number: own.mesh.redrawn(
+                requests[number],
+                own.subdivisions * 2**depth,
+                richer and self._must_grow(own, degree),
+            )
             for number, own in self.errors.items()
         }
         return Choice(degree, meshes, depth)
@@ -158,10 +162,14 @@ class Planner:
         if not forecast:
             measured = [e in self.errors[n].measured for n, e in ends]
             tightest = np.maximum(tightest, np.where(measured, _MEASURED_SHRINK, _GUESSED_SHRINK))
-        is_sharp, fewest = richer & (rates < SHARP_RATE), _RICHER_PARTS if richer else _FEWEST_PARTS
-        if richer and self._is_richer(degree):
-            is_sharp &= np.concatenate(errors)[singular] > _TELLING_END * self.total
-            fewest = 1
+        is_sharp, fewest = richer & (rates < SHARP_RATE), np.full(len(widths), _FEWEST_PARTS)
+        if richer:
+            grows = np.repeat([self._must_grow(own, degree) for own in everything], counts)
+            is_telling = np.concatenate(errors)[singular] > _TELLING * self.total
+            is_sharp, fewest = (
+                is_sharp & (grows[singular] | is_telling),
+                np.where(grows, _RICHER_PARTS, 1),
+            )
         loosest = np.where(is_sharp, _RICHER_SHRINK, 1)
         most = (widths / NARROWEST).clip(fewest, _FORECAST_PARTS if forecast else _MOST_PARTS)
 
@@ -186,8 +194,11 @@ class Planner:
                 requests[number].shrinks[int(element) - first[number]] = end.side, shrink
         return requests
 
-    def _is_richer(self, degree: int) -> bool:
-        return self.by_degree and degree > self.degree and not self.stalled_order
+    def _must_grow(self, own: ClassErrors, degree: int) -> bool:
+        """Whether a richer step refines a class, or leaves it to the higher degree."""
+        if not self.by_degree or degree == self.degree or self.stalled_order:
+            return True
+        return len(own.errors) >= _GROWING and own.errors.sum() > _TELLING * self.total
 
     @cached_property
     def _prices(self) -> Array:
@@ -208,7 +219,8 @@ class Planner:
         """The seconds of the whole combination whose finest meshes meet the requests."""
         coarsest = {}
         for number, own in self.errors.items():
-            spans = own.mesh.segment_counts(requests[number], own.subdivisions * 2**depth, richer)
+            grows = richer and self._must_grow(own, degree)
+            spans = own.mesh.segment_counts(requests[number], own.subdivisions * 2**depth, grows)
             coarsest[number] = own.subdivisions * int(spans.sum())
         combination = index_sets.coefficients(index_sets.simplex(self.colours.max() + 1, depth, 0))
         levels = np.array(list(combination))

@@ -7,7 +7,7 @@ factor below is raised to the estimators' `power`. There are two kinds of step:
   the cheapest degree. It goes wherever the indicators point, and may also coarsen.
 - Once it is near, a *richer* step refines everywhere and raises the degree. Its change also shows
   the errors that the indicators miss, so only such a step may be the last. On many
-  patches, which are a mesh themselves, the degree alone makes a step richer.
+  patches, which are a mesh themselves, it leaves most classes to the degree.
 
 If a richer step has hardly lowered the indicators, the mesh is too coarse for the degree's order to
 hold. The next one then counts on the mesh alone, at a low order.
