@@ -71,7 +71,7 @@ class Tabulation:
 
         Row i·order + s holds B_i·B_(i+s): first for the values, then for the derivatives.
         """
-        i, j = np.triu_indices(self.order)
+        i, j = _upper_triangle(self.order)
         rows, size = self.columns[..., i] * self.order + (j - i), self.size * self.order
         values, slopes = (_rows(rows, part[..., i] * part[..., j], size) for part in self.values)
         return transposed(values), transposed(slopes)
@@ -92,6 +92,9 @@ class Tabulation:
 
 ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 """The constant 1 at one point: the table of an axis that is absent, or runs across a side."""
+
+
+_upper_triangle = cache(np.triu_indices)
 
 
 def _rows(columns: Indices, entries: Array, width: int) -> Matrix:
@@ -152,7 +155,7 @@ class Basis:
         Offsets from the start of an element keep their digits however narrow the element is.
         """
         p = self.degree
-        span = np.clip(np.searchsorted(self.knots, points, "right") - 1, p, self.size - 1)
+        span = p + self.knots[p + 1 : self.size].searchsorted(points, "right")
         near = self.knots[span + np.arange(1 - p, p + 1)[:, None]]
         distance = (near - points) - offsets
         values = np.ones((1, len(span)))
@@ -162,10 +165,9 @@ class Basis:
             values = np.zeros((k + 1, len(span)))
             values[:-1] = distance[above] * ratio
             values[1:] -= distance[below] * ratio
-        slopes = np.zeros_like(values)
-        slopes[:-1] = -p * ratio
-        slopes[1:] += p * ratio
-        table = np.ascontiguousarray(np.stack([values.T, slopes.T]))
+        table, steps = np.zeros((2, len(span), p + 1)), p * ratio.T
+        table[0], table[1, :, 1:] = values.T, steps
+        table[1, :, :-1] -= steps
         return Tabulation((span - p).astype(np.int64), table, self.size)
 
 

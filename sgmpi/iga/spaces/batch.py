@@ -153,7 +153,7 @@ class Batch:
 
     def weights(self, rows: slice = slice(None)) -> Array:
         """Those of the quadrature rule on the unit cube."""
-        return reduce(np.multiply, [self._weights[0][:, rows], *self._weights[1:]])
+        return reduce(np.multiply, [self.axis_weights[0][:, rows], *self.axis_weights[1:]])
 
     def points(self, rows: slice, x: Any, measure: Array, gradients: Any = ()) -> Points:
         """Every integral over patches or sides takes its points and its measure from here."""
@@ -198,7 +198,8 @@ class Batch:
         return contract_all(embeddings, self.net[-1])
 
     @cached_property
-    def _weights(self) -> list[Array]:
+    def axis_weights(self) -> list[Array]:
+        """The quadrature weights of each axis, shaped to broadcast over the points."""
         return self._along_axes(lambda line: line.rule.weights)
 
     @cached_property

@@ -13,21 +13,22 @@ energy norm. The quadrature adds an error of its own. `estimator` turns all thes
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
 
 from sgmpi.base import splines
-from sgmpi.base.arrays import Array, point_arrays
-from sgmpi.base.splines import Rule
+from sgmpi.base.arrays import Array, contract, grouped, point_arrays
+from sgmpi.base.splines import VALUE, Jet, Rule
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.quadrature import mapped_slabs
 from sgmpi.iga.spaces.batch import Batch
 from sgmpi.iga.spaces.mesh import Line
-from sgmpi.schemes.auto.losses import Fibres, Weights, squared_losses
+from sgmpi.schemes.auto.losses import Fibres, Weights, across_axis, squared_losses
 
 IndicatorRows: TypeAlias = dict[str, list[list[float]]]
 """By class, five rows over its elements: the loss of one degree and of two, the loss of the first
@@ -68,55 +69,62 @@ class Indicators:
 
     def of_norm(self, name: str) -> tuple[float, IndicatorRows]:
         """The norm of u, and the shares of its squared error."""
-        square, rows = 0.0, {}
-        weights = self._h1_weights if name == "h1" else self._l2_weights
-        for (patch, axis), (whole, *losses) in self._losses(self._u[None], weights):
-            square += whole.sum() / self._is_wanted[patch].sum()
-            rows[patch, axis] = np.array(
-                [*losses, np.zeros_like(whole)]
-            )  # a norm has no quadrature
+        square, rows, fibres = 0.0, {}, []
+        for axis, batch in self._batches:
+            jet = across_axis(batch, axis, batch.take(self._u[None]), name == "h1")
+            fibres.append(Fibres.of(batch, axis, jet, self._norm_weights(batch, name == "h1")))
+        for (patch, axis), losses in self._losses(fibres):
+            square += losses[0].sum() / self._is_wanted[patch].sum()
+            # A norm has no error of quadrature.
+            rows[patch, axis] = np.vstack([losses[1:], np.zeros_like(losses[0])])
         return self._system.team.add(square)[0] ** 0.5, self._by_class(rows)
 
     def of_functional(self, z: Array) -> IndicatorRows:
-        both, rows = np.array([self._u, self._system.partition.joined(z)]), {}
-        losses = dict(self._losses(both, self._energy_weights))
+        both, fibres = np.array([self._u, self._system.partition.joined(z)]), []
+        errors: dict[tuple[int, int], Array] = {}
         for axis, batch in self._batches:
-            for patch, errors in zip(
-                batch.patches.tolist(), self._quadrature_errors(batch, axis, both), strict=True
-            ):
-                _, *poorer = losses[patch, axis]
-                rows[patch, axis] = np.vstack([*poorer, errors])
-        return self._by_class(rows)
+            # One pass over the map serves the solver's rule and a finer one.
+            paired, fields = batch.with_lines(_with_finer_rule, [axis]), batch.take(both)
+            jet, weights = across_axis(batch, axis, fields, True), self._energy_weights(paired)
+            is_own = _is_own_point(batch.lines[axis].distinct[0])
+            own = {key: w.compress(is_own.ravel(), 2 + axis) for key, w in weights.items()}
+            fibres.append(Fibres.of(batch, axis, jet, own))
+            densities = self._integrands(paired, axis, fields, jet, weights)
+            found = np.sum([_quadrature_errors(each, axis, is_own) for each in densities], 0)
+            errors.update(zip(((p, axis) for p in batch.patches.tolist()), found, strict=True))
+        losses = self._losses(fibres)
+        return self._by_class(
+            {key: np.concatenate([each[1:], errors[key][None]]) for key, each in losses}
+        )
 
-    def _losses(
-        self, fields: Array, weights: Callable[[Batch], Weights]
-    ) -> Iterator[tuple[tuple[int, int], Array]]:
+    def _losses(self, by_batch: Sequence[Fibres]) -> Iterator[tuple[tuple[int, int], Array]]:
         """By patch and axis, (5, elements): `squared_losses` of one field, or of two the product of
         their roots, summed across the axis.
 
-        The projections depend only on the line and its anchors, so all fibres on one go together.
+        The projections depend only on the splines and the anchors, so all such fibres go together.
         """
-        pools: dict[tuple[Line, tuple[int, ...]], list] = defaultdict(list)
-        for axis, batch in self._batches:
-            fibres, lines = (
-                Fibres.of(batch, axis, batch.take(fields), weights(batch)),
-                batch.lines[axis],
-            )
-            for n, patch in enumerate(batch.patches.tolist()):
-                line = lines.distinct[lines.index[n]]
-                stops = _stops(line, self._own_anchors(patch, batch.directions[axis]))
-                pools[line, stops].append(
-                    ((patch, axis), Fibres(*(each[..., n, :] for each in fibres)))
+        pools: dict[tuple, list] = defaultdict(list)
+        for (axis, batch), fibres in zip(self._batches, by_batch, strict=True):
+            lines, patches = batch.lines[axis], batch.patches.tolist()
+            anchors = (self._own_anchors(patch, batch.directions[axis]) for patch in patches)
+            positions = np.arange(len(fibres.shifts)).reshape(len(batch), -1)
+            for (n, at), own in grouped(zip(lines.index.tolist(), anchors, strict=True)).items():
+                line, keys = lines.distinct[n], [(patches[i], axis) for i in own]
+                kind = (
+                    _stops(line, at),
+                    line.basis.knots.tobytes(),
+                    len(line.rule),
+                    fibres.derivatives,
                 )
-        for (line, stops), pool in pools.items():
-            keys, parts = zip(*pool, strict=True)
-            joined = Fibres(*(np.concatenate(each, -1) for each in zip(*parts, strict=True)))
+                part = fibres.subset(positions[own].ravel()) if len(own) < len(batch) else fibres
+                pools[kind].append((line, keys, [positions.shape[1]] * len(own), part))
+        for (stops, *_), pool in pools.items():
+            (line, *_), places, counts, parts = zip(*pool, strict=True)
+            squares = squared_losses(line, stops, Fibres.joined(parts))
             # ‖u − Πu‖² for one field, and ‖u − Πu‖·‖z − Πz‖ for two, fibre by fibre.
-            losses = squared_losses(line, stops, joined).prod(2) ** (1 / len(fields))
-            starts = np.cumsum([0, *(len(part.shifts) for part in parts[:-1])])
-            yield from zip(
-                keys, np.moveaxis(np.add.reduceat(losses, starts, -1), -1, 0), strict=True
-            )
+            losses = squares.prod(2) ** (1 / squares.shape[2])
+            sums = np.add.reduceat(losses, np.cumsum([0, *chain(*counts)])[:-1], -1)
+            yield from zip(chain(*places), sums.transpose(2, 0, 1), strict=True)
 
     def _own_anchors(self, patch: int, direction: int) -> tuple[float, ...]:
         anchors = self._anchors[self._domain.classes[patch][direction]]
@@ -143,58 +151,53 @@ class Indicators:
         parts = np.split(summed, np.cumsum([each.shape[1] for each in totals.values()])[:-1], 1)
         return {str(number): part.tolist() for number, part in zip(totals, parts, strict=True)}
 
-    def _l2_weights(self, batch: Batch) -> Weights:
-        ((points, _),) = mapped_slabs(batch, {}, False, [slice(0, batch.grid[0])])
-        return [{batch.dimension: points.measure}] * self._system.block_size
-
-    def _h1_weights(self, batch: Batch) -> Weights:
-        slopes = point_arrays(batch.dimension, (len(batch), *batch.grid))
-        metric = {(a, a): each for a, each in enumerate(slopes)}
+    def _norm_weights(self, batch: Batch, with_slopes: bool) -> Weights:
+        shape = (len(batch), *batch.grid)
+        slopes = dict(enumerate(point_arrays(batch.dimension * with_slopes, shape)))
+        metric = {(a, a): each for a, each in slopes.items()}
         ((points, _),) = mapped_slabs(batch, metric, False, [slice(0, batch.grid[0])])
-        return [dict(enumerate([*slopes, points.measure]))] * self._system.block_size
+        return {
+            key: np.broadcast_to(each, (self._system.block_size, *shape))
+            for key, each in (slopes | {VALUE: points.measure}).items()
+        }
 
     def _energy_weights(self, batch: Batch) -> Weights:
         """The form's diagonal entries. Its mixed terms are left out."""
-        form = self._whole.material(batch).at_points((len(batch), *batch.grid), True, False)
+        d, shape = batch.dimension, (len(batch), *batch.grid)
+        form = self._whole.material(batch).at_points(shape, True, False)
         slabs = mapped_slabs(batch, form.metric, form.needs_gradients, [slice(0, batch.grid[0])])
         for points, _ in slabs:
             form.fill(points)
-        terms = range(batch.dimension + form.reactive)
-        return [
-            {a: np.abs(form.diagonal(tuple(unit), a, slice(None))) for a in terms}
-            for unit in np.eye(self._system.block_size).tolist()
-        ]
+        weights = np.empty((d + form.reactive, self._system.block_size, *shape))
+        for i, unit in enumerate(np.eye(self._system.block_size).tolist()):
+            for a, term in enumerate(weights):
+                np.abs(form.diagonal(tuple(unit), a, slice(None)), out=term[i])
+        return dict(zip([*range(d), VALUE], weights, strict=False))
 
-    def _quadrature_errors(self, batch: Batch, axis: int, both: Array) -> Array:
-        """(batch, elements): what more Gauss points along the axis change in the integrals."""
-        u, z = batch.take(both)
-        elements, errors = len(batch.lines[axis].distinct[0].basis.breaks) - 1, np.zeros(1)
-        rules = batch, batch.with_lines(_enriched, [axis])
-        for densities in zip(*(self._integrands(each, axis, u, z) for each in rules), strict=True):
-            own, finer = (
-                np.moveaxis(each, axis + 1, 1).reshape(len(batch), elements, -1).sum(2)
-                for each in densities
-            )
-            errors = errors + np.maximum(np.abs(finer - own) - _ROUND_OFF * np.abs(own), 0)
-        return errors
+    def _integrands(
+        self, batch: Batch, axis: int, fields: Array, jet: Jet, weights: Weights
+    ) -> Iterator[Array]:
+        """Those of all that quadrature can get wrong: a(u, z), the loads on z, the weights on u.
 
-    def _integrands(self, batch: Batch, axis: int, u: Array, z: Array) -> Iterator[Array]:
-        """Those of all that quadrature can get wrong: a(u, z), the loads on z, the weights on u."""
-        problem = self._system.problem
-        value, *slopes = splines.on_grid(batch.tables, np.array([u, z]), gradient=True)
-        products = [each[0] * each[1] for each in (*slopes, value)]
-        weights = self._energy_weights(batch)
-        yield reduce(
-            np.add, (w * products[a][i] for i, own in enumerate(weights) for a, w in own.items())
-        )
+        `fields` holds the coefficients of u and z, and `jet` is their `across_axis`.
+        """
+        problem, (u, z) = self._system.problem, fields
+        matrices = batch.lines[axis].table(lambda line: line.table).matrices
 
-        pairs = list(zip(self._whole.material(batch).source, value[1], strict=True))
-        pairs += [(weight, value[0, 0]) for weight in problem.weights(batch.patches[0])]
-        if pairs := [(datum, field) for datum, field in pairs if datum.constant is None]:
-            frame = batch.frame()
+        def at_points(key: int) -> Array:
+            matrix, given = (matrices[1], jet[VALUE]) if key == axis else (matrices[0], jet[key])
+            return contract(matrix, given, 3 + axis, 2)
+
+        terms = (np.einsum("i...,i...,i...", w, *at_points(key)) for key, w in weights.items())
+        yield reduce(np.add, terms)
+
+        pairs = [(datum, (1, i)) for i, datum in enumerate(self._whole.material(batch).source)]
+        pairs += [(weight, (0, 0)) for weight in problem.weights(batch.patches[0])]
+        if pairs := [(datum, entry) for datum, entry in pairs if datum.constant is None]:
+            frame, values = batch.frame(), at_points(VALUE)
             points = batch.points_of(frame)
             measure = points.measure / (frame.weight if batch.rational else 1)
-            yield from (datum.unchecked(points) * measure * field for datum, field in pairs)
+            yield from (datum.unchecked(points) * measure * values[entry] for datum, entry in pairs)
 
         patches = set(batch.patches.tolist())
         sides = [
@@ -214,6 +217,14 @@ class Indicators:
             yield density
 
 
+def _quadrature_errors(density: Array, axis: int, is_own: np.ndarray) -> Array:
+    """(batch, elements): what the finer rule along the axis changes in a density's integrals."""
+    across = tuple(a for a in range(1, density.ndim) if a != 1 + axis)
+    sums = density.sum(across).reshape(-1, *is_own.shape)
+    own, finer = sums[..., is_own[0]].sum(2), sums[..., ~is_own[0]].sum(2)
+    return np.maximum(np.abs(finer - own) - _ROUND_OFF * np.abs(own), 0)
+
+
 @lru_cache(maxsize=4096)
 def _stops(line: Line, anchors: tuple[float, ...]) -> tuple[int, ...]:
     """Where among a line's breaks the anchors are."""
@@ -229,7 +240,18 @@ def _thinned(line: Line) -> Line:
 
 
 @lru_cache(maxsize=1024)
-def _enriched(line: Line) -> Line:
-    """The line with half as many Gauss points again, and two more."""
-    count = len(line.rule) // (len(line.basis.breaks) - 1)
-    return replace(line, rule=Rule.gauss(line.basis.breaks, 3 * count // 2 + 2))
+def _with_finer_rule(line: Line) -> Line:
+    """The line with two rules: in each element its own points, and then a finer Gauss rule's."""
+    is_own = _is_own_point(line)
+    finer = Rule.gauss(line.basis.breaks, np.count_nonzero(~is_own[0]))
+    arrays = np.empty((3, is_own.size))
+    for rule, where in (line.rule, is_own), (finer, ~is_own):
+        arrays[:, where.ravel()] = rule.starts, rule.offsets, rule.weights
+    return replace(line, rule=Rule(*arrays))
+
+
+def _is_own_point(line: Line) -> np.ndarray:
+    """(elements, points) of `_with_finer_rule`, which adds half as many again, and two more."""
+    elements = len(line.basis.breaks) - 1
+    count = len(line.rule) // elements
+    return np.tile(np.arange(count + 3 * count // 2 + 2) < count, (elements, 1))

@@ -5,70 +5,84 @@ Each is projected by itself, so fibres of any patches go together if they lie al
 """
 
 import math
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from sgmpi.base import splines
-from sgmpi.base.arrays import Array, along, contract
-from sgmpi.base.splines import VALUE, Basis
+from sgmpi.base.arrays import Array, Indices
+from sgmpi.base.splines import VALUE, Basis, Jet
 from sgmpi.iga.solvers.banded import solve_banded
 from sgmpi.iga.spaces.batch import Batch
 from sgmpi.iga.spaces.mesh import Line
 
-Weights: TypeAlias = list[dict[int, Array]]
-"""Those of a norm at a batch's points. For each entry of u: the weight of its squared slope along
-each axis and, under the key d, of its squared value. A missing one is 0."""
+Weights: TypeAlias = dict[int, Array]
+"""Those of a norm's terms at a batch's points, (m, batch, q1, …): the weight of the squared slope
+along each axis and, under the key VALUE, of the squared value. A missing one is 0."""
 
 # The fibres' shifts are rounded down to powers of this, as each takes its own projection.
 _SHIFT_STEP = 50.0
 # So large a shift gives the L2 projection.
 _L2_SHIFT = 1e30
+# Up to so many splines on a line, one dense matrix gives the losses sooner than banded solves.
+_LONGEST_DENSE = 100
+# Fibres go in chunks with so many values at the points, which trades Python's time against cache.
+_CHUNK_VALUES = 2**14
+# Each chunk of a long line factorizes anew, so it has at least so many fibres.
+_LEAST_CHUNK = 64
 
 
 class Fibres(NamedTuple):
-    """The last axis of each array counts the fibres."""
+    """The terms of a norm. The last axis of each array counts the fibres."""
 
+    derivatives: tuple[int, ...]
+    """For each term, 1 if it squares the slope along the axis, and 0 if the value."""
     coefficients: Array
-    """(splines, parts, fields, m, …): the parts are the value, and any slopes across the axis."""
-    value_weights: Array
-    """(points, parts, m, …): those of each part's square."""
-    slope_weights: Array
-    """(points, m, …): those of the squared slope along the axis."""
+    """(terms, splines, fields, m, fibres): of the fields, or of their slopes across the axis."""
+    weights: Array
+    """(terms, points, m, fibres)"""
     shifts: Array
     """μ in the projection's norm: how much the value of a loss counts beside its slope. In a thin
     layer across the axis, or along a slender part, a loss that spreads costs much."""
 
     @classmethod
-    def of(cls, batch: Batch, axis: int, fields: Array, weights: Weights) -> "Fibres":
-        """For fields (count, m, batch, n1, …). The arrays get the last axes (batch, fibres)."""
-        d, has_slopes = batch.dimension, axis in weights[0]
-        across = {a: table for a, table in enumerate(batch.tables) if a != axis}
-        jet = splines.extend({VALUE: fields}, across, d, gradient=has_slopes)
-        keys, zero = [VALUE, *across][: len(jet)], np.zeros((len(batch), *batch.grid))
-        of_values = np.array(
-            [[own.get(d if key == VALUE else key, zero) for own in weights] for key in keys]
-        )
-        of_slopes = np.array([own.get(axis, zero) for own in weights])
+    def of(cls, batch: Batch, axis: int, jet: Jet, weights: Weights) -> "Fibres":
+        """For the fields' `across_axis`. The fibres of a patch are consecutive."""
+        d = batch.dimension
 
-        shifts = np.full(zero.sum(1 + axis, keepdims=True).shape, _L2_SHIFT)
-        if has_slopes:
+        def by_fibre(arrays: list[Array]) -> Array:
+            turned = np.array([np.moveaxis(each, axis - d, 0) for each in arrays])
+            return turned.reshape(*turned.shape[:-d], -1)
+
+        coefficients = by_fibre([jet[VALUE if key == axis else key] for key in weights])
+        derivatives = tuple(int(key == axis) for key in weights)
+        shifts = np.full(coefficients.shape[-1], _L2_SHIFT)
+        if axis in weights:
             # μ = 1 + Σ_q (value's weight + Σ_across slope's weight / width²) / Σ_q slope's weight
-            widths = [np.atleast_2d(batch.lines[a].array(lambda x: x.rule.weights)) for a in across]
-            scales = [1, *(along(each, a, d) ** -2 for a, each in zip(across, widths, strict=True))]
-            total = sum(scale * each[0] for scale, each in zip(scales, of_values, strict=True))
-            sums = [each.sum(1 + axis, keepdims=True) for each in (total, of_slopes[0])]
-            ratios = (sums[0] / (sums[1] + 1e-300)).clip(max=_L2_SHIFT)
+            sums = {key: each[0].sum(1 + axis, keepdims=True) for key, each in weights.items()}
+            total = sums.get(VALUE, 0) + sum(
+                sums[a] / batch.axis_weights[a] ** 2 for a in range(d) if a != axis
+            )
+            ratios = np.minimum(total / (sums[axis] + 1e-300), _L2_SHIFT).ravel()
             shifts = _SHIFT_STEP ** np.floor(np.log(1 + ratios) / math.log(_SHIFT_STEP))
+        return cls(derivatives, coefficients, by_fibre(list(weights.values())), shifts)
 
-        def by_fibre(array: Array) -> Array:
-            turned = np.moveaxis(array, axis - d, 0)
-            return turned.reshape(*turned.shape[: 1 - d], -1)
+    @classmethod
+    def joined(cls, parts: Sequence["Fibres"]) -> "Fibres":
+        """Of parts that have the same terms."""
+        derivatives, *arrays = zip(*parts, strict=True)
+        return cls(derivatives[0], *(np.concatenate(each, -1) for each in arrays))
 
-        arrays = np.array([jet[key] for key in keys]), of_values, of_slopes
-        coefficients, of_values, of_slopes = map(by_fibre, arrays)
-        return cls(coefficients, of_values, of_slopes, by_fibre(shifts)[0])
+    def subset(self, positions: Indices) -> "Fibres":
+        return Fibres(self.derivatives, *(each.take(positions, -1) for each in self[1:]))
+
+
+def across_axis(batch: Batch, axis: int, fields: Array, gradient: bool) -> Jet:
+    """Fields (count, m, batch, n1, …) at the points of the other axes, and their slopes there."""
+    tables = {a: stack.table(lambda x: x.table) for a, stack in enumerate(batch.lines) if a != axis}
+    return splines.extend({VALUE: fields}, tables, batch.dimension, gradient)
 
 
 def squared_losses(line: Line, stops: tuple[int, ...], fibres: Fibres) -> Array:
@@ -78,18 +92,45 @@ def squared_losses(line: Line, stops: tuple[int, ...], fibres: Fibres) -> Array:
     less, two less, without the first knot above each of the breaks `stops`, and without the last
     below.
     """
-    elements = len(line.basis.breaks) - 1
-    result = np.empty((5, elements, fibres.coefficients.shape[2], len(fibres.shifts)))
-    for shift in np.unique(fibres.shifts).tolist():
+    elements, (fields, m) = len(line.basis.breaks) - 1, fibres.coefficients.shape[2:4]
+    projections, rows = _projections(line, stops)
+    # The last row is for splines that are no poorer, and stays 0.
+    result = np.zeros((len(projections) + 2, elements, fields, len(fibres.shifts)))
+    step = max(_CHUNK_VALUES // (len(line.rule) * fields * m), _LEAST_CHUNK)
+    for shift in set(fibres.shifts.tolist()):
         (own,) = np.nonzero(fibres.shifts == shift)
-        coefficients, of_values, of_slopes, _ = (each.take(own, -1) for each in fibres)
-        values, slopes = (contract(matrix, coefficients, 0) for matrix in line.table.matrices)
-        losses = (each.loss(values, slopes, shift) for each in _projections(line, stops))
-        for row, (value, slope) in zip(result, ((values, slopes), *losses), strict=True):
-            squares = np.einsum("qpic,qpfic->qfc", of_values, value**2)
-            squares += np.einsum("qic,qfic->qfc", of_slopes, slope[:, 0] ** 2)
-            row[..., own] = squares.reshape(elements, -1, *squares.shape[1:]).sum(1)
-    return result
+        evaluate = _loss_map(line, projections, shift)
+        for start in range(0, len(own), step):
+            chunk, total = own[start : start + step], 0
+            for derivative, coefficients, weights in zip(*fibres.subset(chunk)[:3], strict=True):
+                values = evaluate(coefficients.reshape(len(coefficients), -1), derivative)
+                squares = np.square(values, out=values).reshape(
+                    len(result) - 1, elements, -1, fields, m, len(chunk)
+                )
+                by_element = weights.reshape(elements, -1, m, len(chunk))
+                total += np.einsum("reqfic,eqic->refc", squares, by_element)
+            result[:-1, ..., chunk] = total
+    return result[rows]
+
+
+def _loss_map(
+    line: Line, projections: list["_Projection"], shift: float
+) -> Callable[[Array, int], Array]:
+    """From coefficients (splines, columns) and a derivative, 0 or 1, to (rows · points, columns).
+
+    The first row is the splines themselves, and the others are what each projection loses.
+    """
+
+    def with_losses(value: Array, slope: Array) -> list[Array]:
+        rows = (value, slope), *(each.loss(value, slope, shift) for each in projections)
+        return [np.concatenate(each) for each in zip(*rows, strict=True)]
+
+    tables = line.table.matrices
+    if line.basis.size > _LONGEST_DENSE:
+        return lambda given, n: with_losses(*(table @ given for table in tables))[n]
+    identity = np.eye(line.basis.size)
+    matrices = with_losses(*(table @ identity for table in tables))
+    return lambda given, n: matrices[n] @ given
 
 
 class _Projection:
@@ -101,21 +142,21 @@ class _Projection:
         self._local = 1 / widths**2
 
     def loss(self, value: Array, slope: Array, shift: float) -> tuple[Array, Array]:
-        """For values and slopes at the line's points, along the first axis."""
+        """For values and slopes (points, columns)."""
         table, weights = self._table, (self._weights * (shift + self._local), self._weights)
-        given = [each.reshape(len(each), -1) for each in (value, slope)]
+        given = value, slope
         band = np.add(
             *(product @ w for product, w in zip(table.band_products, weights, strict=True))
         )
         parts = zip(table.transposes, weights, given, strict=True)
         load = np.add(*(tests @ (w[:, None] * f) for tests, w, f in parts))
         kept = solve_banded(band.reshape(table.size, -1), load)
-        first, second = (f - matrix @ kept for f, matrix in zip(given, table.matrices, strict=True))
-        return first.reshape(value.shape), second.reshape(value.shape)
+        return value - table.matrices[0] @ kept, slope - table.matrices[1] @ kept
 
 
 @lru_cache(maxsize=1024)
-def _projections(line: Line, stops: tuple[int, ...]) -> list[_Projection]:
+def _projections(line: Line, stops: tuple[int, ...]) -> tuple[list[_Projection], list[int]]:
+    """The distinct ones, and for each row of `squared_losses` that of `_loss_map`, or −1."""
     basis, poorer = line.basis, []
     for _ in range(2):
         counts = np.maximum(basis.multiplicities - 1, 1)
@@ -123,8 +164,13 @@ def _projections(line: Line, stops: tuple[int, ...]) -> list[_Projection]:
             counts[1::2], counts[[0, -1]] = 0, 2
         basis = Basis(np.repeat(basis.breaks, counts), max(basis.degree - 1, 1))
         poorer.append(basis)
-    for beside in (np.add(stops[:-1], 1), np.subtract(stops[1:], 1)):
+    for beside in ({n + 1 for n in stops[:-1]}, {n - 1 for n in stops[1:]}):
         counts = line.basis.multiplicities.copy()
-        counts[np.setdiff1d(beside, stops)] = 0
+        counts[list(beside - set(stops))] = 0
         poorer.append(Basis(np.repeat(line.basis.breaks, counts), line.basis.degree))
-    return [_Projection(line, each) for each in poorer]
+    projections, rows = [], {line.basis.knots.tobytes(): -1}
+    for basis in poorer:
+        if basis.knots.tobytes() not in rows:
+            projections.append(_Projection(line, basis))
+            rows[basis.knots.tobytes()] = len(projections)
+    return projections, [0, *(rows[basis.knots.tobytes()] for basis in poorer)]
