@@ -36,6 +36,7 @@ class _Forgiving:
                 self.error = error
                 return 0
 
+        setattr(self, name, call)  # HDF5 calls it for each of thousands of small objects
         return call
 
 

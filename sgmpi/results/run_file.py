@@ -13,6 +13,7 @@ from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum, basis_keys
 from sgmpi.results import hdf5
 from sgmpi.results.result import Result
+from sgmpi.results.trees import Tree, TreeWriter
 
 _SCALARS = ("functionals", "errors", "indicators", "estimates")
 _TABLES = ("components", "ranks", "grid", "history")
@@ -30,14 +31,8 @@ def write(path: Path, result: Result) -> None:
         for name in _TABLES:
             hdf5.write_table(file, name, getattr(result, name))
         hdf5.write_table(file, "refinement", result._refinement)
-        knots = _KnotWriter(file)
-        for index, patch in enumerate(patches):
-            home = f"geometry{_folder(index, len(patches))}"
-            group = file.create_group(home)
-            group["net"] = patch.net
-            knots.write(f"{home}/knots", {f"{k}": b for k, b in enumerate(patch.bases, 1)})
-            for k, spans in enumerate(result._spans[index] if result._spans else (), 1):
-                group[f"spans/{k}"] = spans
+        trees = TreeWriter(file)
+        trees.write("geometry", _geometry_tree(result))
         file["geometry"].attrs["patches"] = len(patches)
         file["geometry/colours"] = np.add(result._colours, 1)
         written = (value for each in result._materials for value in each.values())
@@ -46,12 +41,8 @@ def write(path: Path, result: Result) -> None:
         if result._sketch is not None:
             file["sketch"] = result._sketch
         if splines := result._splines:
-            file.create_group("splines").attrs["rational"] = splines.rational
-            bases: list[dict[str, Basis]] = [{} for _ in patches]
-            for (index, k, n), basis in splines.bases.items():
-                bases[index][f"{k + 1}/{n}"] = basis
-            for index, own in enumerate(bases):
-                knots.write(f"splines{_folder(index, len(patches))}/knots", own)
+            trees.write("splines", _knot_tree(splines))
+            file["splines"].attrs["rational"] = splines.rational
             for row, (_, level, field) in enumerate(splines.terms):
                 if len(patches) == 1:
                     field = splines.block(field, 0, level)[slice(None) if vector else 0]
@@ -97,24 +88,22 @@ def _folder(patch: int, count: int) -> str:
     return f"/patches/{patch + 1}" if count > 1 else ""
 
 
-class _KnotWriter:
-    """Patches share most of their bases, and a link is much quicker than a dataset or a group."""
+def _in_folders(by_patch: list[dict[str, Any]]) -> Tree:
+    return {"patches": dict(enumerate(by_patch, 1))} if len(by_patch) > 1 else by_patch[0]
 
-    def __init__(self, file: Any) -> None:
-        self._file, self._written = file, dict[Any, Any]()
 
-    def write(self, name: str, bases: dict[str, Basis]) -> None:
-        """A group with these bases, by their paths in it."""
-        if (key := tuple(bases.items())) in self._written:
-            self._file[name] = self._written[key]
-            return
-        group = self._written[key] = self._file.create_group(name)
-        for path, basis in bases.items():
-            if basis in self._written:
-                group[path] = self._written[basis]
-            else:
-                self._written[basis] = group.create_dataset(path, data=basis.knots)
-                self._written[basis].attrs["degree"] = int(basis.degree)
+def _geometry_tree(result: Result) -> Tree:
+    by_patch = [{"net": p.net, "knots": dict(enumerate(p.bases, 1))} for p in result._patches]
+    for own, spans in zip(by_patch, result._spans or (), strict=False):
+        own["spans"] = dict(enumerate(spans, 1))
+    return _in_folders(by_patch)
+
+
+def _knot_tree(splines: SplineSum) -> Tree:
+    by_patch: list[dict[str, Any]] = [{"knots": {}} for _ in splines.patches]
+    for (patch, k, level), basis in splines.bases.items():
+        by_patch[patch]["knots"].setdefault(k + 1, {})[level] = basis
+    return _in_folders(by_patch)
 
 
 def _read_basis(dataset: Any) -> Basis:
