@@ -1,5 +1,6 @@
 """`sgmpi run` and `sgmpi study`, the commands that run under MPI."""
 
+import gc
 import time
 from argparse import Namespace
 from collections.abc import Callable
@@ -16,6 +17,7 @@ def run(arguments: Namespace) -> int:
         from sgmpi import api
         from sgmpi.cli.summary import summarize
 
+        gc.freeze()  # the modules are no garbage, and a collection would walk through them all
         result = api.solve_with(supervision, _invocation(arguments))
         if speak:
             print(summarize(result), flush=True)

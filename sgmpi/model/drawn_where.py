@@ -4,7 +4,7 @@ Shares are those of a length, an area or a volume.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sgmpi.equations.data import Datum
 from sgmpi.geometry.joining.cells import ALONG, Cells
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.batches import batches_by, side_axes
+from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 from sgmpi.model import naming
@@ -85,17 +86,24 @@ def _holding(
     d = domain.dimension - (supports[0][1] is not None)
     count = max(_POINTS[d] / len(supports) ** (0.5 / d), _LEAST_POINTS)
     rule = Rule.gauss(np.linspace(0, 1, int(count) // 2 + 1), 2)
+
+    def samples(gradient: bool) -> Iterator[tuple[Side | None, list[Rule], Frame, np.ndarray]]:
+        for side, batch in batches_by(domain.patches, supports):
+            rules = [rule] * domain.dimension
+            if side is not None:
+                rules[side.direction] = Rule.at(side.end)
+            for _, frame in batch.frames([each.points for each in rules], gradient):
+                yield side, rules, frame, np.broadcast_to(test(frame.x) != 0, frame.x[0].shape)
+
+    # Most tests hold on few of the groups, and the measure is most of the work.
+    if not any(holds.any() for *_, holds in samples(False)):
+        return 0.0, np.empty((domain.dimension, 0))
     inside, total, points = 0.0, 0.0, []
-    for side, batch in batches_by(domain.patches, supports):
-        rules = [rule] * domain.dimension
-        if side is not None:
-            rules[side.direction] = Rule.at(side.end)
+    for side, rules, frame, holds in samples(True):
         weights = outer([each.weights for each in rules])
-        for _, frame in batch.frames([each.points for each in rules]):
-            holds = np.broadcast_to(test(frame.x) != 0, frame.x[0].shape)
-            measure = frame.measure(weights, side.direction if side else None)
-            inside, total = inside + measure[holds].sum(), total + measure.sum()
-            points.append(frame.x[:, holds])
+        measure = frame.measure(weights, side.direction if side else None)
+        inside, total = inside + measure[holds].sum(), total + measure.sum()
+        points.append(frame.x[:, holds])
     return float(inside / total), np.hstack(points)
 
 

@@ -34,9 +34,9 @@ _FEW_POINTS, _FEW_PATCHES = 2**14, 100
 # Gauss points along a whole direction: ample ones, which give areas to round-off; and the least
 # on a large patch and on one of many, which give them to about ten digits.
 _AMPLE, _LEAST_ON_LARGE, _LEAST_ON_MANY = 16, 24, 8
-# Among many patches, no fold is sought between the samples of one whose det J changes by less than
-# this share from each sample to the next.
-_CALM = 0.5
+# Among more than so many patches, no fold is sought between the samples of one whose det J changes
+# by less than this share from each sample to the next.
+_CLOSELY_SEARCHED, _CALM = 12, 0.5
 # Fitted parts often fold a little at a corner. Up to this depth and share, that is tolerated.
 _FOLD_DEPTH = 0.1
 _FOLD_SHARE = 1e-3
@@ -102,12 +102,12 @@ def diagnose(patches: Sequence[Patch]) -> list[Diagnostics]:
 def examine(patches: Sequence[Patch]) -> list[Diagnostics]:
     """The facts without the verdict: for parts of patches that have passed as a whole."""
     found: dict[int, Diagnostics] = {}
-    many = len(patches) > _FEW_PATCHES
+    many, trusts_calm = len(patches) > _FEW_PATCHES, len(patches) > _CLOSELY_SEARCHED
     for batch in batches(patches):
         for own, counts in _by_counts(batch, many):
             rules = list(map(_closed_rule, own.bases, counts))
             rows = zip(
-                own.members.tolist(), _scan(own, rules, many), _independent(own), strict=True
+                own.members.tolist(), _scan(own, rules, trusts_calm), _independent(own), strict=True
             )
             for p, scan, independent in rows:
                 found[p] = _diagnostics(patches[p], rules, scan, independent)
@@ -131,7 +131,7 @@ class _Scan(NamedTuple):
     """Their flat indices in the grid."""
 
 
-def _scan(batch: PatchBatch, rules: list[Rule], many: bool) -> Iterator[_Scan]:
+def _scan(batch: PatchBatch, rules: list[Rule], trusts_calm: bool) -> Iterator[_Scan]:
     tables = [rule.tabulate(basis) for rule, basis in zip(rules, batch.bases, strict=True)]
     shape = [len(rule) for rule in rules]
     # The end of a slender part is small too, so it is compared with the section in the middle.
@@ -141,7 +141,7 @@ def _scan(batch: PatchBatch, rules: list[Rule], many: bool) -> Iterator[_Scan]:
     ]
     count = len(batch)
     (unsigned, signed), orthogonal = np.zeros((2, count)), np.ones(count, bool)
-    calm = np.full(count, many and math.prod(shape) <= POINTS_AT_ONCE)
+    calm = np.full(count, trusts_calm and math.prod(shape) <= POINTS_AT_ONCE)
     sections, where = np.zeros((count, len(rules), 3)), np.zeros((count, 2), np.int64)
     extremes = np.tile([np.inf, -np.inf], (count, 1))
     for rows in slabs(shape, POINTS_AT_ONCE):

@@ -125,6 +125,8 @@ def load_jump(
     if not {first.facet, second.facet} & set(problem.loaded_sides):
         return None
     m, mirror = problem.value_size, conditions[second.facet].fixed
+    if not mirror and _have_one_load(problem, first.facet, second.facet):
+        return None
     normal, other = first.normal(domain), second.normal(domain)
     ours, theirs = _load(problem, first, normal), _load(problem, second, other)
     if normal @ other > np.cos(_ANGLE) and len(conditions[first.facet].fixed) == len(mirror):
@@ -147,6 +149,13 @@ def load_jump(
         return None
     unit = np.zeros(m) if jump[m] else jump[:m] / np.linalg.norm(jump)
     return LoadJump(unit, first.tangent(domain), normal)
+
+
+def _have_one_load(problem: BoundaryValueProblem, first: Facet, second: Facet) -> bool:
+    """Whether `_load` is known to be one constant on both sides."""
+    ours, theirs = (problem.conditions[facet] for facet in (first, second))
+    is_constant = all(datum.constant is not None for datum in (*ours.load, ours.robin))
+    return ours == theirs and is_constant and not ours.flux
 
 
 def _load(problem: BoundaryValueProblem, point: SidePoint, normal: Array) -> Array:

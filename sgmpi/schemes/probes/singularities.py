@@ -274,11 +274,12 @@ class Singularities:
     def _between(self, first: SidePoint, second: SidePoint, at: Singularity) -> Singularity | None:
         """What a jump of the boundary data makes of the place where two sides meet."""
         problem, at = self._problem, at._replace(sides=(first.facet, second.facet))
-        x, y = first.x(self._domain), second.x(self._domain)
-        if (jump := fixed_jump(problem, first.facet, second.facet, x, y)).any():
-            is_certain = is_clear(problem, jump, at.sides)
-            at = at._replace(exponent=0.0, entries=jump.tolist(), is_certain=is_certain)
-            return at._replace(cause="a jump of the Dirichlet data")
+        if all(problem.conditions[facet].fixed for facet in at.sides):
+            x, y = first.x(self._domain), second.x(self._domain)
+            if (jump := fixed_jump(problem, first.facet, second.facet, x, y)).any():
+                is_certain = is_clear(problem, jump, at.sides)
+                at = at._replace(exponent=0.0, entries=jump.tolist(), is_certain=is_certain)
+                return at._replace(cause="a jump of the Dirichlet data")
         if (found := load_jump(problem, first, second)) is None:
             return None
         load = "shear traction" if problem.value_size > 1 else "boundary flux"
