@@ -15,6 +15,7 @@ import numpy as np
 from sgmpi.base.arrays import Array
 from sgmpi.base.component import Divisibility, Level
 from sgmpi.equations.problem import BoundaryValueProblem
+from sgmpi.iga.galerkin.coarsening import needs_coarse_problem
 from sgmpi.iga.galerkin.precision import Precision
 from sgmpi.iga.galerkin.sizes import Axes, Sizes
 from sgmpi.iga.operators.matrix_free import COPIED_BYTES
@@ -59,6 +60,8 @@ _DOUBLE_STEPS, _SINGLE_VECTORS, _SINGLE_MODES = 1.5, 0.7, 0.4
 _FULL_STEPS, _MORE_STEPS, _RESTART_STEPS = 6, 1.15, 3
 # With fewer iterations single precision gains nothing, and with more it lacks the digits.
 _FEW, _MANY = 4, 200
+# The part of the iterations for bending that a coarse problem leaves.
+_BENDING_LEFT = 0.2
 # The iterations on a curved part. A plan only compares meshes, so it needs no closer figure.
 _PLANNED_ITERATIONS = 20
 
@@ -257,12 +260,14 @@ def _usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
     """What CG is expected to take for ten digits, on any mesh. The figures are measured ones."""
     domain, first = problem.domain, problem.materials[0]
     if problem.equation.traits.bends:
-        # The preconditioner knows neither that a body bends, nor that it resists compression.
+        # The preconditioner does not know that a body resists compression, and only a coarse
+        # problem knows that it bends.
         # One point of one patch stands for each material; it is off centre, to miss a pole.
         inside = np.full((domain.dimension, 1), 0.47)
         samples = dict(zip(problem.materials, domain.patches, strict=True)).items()
         contrast = max(material.contrast(patch.at_points(inside).x) for material, patch in samples)
-        return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * domain.slenderness)
+        bending = (_BENDING_LEFT if needs_coarse_problem(problem) else 1) * domain.slenderness
+        return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * bending)
     if domain.interfaces or domain.poles:
         return 35
     uniform = len(first.coefficients) == 1 and first.coefficients[0].constant is not None

@@ -12,7 +12,8 @@ from sgmpi.base.component import Divisibility, Level, Outcome, Trial
 from sgmpi.base.team import Team
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.fields.sampling import GridSampler
-from sgmpi.iga.galerkin import coarsening, solving
+from sgmpi.iga.galerkin import solving
+from sgmpi.iga.galerkin.coarsening import Coarsening, needs_coarse_problem
 from sgmpi.iga.galerkin.cost import Method, Outlook, Workload
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
@@ -133,23 +134,23 @@ class SplineSolver:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
-    def _coarse(self) -> Spaces | None:
-        needed = coarsening.needs_coarse_problem(self.problem)
-        return coarsening.coarse_spaces(self.spaces) if needed else None
+    def _coarsening(self) -> Coarsening | None:
+        return Coarsening(self.spaces) if needs_coarse_problem(self.problem) else None
 
     def _coarse_problem(self, level: Level) -> CoarseProblem | None:
-        own = self._coarse and coarsening.coarse_level(self._coarse, self.spaces, level)
-        if self._coarse is None or not own:
+        chosen = self._coarsening.choose(level) if self._coarsening else None
+        if chosen is None:
             return None
-        if own not in self._last_coarse_problem:
-            discretization = GalerkinDiscretization(self._coarse.at(own), self.problem, Team())
+        if chosen not in self._last_coarse_problem:
+            spaces, own = chosen
+            discretization = GalerkinDiscretization(spaces.at(own), self.problem, Team())
             system = GalerkinSystem(discretization, lambda: self._decompositions, None)
             self._last_coarse_problem.clear()
-            self._last_coarse_problem[own] = system.as_coarse_problem()
-        return self._last_coarse_problem[own]
+            self._last_coarse_problem[chosen] = system.as_coarse_problem()
+        return self._last_coarse_problem[chosen]
 
     @cached_property
-    def _last_coarse_problem(self) -> dict[Level, CoarseProblem | None]:
+    def _last_coarse_problem(self) -> dict[tuple[Spaces, Level], CoarseProblem | None]:
         """Components that follow one another mostly have the same one."""
         return {}
 
