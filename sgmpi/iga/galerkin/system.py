@@ -1,6 +1,7 @@
 """A component's linear system: the stiffness of a discretization, its load and preconditioner."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from sgmpi.base.errors import InputError
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.equation import Form, Material
 from sgmpi.iga.galerkin.cost import Method
-from sgmpi.iga.operators import assembly
+from sgmpi.iga.operators import assembly, multifrontal
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.operators.matrix_free import MatrixFree, Operator
 from sgmpi.iga.operators.natural import NaturalSides
@@ -23,6 +24,7 @@ from sgmpi.iga.preconditioners.schwarz import Schwarz
 from sgmpi.iga.solvers.embedded import factorize
 from sgmpi.iga.solvers.flexible_cg import Map
 from sgmpi.iga.solvers.inner import Single
+from sgmpi.iga.solvers.linear_solver import NotConvergedError
 
 FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
 # The most steps in single precision: several times what a scalar problem takes for five digits.
@@ -77,6 +79,11 @@ class GalerkinSystem:
     def matrix(self) -> Any:
         return self._stiffness.matrix(self._boundary)
 
+    def inverse(self, shift: float = 0) -> Map | None:
+        if not (self.definite and multifrontal.suits(self._stiffness)):
+            return None
+        return multifrontal.FrontalFactor(self._stiffness, self._boundary, shift).solve
+
     @cached_property
     def preconditioner(self) -> Map:
         return self._schwarz(np.float64)
@@ -114,6 +121,9 @@ class GalerkinSystem:
         self.preconditioner = self._shifted_inverse()
 
     def _shifted_inverse(self) -> Map:
+        with suppress(NotConvergedError):  # LU also takes what round-off has made indefinite
+            if inverse := self.inverse(_SHIFT):
+                return inverse
         matrix = self.matrix()
         matrix.setdiag(matrix.diagonal() * (1 + _SHIFT))
         return factorize(matrix).solve

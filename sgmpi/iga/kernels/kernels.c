@@ -14,5 +14,7 @@
 #endif
 #if PRECISION == 64 && VARIANT < 2
 #include "quadrature.h"
+#include "patch_matrix.h"
+#include "fronts.h"
 #endif
 #endif

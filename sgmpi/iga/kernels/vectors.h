@@ -1,6 +1,7 @@
 /* What all kernels share: the precision, the instruction set and its vectors, and unrolling. */
 
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 #if PRECISION == 64

@@ -15,7 +15,7 @@ from sgmpi.iga.solvers.linear_solver import (
     NotConvergedError,
     Solve,
     Solved,
-    check_residual,
+    by_factor,
 )
 
 
@@ -27,7 +27,7 @@ def prepare(_: ExitStack, system: LinearSystem, settings: LinearSolver, own_size
     if system.definite and not settings.direct:
         return partial(_by_cg, system, settings.max_iterations)
     try:
-        return partial(_by_factor, system, factorize(system.matrix(), system.definite))
+        return partial(by_factor, system, factorize(system.matrix(), system.definite).solve)
     except RuntimeError as error:
         raise NotConvergedError(f"the factorization failed: {error}") from None
 
@@ -48,13 +48,6 @@ def _by_cg(
             break
         energy = cg.aim(residual, precondition(residual))
     raise NotConvergedError(f"CG did not converge in {iteration} iterations")
-
-
-def _by_factor(system: LinearSystem, factor: Any, rhs: Array, *_: Any) -> Solved:
-    solution = factor.solve(rhs)
-    if system.bends:  # the matrix of a very slender part can lose every digit
-        check_residual(system, rhs, solution, "the factorization")
-    return Solved(solution, 1, "direct")
 
 
 def factorize(matrix: Any, definite: bool = True) -> Any:

@@ -12,6 +12,7 @@ which returns a `Solve` and leaves whatever must be freed on the ExitStack `obje
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple, Protocol
@@ -21,6 +22,7 @@ import numpy as np
 from sgmpi.base.arrays import Array
 from sgmpi.base.errors import RunError
 from sgmpi.base.team import Team
+from sgmpi.iga.solvers import petsc_options
 from sgmpi.iga.solvers.flexible_cg import Map
 from sgmpi.iga.solvers.inner import NestedCG, Single
 
@@ -57,6 +59,9 @@ class LinearSystem(Protocol):
     def matrix(self) -> Any:
         """A, in SciPy's CSR format."""
 
+    def inverse(self) -> Map | None:
+        """A⁻¹, if the system can factorize itself faster than a backend would its matrix."""
+
     @property
     def matrix_error(self) -> float:
         """The relative error that rounding the entries may cause, where elements are thin."""
@@ -91,6 +96,14 @@ def check_residual(system: LinearSystem, rhs: Array, solution: Array, culprit: s
     left, given = system.team.add(residual @ residual, rhs @ rhs)
     if not left <= _LARGE_RESIDUAL**2 * given:
         raise NotConvergedError(f"{culprit} left a large residual")
+
+
+def by_factor(system: LinearSystem, inverse: Map, rhs: Array, *_: Any) -> Solved:
+    """With its first two arguments given, a `Solve`."""
+    solution = inverse(rhs)
+    if system.bends:  # the matrix of a very slender part can lose every digit
+        check_residual(system, rhs, solution, "the factorization")
+    return Solved(solution, 1, "direct")
 
 
 def backend_name() -> str:
@@ -196,7 +209,7 @@ class PreparedSolver:
         single = None if settings.direct else system.single
         if self._solve is None:
             self._objects.close()  # those of a method that has failed
-            self._solve = _backend(settings).prepare(self._objects, system, settings, len(rhs))
+            self._solve = self._prepare(len(rhs))
         if not single:
             return self._solve(rhs, rtol, None)
         nested = NestedCG(system.apply, single, system.team, rtol, settings.max_iterations)
@@ -207,6 +220,16 @@ class PreparedSolver:
             again = self._by_backend(rhs, rtol)
             return again._replace(iterations=solved.iterations + again.iterations)
         return solved
+
+    def _prepare(self, own_size: int) -> Solve:
+        """A direct solve is the backend's wherever PETSc's options may concern it."""
+        system, settings = self._system, self._in_use
+        is_ours = settings.ignores_options or not petsc_options.concern_a_solver(
+            settings.petsc_options
+        )
+        if settings.direct and is_ours and (inverse := system.inverse()):
+            return partial(by_factor, system, inverse)
+        return _backend(settings).prepare(self._objects, system, settings, own_size)
 
 
 def _backend(settings: LinearSolver) -> Any:

@@ -36,6 +36,11 @@ def concern_the_ksp(given: str) -> bool:
     return _any_starts(given, "-pc_", "-ksp_")
 
 
+def concern_a_solver(given: str) -> bool:
+    """Whether the config has any, or others may choose, tune or show a KSP or its matrix."""
+    return bool(given) or _any_starts("", *(f"-{start}" for start in _FOR_SOLVERS))
+
+
 def _any_starts(given: str, *starts: str) -> bool:
     words = [*given.split(), *_words(), *(f"-{name}" for name in _unnamed())]
     named = any(word.lstrip("'\"").lower().startswith((*starts, "-options_file")) for word in words)

@@ -26,7 +26,7 @@ class Numbering:
     def __init__(
         self, partition: Partition, batches: Sequence[Batch], problem: BoundaryValueProblem
     ) -> None:
-        self.partition, self._problem = partition, problem
+        self.partition, self.problem = partition, problem
         self.value_size = m = problem.value_size
         functions = np.arange(partition.window.start, partition.window.stop)
         places = np.zeros(partition.size, np.int64)
@@ -48,9 +48,11 @@ class Numbering:
             (is_active & (self.nodes == functions))[partition.owned]
         )
         """Those of this rank's active nodes, among the functions that it owns."""
-        own_places = places[partition.owned][self.representatives]
+        self.own_places = own_places = places[partition.owned][self.representatives]
+        """The place of each of them."""
         (partly_fixed,) = np.nonzero(fixed_entries[own_places]) if m > 1 else (np.zeros(0, int),)
-        self._partly_fixed = partly_fixed, projectors[own_places[partly_fixed]]
+        self.partly_fixed = partly_fixed, projectors[own_places[partly_fixed]]
+        """Those where a part of u is fixed, and the projector (m, m) on that part for each."""
 
         entries = np.arange(m)
         wanted = np.where(is_active, m * self.nodes + entries[:, None], -1)
@@ -88,7 +90,7 @@ class Numbering:
 
     def project(self, unknowns: np.ndarray) -> np.ndarray:
         """Clear, in place, the fixed part of u at nodes that keep a part of it free."""
-        nodes, projectors = self._partly_fixed
+        nodes, projectors = self.partly_fixed
         if len(nodes):
             values = unknowns.reshape(-1, self.value_size)
             values[nodes] -= np.einsum("nij,nj->ni", projectors, values[nodes])
@@ -103,7 +105,7 @@ class Numbering:
         values = self.scaled(self.zeros() + 1).ravel()[rows]
         extension = coo_array((values, (rows, columns[rows])), (len(columns), self.size)).tocsr()
         matrix = extension.T.tocsr() @ (broken @ extension)
-        nodes, projectors = self._partly_fixed
+        nodes, projectors = self.partly_fixed
         if len(nodes):
             # The fixed parts stay as equations of their own, which keeps the blocks whole.
             index = m * nodes[:, None] + np.arange(m)
@@ -138,7 +140,7 @@ class Numbering:
         Along each of the cell's axes the twin has the same index, counted from the other end if the
         patch runs backwards. Along the other directions of its patch, it lies at an end.
         """
-        space, cells = self.partition.space, self._problem.cells
+        space, cells = self.partition.space, self.problem.cells
         firsts = cells.first[cells.number]
         (glued,) = np.nonzero((firsts != np.arange(len(firsts)))[places])
         if not len(glued):
