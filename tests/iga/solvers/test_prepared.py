@@ -17,9 +17,17 @@ from sgmpi.model import case
 
 @pytest.fixture
 def assembled(monkeypatch):
-    """The systems whose matrix was asked for, once for each call."""
+    """The systems whose matrix was assembled, sparse or in fronts, once for each call."""
     systems, matrix = [], GalerkinSystem.matrix
     monkeypatch.setattr(GalerkinSystem, "matrix", lambda self: systems.append(self) or matrix(self))
+    inverse = GalerkinSystem.inverse
+
+    def counted(self):
+        if found := inverse(self):
+            systems.append(self)
+        return found
+
+    monkeypatch.setattr(GalerkinSystem, "inverse", counted)
     return systems
 
 
