@@ -40,6 +40,10 @@ class Library:
             self._kernels[name, dtype] = function
         return self._kernels[name, dtype]
 
+    def has(self, name: str) -> bool:
+        """A checkout may still hold a build from before a kernel was added."""
+        return hasattr(self._shared, f"{name}_64_0")
+
     def lanes(self, name: str, dtype: type = np.float64) -> int:
         """The entries in one of a kernel's vectors."""
         return (64 if self._variant_of(name) == 2 else 32) // np.dtype(dtype).itemsize

@@ -33,11 +33,13 @@ def pays(cubes: float, nonzeros: float, value_size: int) -> bool:
 
 def suits(operator: Operator) -> bool:
     """Whether the kernels are there, and the patches small enough."""
-    space = operator.numbering.partition.space
+    library, space = binding.library(), operator.numbering.partition.space
+    if not (library and library.has("factorize_fronts")):
+        return False
     pairs = np.array([line.table.order for line in space.lines])[space.line_numbers] - 1.0
     nonzeros = (space.shapes * (2 * pairs + 1) - pairs * (pairs + 1)).prod(1).sum()
     cubes = (space.shapes.prod(1, float) ** 3).sum()
-    return bool(binding.library()) and pays(cubes, nonzeros, operator.numbering.value_size)
+    return pays(cubes, nonzeros, operator.numbering.value_size)
 
 
 class FrontalFactor:
