@@ -48,8 +48,10 @@ out/paper/%.png: configs/paper/%.toml .venv/.ready $(shell find sgmpi -name '*.p
 	.venv/bin/sgmpi plot out/paper/$*.h5 -o $@
 
 # HORSESHOE=path/to/horseshoe.mat measures the published shape in place of the built-in one.
+# STRESS_PEER=path/to/script.py is timed in place of benchmarks/ngsolve_drawn.py.
 benchmark: setup build/peers/.ready
-	.venv/bin/python benchmarks/speed.py build/peers/bin/python $(if $(HORSESHOE),--horseshoe "$(HORSESHOE)")
+	.venv/bin/python benchmarks/speed.py build/peers/bin/python $(if $(HORSESHOE),--horseshoe "$(HORSESHOE)") \
+		$(if $(STRESS_PEER),--stress-peer "$(STRESS_PEER)")
 
 build/peers/.ready: | setup
 	.venv/bin/python -m venv --clear build/peers

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import drawn_stress
 import many_patches
 import numpy as np
 import parts
@@ -160,11 +161,14 @@ def main() -> None:
     parser.add_argument(
         "--part", type=Path, action="append", default=[], help="count its iterations"
     )
+    parser.add_argument("--stress-peer", type=Path, help="a script in place of ngsolve_drawn.py")
     parser.add_argument("--only", nargs="+", help="some of the groups")
     arguments = parser.parse_args()
     horseshoe = [f"geometry.file={arguments.horseshoe.resolve()}"] if arguments.horseshoe else []
     peers = arguments.peers.absolute()
+    script = arguments.stress_peer and arguments.stress_peer.resolve()
     groups = {
+        "drawn": lambda: [*drawn_stress.against_ngsolve(peers, script), drawn_stress.two_ranks()],
         "tolerance": lambda: [
             *to_tolerance.against_ngsolve(peers),
             *to_tolerance.over_a_trivial_run(),
