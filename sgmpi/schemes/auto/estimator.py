@@ -25,6 +25,7 @@ calibrated on the changes of the goal from step to step.
 
        estimate = max(0.8·δ_n,  3·δ_n·ρ/(1 − ρ),  3·c·η_n) + noise.
 
+   Beside a sharp corner the goal converges unevenly, so the part of η there is added to the 0.8.
    If one of the last two changes has risen, the series has not begun, and min(3·ρ, 1) times their
    sum is a fourth term under the max.
 
@@ -147,7 +148,7 @@ class ErrorEstimator:
         if not ratios:
             return 1.0
         untested = _UNTESTED_CALIBRATION * math.sqrt(self._totals[-1] / max(self._totals))
-        sharp = _SHARP_CALIBRATION * self._at_sharp_ends / (self._totals[-1] ** self.power or 1)
+        sharp = _SHARP_CALIBRATION * self._sharp_part
         return max(math.sqrt(max(ratios) * ratios[-1]), untested, sharp, _LEAST_CALIBRATION)
 
     @property
@@ -197,6 +198,10 @@ class ErrorEstimator:
             return None, []
         return "unbounded", [line for _, line in sorted(stalled, reverse=True)]
 
+    @property
+    def _sharp_part(self) -> float:
+        return self._at_sharp_ends / (self._totals[-1] ** self.power or 1)
+
     def _sum_of_indicators(self) -> float:
         return sum(float(each.sum()) for each in self.indicators.values())
 
@@ -230,7 +235,7 @@ class ErrorEstimator:
             return change
         # max(0.8·δ, 3·δ·ρ/(1 − ρ), 3·c·η)
         rho = min(self._totals[-1] / (self._totals[-2] or 1), _SLOWEST_DECAY)
-        still_to_come = change * max(_LEAST_OF_CHANGE, _SAFETY * rho / (1 - rho))
+        still_to_come = change * max(_LEAST_OF_CHANGE + self._sharp_part, _SAFETY * rho / (1 - rho))
         latest = self._changes[-3:]
         if any(later > earlier for earlier, later in itertools.pairwise(latest)):
             still_to_come = max(still_to_come, min(_SAFETY * rho, 1) * sum(latest[-2:]))
