@@ -9,7 +9,7 @@ from sgmpi.geometry.quadrangulation.triangles import Triangles
 # in length. A long rectangle is as good as a square, as its mesh can be fine along it.
 _SKEW, _TAPER = 56, 5
 # In a long quadrilateral, skew does more harm.
-_LONG, _LONG_SKEW = 3.5, 47
+_LONG, _LONG_SKEW = 3.5, 52
 # A pair counts as so many degrees better for each triangle that would be poor alone, and for a
 # curved side, which closes the ring round a hole.
 _RESCUE, _RING = 25, 20

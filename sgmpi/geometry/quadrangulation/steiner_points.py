@@ -28,8 +28,8 @@ _OPPOSITE = math.radians(100)
 _APEX = math.radians(33)
 # A curve that turns by less is not to blame for a poor triangle, unless that is inside out.
 _SLIGHT = math.radians(49)
-# A ring is this many radii wide, if it can have that share of the room beside the hole.
-_RING_WIDTH, _RING_SHARE, _NARROWEST_RING = 1.2, 0.55, 0.6
+# A ring is this many radii wide, or down to the second figure if that leaves as much room beyond.
+_RING_WIDTH, _NARROWEST_RING = 1.2, 0.6
 # The least turning of a chord's curve that calls for a ring.
 _RING_TURNING = math.radians(70)
 
@@ -87,7 +87,7 @@ def add_rings(outline: Chords) -> None:
     waiting = np.ones(len(starts), bool)
     for width in np.linspace(_RING_WIDTH, _NARROWEST_RING, 4):
         z = starts + width * steps
-        room = 0.99 * width * np.abs(steps) * min(1 / _RING_SHARE - 1, 1)
+        room = 0.99 * width * np.abs(steps)
         crowded = tree.query(shapely.points(z.real, z.imag), "dwithin", room)[0]
         for k in np.flatnonzero(waiting & ~np.isin(np.arange(len(z)), crowded)):
             waiting[k] = False

@@ -33,8 +33,8 @@ _MEASURED_SHRINK, _GUESSED_SHRINK = 3e-3, 0.07
 # Below this rate an end holds the goal back, and a richer step gives it at least one layer. In
 # energy the gradient is then unbounded; the L2 error, with its higher rates, feels no corner so.
 SHARP_RATE, _RICHER_SHRINK = 2, 0.3
-# On many patches, it refines only the ends and classes that have this part of the error, and of the
-# classes only those of so many elements: to the others, a degree adds as much.
+# On many patches, it refines only the ends and classes that have their share of the error, or
+# else this part; and only classes of so many elements: to the others, a degree adds as much.
 _TELLING, _GROWING = 0.01, 4
 # A segment has p − 1 more splines than breaks. This part of them counts as if they were elements.
 _SPARE_SPLINES = 0.5
@@ -131,7 +131,7 @@ class Planner:
             number: own.mesh.redrawn(
                 requests[number],
                 own.subdivisions * 2**depth,
-                richer and self._must_grow(own, degree),
+                richer and self._must_grow(number, degree),
             )
             for number, own in self.errors.items()
         }
@@ -164,8 +164,8 @@ class Planner:
             tightest = np.maximum(tightest, np.where(measured, _MEASURED_SHRINK, _GUESSED_SHRINK))
         is_sharp, fewest = richer & (rates < SHARP_RATE), np.full(len(widths), _FEWEST_PARTS)
         if richer:
-            grows = np.repeat([self._must_grow(own, degree) for own in everything], counts)
-            is_telling = np.concatenate(errors)[singular] > _TELLING * self.total
+            grows = np.repeat([self._must_grow(n, degree) for n in self.errors], counts)
+            is_telling = np.concatenate(errors)[singular] > self._telling[[n for n, _ in ends]] / 2
             is_sharp, fewest = (
                 is_sharp & (grows[singular] | is_telling),
                 np.where(grows, _RICHER_PARTS, 1),
@@ -194,11 +194,19 @@ class Planner:
                 requests[number].shrinks[int(element) - first[number]] = end.side, shrink
         return requests
 
-    def _must_grow(self, own: ClassErrors, degree: int) -> bool:
+    def _must_grow(self, number: int, degree: int) -> bool:
         """Whether a richer step refines a class, or leaves it to the higher degree."""
         if not self.by_degree or degree == self.degree or self.stalled_order:
             return True
-        return len(own.errors) >= _GROWING and own.errors.sum() > _TELLING * self.total
+        own = self.errors[number]
+        return len(own.errors) >= _GROWING and own.errors.sum() > self._telling[number]
+
+    @cached_property
+    def _telling(self) -> Array:
+        """By class: the error that is worth its growth, which costs in each of its patches."""
+        return (
+            np.maximum(np.bincount(self.classes.ravel()) / self.classes.size, _TELLING) * self.total
+        )
 
     @cached_property
     def _prices(self) -> Array:
@@ -219,7 +227,7 @@ class Planner:
         """The seconds of the whole combination whose finest meshes meet the requests."""
         coarsest = {}
         for number, own in self.errors.items():
-            grows = richer and self._must_grow(own, degree)
+            grows = richer and self._must_grow(number, degree)
             spans = own.mesh.segment_counts(requests[number], own.subdivisions * 2**depth, grows)
             coarsest[number] = own.subdivisions * int(spans.sum())
         combination = index_sets.coefficients(index_sets.simplex(self.colours.max() + 1, depth, 0))

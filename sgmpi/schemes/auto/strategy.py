@@ -44,9 +44,13 @@ _FIRST_CALIBRATION = 0.12
 # Relative to the tolerance: where to aim, and from where on the next step may be the last. A lower
 # aim costs unknowns, and a higher one more often costs another step.
 _AIM, _NEAR = 0.4, 1.5
+# On many patches in 2D, a further step costs more than further unknowns do.
+_PLANE_AIM = 0.12
 # By how much a richer step is to lower the error, so that its change is nearly the whole error of
 # the step before. With rough data that is dearer.
-_GAIN, _ROUGH_GAIN = 8, 6
+_GAIN, _ROUGH_GAIN = 8.0, 6
+# On many patches, an error that is already below the tolerance need fall by less, down to this.
+_LEAST_GAIN = 2.2
 # The power of the width at which the error is taken to fall after a richer step has stalled. A
 # lower one moves the mesh further in one step, at the risk of wasted unknowns.
 _STALLED_ORDER = 4
@@ -93,11 +97,19 @@ class Strategy:
         if self._rough:
             target = planner.total / _ROUGH_GAIN**power
         elif richer:
-            target = max(planner.total, _NEGLIGIBLE) / _GAIN**power
-            if last.richer and any(each.has_stalled for each in self._estimators):
+            gain = _GAIN
+            if planner.by_degree:
+                gain = min(max(_GAIN * planner.total ** (1 / power), _LEAST_GAIN), _GAIN)
+            target = max(planner.total, _NEGLIGIBLE) / gain**power
+            if (
+                last.richer
+                and gain >= _GAIN / 2
+                and any(each.has_stalled for each in self._estimators)
+            ):
                 planner = replace(planner, stalled_order=_STALLED_ORDER * power)
         else:
-            degree, target = self._best_degree(planner), max(_AIM**power, planner.total / _LEAP)
+            aim = _PLANE_AIM if planner.by_degree and self._classes.shape[1] == 2 else _AIM
+            degree, target = self._best_degree(planner), max(aim**power, planner.total / _LEAP)
         target = _damped(target, planner.total, damping)
         choice = planner.choose(degree, target, richer, self._energy_error(last, target))
         return Move(choice, self._rtol(target, richer), richer)
