@@ -137,13 +137,24 @@ class Basis:
 
     def interpolate(self, values: Array) -> Array:
         """The coefficients for these values at the Greville points, along the first axis."""
-        from scipy.linalg import solve_banded
+        from scipy.linalg import lapack
+
+        factors, pivots = self._collocation
+        columns, p = values.reshape(self.size, -1), self.degree
+        return lapack.dgbtrs(factors, p, p, columns, pivots)[0].reshape(values.shape)
+
+    @cached_property
+    def _collocation(self) -> tuple[Array, Indices]:
+        """The banded LU factors of the values at the Greville points, and their pivots."""
+        from scipy.linalg import lapack
 
         p = self.degree
-        table, band = self.tabulate(self.greville), np.zeros((2 * p + 1, self.size))
-        band[p + np.arange(self.size)[:, None] - table.columns, table.columns] = table.values[0]
-        columns = values.reshape(self.size, -1)
-        return solve_banded((p, p), band, columns, check_finite=False).reshape(values.shape)
+        table, band = self.tabulate(self.greville), np.zeros((3 * p + 1, self.size))
+        band[2 * p + np.arange(self.size)[:, None] - table.columns, table.columns] = table.values[0]
+        factors, pivots, status = lapack.dgbtrf(band, p, p)
+        if status:
+            raise np.linalg.LinAlgError("singular matrix")
+        return factors, pivots
 
     def represent(self, other: "Basis") -> Array:
         """(our functions × its functions): another basis, interpolated at our Greville points."""

@@ -159,9 +159,9 @@ def _discretized(
     chosen = config.discretization.dirichlet is not None
     table, spaces = discretization_table.resolve(config.discretization, problem.domain, rule)
     config, settings = replace(config, discretization=table), config.solver
-    problem = dataclasses.replace(
-        problem, anchored=table.dirichlet == "anchored", combined=combined
-    )
+    anchored = table.dirichlet == "anchored"
+    if (anchored, combined) != (problem.anchored, problem.combined):  # else its caches stand
+        problem = dataclasses.replace(problem, anchored=anchored, combined=combined)
     linear = LinearSolver(
         settings.type == "direct",
         settings.rtol,

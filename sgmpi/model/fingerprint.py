@@ -7,8 +7,9 @@ import hashlib
 import json
 import os
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def fingerprint(
     data, table, solver = _problem_data(config), config.discretization, config.solver
     data += [table.degree, table.regularity, table.basis, table.subdivisions, table.grading]
     data += [table.quadrature, solver.type, solver.rtol, solver.petsc_options]
-    knots = tuple(basis.knots for patch in domain.patches for basis in patch.bases)
+    knots, interfaces, boundaries, narrowest = _of_domain(domain)
     data += [os.environ.get("PETSC_OPTIONS", ""), knots]
     if problem:
         data += petsc_options.from_elsewhere()
@@ -63,32 +64,44 @@ def fingerprint(
     if len(domain.patches) > 1 or any(
         isinstance(s, str) for b in config.boundary for s in b.sides or ()
     ):
-        data += [domain.interfaces, domain.boundaries, sorted(domain.subdomains.items())]
+        data += [interfaces, boundaries, sorted(domain.subdomains.items())]
     if domain.is_drawn:
-        data += [domain.boundaries, sorted(domain.subdomain_names.items())]
+        data += [boundaries, sorted(domain.subdomain_names.items())]
     lists = [each.sides for each in config.boundary] + [each.sides for each in config.functional]
     entries = {entry for sides in lists for entry in sides or () if isinstance(entry, str)}
     if named := [own for n, own in domain.attributes.items() if attribute_name(n) in entries]:
         data += [tuple(named)]
     # The first release gave other numbers for each of these, so its checkpoints must not match.
     if problem and (domain.interfaces or domain.poles):
-        data += ["joined", domain.interfaces]
+        data += ["joined", interfaces]
     if problem and any(isinstance(each, Flux) for each in problem.functionals):
         data += ["conservative", problem.combined]
-    bases = {basis for patch in domain.patches for basis in patch.bases}
-    spans = (np.diff(basis.breaks).min() for basis in bases)
-    if problem and solver.type == "direct" and min(spans) < 1e-5:
+    if problem and solver.type == "direct" and narrowest < 1e-5:
         data += ["close knots"]
     data += _changed_since_format_2(config, problem) if problem else []
-    # This is `to_json(data)`, without its slow walk through the geometry's long tuples.
-    texts = (json.dumps(e, default=plain) if isinstance(e, tuple) else to_json(e) for e in data)
-    digest = hashlib.sha256(f"[{', '.join(texts)}]".encode())
+    texts = (each.text if isinstance(each, _Json) else to_json(each) for each in data)
+    digest = hashlib.sha256(f"[{', '.join(texts)}]".encode())  # that of `to_json(data)`
     for patch in domain.patches:
         digest.update(patch.net.astype("<f8").tobytes())
     for path in solver_files:
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:32]
+
+
+class _Json(NamedTuple):
+    text: str
+
+
+@lru_cache(maxsize=1)
+def _of_domain(domain: Domain) -> tuple[_Json, _Json, _Json, float]:
+    """Its knots, interfaces and boundaries, and its narrowest span. Each step of auto asks."""
+    bases = [basis for patch in domain.patches for basis in patch.bases]
+    parts = [basis.knots for basis in bases], domain.interfaces, domain.boundaries
+    # This is `to_json`, without its slow walk through long tuples.
+    knots, interfaces, boundaries = (_Json(json.dumps(each, default=plain)) for each in parts)
+    distinct = {basis.knots.tobytes(): basis for basis in bases}.values()
+    return knots, interfaces, boundaries, min(np.diff(basis.breaks).min() for basis in distinct)
 
 
 def _changed_since_format_2(config: Config, problem: BoundaryValueProblem) -> list[str]:

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from sgmpi.base import splines
 from sgmpi.base.arrays import Array, grouped, slabs
 from sgmpi.base.component import Term
-from sgmpi.base.splines import Basis
+from sgmpi.base.splines import Basis, Tabulation
 from sgmpi.geometry.patches.inverse import locate
 from sgmpi.iga.fields.sampling import GridSampler
 from sgmpi.iga.spaces.batch import Batch, Stack
 from sgmpi.iga.spaces.layout import Layout
+from sgmpi.iga.spaces.mesh import Line
 from sgmpi.iga.spaces.space import Space
 
 _BESIDE = 1e-4
@@ -68,9 +70,7 @@ class SplineSum(Layout):
                     pairs = Stack.of(
                         zip(bases, (lines.distinct[n] for n in lines.index[own]), strict=True)
                     )
-                    tables.append(
-                        pairs.table(lambda pair: pair[1].at_greville.rule.tabulate(pair[0]))
-                    )
+                    tables.append(pairs.table(lambda pair: _at_greville(*pair)))
                 given = np.stack([blocks[n] for n in own], 1)
                 values[:, own] += coefficient * splines.on_grid(tables, given)[0]
         return batch.interpolate(values)
@@ -108,6 +108,12 @@ class SplineSum(Layout):
         frame = self.patches[patch].at_points(parameters)
         value, *slopes = frame.divide_by_weight(list(total)) if self.rational else total
         return value, frame.gradients(slopes), frame.singular
+
+
+@lru_cache(maxsize=256)
+def _at_greville(basis: Basis, line: Line) -> Tabulation:
+    """Many batches share a pair."""
+    return line.at_greville.rule.tabulate(basis)
 
 
 def basis_keys(

@@ -134,19 +134,18 @@ class Indicators:
     def _by_class(self, rows: Mapping[tuple[int, int], Array]) -> IndicatorRows:
         """The sums over each class's patches, in the sense of its representative."""
         space, domain, totals = self._whole.space, self._domain, {}
+        directions, lines = space.directions.tolist(), space.line_numbers.tolist()
         for patch, axis in np.argwhere(self._is_wanted).tolist():
-            direction = space.directions[patch, axis]
+            direction = directions[patch][axis]
             number = domain.classes[patch][direction]
             if number not in totals:
-                breaks = space.lines[space.line_numbers[patch, axis]].basis.breaks
-                totals[number] = np.zeros((5, len(breaks) - 1))
+                breaks = space.lines[lines[patch][axis]].basis.breaks
+                totals[number] = np.zeros((2, 5, len(breaks) - 1))  # along the class, and against
             if (own := rows.get((patch, axis))) is not None:
-                one_less, two_less, above, below, quadrature = own[:, ::-1]
-                mirrored = np.array([one_less, two_less, below, above, quadrature])
-                if number in domain.twisted:
-                    totals[number] += (own + mirrored) / 2
-                else:
-                    totals[number] += mirrored if self._domain.reversed[patch][direction] else own
+                totals[number][int(domain.reversed[patch][direction])] += own
+        for number, (along, against) in totals.items():
+            total = along + _mirrored(against)
+            totals[number] = (total + _mirrored(total)) / 2 if number in domain.twisted else total
         summed = self._system.team.total(np.hstack(list(totals.values())))
         parts = np.split(summed, np.cumsum([each.shape[1] for each in totals.values()])[:-1], 1)
         return {str(number): part.tolist() for number, part in zip(totals, parts, strict=True)}
@@ -215,6 +214,11 @@ class Indicators:
             density = np.zeros((len(batch), *work.shape[1:]))
             density[own] = work
             yield density
+
+
+def _mirrored(rows: Array) -> Array:
+    """`IndicatorRows` in the other sense, where above and below change places."""
+    return rows[[0, 1, 3, 2, 4], ::-1]
 
 
 def _quadrature_errors(density: Array, axis: int, is_own: np.ndarray) -> Array:
