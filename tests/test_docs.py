@@ -10,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import ezdxf
 import pytest
 from launching import ROOT, environment
 from launching import sgmpi as run
@@ -193,6 +194,11 @@ def test_examples(language, code):
     if language == "python":
         run(program=("-c", code))  # each asserts its own result
     else:
+        if "part.dxf" in code:
+            drawing = ezdxf.new()
+            for layer, radius in (("cut", 20), ("holes", 5)):
+                drawing.modelspace().add_circle((0, 0), radius, dxfattribs={"layer": layer})
+            drawing.saveas("part.dxf")
         Path("case.toml").write_text(code, "utf-8")
         assert "component" in run("study" if "[study]" in code else "run", "case.toml").stdout
 

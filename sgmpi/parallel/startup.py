@@ -39,7 +39,7 @@ _ISOLATED = "OMPI_MCA_ess_singleton_isolated"
 _ALONE = {_ISOLATED: "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 # Such processes all have the same session folder, and one that ends removes it under one that
 # starts. They keep nothing in it; a daemon does.
-_NO_SESSION_FOLDER = {"OMPI_MCA_orte_create_session_dirs": "0"}
+_MAKES_FOLDER, _FOLDER = "OMPI_MCA_orte_create_session_dirs", "OMPI_MCA_orte_top_session_dir"
 _ours: set[str] = set()  # those of them that we have set
 
 
@@ -73,22 +73,23 @@ def prepare_process() -> None:
 
 
 def _keep_to_itself() -> None:
-    has_daemon = os.environ.get(_ISOLATED, "").lower() in ("0", "false")
-    for name, value in (_ALONE if has_daemon else _ALONE | _NO_SESSION_FOLDER).items():
-        if name not in os.environ:
-            os.environ[name] = value
-            _ours.add(name)
+    _ours.update(_ALONE.keys() - os.environ.keys())
+    os.environ.update({name: _ALONE[name] for name in _ours & _ALONE.keys()})
 
 
-def _own_session_folder() -> None:
-    """For a single process that does start Open MPI's daemon, as a user's script does."""
-    name = "OMPI_MCA_orte_top_session_dir"
-    if not _any_variable(*_LAUNCHER_PREFIXES, *_NO_SESSION_FOLDER, name, "OMPI_MCA_orte_tmpdir"):
+def _share_no_session_folder() -> None:
+    """For a single process, just before MPI starts: an `mpiexec` that inherited this would fail."""
+    if _any_variable(*_LAUNCHER_PREFIXES, _MAKES_FOLDER, _FOLDER, "OMPI_MCA_orte_tmpdir"):
+        return
+    if os.environ.get(_ISOLATED, "0").lower() in ("0", "false"):
         import tempfile
 
-        # Open MPI makes it, and removes it at the end.
-        os.environ[name] = os.path.join(tempfile.gettempdir(), f"ompi.{os.urandom(6).hex()}")
-        _ours.add(name)
+        # Open MPI makes it for its daemon, and removes it at the end.
+        name, value = _FOLDER, os.path.join(tempfile.gettempdir(), f"ompi.{os.urandom(6).hex()}")
+    else:
+        name, value = _MAKES_FOLDER, "0"
+    os.environ[name] = value
+    _ours.add(name)
 
 
 def _any_variable(*prefixes: str) -> bool:
@@ -114,7 +115,7 @@ def mpi() -> Any:
     """mpi4py's MPI module, started, or None without an MPI library."""
     module = _library()
     if module and not module.Is_initialized():
-        _own_session_folder()
+        _share_no_session_folder()
         with _outside_the_step() if _must_hide_the_step() else nullcontext():
             module.Init_thread(module.THREAD_MULTIPLE)
         while _ours:  # or a plug-in's own MPI programs could not talk
