@@ -11,6 +11,7 @@ from sgmpi.base.arrays import Array, grouped
 from sgmpi.base.errors import InputError
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.equation import Form, Material
+from sgmpi.iga.galerkin.coarsening import needs_coarse_problem
 from sgmpi.iga.galerkin.cost import Method
 from sgmpi.iga.operators import assembly, multifrontal
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
@@ -206,8 +207,11 @@ class GalerkinSystem:
         is_separable = not (space.rational or problem.floating or problem.robin_sides) and all(
             is_nearly_separable(problem, patch) for patch in range(len(problem.materials))
         )
+        # Scaling by the true diagonal would strain a body's rigid motions. It pays only where the
+        # material varies within a patch.
+        is_unscaled = is_separable or needs_coarse_problem(problem)
         units = [each.unit for each in self._decompositions()]
-        return Fitter(self.discretization, units, self.natural.robin, is_separable)
+        return Fitter(self.discretization, units, self.natural.robin, is_unscaled)
 
     @cached_property
     def _fits(self) -> list[Fit]:

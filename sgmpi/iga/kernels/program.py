@@ -152,7 +152,10 @@ def _table(kernel: Any, arguments: tuple, calls: int) -> Indices:
     columns = (ctypes.c_void_p.from_buffer(kernel).value, *arguments)
     if calls == 1:
         return np.array([columns], np.int64)
-    return np.column_stack([np.broadcast_to(column, calls) for column in columns]).astype(np.int64)
+    table = np.empty((calls, len(columns)), np.int64)
+    for n, column in enumerate(columns):
+        table[:, n] = column
+    return table
 
 
 def _add_product(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:

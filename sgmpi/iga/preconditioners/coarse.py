@@ -16,6 +16,9 @@ from sgmpi.iga.kernels.program import Program
 from sgmpi.iga.spaces.batch import Stack
 from sgmpi.iga.spaces.numbering import Numbering
 
+# Linear elements are too stiff in bending, so their correction is this many times too small.
+_LINEAR_WEIGHT = 3
+
 
 class CoarseProblem(NamedTuple):
     """Every rank of a team has all of it."""
@@ -65,7 +68,8 @@ def record_coarse_correction(
         program.scatter(x, targets, broken)
         batches.append((unknowns, targets, matrices, scale))
 
-    program.call(_solve, coarse, partition.team, broken)
+    is_linear = all(line.basis.degree == 1 for line in other.lines)
+    program.call(_solve, coarse, _LINEAR_WEIGHT if is_linear else 1, partition.team, broken)
     for unknowns, targets, matrices, scale in batches:
         y = program.gather(broken, targets)
         for axis in reversed(range(d)):
@@ -75,7 +79,7 @@ def record_coarse_correction(
         program.scatter(y, unknowns, correction)
 
 
-def _solve(coarse: CoarseProblem, team: Team, broken: np.ndarray) -> None:
+def _solve(coarse: CoarseProblem, weight: float, team: Team, broken: np.ndarray) -> None:
     """From this rank's part of a load to the solution, in place."""
     load = coarse.numbering.restrict(team.total(broken.astype(float)))
-    broken[...] = coarse.numbering.extend(coarse.inverse(load))
+    broken[...] = coarse.numbering.extend(weight * coarse.inverse(load))

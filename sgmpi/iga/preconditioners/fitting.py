@@ -35,7 +35,7 @@ class Fit:
     discretization: GalerkinDiscretization
     models: SeparableModels
     matrix_diagonal: Array | None
-    """None if the models are known to follow the form."""
+    """None if the models are not to be scaled by it."""
 
     @cached_property
     def misfit(self) -> Array | None:
@@ -62,7 +62,7 @@ class Fitter:
         discretization: GalerkinDiscretization,
         units: Sequence[UnitVector],
         robin: Sequence[Face],
-        is_separable: bool,
+        is_unscaled: bool,
     ) -> None:
         self._discretization, self._units, self._robin = discretization, units, robin
         space, problem, d = (
@@ -70,7 +70,7 @@ class Fitter:
             discretization.problem,
             discretization.space.dimension,
         )
-        self.diagonal_units = () if is_separable else units
+        self.diagonal_units = () if is_unscaled else units
         self._diagonals = np.zeros((len(self.diagonal_units), discretization.partition.size))
         self._logarithms: list[tuple[Batch, list[Array]]] = []
 

@@ -18,7 +18,10 @@ from sgmpi.iga.spaces.numbering import Numbering
 class Restriction:
     """For the functions that this rank owns. A set of axes is a number, with bit k for axis k."""
 
-    def __init__(self, program: Program, numbering: Numbering, profiles: Profiles) -> None:
+    def __init__(
+        self, program: Program, numbering: Numbering, profiles: Profiles, is_wanted: np.ndarray
+    ) -> None:
+        """`is_wanted` (patches, 2^d) tells the sets of axes whose blocks will be read."""
         self._program, partition = program, numbering.partition
         space, patches, d = partition.space, partition.patches, partition.space.dimension
         self._first, high = partition.owned_ranges(
@@ -34,13 +37,14 @@ class Restriction:
             own, corner = patches[alike], np.eye(1, d, dtype=int) * first
             matrices = [profiles.coefficients(own, k, corner[0, k], n) for k, n in enumerate(shape)]
             self._profiles[own], blocks = [each.shape[1] for each in matrices], {}
-            for axes in range(1, 2**d):
+            for axes in _with_sources(is_wanted[own].any(0)):
                 block = [matrices[k].shape[1 if axes >> k & 1 else 2] for k in range(d)]
                 self._starts[own, axes] = size + math.prod(block) * np.arange(len(own))
                 blocks[axes] = size, (len(own), *block)
                 size += len(own) * math.prod(block)
             nodes = numbering.own_nodes(space.functions(own, corner, shape))
-            self._batches.append((nodes, matrices, blocks))
+            if blocks:
+                self._batches.append((nodes, matrices, blocks))
         self.sums = program.zeros(size)
         """All blocks of all patches."""
 
@@ -72,10 +76,10 @@ class Restriction:
         """From `sums`, which it spoils, added to a vector on this rank's nodes."""
         for nodes, matrices, blocks in self._batches:
             arrays = {0: self._program.zeros(*nodes.shape)} | self._views(blocks)
+            # The splines' own block is first written by the last single axis, and then added to.
+            first_writer = max(axes for axes in blocks if axes.bit_count() == 1)
             for axes in reversed(blocks):
-                last = axes.bit_length() - 1
-                # The splines' own block is first written by the last axis alone, and then added to.
-                add = axes != 2 ** (len(matrices) - 1)
+                last, add = axes.bit_length() - 1, axes != first_writer
                 transposed, target = matrices[last].swapaxes(1, 2), arrays[axes - 2**last]
                 self._program.contract(transposed, arrays[axes], last + 1, target, add)
             self._program.scatter(arrays[0], nodes, correction)
@@ -85,3 +89,9 @@ class Restriction:
             axes: self.sums[start : start + math.prod(shape)].reshape(shape)
             for axes, (start, shape) in blocks.items()
         }
+
+
+def _with_sources(is_wanted: np.ndarray) -> list[int]:
+    """The wanted sets of axes and those that their blocks come from, in ascending order."""
+    wanted = np.flatnonzero(is_wanted).tolist()
+    return sorted({axes % 2 ** (k + 1) for axes in wanted for k in range(axes.bit_length())} - {0})

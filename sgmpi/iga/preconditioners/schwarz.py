@@ -44,7 +44,8 @@ class Schwarz:
         for decomposition, fit, residual, correction in parts:
             record_interiors(program, decomposition, numbering, fit, residual, correction)
             if len(decomposition.stars):
-                Skeleton(program, decomposition, discretization, fit).record(residual, correction)
+                skeleton = Skeleton(program, decomposition, discretization, fit, bool(coarse))
+                skeleton.record(residual, correction)
         if m > 1:
             program.call(np.matmul, corrections.T, units, self._correction)
         if coarse:

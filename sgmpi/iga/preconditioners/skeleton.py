@@ -1,7 +1,8 @@
 """The part of the Schwarz method that couples the patches: the stars, and a vertex problem.
 
 The vertex problem has one multilinear function for each vertex of the patches. It is solved
-directly, and carries a residual across the whole domain in one step.
+directly, and carries a residual across the whole domain in one step. A coarse problem holds these
+functions too, and so takes its place.
 
 Each rank restricts its own part of the residual. The stars are dealt out to the ranks, and the last
 rank has the vertex problem, so the sums travel to these and the solutions travel back.
@@ -14,6 +15,7 @@ from functools import reduce
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
+from sgmpi.geometry.joining.cells import ALONG
 from sgmpi.iga.kernels.program import Program
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.preconditioners.decomposition import Decomposition
@@ -25,9 +27,13 @@ from sgmpi.iga.preconditioners.restriction import Restriction
 from sgmpi.iga.preconditioners.stars import star_batches
 from sgmpi.iga.solvers.embedded import factorize
 from sgmpi.iga.spaces.exchange import Exchange
+from sgmpi.iga.spaces.space import Space
 
 # Raises the diagonal of the vertex problem above round-off, where a part is barely held.
 _SHIFT = 1e-14
+# The stars overlap, so that their sum is too large for smooth functions. Where a coarse problem has
+# those, this weight lowers the largest eigenvalue of M⁻¹A by more than the smallest.
+_STAR_WEIGHT = 0.5
 
 
 class Skeleton:
@@ -39,22 +45,31 @@ class Skeleton:
         decomposition: Decomposition,
         discretization: GalerkinDiscretization,
         fit: Fit,
+        has_coarse_problem: bool,
     ) -> None:
         self._program, self._team = program, discretization.team
         self._profiles = Profiles(decomposition, fit.models)
-        self._restriction = Restriction(program, discretization.numbering, self._profiles)
+        is_wanted = _axes_across(decomposition, discretization.space)
+        is_wanted[:, -1] |= not has_coarse_problem
+        self._restriction = Restriction(
+            program, discretization.numbering, self._profiles, is_wanted
+        )
         self._counts = np.zeros(self._team.size, np.int64)
         """How many unknowns each rank has."""
         self._links: list[list[Indices]] = []
         """Positions among the restriction's sums, with the rank and unknown that each adds to."""
         self._own_stars: list[tuple[KroneckerSum, Indices]] = []
         self._vertex_problem: tuple[slice, Callable[[Array], Array]] | None = None
-        self._add_stars(decomposition, fit, misfit_at_places(discretization, fit.misfit))
-        self._add_vertices(decomposition.vertices, discretization.space.axes)
+        misfits = misfit_at_places(discretization, fit.misfit)
+        self._add_stars(decomposition, fit, misfits / (_STAR_WEIGHT if has_coarse_problem else 1))
+        if not has_coarse_problem:
+            self._add_vertices(decomposition.vertices, discretization.space.axes)
 
     def record(self, residual: np.ndarray, correction: np.ndarray) -> None:
         """From one vector on this rank's nodes, added to the other."""
         program, restriction = self._program, self._restriction
+        if not self._links:  # linear splines on one element have no functions inside a face
+            return
         positions, ranks, unknowns = map(np.concatenate, zip(*self._links, strict=True))
         bounds = np.cumsum([0, *self._counts])
         exchange = Exchange(self._team, bounds.tolist(), bounds[ranks] + unknowns)
@@ -109,6 +124,15 @@ class Skeleton:
     def _link(self, positions: Indices, ranks: Indices, unknowns: Indices) -> None:
         arrays = np.broadcast_arrays(positions, ranks, unknowns)
         self._links.append([each[arrays[0] >= 0] for each in arrays])
+
+
+def _axes_across(decomposition: Decomposition, space: Space) -> np.ndarray:
+    """(patches, 2^d): the sets of axes, with bit k for axis k, that lead away from some star."""
+    cells, members, d = decomposition.cells, decomposition.members, space.dimension
+    patches, found = cells.patch_of(members), np.zeros((len(space.shapes), 2**d), bool)
+    is_across = cells.ends[members[:, None], space.directions[patches]] != ALONG
+    found[patches, is_across @ 2 ** np.arange(d)] = True
+    return found
 
 
 def _collect(
