@@ -16,7 +16,9 @@ _FEW_FUNCTIONS, _MOST_FUNCTIONS = 300, 8000
 _USUAL_SHARE, _REFINED_FUNCTIONS = 1 / 50, 4000
 # An element that is longer than so many thicknesses of the body misses the bending within it, which
 # costs hundreds of iterations. It is worth this larger part of the functions.
-_LONG, _SLENDER_SHARE = 3, 1 / 4
+_LONG, _SLENDER_SHARE = 5, 1 / 4
+# From this slenderness on, that part is also worth spending on the cubic space.
+_SLENDER = 25
 
 
 def needs_coarse_problem(problem: BoundaryValueProblem) -> bool:
@@ -35,7 +37,7 @@ class Coarsening:
     def choose(self, level: Level) -> tuple[Spaces, Level] | None:
         """The highest degree that is affordable. None if no space is much smaller than the fine."""
         size, coarsest = self._fine.functions(level), (0,) * len(level)
-        is_slender = self._fine.domain.slenderness > _LONG**2
+        is_slender = self._fine.domain.slenderness > _SLENDER
         cubic = max((_SLENDER_SHARE if is_slender else _CUBIC_SHARE) * size, _FEW_FUNCTIONS)
         half = _QUADRATIC_SHARE * size
         budgets = {3: min(cubic, half, _MOST_FUNCTIONS), 2: min(half, _MOST_FUNCTIONS), 1: half}

@@ -58,6 +58,8 @@ _DOUBLE_STEPS, _SINGLE_VECTORS, _SINGLE_MODES = 1.5, 0.7, 0.4
 # With reduced quadrature: the steps on the full rule; and the factor and the number by which the
 # other steps grow, as each restart loses some of CG's memory.
 _FULL_STEPS, _MORE_STEPS, _RESTART_STEPS = 6, 1.15, 3
+# Beyond so many iterations, round-off in single precision delays CG by that factor too.
+_DELAYED = 60
 # With fewer iterations single precision gains nothing, and with more it lacks the digits.
 _FEW, _MANY = 4, 200
 # The part of the iterations for bending that a coarse problem leaves.
@@ -177,6 +179,8 @@ class Workload:
             iterations = self._usual_iterations
             if method is Method.REDUCED:
                 iterations = _MORE_STEPS * iterations + _RESTART_STEPS
+            elif method is Method.SINGLE and iterations > _DELAYED:
+                iterations *= _MORE_STEPS
         return self._set_up | _iterating(self._sizes, m, self._stars, iterations, method)
 
     def seconds(self, iterations: float | None = None) -> float:
