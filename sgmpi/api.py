@@ -74,14 +74,17 @@ def solve_with(supervision: Supervision, asked: Invocation) -> Result:
     """`solve` for the command line, which shows progress and may end the job."""
 
     def program(manager: Manager) -> Result:
-        built = case.build(*load(asked.config, asked.overrides))
+        config, file = load(asked.config, asked.overrides)
+        if not bookkeeping.may_do_without_petsc(config):
+            startup.start_petsc()
+        built = case.build(config, file)
         path = bookkeeping.output_path(built, asked.output, supervision.names_output)
         return run(built, manager, path, asked.resume)
 
     def without_fields(result: Result) -> Result:
         return replace(result, grid={}, _splines=None, _sketch=None, _materials=[])
 
-    return managed(supervision, program, without_fields)
+    return managed(supervision, program, without_fields, not startup.petsc_can_wait())
 
 
 def study_with(supervision: Supervision, asked: Invocation) -> StudyResult:

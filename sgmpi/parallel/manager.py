@@ -42,10 +42,12 @@ def managed(
     supervision: Supervision,
     program: Callable[["Manager"], T],
     for_workers: Callable[[T], T] = lambda value: value,
+    starts_petsc: bool = True,
 ) -> T:
     """Run `program` on rank 0 while the other ranks serve it. Collective.
 
-    They return `for_workers` of its value, or raise what it raises.
+    They return `for_workers` of its value, or raise what it raises. Without `starts_petsc`, it is
+    for `program` to start PETSc, which only a lone process may do.
     """
     comm, progress, abort, _ = supervision
     with ExitStack() as stack:
@@ -56,7 +58,8 @@ def managed(
 
             comm = Communicator(comm)
             stack.callback(comm.Free)
-        hosts = _start(comm)  # first, as only a BLAS that is loaded can be limited
+        # First, as only a BLAS that is loaded can be limited.
+        hosts = _start(comm) if comm or starts_petsc else [memory.this_host()]
         if not startup.threads_are_chosen():
             import scipy.linalg  # noqa: F401  (loads SciPy's own)
             from threadpoolctl import threadpool_limits

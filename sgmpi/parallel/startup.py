@@ -212,6 +212,15 @@ def outside_the_job() -> dict[str, str]:
     }
 
 
+def petsc_can_wait() -> bool:
+    """Whether it may start at its first use: in a lone process, and with no options to read."""
+    files = os.path.expanduser("~/.petscrc"), ".petscrc", "petscrc"
+    has_options = _any_variable("PETSC_OPTIONS") or any(map(os.path.isfile, files))
+    # Otherwise the threads are limited as a run begins, and only those of a BLAS that is loaded.
+    is_alone = launch().size == 1 and threads_are_chosen()
+    return is_alone and not has_options and "petsc4py" not in sys.modules
+
+
 def start_petsc() -> None:
     """Start PETSc, if it is installed, on this rank alone: no rank then waits for another."""
     if find_spec("petsc4py"):

@@ -15,6 +15,7 @@ from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.solvers.linear_solver import PreparedSolver
 from sgmpi.model.goals import ExtremeQuantity, Goal
+from sgmpi.parallel import startup
 from sgmpi.schemes.auto import peaks
 from sgmpi.schemes.auto.indicators import Indicators
 
@@ -29,8 +30,10 @@ class IndicatingSolver(SplineSolver):
     """The last step's solution, from which CG starts."""
 
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
-        system = self.system(level, team)
-        with self.settings(level).prepared(system) as solver:
+        system, settings = self.system(level, team), self.settings(level)
+        if not settings.direct:
+            startup.start_petsc()  # if it has waited so far
+        with settings.prepared(system) as solver:
             return self._with_indicators(level, system, solver)
 
     def _with_indicators(

@@ -14,6 +14,7 @@ from sgmpi.base.component import Component
 from sgmpi.base.errors import InputError
 from sgmpi.base.version import __version__
 from sgmpi.config.loading import to_json
+from sgmpi.config.schema import Config
 from sgmpi.iga.kernels import binding
 from sgmpi.iga.solvers import petsc_options
 from sgmpi.iga.solvers.linear_solver import RETRIED, TOO_THIN
@@ -36,6 +37,14 @@ def check_outputs(case: Case, paths: Sequence[Path]) -> None:
         atomic.check_writable(path, [*case.inputs, *paths[:i]])
 
 
+def may_do_without_petsc(config: Config) -> bool:
+    """Auto often solves every step for a stress directly, and so is spared PETSc's slow start."""
+    solver = config.solver
+    is_plain = not (solver.plugin or solver.command or solver.petsc_options)
+    is_stress = config.problem.equation == "elasticity"
+    return config.scheme.type == "auto" and is_stress and is_plain and startup.petsc_can_wait()
+
+
 @contextmanager
 def running(
     case: Case, manager: Manager, output: Path | None, resume: bool, also: Sequence[Path] = ()
@@ -43,7 +52,8 @@ def running(
     """Check the outputs and the solver, and keep checkpoints until the block has succeeded."""
     outputs = [output, *also] if output else also
     check_outputs(case, outputs)
-    case.solver.check()
+    if not may_do_without_petsc(case.config):
+        case.solver.check()
     if case.solver.backend == "scipy":
         alone = "" if startup.mpi() else ", in one process, as there is no MPI either"
         notices.log.info("PETSc is not installed: solving with the embedded SciPy solver%s", alone)
