@@ -82,7 +82,10 @@ def _material_shares(domain: Domain, test: Datum) -> dict[tuple[int, ...], float
 def _holding(
     domain: Domain, test: Datum, supports: Sequence[tuple[int, Side | None]]
 ) -> tuple[float, Array]:
-    """The share of some patches, or sides, on which a test holds; and such points, (d, count)."""
+    """The share of some patches, or sides, on which a test holds.
+
+    If that is only a part, the points (d, count) are those at which it holds.
+    """
     d = domain.dimension - (supports[0][1] is not None)
     count = max(_POINTS[d] / len(supports) ** (0.5 / d), _LEAST_POINTS)
     rule = Rule.gauss(np.linspace(0, 1, int(count) // 2 + 1), 2)
@@ -95,9 +98,10 @@ def _holding(
             for _, frame in batch.frames([each.points for each in rules], gradient):
                 yield side, rules, frame, np.broadcast_to(test(frame.x) != 0, frame.x[0].shape)
 
-    # Most tests hold on few of the groups, and the measure is most of the work.
-    if not any(holds.any() for *_, holds in samples(False)):
-        return 0.0, np.empty((domain.dimension, 0))
+    # The measure is most of the work, and most tests hold on all of a group or on none of it.
+    shares = {float(holds.mean()) for *_, holds in samples(False)}
+    if shares in ({0}, {1}):
+        return shares.pop(), np.empty((domain.dimension, 0))
     inside, total, points = 0.0, 0.0, []
     for side, rules, frame, holds in samples(True):
         weights = outer([each.weights for each in rules])

@@ -81,11 +81,11 @@ class IndicatingSolver(SplineSolver):
         """The load and the Dirichlet values, or the size of a goal that is like the energy."""
         if not isinstance(slopes, dict):
             return slopes
-        parts = [
-            np.multiply(w, adjoint_data(system, self.problem.functionals[i]))
-            for i, w in slopes.items()
-        ]
-        return np.sum(parts, axis=0)
+        total = np.array([system.numbering.zeros()] * 2)
+        for i, slope in slopes.items():
+            if slope:  # a stress depends on few of the functionals at its point
+                total += np.multiply(slope, adjoint_data(system, self.problem.functionals[i]))
+        return total
 
     def _adjoint(
         self,

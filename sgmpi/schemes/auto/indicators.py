@@ -133,22 +133,34 @@ class Indicators:
 
     def _by_class(self, rows: Mapping[tuple[int, int], Array]) -> IndicatorRows:
         """The sums over each class's patches, in the sense of its representative."""
-        space, domain, totals = self._whole.space, self._domain, {}
-        directions, lines = space.directions.tolist(), space.line_numbers.tolist()
-        for patch, axis in np.argwhere(self._is_wanted).tolist():
-            direction = directions[patch][axis]
-            number = domain.classes[patch][direction]
-            if number not in totals:
-                breaks = space.lines[lines[patch][axis]].basis.breaks
-                totals[number] = np.zeros((2, 5, len(breaks) - 1))  # along the class, and against
-            if (own := rows.get((patch, axis))) is not None:
-                totals[number][int(domain.reversed[patch][direction])] += own
-        for number, (along, against) in totals.items():
-            total = along + _mirrored(against)
-            totals[number] = (total + _mirrored(total)) / 2 if number in domain.twisted else total
-        summed = self._system.team.total(np.hstack(list(totals.values())))
-        parts = np.split(summed, np.cumsum([each.shape[1] for each in totals.values()])[:-1], 1)
-        return {str(number): part.tolist() for number, part in zip(totals, parts, strict=True)}
+        space, domain = self._whole.space, self._domain
+        classes, against = (
+            np.take_along_axis(np.array(each), space.directions, 1)
+            for each in (domain.classes, domain.reversed)
+        )
+        # The elements of all classes stand side by side, those of class n from `starts[n]`.
+        elements = np.array([len(line.basis.breaks) - 1 for line in space.lines])
+        counts = np.zeros(classes.max() + 1, int)
+        counts[classes[self._is_wanted]] = elements[space.line_numbers[self._is_wanted]]
+        starts, owners = counts.cumsum() - counts, np.arange(len(counts)).repeat(counts)
+        sums = np.zeros((2, len(owners), 5))  # of the patches along their class, and against it
+        if rows:
+            keys = tuple(np.transpose(list(rows)))
+            own = counts[classes[keys]]
+            places = (starts[classes[keys]] - (own.cumsum() - own)).repeat(own) + np.arange(
+                own.sum()
+            )
+            senses = against[keys].astype(int).repeat(own)
+            np.add.at(sums, (senses, places), np.hstack(list(rows.values())).T)
+
+        # In the other sense, above and below change places.
+        opposite = 2 * starts[owners] + counts[owners] - 1 - np.arange(len(owners))
+        mirror = np.ix_(opposite, [0, 1, 3, 2, 4])
+        total, is_twisted = sums[0] + sums[1][mirror], np.isin(owners, list(domain.twisted))
+        total[is_twisted] = (total + total[mirror])[is_twisted] / 2
+        summed = self._system.team.total(np.ascontiguousarray(total.T)).tolist()
+        spans = enumerate(zip(starts.tolist(), counts.cumsum().tolist(), strict=True))
+        return {str(n): [row[a:b] for row in summed] for n, (a, b) in spans if a < b}
 
     def _norm_weights(self, batch: Batch, with_slopes: bool) -> Weights:
         shape = (len(batch), *batch.grid)
@@ -214,11 +226,6 @@ class Indicators:
             density = np.zeros((len(batch), *work.shape[1:]))
             density[own] = work
             yield density
-
-
-def _mirrored(rows: Array) -> Array:
-    """`IndicatorRows` in the other sense, where above and below change places."""
-    return rows[[0, 1, 3, 2, 4], ::-1]
 
 
 def _quadrature_errors(density: Array, axis: int, is_own: np.ndarray) -> Array:
