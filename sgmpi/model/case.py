@@ -20,6 +20,7 @@ from sgmpi.equations.equation import Equation
 from sgmpi.equations.problem import BoundaryValueProblem, Exact
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.iga.fields.norms import norm_rules
+from sgmpi.iga.galerkin.cost import may_be_direct
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.iga.solvers.linear_solver import LinearSolver, backend_name
 from sgmpi.iga.spaces.space import Spaces
@@ -171,7 +172,7 @@ def _discretized(
         backend_name(),
     )
     may_choose = (
-        problem.equation.traits.bends
+        may_be_direct(problem.equation.traits.bends, len(problem.domain.patches))
         and settings.fallback
         and not (schema.is_given(settings.type) or settings.petsc_options)
     )

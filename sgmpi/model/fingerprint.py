@@ -19,6 +19,7 @@ from sgmpi.config.validation import plain
 from sgmpi.equations.problem import BoundaryValueProblem, Flux
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import attribute_name
+from sgmpi.iga.galerkin.cost import may_be_direct
 from sgmpi.iga.solvers import petsc_options
 from sgmpi.model import symmetry
 
@@ -54,7 +55,7 @@ def fingerprint(
         data += petsc_options.from_elsewhere()
     if table.dirichlet != "projected" and rule_matters:
         data += [table.dirichlet]
-    if problem and problem.equation.traits.bends:
+    if problem and may_be_direct(problem.equation.traits.bends, len(domain.patches)):
         data += [is_given(solver.type)]
     if table.knots or table.layers:
         data += [table.knots, table.layers]

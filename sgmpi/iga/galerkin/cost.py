@@ -12,14 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.base.arrays import Array
+from sgmpi.base.arrays import Array, Indices
 from sgmpi.base.component import Divisibility, Level
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.galerkin.coarsening import needs_coarse_problem
 from sgmpi.iga.galerkin.precision import Precision
 from sgmpi.iga.galerkin.sizes import Axes, Sizes
+from sgmpi.iga.operators import multifrontal
 from sgmpi.iga.operators.matrix_free import COPIED_BYTES
 from sgmpi.iga.preconditioners.distortion import condition_number, distortion, is_nearly_separable
+from sgmpi.iga.spaces.elimination import elimination_tree
 from sgmpi.iga.spaces.space import Spaces
 
 Work = dict[str, Any]
@@ -30,10 +32,14 @@ Work = dict[str, Any]
 # cache misses, which a team shares.
 _SECONDS = {
     "component": 1.8e-03,
-    "patch": 5.0e-05,
+    "patch": 2.0e-05,
+    "further batch": 1.0e-03,
+    "preconditioned batch": 2.5e-03,
     "skeleton": 4.0e-03,
-    "star": 2.5e-05,
+    "star": 1.5e-05,
     "point entry": 1.5e-09,
+    "fresh byte": 1.0e-09,
+    "streamed entry": 4.0e-10,
     "line point": 1.2e-07,
     "unknown": 7.3e-08,
     "boundary unknown": 8.5e-07,
@@ -49,7 +55,18 @@ _SECONDS = {
     "iteration coupled unknown": 3.6e-08,
     "nonzero": 4.0e-08,
     "factor flop": 7.7e-11,
+    "patch nonzero": 4.0e-09,
+    "front entry": 2.5e-09,
+    "front flop": 2.5e-11,
 }
+# Up to so many bytes, a form mostly gets memory that the process already has. The rest must first
+# be mapped by the system, which on a virtual machine takes longer than to fill it.
+_MAPPED_BYTES = 2.5e8
+# A plan has no elimination tree. Its joins take about so many times the cubes of the patches'
+# boundary unknowns in flops, and the squares in entries.
+_JOIN_FLOPS, _JOIN_ENTRIES = 3, 6
+# From so many patches on, CG's set-up is slow enough for a direct solver to compete in heat too.
+_MANY_PATCHES = 9
 # What each further entry of u adds to a sweep: the entries share the geometry's arrays.
 _FURTHER_ENTRY = 0.45
 # In mixed precision: a solve's products in double precision, and what is left of the price of an
@@ -87,10 +104,16 @@ class Method(Enum):
     REDUCED = "on the reduced-quadrature operator, in single precision"
 
 
+def may_be_direct(bends: bool, patches: int) -> bool:
+    """Whether a direct solver is considered where the config does not ask for one."""
+    return bends or patches >= _MANY_PATCHES
+
+
 def planned_seconds(elements: Array, degree: int, value_size: int) -> Array:
     """The seconds (...) of components with so many `elements` (..., patches, d).
 
-    They have the smoothest splines of that degree on curved patches, and take matrix-free CG.
+    They have the smoothest splines of that degree on curved patches. They take matrix-free CG
+    or, on many small patches, the multifrontal solver if that is faster.
     """
     patches, d = elements.shape[-2:]
     p: Array = np.full(elements.shape, float(degree))
@@ -101,7 +124,14 @@ def planned_seconds(elements: Array, degree: int, value_size: int) -> Array:
     # Each further patch brings about 2^d − 1 faces, edges and vertices.
     stars = value_size * (2**d - 1) * (patches - 1)
     iterating = _iterating(sizes, value_size, stars, _PLANNED_ITERATIONS, Method.DOUBLE)
-    return np.asarray(_price(_setting_up(sizes, value_size, lifted=False) | iterating))
+    m, set_up = value_size, _setting_up(sizes, value_size, lifted=False)
+    by_cg = np.asarray(_price(set_up | iterating))
+    if patches < _MANY_PATCHES:
+        return by_cg
+    (squares, outer_squares), (cubes, outer_cubes) = sizes.powers(2), sizes.powers(3)
+    entries = m**2 * (squares + _JOIN_ENTRIES * outer_squares)
+    flops = m**3 * ((cubes - outer_cubes) / 3 + _JOIN_FLOPS * outer_cubes)
+    return np.minimum(by_cg, _price(set_up | _on_fronts(sizes, m, entries, flops)))
 
 
 class Outlook:
@@ -109,6 +139,7 @@ class Outlook:
 
     def __init__(self, spaces: Spaces, problem: BoundaryValueProblem, stars: int) -> None:
         self.problem, self.stars, self.precision = problem, stars, Precision(spaces, problem)
+        self._spaces = spaces
         self.iterations = _usual_iterations(problem, spaces.rational)
         domain = problem.domain
         kinds: Counter[tuple] = Counter()  # patches that cost the same on every level
@@ -138,6 +169,19 @@ class Outlook:
         axes = Axes(elements, functions, elements * gauss_points, degree, regularity)
         return Sizes(axes, self._copies, self._arrays, self._mismatches)
 
+    def unknowns(self, level: Level) -> Array:
+        """By cell. A vertex, edge, face or interior has n − 2 functions along each of its axes."""
+        patches, directions, free_entries = self._free_cells
+        inner = self._spaces.table(lambda each, colour: each.size(level[colour]) - 2.0)
+        return np.where(directions >= 0, inner[patches, directions], 1).prod(1) * free_entries
+
+    @cached_property
+    def _free_cells(self) -> tuple[Indices, Indices, Array]:
+        """For each cell: a patch, its directions along the cell or −1, and u's free entries."""
+        cells, m = self.problem.cells, self.problem.value_size
+        fixed = np.einsum("nii->n", self.problem.constraints.reshape(-1, m, m)[cells.first]).round()
+        return cells.patch_of(cells.first[:, None]), cells.directions[cells.first], m - fixed
+
 
 class Workload:
     """The work of one level. It builds nothing, so it is as quick for level 20 as for level 2."""
@@ -147,6 +191,7 @@ class Workload:
         self._lifted, self._usual_iterations = not outlook.problem.homogeneous, outlook.iterations
         worthwhile = not direct and _FEW < outlook.iterations < _MANY
         self._may_be_single = worthwhile and outlook.precision.may_be_single(level)
+        self._outlook, self._level = outlook, level
         self._sizes, self._set_up = sizes, _setting_up(sizes, self._m, self._lifted)
 
     @cached_property
@@ -164,7 +209,7 @@ class Workload:
         copied = 8 * _COPIED_VECTORS * work["unknown"] + self._lifting_bytes
         return Divisibility(
             slices,
-            min(repeated / _price(work) + _OVERLAP / slices, 1),
+            min(repeated / self.seconds() + _OVERLAP / slices, 1),
             rounds * _ROUND_SECONDS + 8 * work["unknown"] / _BYTES_PER_SECOND,
             min(copied / self.bytes, 1),
         )
@@ -172,6 +217,10 @@ class Workload:
     def work(self, iterations: float | None = None, method: Method | None = None) -> Work:
         """With the `iterations` that were measured, or else the usual ones."""
         m, method = self._m, method or self.method
+        if self._fronts:
+            size, pivots = self._fronts
+            flops = float((size**3 - (size - pivots) ** 3).sum()) / 3
+            return self._set_up | _on_fronts(self._sizes, m, float(size @ size), flops)
         if self.direct:
             flops = self._fill**2 / self._set_up["unknown"]
             return self._set_up | {"nonzero": m * m * self._sizes.nonzeros, "factor flop": flops}
@@ -184,7 +233,7 @@ class Workload:
         return self._set_up | _iterating(self._sizes, m, self._stars, iterations, method)
 
     def seconds(self, iterations: float | None = None) -> float:
-        return _price(self.work(iterations))
+        return float(_price(self.work(iterations)))
 
     @cached_property
     def bytes(self) -> float:
@@ -192,7 +241,10 @@ class Workload:
         m, sizes, order = self._m, self._sizes, self._sizes.order
         # The tables of a line stay cached, those of the coarser levels and other directions too.
         row = 2 * sizes.dimension * (60 * order + 150) + 20 * order**2
-        if self.direct:
+        if self._fronts:  # the factor, and the Schur complements that wait for their parents
+            size, pivots = self._fronts
+            solver = 8 * float(size @ pivots + 3 * size.max() ** 2 + 20 * m * sizes.functions)
+        elif self.direct:
             solver = 50 * m * m * sizes.nonzeros + 10 * self._fill
         else:
             vectors = 22 + 3 * order + 14 * bool(self._stars)
@@ -203,6 +255,14 @@ class Workload:
         if self.method is Method.REDUCED:
             form += 12 * sizes.reduced_entries  # in both precisions
         return form + row * float(sizes.table_rows) + max(solver, self._lifting_bytes)
+
+    @cached_property
+    def _fronts(self) -> tuple[Array, Array] | None:
+        """The unknowns of each front, and those it eliminates, if it is solved on fronts."""
+        sizes, outlook = self._sizes, self._outlook
+        if not (self.direct and multifrontal.pays(sizes.powers(3)[0], sizes.nonzeros, self._m)):
+            return None
+        return elimination_tree(outlook.problem).sizes(outlook.unknowns(self._level))
 
     @property
     def _lifting_bytes(self) -> float:
@@ -221,11 +281,18 @@ def _setting_up(sizes: Sizes, m: int, lifted: bool) -> Work:
     return {
         "component": m,
         "patch": m * sizes.patches,
+        "further batch": sizes.batches - 1,
         "point entry": sizes.point_entries,
+        "fresh byte": np.maximum(8 * sizes.point_entries - _MAPPED_BYTES, 0),
         "line point": m * sizes.line_points,
         "unknown": m * sizes.functions,
         "boundary unknown": lifted * m * sizes.boundary_functions,
     }
+
+
+def _on_fronts(sizes: Sizes, m: int, entries: Any, flops: Any) -> Work:
+    """The multifrontal solver, for fronts with so many entries in all."""
+    return {"patch nonzero": m * m * sizes.nonzeros, "front entry": entries, "front flop": flops}
 
 
 def _iterating(sizes: Sizes, m: int, stars: int, steps: float, method: Method) -> Work:
@@ -237,6 +304,7 @@ def _iterating(sizes: Sizes, m: int, stars: int, steps: float, method: Method) -
         "mode flop": m * sizes.mode_flops * (steps + 1),
         "skeleton": m * bool(stars),
         "star": stars,
+        "preconditioned batch": m * (sizes.batches - 1),
         "iteration": steps * (0.6 + 0.4 * m * (1 + bool(stars))),  # 1 for one patch and one entry
         "iteration star": steps * stars,
         "iteration coupled unknown": steps * unknowns * bool(stars),
@@ -252,6 +320,10 @@ def _iterating(sizes: Sizes, m: int, stars: int, steps: float, method: Method) -
         work["reduced"] = m
         work["point entry"] = sizes.point_entries + 1.5 * sizes.reduced_entries  # and their copy
         work["single sweep"] = _FULL_STEPS * sweep + steps * entries * sizes.reduced_sweep
+        if (
+            4 * sizes.point_entries > COPIED_BYTES
+        ):  # it is read in double precision, past the caches
+            work["streamed entry"] = _FULL_STEPS * sizes.point_entries
         work["iteration unknown"] += _SINGLE_VECTORS * _FULL_STEPS * unknowns
     return work
 

@@ -13,6 +13,8 @@ from sgmpi.iga.preconditioners import modes
 _SPARE_LANES = 6
 # In 2D, nested dissection leaves about this times n·log₂n entries in the factor for n unknowns.
 _DISSECTION = 5
+# Weights under which different shapes have different sums.
+_INCOMMENSURATE = np.sqrt([1, 2, 3])
 
 
 class Axes(NamedTuple):
@@ -87,6 +89,17 @@ class Sizes:
         elements, functions, _, p, r = self._axes
         along = np.minimum(functions**2, elements * (p - r) * (p + r + 2) + p**2)
         return self._total(along.prod(-1))
+
+    @cached_property
+    def batches(self) -> Any:
+        """About how many shapes the patches have, each of which is a batch."""
+        shapes = np.sort(self._axes.functions @ _INCOMMENSURATE[: self.dimension])
+        return 1.0 + np.count_nonzero(np.diff(shapes), axis=-1)
+
+    def powers(self, exponent: int) -> tuple[Any, Any]:
+        """The sums of this power of each patch's functions, and of those on its boundary."""
+        functions, interior = self._functions.prod(-1), (self._functions - 2).prod(-1)
+        return self._total(functions**exponent), self._total((functions - interior) ** exponent)
 
     @cached_property
     def fill(self) -> Any:

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 
-import numpy as np
-
-from sgmpi.base.arrays import Array, Indices
+from sgmpi.base.arrays import Array
 from sgmpi.base.component import Divisibility, Level, Outcome, Trial
 from sgmpi.base.team import Team
 from sgmpi.equations.problem import BoundaryValueProblem
@@ -61,12 +59,7 @@ class SplineSolver:
         return Trial(min(times), solution.iterations)
 
     def unknowns(self, level: Level) -> int:
-        """Each vertex, edge, face and interior has n − 2 functions along each of its axes."""
-        patches, directions, free_entries = self._free_cells
-        inner = self.spaces.table(lambda each, colour: each.size(level[colour]) - 2.0)
-        return round(
-            np.where(directions >= 0, inner[patches, directions], 1).prod(1) @ free_entries
-        )
+        return round(self._outlook.unknowns(level).sum())
 
     def cost(self, level: Level, iterations: float | None = None) -> float:
         return self.workload(level).seconds(iterations)
@@ -175,10 +168,3 @@ class SplineSolver:
     @cached_property
     def _decompositions(self) -> list[Decomposition]:
         return decompositions(self.problem)
-
-    @cached_property
-    def _free_cells(self) -> tuple[Indices, Indices, Array]:
-        """For each cell: a patch, its directions along the cell or −1, and u's free entries."""
-        cells, m = self.problem.cells, self.problem.value_size
-        fixed = np.einsum("nii->n", self.problem.constraints.reshape(-1, m, m)[cells.first]).round()
-        return cells.patch_of(cells.first[:, None]), cells.directions[cells.first], m - fixed
