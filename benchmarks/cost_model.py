@@ -37,6 +37,12 @@ LEVELS = {
     4: [(1, 1, 1, 1), (3, 1, 2, 2), (3, 3, 3, 3)],
 }
 STEEL = {"equation": "elasticity", "young": 2e5, "poisson": 0.3}
+HOLES = [{"circle": {"centre": [x, 1], "radius": 0.4}, "hole": True} for x in (1, 2.5, 4)]
+GEOMETRIES = {
+    "blocks 2": blocks(2, 200),
+    "blocks 3": blocks(3, 200),
+    "drawn": {"shape": [{"rectangle": [[0, 0], [5, 2]]}, *HOLES]},
+}
 PROBLEMS = [
     ("quarter_annulus", {"source": "1"}),
     ("quarter_annulus", {"exact": "exp(x*y)", "diffusion": "1 + (x - y)**2"}),
@@ -47,11 +53,22 @@ PROBLEMS = [
     ("ball", {"source": "1"}),
     ("fichera", {"source": "1"}),
     ("blocks 2", {"source": "1"}),
+    ("blocks 2", {**STEEL, "plane": "stress", "source": [0, -1]}),
     ("blocks 3", {**STEEL, "source": [0, 0, -1]}),
+    ("drawn", {"source": "1"}),
+    ("drawn", {**STEEL, "plane": "stress", "source": [0, -1]}),
     ("lshape", {**STEEL, "plane": "strain", "source": [0, -1]}),
     ("thick_quarter_annulus", {**STEEL, "source": [0, 0, -1]}),
 ]
-SPLINES = [(2, 0), (2, 1), (3, 2), (5, 4)]
+SPLINES = [(2, 0), (2, 1), (3, 2), (5, 4), (7, 6)]
+
+
+def levels(colours: int) -> list[Level]:
+    """With many colours, as in a drawn part, each gets one to four elements, in unlike batches."""
+    if colours in LEVELS:
+        return LEVELS[colours]
+    random = np.random.default_rng(0).integers
+    return [tuple(random(0, bound, colours).tolist()) for bound in (1, 2, 3)]
 
 
 def timed(solver: ComponentSolver, level: Level) -> tuple[float, int]:
@@ -65,7 +82,7 @@ def main() -> None:
     works, times = [], []
     for (shape, problem), (p, r), kind in itertools.product(PROBLEMS, SPLINES, ("cg", "direct")):
         tables = {
-            "geometry": blocks(int(shape[-1]), 200) if "blocks" in shape else {"name": shape},
+            "geometry": GEOMETRIES.get(shape, {"name": shape}),
             "problem": problem,
             "discretization": {"degree": p, "regularity": r},
             "solver": {"type": kind},
@@ -75,7 +92,7 @@ def main() -> None:
                 {"sides": [1], "type": "dirichlet", "value": [0] * len(problem["source"])}
             ]
         built = case.build(*load(tables))
-        for level in LEVELS[built.colours]:
+        for level in levels(built.colours):
             workload = built.solver.workload(level)
             for method in [Method.DOUBLE] if workload.direct else Method:
                 workload.method = method
@@ -85,6 +102,8 @@ def main() -> None:
                     works.append(workload.work(iterations))
     units = list(dict.fromkeys(unit for work in works for unit in work))
     shares = np.array([[work.get(unit, 0) for unit in units] for work in works]) / np.c_[times]
+    is_met = shares.any(0)  # forms of gigabytes take too long to be among these components
+    units, shares = list(itertools.compress(units, is_met)), shares[:, is_met]
     scale = shares.max(0)
     seconds = nnls(shares / scale, np.ones(len(times)))[0] / scale
     print(

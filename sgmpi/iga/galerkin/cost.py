@@ -29,7 +29,7 @@ Work = dict[str, Any]
 
 # Seconds for each unit of `Workload.work`, fitted to the components of `benchmarks/cost_model.py`
 # and `benchmarks/scaling.py`. The eigen and mode flops are set apart, as a fit confuses them with
-# cache misses, which a team shares.
+# cache misses, which a team shares. Fresh bytes and streamed entries are from forms of 1 GB.
 _SECONDS = {
     "component": 1.8e-03,
     "patch": 2.0e-05,

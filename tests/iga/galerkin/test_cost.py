@@ -40,3 +40,27 @@ def test_plans_are_priced_together_as_they_are_alone(d):
     assert seconds[2, 3] == pytest.approx(cost.planned_seconds(elements[2, 3, :, ::-1], 3, 1))
     for dearer in [(2 * elements, 3, 1), (elements, 4, 1), (elements, 3, d)]:
         assert (cost.planned_seconds(*dearer) > seconds).all()
+
+
+def holed_plate(**tables):
+    hole = {"circle": {"centre": [1, 1], "radius": 0.4}, "hole": True}
+    shapes = [{"rectangle": [[0, 0], [5, 2]]}, hole]
+    given = {"geometry": {"shape": shapes}, "problem": {"source": 1}, "functional": [{"name": "t"}]}
+    return case.build(*load(given | tables))
+
+
+def test_heat_on_many_small_patches_is_solved_directly_unless_the_type_is_given():
+    free, bound = holed_plate(), holed_plate(solver={"type": "cg"})
+    (direct, _), (cg, _) = (each.solver.solve((1,) * free.colours) for each in (free, bound))
+    assert (direct.method, cg.method) == ("direct", "cg")
+    assert direct.functionals == pytest.approx(cg.functionals, rel=1e-9)
+    assert free.solver.fingerprint != bound.solver.fingerprint
+    assert not free.solver.workload((7,) * free.colours).direct
+
+
+def test_a_plan_on_many_patches_has_about_the_price_of_the_direct_solve():
+    built = holed_plate(discretization={"degree": 6})
+    level = (1,) * built.colours
+    elements = built.solver.spaces.table(lambda each, colour: each.elements(level[colour]))
+    planned = cost.planned_seconds(elements.astype(float), 6, 1)
+    assert planned == pytest.approx(built.solver.cost(level), rel=0.3)
