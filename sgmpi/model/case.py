@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -160,9 +161,7 @@ def _discretized(
     chosen = config.discretization.dirichlet is not None
     table, spaces = discretization_table.resolve(config.discretization, problem.domain, rule)
     config, settings = replace(config, discretization=table), config.solver
-    anchored = table.dirichlet == "anchored"
-    if (anchored, combined) != (problem.anchored, problem.combined):  # else its caches stand
-        problem = dataclasses.replace(problem, anchored=anchored, combined=combined)
+    problem = _variant(problem, table.dirichlet == "anchored", combined)
     linear = LinearSolver(
         settings.type == "direct",
         settings.rtol,
@@ -180,6 +179,14 @@ def _discretized(
         config, problem.domain, problem, rule_matters=chosen or not problem.homogeneous
     )
     return config, spaces, problem, SplineSolver(digest, spaces, problem, linear, may_choose)
+
+
+@lru_cache(2)
+def _variant(problem: BoundaryValueProblem, anchored: bool, combined: bool) -> BoundaryValueProblem:
+    """The same object each time, so that what is cached on it serves all steps of a scheme."""
+    if (anchored, combined) == (problem.anchored, problem.combined):
+        return problem
+    return dataclasses.replace(problem, anchored=anchored, combined=combined)
 
 
 def _resolved_output(config: schema.Config, domain: Domain) -> schema.Output:

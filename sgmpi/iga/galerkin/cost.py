@@ -7,7 +7,7 @@ and the prices are fixed, so no choice that rests on the model depends on the ma
 import math
 from collections import Counter
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -140,27 +140,19 @@ class Outlook:
     def __init__(self, spaces: Spaces, problem: BoundaryValueProblem, stars: int) -> None:
         self.problem, self.stars, self.precision = problem, stars, Precision(spaces, problem)
         self._spaces = spaces
-        self.iterations = _usual_iterations(problem, spaces.rational)
-        domain = problem.domain
-        kinds: Counter[tuple] = Counter()  # patches that cost the same on every level
-        for i, facts in enumerate(domain.diagnostics):
-            exact = facts.orthogonal and is_nearly_separable(problem, i)
-            arrays = problem.materials[i].arrays(
-                domain.dimension, facts.orthogonal, spaces.rational
-            )
-            mismatch = (
-                tuple(round(each, 2) for each in distortion(domain, i)[1:]) if exact else None
-            )
-            kinds[spaces.refinements[i], spaces.colours[i], arrays, mismatch] += 1
-        refinements, colours, stored, found = zip(*kinds, strict=True)
-        self._copies, self._arrays = np.array([list(kinds.values()), stored], float)
-        self._colours = np.array(colours)
-        self._mismatches = {kind: mismatch for kind, mismatch in enumerate(found) if mismatch}
-        coarsest = [
-            [(r.elements(0), r.size(0), r.gauss_points, r.degree, r.regularity) for r in own]
-            for own in refinements
+        self.iterations, facts = _on_any_mesh(problem, spaces.rational)
+        # Patches that cost the same on every level.
+        kinds = Counter(zip(map(tuple, spaces.coloured_numbers.tolist()), facts, strict=True))
+        numbers, found = zip(*kinds, strict=True)
+        self._copies = np.array(list(kinds.values()), float)
+        self._arrays = np.array([arrays for arrays, _ in found], float)
+        self._mismatches = {kind: mismatch for kind, (_, mismatch) in enumerate(found) if mismatch}
+        by_line = [
+            (colour, r.elements(0), r.size(0), r.gauss_points, r.degree, r.regularity)
+            for r, colour in spaces.coloured
         ]
-        self._coarsest = tuple(np.moveaxis(np.array(coarsest, float), -1, 0))  # each (kinds, d)
+        colours, *self._coarsest = np.array(by_line, float).T[:, numbers]  # each (kinds, d)
+        self._colours = colours.astype(int)
 
     def sizes(self, level: Level) -> Sizes:
         first_elements, first_functions, gauss_points, degree, regularity = self._coarsest
@@ -330,6 +322,18 @@ def _iterating(sizes: Sizes, m: int, stars: int, steps: float, method: Method) -
 
 def _price(work: Work) -> Any:
     return sum([_SECONDS[unit] * amount for unit, amount in work.items()])
+
+
+@lru_cache(2)  # the steps of the auto scheme have one problem on many spaces
+def _on_any_mesh(problem: BoundaryValueProblem, rational: bool) -> tuple[float, list[tuple]]:
+    """The usual iterations; and by patch, its form's arrays and any mismatches, as in `Sizes`."""
+    domain, found = problem.domain, []
+    for i, facts in enumerate(domain.diagnostics):
+        exact = facts.orthogonal and is_nearly_separable(problem, i)
+        arrays = problem.materials[i].arrays(domain.dimension, facts.orthogonal, rational)
+        mismatch = tuple(round(each, 2) for each in distortion(domain, i)[1:]) if exact else None
+        found.append((arrays, mismatch))
+    return _usual_iterations(problem, rational), found
 
 
 def _usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:

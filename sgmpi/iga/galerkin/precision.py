@@ -4,8 +4,6 @@ from functools import lru_cache
 
 from sgmpi.base.component import Level
 from sgmpi.equations.problem import BoundaryValueProblem
-from sgmpi.geometry.patches.part import Facet
-from sgmpi.geometry.patches.patch import Side
 from sgmpi.iga.kernels import binding
 from sgmpi.iga.spaces.mesh import Refinement
 from sgmpi.iga.spaces.space import Spaces
@@ -29,13 +27,11 @@ class Precision:
         too_slender = problem.equation.traits.bends and problem.domain.slenderness > _SLENDER
         moduli = [m.coefficients[0].constant or 0 for m, _ in problem.patches_by_material]
         self._lacks_digits = too_slender or max(moduli) > _CONTRAST * min(moduli) > 0
-        fixed = {facet for facet, held in problem.held.items() if round(held.trace()) == m}
+        fixed = (facet for facet, held in problem.held.items() if round(held.trace()) == m)
+        ends = map(tuple, problem.domain.side_mask(fixed).reshape(-1, 2).tolist())
+        distinct = set(zip(spaces.coloured_numbers.ravel().tolist(), ends, strict=True))
         # The distinct meshes of a direction, each with its colour and which of its ends are fixed.
-        self._lines = {
-            (refinement, colour, tuple(Facet(patch, Side(k, end)) in fixed for end in (0, 1)))
-            for patch, own in enumerate(zip(spaces.refinements, spaces.colours, strict=True))
-            for k, (refinement, colour) in enumerate(zip(*own, strict=True))
-        }
+        self._lines = [(*spaces.coloured[number], held) for number, held in distinct]
 
     def may_be_single(self, level: Level) -> bool:
         steepest = (_steepness(line, level[colour], held) for line, colour, held in self._lines)

@@ -11,6 +11,7 @@ its own, as a side may fix one part and leave another free.
 """
 
 import itertools
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,6 +64,7 @@ class Decomposition:
         """The sides at an end of a class of directions where all of its patches are free."""
 
 
+@lru_cache(2)  # the steps of the auto scheme have one problem on many spaces
 def decompositions(problem: BoundaryValueProblem) -> list[Decomposition]:
     return [Decomposition(problem, tuple(unit.tolist())) for unit in _unit_vectors(problem)]
 

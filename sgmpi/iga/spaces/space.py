@@ -126,6 +126,11 @@ class Spaces(Layout):
         """The distinct refinements, each with its colour."""
         return list(self._stack.distinct)
 
+    @property
+    def coloured_numbers(self) -> Indices:
+        """(patches, d): which of `coloured` each direction has."""
+        return self._stack.index.reshape(len(self.patches), -1)
+
     @cached_property
     def _stack(self) -> Stack[tuple[Refinement, int]]:
         pairs = zip(itertools.chain(*self.refinements), itertools.chain(*self.colours), strict=True)
@@ -134,7 +139,7 @@ class Spaces(Layout):
     def table(self, number: Callable[[Refinement, int], float]) -> np.ndarray:
         """(patches, d): a function of each direction's refinement and colour."""
         numbers = np.array(list(itertools.starmap(number, self._stack.distinct)))
-        return numbers[self._stack.index].reshape(len(self.patches), -1)
+        return numbers[self.coloured_numbers]
 
     def functions(self, level: Level) -> float:
         """Those of all patches, before interfaces join them."""
@@ -163,7 +168,7 @@ class Spaces(Layout):
         vector instructions run along it.
         """
         lines = self._stack.map(lambda pair: pair[0].line(level[pair[1]])).distinct
-        numbers = self._stack.index.reshape(len(self.patches), -1)
+        numbers = self.coloured_numbers
         points = np.array([len(line.rule) for line in lines])[numbers]
         longest_first = (-points).argsort(1, kind="stable")
         directions = longest_first[:, -np.arange(numbers.shape[1])]  # 0, −1, −2
