@@ -12,7 +12,8 @@ from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.fields.sampling import GridSampler
 from sgmpi.iga.galerkin import solving
 from sgmpi.iga.galerkin.coarsening import Coarsening, needs_coarse_problem
-from sgmpi.iga.galerkin.cost import Method, Outlook, Workload
+from sgmpi.iga.galerkin.cost import Method, Workload
+from sgmpi.iga.galerkin.outlook import Outlook
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.preconditioners.coarse import CoarseProblem

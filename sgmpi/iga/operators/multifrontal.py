@@ -117,7 +117,7 @@ def _patches(operator: Operator) -> Indices:
     rows[:, 4] = space.starts[:-1]
     for batch, form in zip(operator.batches, operator.forms, strict=True):
         name, arrays = form.kernel()
-        rows[batch.patches, 3] = name == "elastic"
+        rows[batch.patches, 3] = ("apply", "elastic").index(name)
         for column, array in enumerate(arrays, 5):
             rows[batch.patches, column] = addresses(array)
     return rows

@@ -6,6 +6,7 @@ from problems import config
 
 from sgmpi.config.loading import load
 from sgmpi.iga.galerkin import cost
+from sgmpi.iga.galerkin.outlook import Outlook
 from sgmpi.model import case
 
 
@@ -15,7 +16,7 @@ def test_the_counts_are_those_of_the_spaces(shape, regularity):
     tables = config(shape, discretization={"degree": 3, "regularity": regularity})
     built = case.build(*load(tables))
     level = (2, 0, 1)[: built.colours]
-    sizes = cost.Outlook(built.solver.spaces, built.problem, 0).sizes(level)
+    sizes = Outlook(built.solver.spaces, built.problem, 0).sizes(level)
     shapes = built.solver.spaces.at(level).shapes
     assert sizes.patches == len(shapes)
     assert sizes.functions == shapes.prod(1).sum()
