@@ -62,6 +62,8 @@ class ClassErrors(NamedTuple):
     """The ends whose rate is more than a guess."""
     subdivisions: int = 1
     """The elements that level 0 has in each span between two knots."""
+    strong: Collection[End] = ()
+    """The ends at a corner that is so singular that its error may hide from the indicators."""
 
 
 class Choice(NamedTuple):
@@ -170,6 +172,7 @@ class Planner:
                 is_sharp & (grows[singular] | is_telling),
                 np.where(grows, _RICHER_PARTS, 1),
             )
+            is_sharp |= np.array([end in self.errors[n].strong for n, end in ends], bool)
         loosest = np.where(is_sharp, _RICHER_SHRINK, 1)
         most = (widths / NARROWEST).clip(fewest, _FORECAST_PARTS if forecast else _MOST_PARTS)
 

@@ -68,7 +68,7 @@ class SingularEnds:
 
     def rate(self, number: int, end: End) -> float:
         """The power of the last element's width at which its error falls. Infinite if smooth."""
-        alpha = self._exponent(number, end)
+        alpha = self.exponent(number, end)
         rate = 2 * max(alpha, _CRACK) + 2 * self._extra_order
         measured = self.measured.get((number, end), [])
         if len(measured) == 1:
@@ -86,11 +86,12 @@ class SingularEnds:
     def has_stalled(self, number: int, end: End, width: float) -> bool:
         """Whether layers have twice failed to lower the error, as if the goal were infinite."""
         rates = self.measured[number, end]
-        is_known = self._exponent(number, end) < SINGULAR
+        is_known = self.exponent(number, end) < SINGULAR
         is_narrow = width < (_NARROW_AT_CORNER if is_known else _NARROW_ELSEWHERE)
         return is_narrow and len(rates) > 1 and max(rates[-2:]) < _STALLED_RATE
 
-    def _exponent(self, number: int, end: End) -> float:
+    def exponent(self, number: int, end: End) -> float:
+        """α, from the corner's angle."""
         corner = self._corners.get((number, end.anchor))
         return corner.exponent if corner else math.inf
 

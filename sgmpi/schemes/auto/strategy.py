@@ -41,6 +41,9 @@ _DEGREE_LEAP = 2
 _RISING_DEGREE, _FAR = 6, 30
 # What the second step there is planned with. Over many patches, much of the indicators cancels.
 _FIRST_CALIBRATION = 0.12
+# There, by dimension: below this α, a corner gets a layer in every richer step. In 3D that leaves
+# out a clamp's edges, whose layers would run through the whole part.
+_STRONG = {2: 0.8, 3: 0.69}
 # Relative to the tolerance: where to aim, and from where on the next step may be the last. A lower
 # aim costs unknowns, and a higher one more often costs another step.
 _AIM, _NEAR = 0.4, 1.5
@@ -167,6 +170,7 @@ class Strategy:
         """The goals' errors add up. In each element, the largest sets the decay and the rate."""
         goals, errors = self._estimators, {}
         by_degree = has_many_patches(self._case.domain) and not self._rough
+        strong = _STRONG[self._case.domain.dimension]
         guess = _FIRST_CALIBRATION if by_degree and not goals[0].is_calibrated else 1
         scales = [(guess * each.calibration / each.attainable) ** each.power for each in goals]
         for number, mesh in last.meshes.items():
@@ -182,6 +186,9 @@ class Strategy:
                 rates={end: ends.rate(number, end) for end, ends in leading.items()},
                 measured={end for end, ends in leading.items() if (number, end) in ends.measured},
                 subdivisions=self._subdivisions[number],
+                strong=[
+                    e for e in mesh.ends if by_degree and goals[0].ends.exponent(number, e) < strong
+                ],
             )
         degree, value_size = last.choice.degree, self._problem.value_size
         extra_order = min(each.extra_order for each in goals)

@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec import structs
+
 from sgmpi.base import index_sets, notices
 from sgmpi.base.index_sets import Combination
 from sgmpi.config.schema import Scheme
@@ -12,6 +14,9 @@ from sgmpi.results.result import from_rows
 from sgmpi.schemes.probes.cautions import cautions, doubt
 from sgmpi.schemes.probes.infinite import infinite_functionals, infinite_goal
 from sgmpi.schemes.runs.report import SchemeResult
+
+# The unknowns that an adaptive run spends on a goal that is known to be infinite.
+_IN_VAIN = 20_000
 
 
 def follow(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
@@ -49,9 +54,11 @@ def _fixed(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
 def _adaptive(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
     from sgmpi.schemes.adaptive import surpluses
 
+    if reason := infinite_goal(case, scheme):
+        scheme = structs.replace(scheme, max_unknowns=min(scheme.max_unknowns, _IN_VAIN))
     grown = surpluses.refine(case, scheme, manager)
     status = grown.limit or "done"
-    if reason := infinite_goal(case, scheme):  # its surpluses may be small all the same
+    if reason:  # its surpluses may be small all the same
         status = "unbounded"
         notices.warn(f"the tolerance cannot be reached: {reason}")
     elif grown.limit:
