@@ -214,16 +214,17 @@ class ErrorEstimator:
             if stop - start > 1:
                 reach = width + mesh.widths[element + end.side]
                 loss = (above if end.side > 0 else below)[start:stop].sum()
-                self.ends.measure(number, end, reach, loss)
+                self.ends.measure(number, end, reach, loss, degree)
             else:  # there is no knot to take out, so one degree stands in for one halving
                 reach, loss = 2 * width, one_less[element]
             error, rate = self.ends.error(number, end, reach / width, loss)
             is_slow = rate < degree + self.extra_order
             if is_slow and error > _SINGULAR_PART * self.indicators[number][element]:
                 self.indicators[number][element] += error
-                self._at_sharp_ends += self.indicators[number][element] * (rate < _SHARPEST)
                 # At a singularity the error falls only as p^(−2·rate).
                 self.decays[number][element] = (degree / (degree + 1)) ** (2 * rate)
+            if min(rate, 2 * (self.ends.exponent(number, end) + self.extra_order)) < _SHARPEST:
+                self._at_sharp_ends += float(self.indicators[number][element])
 
     def _discretization_error(self, richer: bool) -> float:
         if not self._changes:

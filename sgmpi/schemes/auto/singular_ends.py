@@ -53,18 +53,23 @@ class SingularEnds:
         self._corners, self._extra_order = corners, extra_order
         self.measured: dict[tuple[int, End], list[float]] = {}
         """The rates that were seen at each end as it shrank, the newest last."""
-        self._last_seen: dict[tuple[int, End], tuple[float, float]] = {}
+        self._last_seen: dict[tuple[int, End], tuple[float, float, int]] = {}
 
-    def measure(self, number: int, end: End, reach: float, loss: float) -> None:
-        """rate = log(loss / earlier loss) / log(R / earlier R), once R has shrunk enough."""
+    def measure(self, number: int, end: End, reach: float, loss: float, degree: int) -> None:
+        """rate = log(loss / earlier loss) / log(s / earlier s), once R has shrunk enough.
+
+        s = R/p² is the length that splines of degree p resolve at an end.
+        """
         key, loss = (number, end), loss + TINY
-        old_reach, old_loss = self._last_seen.setdefault(key, (reach, loss))
+        old_reach, old_loss, old_degree = self._last_seen.setdefault(key, (reach, loss, degree))
         has_shrunk = reach < _TELLING * old_reach
         if has_shrunk:
-            rate = math.log(loss / old_loss) / math.log(reach / old_reach)
+            rate = math.log(loss / old_loss) / math.log(
+                reach / old_reach * (old_degree / degree) ** 2
+            )
             self.measured.setdefault(key, []).append(rate)
         if has_shrunk or reach > old_reach:
-            self._last_seen[key] = reach, loss
+            self._last_seen[key] = reach, loss, degree
 
     def rate(self, number: int, end: End) -> float:
         """The power of the last element's width at which its error falls. Infinite if smooth."""

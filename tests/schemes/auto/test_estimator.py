@@ -129,11 +129,11 @@ def test_the_error_at_a_reentrant_corner_is_that_of_its_power_law(name, rate):
 def test_a_rate_is_measured_where_no_corner_is_known():
     ends = SingularEnds({}, 0)
     for reach in (0.1, 0.05):  # too small a change to tell
-        ends.measure(0, ORIGIN, reach, 7 * reach**0.6)
+        ends.measure(0, ORIGIN, reach, 7 * reach**0.6, degree=3)
     assert ends.rate(0, ORIGIN) == math.inf
-    ends.measure(0, ORIGIN, 1e-2, 7 * 1e-2**0.6)
+    ends.measure(0, ORIGIN, 1e-2, 7 * 1e-2**0.6, degree=3)
     assert ends.rate(0, ORIGIN) == 1  # one low rate is not believed
-    ends.measure(0, ORIGIN, 1e-3, 7 * 1e-3**0.6)
+    ends.measure(0, ORIGIN, 1e-3, 7 * 1e-3**0.6, degree=3)
     assert ends.rate(0, ORIGIN) == pytest.approx(0.6)
 
 
