@@ -7,18 +7,17 @@ from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.iga.spaces.mesh import Refinement
 from sgmpi.iga.spaces.space import Spaces
 
-# A lower degree is stiffer in bending, and so takes more iterations, but its solves cost far less.
-# The cubic and the quadratic space may have this part of the fine one's functions.
-_CUBIC_SHARE, _QUADRATIC_SHARE = 1 / 30, 1 / 2
-# So few functions cost next to nothing, and so many cost more than the iterations that they save.
-_FEW_FUNCTIONS, _MOST_FUNCTIONS = 300, 8000
+# The most functions, and the largest part of the fine space's. More cost more than they save.
+_MOST_FUNCTIONS, _LARGEST_SHARE = 8000, 1 / 2
+# So few functions cost next to nothing.
+_FEW_FUNCTIONS = 300
+# Cubic splines save a tenth of the iterations of quadratic ones, and are worth this part.
+_CUBIC_SHARE = 1 / 30
 # The mesh is refined up to this part of the functions, and to no more than so many.
 _USUAL_SHARE, _REFINED_FUNCTIONS = 1 / 50, 4000
-# An element that is longer than so many thicknesses of the body misses the bending within it, which
-# costs hundreds of iterations. It is worth this larger part of the functions.
-_LONG, _SLENDER_SHARE = 5, 1 / 4
-# From this slenderness on, that part is also worth spending on the cubic space.
-_SLENDER = 25
+# From this slenderness on, the bending that a coarse space misses costs hundreds of iterations. So
+# all that is allowed is spent on cubic splines, and on elements of at most so many thicknesses.
+_SLENDER, _LONGEST = 25, 3
 
 
 def needs_coarse_problem(problem: BoundaryValueProblem) -> bool:
@@ -32,19 +31,20 @@ class Coarsening:
 
     def __init__(self, fine: Spaces) -> None:
         self._fine = fine
+        self._is_slender = fine.domain.slenderness > _SLENDER
         self._by_degree: dict[int, Spaces] = {}
 
     def choose(self, level: Level) -> tuple[Spaces, Level] | None:
         """The highest degree that is affordable. None if no space is much smaller than the fine."""
         size, coarsest = self._fine.functions(level), (0,) * len(level)
-        is_slender = self._fine.domain.slenderness > _SLENDER
-        cubic = max((_SLENDER_SHARE if is_slender else _CUBIC_SHARE) * size, _FEW_FUNCTIONS)
-        half = _QUADRATIC_SHARE * size
-        budgets = {3: min(cubic, half, _MOST_FUNCTIONS), 2: min(half, _MOST_FUNCTIONS), 1: half}
+        most = min(_LARGEST_SHARE * size, _MOST_FUNCTIONS)
+        cubic = most if self._is_slender else min(max(_CUBIC_SHARE * size, _FEW_FUNCTIONS), most)
+        # Linear splines have few functions for each patch, so any number of them is affordable.
+        budgets = {3: cubic, 2: most, 1: _LARGEST_SHARE * size}
         for degree, budget in budgets.items():
             coarse = self._spaces(degree)
             if coarse.functions(coarsest) <= budget:
-                return coarse, self._refined(coarse, level)
+                return coarse, self._refined(coarse, level, most)
         return None
 
     def _spaces(self, highest: int) -> Spaces:
@@ -60,7 +60,7 @@ class Coarsening:
             self._by_degree[highest] = Spaces.on(fine.domain, refinements, fine.rational)
         return self._by_degree[highest]
 
-    def _refined(self, coarse: Spaces, level: Level) -> Level:
+    def _refined(self, coarse: Spaces, level: Level, most: float) -> Level:
         """The longest elements are halved while the problem stays small."""
         fine, domain = self._fine, self._fine.domain
         size, own = fine.functions(level), np.zeros(len(level), int)
@@ -69,12 +69,12 @@ class Coarsening:
         lengths, room = np.zeros(len(level)), np.full(len(level), np.inf)
         np.maximum.at(lengths, colours, domain.polygon_lengths[..., 1] / spans)
         np.minimum.at(room, colours, fine.table(lambda each, c: each.elements(level[c])) / spans)
-        thickness = domain.diameter / domain.slenderness
+        longest = _LONGEST * domain.diameter / domain.slenderness if self._is_slender else np.inf
+        usual = np.clip(_USUAL_SHARE * size, _FEW_FUNCTIONS, _REFINED_FUNCTIONS)
         while (may_halve := 2.0 ** (own + 1) <= room).any():
             halved = may_halve * lengths / 2.0**own
             finer = own + (np.arange(len(own)) == halved.argmax())
-            share = _SLENDER_SHARE if halved.max() > _LONG * thickness else _USUAL_SHARE
-            budget = np.clip(share * size, _FEW_FUNCTIONS, _REFINED_FUNCTIONS)
+            budget = max(usual, most) if halved.max() > longest else usual
             if coarse.functions(tuple(finer.tolist())) > budget:
                 break
             own = finer

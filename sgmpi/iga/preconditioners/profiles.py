@@ -1,7 +1,7 @@
 """Profiles: the univariate functions with which a star reaches into a patch.
 
 A harmonic function that is a wave of length ℓ along an interface dies away within about ℓ of it.
-So a star has a profile for each *scale* s, with ℓ = 4^−s of the domain's size, from the whole patch
+So a star has a profile for each *scale* s, with ℓ = 6^−s of the domain's size, from the whole patch
 down to its first element. It minimizes ∫ u'² + (u/ℓ)², and is 1 at its own end. The coarsest one,
 without the second term, is a ramp; or the constant 1, if the far end is free in every patch of
 the class.
@@ -22,14 +22,17 @@ from sgmpi.iga.preconditioners.separable import SeparableModels
 from sgmpi.iga.solvers.banded import solve_banded, times_band
 from sgmpi.iga.spaces.mesh import Line
 
-# From one scale to the next. A smaller ratio takes fewer iterations, and more functions.
-_RATIO = 4.0
+# From one scale to the next. A smaller ratio takes more functions, and few iterations less.
+_RATIO = 6.0
+# The finest scale is steeper than the end's own spline by at least this part of a step. With less,
+# the star lacks that spline, and CG takes up to twice the iterations.
+_BEYOND = 0.29
 # Lengths are rounded to powers of this, so that most classes share their profiles.
 _LENGTH_STEP = 2**0.25
 # Keeps mirrored meshes, which differ by round-off, from rounding to different scales.
 _TIE = 0.01
-# Every axis starts with the profiles 1 − ξ, ξ and 1.
-_CONSTANT, _COMMON = 2, 3
+# An axis has the two ramps 1 − ξ and ξ, then each end's finer profiles, and last any constant.
+_RAMPS = 2
 
 
 class Profiles:
@@ -43,7 +46,6 @@ class Profiles:
         lengths = _class_lengths(space.domain)[by_axis]
         self.coarsest_scale = np.floor(_TIE - np.log(lengths) / math.log(_RATIO)).astype(int)
         self.finer_count = np.zeros(reached.shape, int)
-        self._coarsest = np.where(far_end_free, _CONSTANT, np.arange(2))
 
         found = []
         keys = space.line_numbers, np.unique(lengths, return_inverse=True)[1], reached, far_end_free
@@ -57,11 +59,13 @@ class Profiles:
             finer = [each[: len(each) * reached[at][end]] for end, each in enumerate(finer)]
             self.finer_count.reshape(-1, 2)[alike] = list(map(len, finer))
             ramp = line.basis.greville
-            found.append((alike, np.vstack([1 - ramp, ramp, np.ones_like(ramp), *finer])))
-        self.counts = _COMMON + self.finer_count.sum(-1)
+            found.append((alike, np.vstack([1 - ramp, ramp, *finer, np.ones_like(ramp)])))
+        self._constant, is_constant = _RAMPS + self.finer_count.sum(-1), far_end_free & reached
+        self._coarsest = np.where(is_constant, self._constant[..., None], np.arange(_RAMPS))
+        self.counts = self._constant + (is_constant.any(-1) | bool(space.domain.poles))
         """How many each axis has."""
         self._offsets = models.offsets
-        self._coefficients = np.zeros((self.counts.max(), space.shapes.sum()))
+        self._coefficients = np.zeros((self._constant.max() + 1, space.shapes.sum()))
         for alike, rows in found:
             columns = np.add.outer(models.offsets.ravel()[alike], np.arange(rows.shape[1]))
             self._coefficients[: len(rows), columns] = rows[:, None]
@@ -78,9 +82,9 @@ class Profiles:
         end = ends.clip(max=1)
         count = self.finer_count[patches, axis, end]
         step = np.clip(scales - self.coarsest_scale[patches, axis], 0, count)
-        finer = _COMMON + end * self.finer_count[patches, axis, 0] + step - 1
+        finer = _RAMPS + end * self.finer_count[patches, axis, 0] + step - 1
         numbers = np.where(step > 0, finer, self._coarsest[patches, axis, end])
-        return np.where(ends == WHOLE, _CONSTANT, numbers)
+        return np.where(ends == WHOLE, self._constant[patches, axis], numbers)
 
     def _grams(self, models: SeparableModels) -> Array:
         shapes, most = models.space.shapes, len(self._coefficients)
@@ -109,7 +113,7 @@ def _finer_profiles(
     mass, stiffness = (_reversed(band) if end else band for band in line.gram)
     size, width = mass.shape
     steepest = math.sqrt(stiffness[0, 0] / mass[0, 0]) / length
-    scales = range(coarsest + 1, math.ceil(math.log(steepest, _RATIO) - _TIE) + 1)
+    scales = range(coarsest + 1, math.ceil(math.log(steepest, _RATIO) + _BEYOND) + 1)
     stop = size if far_end_free else size - 1
     rows = np.zeros((len(scales) if stop > 1 else 0, size))
     for scale, row in zip(scales, rows, strict=False):
