@@ -38,11 +38,10 @@ def check_outputs(case: Case, paths: Sequence[Path]) -> None:
 
 
 def may_do_without_petsc(config: Config) -> bool:
-    """Auto often solves every step for a stress directly, and so is spared PETSc's slow start."""
+    """Auto often solves every step directly, and so is spared PETSc's slow start."""
     solver = config.solver
     is_plain = not (solver.plugin or solver.command or solver.petsc_options)
-    is_stress = config.problem.equation == "elasticity"
-    return config.scheme.type == "auto" and is_stress and is_plain and startup.petsc_can_wait()
+    return config.scheme.type == "auto" and is_plain and startup.petsc_can_wait()
 
 
 @contextmanager
