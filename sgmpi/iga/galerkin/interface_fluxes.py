@@ -11,7 +11,6 @@ the flux q that is closest to e and has B·q = residual is
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.sparse
 
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.geometry.patches.part import Facet
@@ -29,6 +28,8 @@ class InterfaceBalance:
     """On one rank alone, for a solution and its residual on all broken coefficients."""
 
     def __init__(self, whole: GalerkinDiscretization, u: Array, residual: Array) -> None:
+        import scipy.sparse
+
         domain, cells = whole.problem.domain, whole.problem.cells
         self._whole, d, count = whole, domain.dimension, len(cells.number)
         self._shape = len(domain.patches), d, 2

@@ -81,7 +81,7 @@ def _probe_data(case: Case) -> tuple[set[Level], list[Jump]]:
     if inside:
         notices.warn(
             "%s jumps inside the elements, as at %s, so the error falls only at first order; "
-            "geometry.split along the jump would cure that",
+            "an edge of a shape or geometry.split along the jump would cure that",
             inside[0].key,
             format_point(inside[0].point),
         )

@@ -38,6 +38,8 @@ SHARP_RATE, _RICHER_SHRINK = 2, 0.3
 _TELLING, _GROWING = 0.01, 4
 # A segment has p − 1 more splines than breaks. This part of them counts as if they were elements.
 _SPARE_SPLINES = 0.5
+# The most by which a class's error is overstated, where its refinement is cheap.
+_MOST_MARGIN = 30
 # A stalled end is planned with this rate, as one of 0 or less has no best shrink.
 _SLOWEST_PLANNED = 0.1
 # The levels of sparse combinations to try. Level 1 saves nothing, and deep ones lose their order.
@@ -146,6 +148,8 @@ class Planner:
         everything = self.errors.values()
         more_degrees = 0 if self.stalled_order else degree - self.degree
         errors = [own.errors * own.decays**more_degrees for own in everything]
+        if self.by_degree:
+            errors = [e * self._margins[n] for n, e in zip(self.errors, errors, strict=True)]
         widths = np.concatenate([own.mesh.widths for own in everything])
         sizes = np.concatenate([own.mesh.segment_sizes for own in everything])
         counts = [len(each) for each in errors]
@@ -203,6 +207,17 @@ class Planner:
             return True
         own = self.errors[number]
         return len(own.errors) >= _GROWING and own.errors.sum() > self._telling[number]
+
+    @cached_property
+    def _margins(self) -> dict[int, float]:
+        """By class: the factor on its errors. One that holds much error in few patches is refined
+        further than predicted, which costs little and often saves a step.
+        """
+        shares = np.bincount(self.classes.ravel()) / self.classes.size
+        return {
+            n: min(max(float(own.errors.sum()) / (self.total * shares[n] or 1), 1), _MOST_MARGIN)
+            for n, own in self.errors.items()
+        }
 
     @cached_property
     def _telling(self) -> Array:

@@ -36,8 +36,9 @@ _ELEMENTS = 4
 # Many patches are a mesh themselves. From the first count on they get fewer elements, and from the
 # second just one.
 _MANY_PATCHES, _ONE_ELEMENT = 8, 24
-# Among many patches, a corner of a larger α waits for the indicators to ask for a layer.
-_MILD = 0.8
+# Among many patches, a corner of a larger α waits for the indicators to ask for layers. So do
+# the edges of a clamp in 3D, whose layers would run through the whole part. By dimension.
+STRONG = {2: 0.8, 3: 0.69}
 # And only a patch that is so slender gets layers for its ends, which are twice as wide.
 _SLENDER = 1 / 12
 # Elements for each radian of a wave, or about four for its length: fewer would not show it.
@@ -87,6 +88,7 @@ class _Draft:
         """By class: further knots, which later meshes need not keep."""
         patches = len(spaces.domain.patches)
         self.has_many_patches = has_many_patches(spaces.domain)
+        self.sharp_below = STRONG[spaces.domain.dimension] if self.has_many_patches else SINGULAR
         even = math.sqrt(_ONE_ELEMENT / patches) if self.has_many_patches else _ELEMENTS
         self.elements = dict.fromkeys(self.anchors, float(even))
         """By class: how many even elements would fill it."""
@@ -225,7 +227,7 @@ def _mesh(draft: _Draft, number: int, least: int) -> Mesh:
     """Even elements between each two anchors, with layers in the first and the last."""
     anchors, knots = sorted(draft.anchors[number]), list(draft.knots[number])
     corners = {x: corner for x in anchors if (corner := draft.worst.get((number, x)))}
-    sharp = _MILD if draft.has_many_patches else SINGULAR
+    sharp = draft.sharp_below
     singular = {x for x, corner in corners.items() if corner.exponent < sharp}
     for low, high in itertools.pairwise(anchors):
         even = math.ceil(draft.elements[number] * (high - low) - 0.01)  # 2.001 is still 2

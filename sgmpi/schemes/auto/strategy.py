@@ -28,7 +28,7 @@ from sgmpi.model.case import Case
 from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.estimator import ErrorEstimator
 from sgmpi.schemes.auto.planning import SHARP_RATE, Choice, ClassErrors, Planner
-from sgmpi.schemes.auto.start import has_many_patches
+from sgmpi.schemes.auto.start import STRONG, has_many_patches
 from sgmpi.schemes.auto.step import Step
 
 # The indicators look two degrees down, which takes cubics. Above the highest, the conditioning
@@ -41,18 +41,15 @@ _DEGREE_LEAP = 2
 _RISING_DEGREE, _FAR = 6, 30
 # What the second step there is planned with. Over many patches, much of the indicators cancels.
 _FIRST_CALIBRATION = 0.12
-# There, by dimension: below this α, a corner gets a layer in every richer step. In 3D that leaves
-# out a clamp's edges, whose layers would run through the whole part.
-_STRONG = {2: 0.8, 3: 0.69}
 # Relative to the tolerance: where to aim, and from where on the next step may be the last. A lower
 # aim costs unknowns, and a higher one more often costs another step.
 _AIM, _NEAR = 0.4, 1.5
-# On many patches in 2D, a further step costs more than further unknowns do.
-_PLANE_AIM = 0.12
+# On many patches, the degree rises anyway, so that a richer step costs little more.
+_NEAR_ON_MANY = 5
 # By how much a richer step is to lower the error, so that its change is nearly the whole error of
 # the step before. With rough data that is dearer.
 _GAIN, _ROUGH_GAIN = 8.0, 6
-# On many patches, an error that is already below the tolerance need fall by less, down to this.
+# On many patches, the gain is in proportion to the error, but at least this.
 _LEAST_GAIN = 2.2
 # The power of the width at which the error is taken to fall after a richer step has stalled. A
 # lower one moves the mesh further in one step, at the risk of wasted unknowns.
@@ -95,24 +92,20 @@ class Strategy:
 
     def after(self, last: Step, damping: float) -> Move:
         planner, power = self._planner(last), self._power
-        richer = planner.total <= _NEAR**power or self._rough
+        near = _NEAR_ON_MANY if planner.by_degree and planner.degree < self.degrees[-1] else _NEAR
+        richer = planner.total <= near**power or self._rough
         degree = min(planner.degree + 1, self.degrees[-1])
         if self._rough:
             target = planner.total / _ROUGH_GAIN**power
         elif richer:
             gain = _GAIN
             if planner.by_degree:
-                gain = min(max(_GAIN * planner.total ** (1 / power), _LEAST_GAIN), _GAIN)
+                gain = max(_GAIN * planner.total ** (1 / power), _LEAST_GAIN)
             target = max(planner.total, _NEGLIGIBLE) / gain**power
-            if (
-                last.richer
-                and gain >= _GAIN / 2
-                and any(each.has_stalled for each in self._estimators)
-            ):
+            if last.richer and gain >= _GAIN / 2 and any(e.has_stalled for e in self._estimators):
                 planner = replace(planner, stalled_order=_STALLED_ORDER * power)
         else:
-            aim = _PLANE_AIM if planner.by_degree and self._classes.shape[1] == 2 else _AIM
-            degree, target = self._best_degree(planner), max(aim**power, planner.total / _LEAP)
+            degree, target = self._best_degree(planner), max(_AIM**power, planner.total / _LEAP)
         target = _damped(target, planner.total, damping)
         choice = planner.choose(degree, target, richer, self._energy_error(last, target))
         return Move(choice, self._rtol(target, richer), richer)
@@ -170,7 +163,7 @@ class Strategy:
         """The goals' errors add up. In each element, the largest sets the decay and the rate."""
         goals, errors = self._estimators, {}
         by_degree = has_many_patches(self._case.domain) and not self._rough
-        strong = _STRONG[self._case.domain.dimension]
+        strong = STRONG[self._case.domain.dimension]
         guess = _FIRST_CALIBRATION if by_degree and not goals[0].is_calibrated else 1
         scales = [(guess * each.calibration / each.attainable) ** each.power for each in goals]
         for number, mesh in last.meshes.items():
