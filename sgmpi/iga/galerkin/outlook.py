@@ -83,7 +83,9 @@ def _usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
         samples = dict(zip(problem.materials, domain.patches, strict=True)).items()
         contrast = max(material.contrast(patch.at_points(inside).x) for material, patch in samples)
         bending = (_BENDING_LEFT if needs_coarse_problem(problem) else 1) * domain.slenderness
-        return (1 + bool(domain.interfaces)) * math.sqrt(contrast) * (15 + 8 * bending)
+        # Interfaces double the steps, and the shear of a single patch may quadruple them.
+        condition = 4 if domain.interfaces else min(condition_number(domain.patches[0]), 16)
+        return math.sqrt(condition * contrast) * (15 + 8 * bending)
     if domain.interfaces or domain.poles:
         return 35
     uniform = len(first.coefficients) == 1 and first.coefficients[0].constant is not None
