@@ -41,7 +41,8 @@ def growth() -> Iterator[Row]:
         for count in COUNTS:
             with tempfile.TemporaryDirectory() as folder:
                 write_gotools(path := Path(folder, "blocks.g2"), dimension, count)
-                settings = f"geometry.file={path}", "scheme.type=full", f"scheme.level={level}"
+                settings = [f"geometry.file={path}", "scheme.type=full", f"scheme.level={level}"]
+                settings.append("solver.type=cg")
                 timing, result = run("unit_source", *settings)
             unknowns = result.components["dofs"][0]
             seconds.append(1e6 * (timing.seconds - trivial.seconds) / unknowns)
