@@ -15,6 +15,8 @@ from sgmpi.geometry.patches.bezier import Curve
 _MOST_TURNING = math.radians(91)
 # A point that is within this share of a curve's height from its chord, on either side, is on it.
 _ON_CHORD = 0.05
+# A split must leave chords of this share of the distance to the point that asks for it.
+_SHORTEST = 0.5
 _MIDDLE = 0.5
 
 
@@ -34,8 +36,6 @@ class Chords:
 
     def __init__(self, arrangement: Arrangement, faces: frozenset[int]) -> None:
         self.edges, self.faces = arrangement.edges, faces
-        self.points: list[complex] = []
-        """Those on the curves."""
         self.inner: list[complex] = []
         """Those inside the faces."""
         self.chords: list[Chord] = []
@@ -45,7 +45,8 @@ class Chords:
                 a, b = (numbers.setdefault(v, len(numbers)) for v in (edge.start, edge.end))
                 curve = bezier.standard(edge.curve) if len(edge.curve) > 2 else None
                 self.chords.append(Chord(a, b, curve, n, bezier.end_tangents(edge.curve)))
-        self.points = arrangement.vertices[list(numbers)].tolist()
+        self.points: list[complex] = arrangement.vertices[list(numbers)].tolist()
+        """Those on the curves."""
         while bent := [n for n in self.curved if self.turning(n) > _MOST_TURNING]:
             self.split(dict.fromkeys(bent))
 
@@ -102,7 +103,7 @@ class Chords:
         assert chord.curve is not None
         foot = bezier.at(chord.curve, bezier.nearest(chord.curve, point))
         shorter = min(abs(foot - self.points[end]) for end in chord[:2])
-        return point if shorter > _MIDDLE * abs(point - foot) else None
+        return point if shorter > _SHORTEST * abs(point - foot) else None
 
     def _covered(self, curved: list[int], points: np.ndarray) -> Iterable[tuple[int, int]]:
         """Pairs of a chord and a point that lies between it and its curve."""

@@ -43,17 +43,18 @@ class Bounds(NamedTuple):
 
 def poles(mesh: Triangles) -> np.ndarray:
     """(triangles, 3): the corners that are too sharp for a regular patch, such as cusps."""
-    return _is_given(mesh) & (mesh.angles < _POLE)
+    return _is_given(mesh.chords) & (mesh.angles < _POLE)
 
 
 def poor(mesh: Triangles, bounds: Bounds) -> np.ndarray:
-    is_given = _is_given(mesh)
+    is_given = _is_given(mesh.chords)
     sharp = (mesh.angles < bounds.least) & ~is_given
     return (sharp | (mesh.angles > bounds.most)).any(1) | (poles(mesh).sum(1) > 1)
 
 
-def _is_given(mesh: Triangles) -> np.ndarray:
-    return (mesh.chords >= 0) & np.roll(mesh.chords >= 0, 1, 1)
+def _is_given(chords: Indices) -> np.ndarray:
+    """(…, 3): the corners that lie between two chords, so that the drawing sets their angles."""
+    return (chords >= 0) & np.roll(chords >= 0, 1, -1)
 
 
 def add_rings(outline: Chords) -> None:
@@ -161,7 +162,7 @@ def _culprit(outline: Chords, mesh: Triangles, t: int, bounds: Bounds) -> int | 
     turnings = [outline.turning(n) if n >= 0 else 0.0 for n in mesh.chords[t]]
     side = int(np.argmax(np.round(turnings, 6)))
     straight, angles = mesh.chord_angles[t], mesh.angles[t]
-    is_given = (mesh.chords[t] >= 0) & np.roll(mesh.chords[t] >= 0, 1)
+    is_given = _is_given(mesh.chords[t])
     if (
         turnings[side] <= _SLIGHT * (angles.min() > 0)
         or (straight[~is_given] < bounds.least).any()
@@ -170,7 +171,7 @@ def _culprit(outline: Chords, mesh: Triangles, t: int, bounds: Bounds) -> int | 
         return None
     # Inside a round face, a point in the middle does better.
     is_round = angles[~is_given].min(initial=90) >= bounds.least and angles.sum() > 180
-    return None if is_round and not poles(mesh)[t].any() else side
+    return None if is_round and not (angles[is_given] < _POLE).any() else side
 
 
 def _view(point: complex, start: complex, end: complex) -> float:

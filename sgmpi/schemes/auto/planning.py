@@ -172,10 +172,8 @@ class Planner:
         if richer:
             grows = np.repeat([self._must_grow(n, degree) for n in self.errors], counts)
             is_telling = np.concatenate(errors)[singular] > self._telling[[n for n, _ in ends]] / 2
-            is_sharp, fewest = (
-                is_sharp & (grows[singular] | is_telling),
-                np.where(grows, _RICHER_PARTS, 1),
-            )
+            fewest = np.where(grows, _RICHER_PARTS, 1)
+            is_sharp &= grows[singular] | is_telling
             is_sharp |= np.array([end in self.errors[n].strong for n, end in ends], bool)
         loosest = np.where(is_sharp, _RICHER_SHRINK, 1)
         most = (widths / NARROWEST).clip(fewest, _FORECAST_PARTS if forecast else _MOST_PARTS)
@@ -213,7 +211,7 @@ class Planner:
         """By class: the factor on its errors. One that holds much error in few patches is refined
         further than predicted, which costs little and often saves a step.
         """
-        shares = np.bincount(self.classes.ravel()) / self.classes.size
+        shares = self._shares
         return {
             n: min(max(float(own.errors.sum()) / (self.total * shares[n] or 1), 1), _MOST_MARGIN)
             for n, own in self.errors.items()
@@ -222,9 +220,12 @@ class Planner:
     @cached_property
     def _telling(self) -> Array:
         """By class: the error that is worth its growth, which costs in each of its patches."""
-        return (
-            np.maximum(np.bincount(self.classes.ravel()) / self.classes.size, _TELLING) * self.total
-        )
+        return np.maximum(self._shares, _TELLING) * self.total
+
+    @cached_property
+    def _shares(self) -> Array:
+        """By class: its part of all patches' directions."""
+        return np.bincount(self.classes.ravel()) / self.classes.size
 
     @cached_property
     def _prices(self) -> Array:
