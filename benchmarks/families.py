@@ -3,7 +3,6 @@
 Each is a function of a random generator, and returns the tables, a functional and its true value.
 """
 
-import cmath
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
@@ -11,15 +10,13 @@ from typing import Any
 
 import numpy as np
 from known import Known, Tables, flux, neumann, number, point, posed, sector
+from kolosov import displacement, tractions, williams
 from many_patches import blocks
 from numpy.random import Generator
-from scipy.optimize import brentq
 
 from sgmpi.config.formula import parse
 
 Drawn = tuple[Tables, Tables, float]
-Powers = Sequence[tuple[complex, float]]
-"""Σ c·z^n, as pairs (c, n)."""
 
 _ARC = [0, 0, 0, 1, 1, 1]
 _LINE = [0, 0, 1, 1]
@@ -75,31 +72,6 @@ def _elastic(geometry: str | Tables, nu: float, *boundary: Tables, **problem: An
     return posed(geometry, *boundary, **material, **problem)
 
 
-def _displacement(phi: Powers, psi: Powers, nu: float) -> list[str]:
-    """From Kolosov's potentials: 2μ·(ux + i·uy) = κ·φ − z·conj(φ') − conj(ψ), with κ = 3 − 4ν."""
-    terms = [((3 - 4 * nu) * c, n, n) for c, n in phi]  # c·r^n·exp(i·m·θ), as (c, n, m)
-    terms += [(-n * c.conjugate(), n, 2 - n) for c, n in phi]
-    terms += [(-c.conjugate(), n, -n) for c, n in psi]
-    return [_real_part(terms), _real_part(terms, -1j)]
-
-
-def _tractions(phi: Powers, psi: Powers) -> tuple[list[str], list[str]]:
-    """σ·ex and σ·ey, from σxx + σyy = 4·Re φ' and σyy − σxx + 2i·σxy = 2·(conj(z)·φ'' + ψ')."""
-    mean = _real_part([(2 * n * c, n - 1, n - 1) for c, n in phi])
-    terms = [(n * (n - 1) * c, n - 1, n - 3) for c, n in phi if n != 1]
-    terms += [(n * c, n - 1, n - 1) for c, n in psi]
-    half, shear = _real_part(terms), _real_part(terms, -1j)
-    return [f"{mean} - ({half})", shear], [shear, f"{mean} + {half}"]
-
-
-def _real_part(terms: Sequence[tuple[complex, float, float]], factor: complex = 1) -> str:
-    """The formula of Re(factor·Σ c·r^n·exp(i·m·θ)), for terms (c, n, m)."""
-    return " + ".join(
-        f"{abs(c)}*hypot(x, y)**({n})*cos({m}*atan2(y, x) + {cmath.phase(factor * c)})"
-        for c, n, m in terms
-    )
-
-
 def _traction(value: Sequence[str], *sides: Any) -> Tables:
     return {"sides": list(sides), "type": "traction", "value": list(value)}
 
@@ -129,7 +101,7 @@ def lame(rng: Generator) -> Drawn:
     """A bore under pressure."""
     outer, nu = _spread(rng, 1.2, 2000), _poisson(rng)
     a = 1 / (outer**2 - 1)
-    exact = _displacement([(a / 2, 1)], [(-a * outer**2, -1)], nu)
+    exact = displacement([(a / 2, 1)], [(-a * outer**2, -1)], nu)
     tables = _elastic(
         {"name": "quarter_annulus", "radii": [1, outer]},
         nu,
@@ -143,7 +115,7 @@ def kirsch(rng: Generator) -> Drawn:
     """A hole in a plate under tension."""
     width, nu = _spread(rng, 3, 1000), _poisson(rng)
     potentials = [(0.25, 1), (0.5, -1)], [(-0.5, 1), (-0.5, -1), (0.5, -3)]
-    exact, (on_x, on_y) = _displacement(*potentials, nu), _tractions(*potentials)
+    exact, (on_x, on_y) = displacement(*potentials, nu), tractions(*potentials)
     tables = _elastic(
         _holed_plate(width, width * rng.uniform(0.7, 1.4)),
         nu,
@@ -185,7 +157,7 @@ def liner(rng: Generator) -> Drawn:
 def crack(rng: Generator) -> Drawn:
     """The upper half of an opening crack, with its tip at the origin."""
     nu, potentials = _poisson(rng), ([(1, 0.5)], [(0.5, 0.5)])
-    exact, (on_x, on_y) = _displacement(*potentials, nu), _tractions(*potentials)
+    exact, (on_x, on_y) = displacement(*potentials, nu), tractions(*potentials)
     nets = [[[x, 0], [x + 1, 0], [x, 1], [x + 1, 1]] for x in (-1, 0)]
     tables = _elastic(
         {"patches": [{"knots": [_LINE] * 2, "control_points": net} for net in nets]},
@@ -199,19 +171,11 @@ def crack(rng: Generator) -> Drawn:
     return tables, *_elastic_goal(rng, exact, at, nu)
 
 
-def _williams(nu: float) -> tuple[Powers, Powers]:
-    """The potentials where a clamp along x meets a free side along y."""
-    kappa = 3 - 4 * nu
-    power = brentq(lambda n: abs(cmath.exp(1j * math.pi * n) + kappa) - 2 * n, 0.3, 1)
-    a = cmath.exp(-0.5j * cmath.phase(cmath.exp(1j * math.pi * power) + kappa))
-    return [(a, power)], [(kappa * a.conjugate() - power * a, power)]
-
-
 def clamp(rng: Generator) -> Drawn:
     """Williams's solution at a right angle between a clamped side and a free one."""
     nu = max(_poisson(rng), 0.1)
-    potentials = _williams(nu)
-    exact, (on_x, on_y) = _displacement(*potentials, nu), _tractions(*potentials)
+    potentials = williams(nu)
+    exact, (on_x, on_y) = displacement(*potentials, nu), tractions(*potentials)
     tables = _elastic(
         "square",
         nu,
@@ -349,7 +313,7 @@ def _perforated(rng: Generator) -> Tables:
 def drawn_hole(rng: Generator) -> Drawn:
     """Kirsch's solution on a drawn plate."""
     geometry, nu = _perforated(rng), _poisson(rng)
-    exact = _displacement([(0.25, 1), (0.5, -1)], [(-0.5, 1), (-0.5, -1), (0.5, -3)], nu)
+    exact = displacement([(0.25, 1), (0.5, -1)], [(-0.5, 1), (-0.5, -1), (0.5, -3)], nu)
     free = _traction(["0", "0"], "bore"), {"sides": ["rim"], "type": "traction"}
     tables = _elastic(geometry, nu, *free, exact=exact, source=[0, 0])
     return tables, *_elastic_goal(rng, exact, _near_hole(rng, 1.8), nu)
@@ -377,7 +341,7 @@ def drawn_notch(rng: Generator) -> Drawn:
 def drawn_clamp(rng: Generator) -> Drawn:
     """`clamp`, on a drawn plate with a hole."""
     nu = max(_poisson(rng), 0.1)
-    exact = _displacement(*_williams(nu), nu)
+    exact = displacement(*williams(nu), nu)
     ends = [{"at": [0, 0], "name": "free"}, {"at": [rng.uniform(1.6, 3), 0], "name": "clamp"}]
     hole = {"circle": {"centre": [1.2, 0.7], "radius": rng.uniform(0.05, 0.3)}, "hole": True}
     tables = _elastic(
