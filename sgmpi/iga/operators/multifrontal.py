@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
+from sgmpi.base.lapack import routine_address
 from sgmpi.base.splines import ONE_POINT
 from sgmpi.iga.kernels import binding
 from sgmpi.iga.kernels.binding import FORM_ENTRIES, address, addresses
@@ -125,15 +126,5 @@ def _patches(operator: Operator) -> Indices:
 
 @cache
 def _blas() -> Indices:
-    """The struct `Blas`. SciPy's Cython modules publish their functions' addresses in capsules."""
-    from scipy.linalg import cython_blas, cython_lapack
-
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
-        ("PyCapsule_GetName", ctypes.pythonapi)
-    )
-    pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", ctypes.pythonapi)
-    )
-    published = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
-    capsules = [published[name] for name in ("dgemm", "dtrsm", "dsyrk", "dpotrf")]
-    return np.array([pointer_in(each, name_of(each)) for each in capsules], np.int64)
+    """The struct `Blas`."""
+    return np.array(list(map(routine_address, ("dgemm", "dtrsm", "dsyrk", "dpotrf"))), np.int64)

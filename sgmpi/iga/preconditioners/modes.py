@@ -12,9 +12,9 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sgmpi.base.arrays import Array
+from sgmpi.base.lapack import lapack
 from sgmpi.iga.preconditioners.kronecker import KroneckerSum, dense
 from sgmpi.iga.solvers.linear_solver import NotConvergedError
 

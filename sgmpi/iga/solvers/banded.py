@@ -1,9 +1,9 @@
 """Cholesky's method for long, narrow bands, whose entry (i, i + s) stands at [i, s]."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sgmpi.base.arrays import Array
+from sgmpi.base.lapack import lapack
 from sgmpi.iga.kernels.binding import address
 from sgmpi.iga.kernels.program import Program
 from sgmpi.iga.solvers.linear_solver import NotConvergedError

@@ -12,8 +12,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.blas import daxpy, saxpy
 
+from sgmpi.base.lapack import daxpy, saxpy
 from sgmpi.base.team import Team
 
 Map = Callable[[np.ndarray], np.ndarray]
