@@ -10,8 +10,26 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
-Matrix: TypeAlias = Any  # a 2D ndarray or a SciPy sparse matrix
+Matrix: TypeAlias = Any  # a 2D ndarray, a SciPy sparse matrix or `SparseColumns`
 Key = TypeVar("Key", bound=Hashable)
+
+
+class SparseColumns:
+    """A matrix whose column j has `entries[j]` in `rows[j]`, to be applied to a few vectors.
+
+    For that it is as good as SciPy's, and spares most runs the import of `scipy.sparse`.
+    """
+
+    ndim = 2
+
+    def __init__(self, rows: Indices, entries: Array, height: int) -> None:
+        self._rows, self._entries, self.shape = rows.ravel(), entries, (height, len(rows))
+
+    def __matmul__(self, x: Array) -> Array:
+        if x.ndim > 1:
+            return np.column_stack([self @ column for column in x.T])
+        terms = self._entries * x[:, None]
+        return np.asarray(np.bincount(self._rows, terms.ravel(), self.shape[0]), float)
 
 
 def contract(matrix: Matrix, array: Array, axis: int, batch_axis: int = 0) -> Array:

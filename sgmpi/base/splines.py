@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, Indices, Matrix, contract, transposed
+from sgmpi.base.arrays import Array, Indices, Matrix, SparseColumns, contract, transposed
+from sgmpi.base.lapack import lapack
 
 Jet: TypeAlias = dict[int, Array]
 """A function and its first derivatives, keyed by the direction or by VALUE."""
@@ -73,8 +74,8 @@ class Tabulation:
         """
         i, j = _upper_triangle(self.order)
         rows, size = self.columns[..., i] * self.order + (j - i), self.size * self.order
-        values, slopes = (_rows(rows, part[..., i] * part[..., j], size) for part in self.values)
-        return transposed(values), transposed(slopes)
+        values, slopes = (_columns(rows, part[..., i] * part[..., j], size) for part in self.values)
+        return values, slopes
 
     def dense(self) -> Array:
         """The values as a (points × functions) array."""
@@ -97,16 +98,27 @@ ONE_POINT = Tabulation(np.zeros(1, np.int64), np.array([[[1.0]], [[0.0]]]), 1)
 _upper_triangle = cache(np.triu_indices)
 
 
+def _is_dense(indices: Indices, width: int) -> bool:
+    return indices.ndim == 3 or width <= _DENSE_COLUMNS or len(indices) * width <= _DENSE_ENTRIES
+
+
+def _columns(rows: Indices, entries: Array, height: int) -> Matrix:
+    """The matrix that has, in each column, these entries in these rows."""
+    if _is_dense(rows, height):
+        return transposed(_rows(rows, entries, height))
+    return SparseColumns(rows, entries, height)
+
+
 def _rows(columns: Indices, entries: Array, width: int) -> Matrix:
     """The matrix that has, in each row, these entries in these columns."""
-    count = len(columns)
-    if columns.ndim == 3 or width <= _DENSE_COLUMNS or count * width <= _DENSE_ENTRIES:
+    if _is_dense(columns, width):
         dense = np.zeros((*columns.shape[:-1], width))
         row_starts = np.arange(0, dense.size, width).reshape(*columns.shape[:-1], 1)
         dense.ravel()[row_starts + columns] = entries
         return dense
     from scipy.sparse import csr_array
 
+    count = len(columns)
     starts = np.arange(count + 1) * columns.shape[1]
     return csr_array((entries.ravel(), columns.ravel(), starts), (count, width))
 
@@ -137,8 +149,6 @@ class Basis:
 
     def interpolate(self, values: Array) -> Array:
         """The coefficients for these values at the Greville points, along the first axis."""
-        from scipy.linalg import lapack
-
         factors, pivots = self._collocation
         columns, p = values.reshape(self.size, -1), self.degree
         return lapack.dgbtrs(factors, p, p, columns, pivots)[0].reshape(values.shape)
@@ -146,8 +156,6 @@ class Basis:
     @cached_property
     def _collocation(self) -> tuple[Array, Indices]:
         """The banded LU factors of the values at the Greville points, and their pivots."""
-        from scipy.linalg import lapack
-
         p = self.degree
         table, band = self.tabulate(self.greville), np.zeros((3 * p + 1, self.size))
         band[2 * p + np.arange(self.size)[:, None] - table.columns, table.columns] = table.values[0]
