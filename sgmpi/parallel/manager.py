@@ -31,7 +31,7 @@ class Supervision(NamedTuple):
     """The ranks of a job, and what a caller that owns the process adds to it."""
 
     comm: Any
-    """None without MPI."""
+    """None without MPI, or for a lone process that has not started it."""
     progress: Progress | None = None
     abort: Abort | None = None
     names_output: bool = False
@@ -61,8 +61,9 @@ def managed(
         # First, as only a BLAS that is loaded can be limited.
         hosts = _start(comm) if comm or starts_petsc else [memory.this_host()]
         if not startup.threads_are_chosen():
-            import scipy.linalg  # noqa: F401  (loads SciPy's own)
             from threadpoolctl import threadpool_limits
+
+            import sgmpi.base.lapack  # noqa: F401  (loads SciPy's own)
 
             stack.enter_context(threadpool_limits(1))
         worker = Worker(comm)

@@ -27,7 +27,7 @@ _LAUNCHERS = (
     ("an MPICH-style launcher (PMI)", "PMI_SIZE", "PMI_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
-_LAUNCHER_PREFIXES = ("OMPI_COMM_", "PMI", "SLURM_STEP", "PALS_", "FLUX_")
+_LAUNCHER_PREFIXES = ("OMPI_COMM_", "PMI", "SLURM_STEP", "PALS_", "ALPS_", "FLUX_")
 # By these, an MPI library takes its process for a rank of a job. Users' own settings are not here.
 _JOB_VARIABLES = re.compile(
     r"OMPI_(COMM_|UNIVERSE_|WORLD_|APP_CTX|NUM_APP_CTX|FIRST_RANKS|COMMAND|ARGV|FILE_LOCATION)"
@@ -36,7 +36,12 @@ _JOB_VARIABLES = re.compile(
 )
 # On its own, Open MPI would start a daemon and probe for networks, which takes a quarter second.
 _ISOLATED = "OMPI_MCA_ess_singleton_isolated"
-_ALONE = {_ISOLATED: "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+_ALONE = {
+    _ISOLATED: "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self",
+    "HWLOC_COMPONENTS": "-linuxio,-pci,-opencl,-gl,-x86",  # nor need it list the host's devices
+}
 # Such processes all have the same session folder, and one that ends removes it under one that
 # starts. They keep nothing in it; a daemon does.
 _MAKES_FOLDER, _FOLDER = "OMPI_MCA_orte_create_session_dirs", "OMPI_MCA_orte_top_session_dir"
@@ -156,6 +161,16 @@ def world() -> Any:
     return mpi() and mpi().COMM_WORLD
 
 
+def mpi_can_wait() -> bool:
+    """Whether this process is known to be alone without starting MPI, which PETSc may do later.
+
+    Other libraries than these two may have launchers whose variables we do not know.
+    """
+    if _any_variable(*_LAUNCHER_PREFIXES) or not _library():
+        return False
+    return library_name().startswith(("Open MPI", "MPICH"))
+
+
 def _cannot_connect(started: Launch) -> bool:
     """The cases in which starting MPI would abort before anything could be said."""
     if _library() is None:
@@ -185,6 +200,13 @@ def srun_plugin() -> str | None:
     return slurm.plugin_for(library_name(), bool(_loaded("libpmix"))) if _library() else None
 
 
+def mpi_versions() -> dict[str, str]:
+    """Of mpi4py and its library, if there is one. It does not start MPI."""
+    if not _library():
+        return {}
+    return {"mpi4py": sys.modules["mpi4py"].__version__, "mpi": library_name()}
+
+
 def library_name() -> str:
     lines = _library().Get_library_version().replace("\0", "").splitlines()
     return " ".join(lines[0].split(",")[0].split())
@@ -198,7 +220,7 @@ def mpi_files() -> list[str]:
 def _loaded(name: str) -> list[str]:
     try:
         with open("/proc/self/maps", errors="replace") as maps:
-            return sorted(set(re.findall(rf"/\S*/{name}\.so\S*", maps.read())))
+            return sorted(set(re.findall(rf" (/\S*/{name}\.so\S*)", maps.read())))
     except OSError:
         return []
 
@@ -222,11 +244,12 @@ def petsc_can_wait() -> bool:
 
 
 def start_petsc() -> None:
-    """Start PETSc, if it is installed, on this rank alone: no rank then waits for another."""
+    """Start MPI, and PETSc if it is installed, on this rank alone: no rank waits for another."""
+    comm = mpi() and mpi().COMM_SELF  # even without PETSc: a plug-in may count on MPI
     if find_spec("petsc4py"):
         from sgmpi.iga.solvers.petsc_library import load
 
-        load(mpi() and mpi().COMM_SELF, _check_one_mpi)
+        load(comm, _check_one_mpi)
 
 
 def _check_one_mpi() -> None:

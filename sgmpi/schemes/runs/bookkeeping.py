@@ -116,9 +116,7 @@ def library_versions() -> dict[str, str]:
 
 
 def _versions() -> dict[str, str]:
-    versions = library_versions()
-    if startup.mpi():
-        versions |= {"mpi4py": sys.modules["mpi4py"].__version__, "mpi": startup.library_name()}
+    versions = library_versions() | startup.mpi_versions()
     if petsc := sys.modules.get("petsc4py.PETSc"):
         versions["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
     return versions
