@@ -63,13 +63,19 @@ def _resumed(components: Columns) -> str:
     return f" ({count} from checkpoints)" if count else ""
 
 
+def _solver(backend: str, methods: list[str]) -> str:
+    """A direct solve is not credited to the backend: it is mostly by our own factor."""
+    others = ", ".join(each for each in methods if each not in ("none", "direct", RETRIED))
+    by_backend = f"{backend} {others}".strip()
+    if "direct" not in methods:
+        return by_backend
+    return f"direct, {by_backend}" if others else "direct"
+
+
 def _work(result: Result) -> list[tuple[str, str]]:
     table, info, busy = result.components, result.info, result.ranks["measured"]
     dofs = table["dofs"]
-    methods = [
-        method for method in dict.fromkeys(table["method"]) if method not in ("none", RETRIED)
-    ]
-    solver = f"{info['backend']} {', '.join(methods)}".strip()
+    solver = _solver(info["backend"], list(dict.fromkeys(table["method"])))
     if table["iterations"].max() > 1:
         solver += f", at most {table['iterations'].max()} iterations"
     if retried := int((table["method"] == RETRIED).sum()):
