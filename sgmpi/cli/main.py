@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from sgmpi.cli import ending
+from sgmpi.cli import ending, heap
 from sgmpi.cli.arguments import parser
 from sgmpi.parallel import startup
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     startup.prepare_process()
     _prepare_streams()
     gc.set_threshold(100_000)  # the imports alone would set off a hundred useless collections
-    _keep_freed_memory()
+    heap.keep_freed_memory()
     module, function = arguments.handler.split(":")
     try:
         status: int = getattr(import_module(f"sgmpi.cli.{module}"), function)(arguments) or 0
@@ -37,14 +37,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return f"sgmpi: {'warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}"
-
-
-def _keep_freed_memory() -> None:
-    """glibc gives freed memory back, to be faulted in again, until it has seen a large block freed.
-
-    This one is never touched, and is just below the largest that counts.
-    """
-    bytes(31 * 2**20)
 
 
 def _prepare_streams() -> None:
