@@ -79,3 +79,13 @@ def test_grid_and_scattered_evaluation_agree(dimension):
     gridded = splines.on_grid(list(map(Basis.tabulate, bases, axes)), coefficients, True)
     scattered = splines.at_points(list(map(Basis.tabulate, bases, points)), coefficients)
     assert np.array(gridded).ravel() == pytest.approx(np.array(scattered).ravel())
+
+
+def test_band_products_of_a_long_table_give_the_gram_matrix():
+    rng = np.random.default_rng(0)
+    basis = Basis(np.r_[0, 0, np.linspace(0, 1, 200), 1, 1], 2)
+    table, weights = basis.tabulate(rng.random(600)), rng.random((600, 2))
+    bands = (table.band_products[0] @ weights).reshape(basis.size, 3, 2)
+    gram = np.einsum("qi,qj,qk->ijk", table.dense(), table.dense(), weights, optimize=True)
+    for s in range(3):
+        np.testing.assert_allclose(bands[: basis.size - s, s], gram.diagonal(s).T, atol=1e-14)

@@ -25,6 +25,7 @@ def test_the_result_file_and_the_summary():
     ).stdout
     for word in ("total", "L2 error", "H1 error", "unknowns", "time", "load balance"):
         assert word in summary
+    assert ["solver", "direct"] in map(str.split, summary.splitlines())
     assert sorted(os.listdir()) == ["case.h5", "case.toml"]
     with h5py.File("case.h5") as file:
         assert (file.attrs["format_version"], file.attrs["ranks"]) == (1, 1)

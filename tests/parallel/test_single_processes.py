@@ -1,7 +1,10 @@
 import os
+from pathlib import Path
 
 import pytest
 from launching import UNTUNED, sgmpi, wait_until
+
+from sgmpi import load_result
 
 LOOK = """
 import os
@@ -26,3 +29,26 @@ def test_a_script_has_a_session_folder_of_its_own(tmp_path):
     look = LOOK.replace("startup.prepare_process()", "")
     assert f".{os.getuid()}'" not in sgmpi(program=("-c", look), env=env).stdout  # ompi.HOST.UID
     wait_until(lambda: not list(folder.glob("ompi.*")), seconds=20)
+
+
+PLATE = """
+geometry.name = "square"
+problem = {equation = "elasticity", young = 1.0, poisson = 0.3, plane = "stress", source = [0, -1]}
+boundary = [{where = "x < 1e-9"}]
+functional = [{name = "shear", type = "point", at = [0.5, 0.5], quantity = "stress_xy"}]
+scheme = {goal = "shear", relative_tolerance = 1e-2}
+"""
+RUN = """
+import sys
+from sgmpi.cli.main import main
+assert main(["run", "plate.toml"]) == 0
+print(sys.modules["mpi4py.MPI"].Is_initialized(), {"scipy.linalg", "petsc4py"} & set(sys.modules))
+"""
+
+
+@pytest.mark.mpi
+@pytest.mark.petsc
+def test_a_lone_run_by_our_own_factor_starts_no_mpi_but_records_its_version():
+    Path("plate.toml").write_text(PLATE)
+    assert sgmpi(program=("-c", RUN)).stdout.splitlines()[-1] == "False set()"
+    assert "mpi" in load_result("plate.h5").info["versions"]
