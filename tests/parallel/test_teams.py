@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from launching import message
 from launching import sgmpi as run
-from problems import TOTAL, config, flux, full, insulated, point, write
+from problems import TOTAL, config, disk, flux, full, insulated, point, table, write
 
 import sgmpi
 from sgmpi.base.component import Divisibility
@@ -65,6 +65,21 @@ CASES = {
         ],
         solver={"type": "cg"},
         functional=[point("sag", 1, 1, 1, quantity="uz")],
+    ),
+    "exact solves at singular corners": config(
+        geometry=table(disk()),
+        scheme=full(6),
+        discretization={"basis": "nurbs"},
+        problem={
+            "equation": "elasticity",
+            "plane": "strain",
+            "young": 1,
+            "poisson": 0.3,
+            "source": [1, 2],
+        },
+        boundary=[{"sides": [1], "type": "dirichlet"}],
+        solver={"type": "cg"},
+        functional=[point("sag", 0.5, 0.2, quantity="uy")],
     ),
 }
 # One job solves them all, as starting it takes longer than they do.

@@ -17,9 +17,11 @@ from sgmpi.iga.operators import assembly, multifrontal
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.operators.matrix_free import MatrixFree, Operator
 from sgmpi.iga.operators.natural import NaturalSides
+from sgmpi.iga.preconditioners.boxes import distorted_boxes
 from sgmpi.iga.preconditioners.coarse import CoarseProblem
 from sgmpi.iga.preconditioners.decomposition import Decomposition
 from sgmpi.iga.preconditioners.distortion import is_nearly_separable
+from sgmpi.iga.preconditioners.exact import ExactBoxes
 from sgmpi.iga.preconditioners.fitting import Fit, Fitter
 from sgmpi.iga.preconditioners.schwarz import Schwarz
 from sgmpi.iga.solvers.embedded import factorize
@@ -225,9 +227,14 @@ class GalerkinSystem:
         return fitter.fits(self.numbering.scaled(self.numbering.scaled(diagonal)))
 
     def _schwarz(self, dtype: type) -> Map:
-        return Schwarz(
-            self.discretization, self._decompositions(), self._fits, self._coarse(), dtype
-        )
+        discretization, decompositions = self.discretization, self._decompositions()
+        schwarz = Schwarz(discretization, decompositions, self._fits, self._coarse(), dtype)
+        # Other models are scaled by the true diagonal, which mends most of their local misfit.
+        if not needs_coarse_problem(self.problem):
+            return schwarz
+        boxes = distorted_boxes(discretization.space, decompositions, self.team.size)
+        reduced = self._method is Method.REDUCED
+        return ExactBoxes(discretization, boxes, schwarz, dtype, reduced) if boxes else schwarz
 
     @cached_property
     def _boundary(self) -> Any:

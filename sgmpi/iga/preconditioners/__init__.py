@@ -26,7 +26,8 @@ Read the modules in this order:
 - `interiors`: those inverses on the patches;
 - `profiles`, `restriction`, `stars`, `skeleton`: on the stars, and on one function for each vertex;
 - `coarse`: a direct solve on a coarse mesh, for bodies that bend;
-- `schwarz`: the sum of all these.
+- `schwarz`: the sum of all these;
+- `boxes`, `exact`: where an elastic body's models fail, and exact solves there around that sum.
 
 `distortion` tells beforehand, from the geometry alone, how well the models will fit.
 """

@@ -28,6 +28,8 @@ _HARMLESS = 0.3
 _SPANS = 20
 # The share of the samples, in per cent at either end, whose extremes cost CG only a step or two.
 _OUTLIERS = 5
+# Keeps a deviation finite where the map is singular.
+_LARGEST_LOGARITHM = 10
 
 
 def is_nearly_separable(problem: BoundaryValueProblem, patch: int) -> bool:
@@ -62,6 +64,20 @@ def condition_number(patch: Patch) -> float:
     low = np.percentile(values[..., 0], _OUTLIERS)
     high = np.percentile(values[..., -1], 100 - _OUTLIERS)
     return float(high / low) if low > 0 else math.inf
+
+
+def deviation(patch: Patch, points: list[Array]) -> Array:
+    """On a grid: about the factor by which G is stiffer or softer than its model, at least 1.
+
+    With N for G relative to the model, it is the larger of the mean eigenvalues of N and of N⁻¹.
+    """
+    frame = patch.on_grid(points)
+    logs = _log_stiffnesses(frame)
+    remainders = _remainders(logs)
+    lengths = np.array([dot(tangent, tangent) for tangent in frame.tangents])
+    inverse_logs = np.log(lengths.clip(1e-300)) - np.log(np.abs(frame.determinant).clip(1e-300))
+    diagonals = np.array([remainders, logs + inverse_logs - remainders])  # of N and of N⁻¹
+    return np.exp(diagonals.clip(max=_LARGEST_LOGARITHM)).mean(1).max(0)
 
 
 @lru_cache(maxsize=1)

@@ -20,7 +20,7 @@ def record_banded_solves(program: Program, bands: Array, x: np.ndarray) -> None:
     if not bands.size:
         return
     if not program.library:
-        factor = _factorize(bands.transpose(0, 3, 1, 2).reshape(-1, width))
+        factor = factorize_band(bands.transpose(0, 3, 1, 2).reshape(-1, width))
         program.call(_substitute, factor, x.reshape(groups, size, count).swapaxes(1, 2))
         return
     # LAPACK makes a BLAS call for each row. Here a vector runs across the matrices.
@@ -40,7 +40,7 @@ def _substitute(factor: Array, x: np.ndarray) -> None:
 
 def solve_banded(band: Array, rhs: Array) -> Array:
     """One solve with such a band, for any number of columns."""
-    return lapack.dpbtrs(_factorize(band), rhs, lower=1)[0]
+    return lapack.dpbtrs(factorize_band(band), rhs, lower=1)[0]
 
 
 def times_band(bands: Array, vectors: Array) -> Array:
@@ -52,7 +52,8 @@ def times_band(bands: Array, vectors: Array) -> Array:
     return result
 
 
-def _factorize(band: Array) -> Array:
+def factorize_band(band: Array) -> Array:
+    """The lower factor, as LAPACK's `pbtrs` takes it."""
     for shift in _SHIFTS:
         shifted = band.copy()
         shifted[:, 0] *= 1 + shift
