@@ -32,7 +32,8 @@ from sgmpi.iga.spaces.space import Space
 # Raises the diagonal of the vertex problem above round-off, where a part is barely held.
 _SHIFT = 1e-14
 # The stars overlap, so that their sum is too large for smooth functions. Where a coarse problem has
-# those, this weight lowers the largest eigenvalue of M⁻¹A by more than the smallest.
+# those, this weight lowers the largest eigenvalue of M⁻¹A by more than the smallest. That does not
+# hold for a vertex in 3D, whose star is a small part of the sum.
 _STAR_WEIGHT = 0.5
 
 
@@ -61,7 +62,11 @@ class Skeleton:
         self._own_stars: list[tuple[KroneckerSum, Indices]] = []
         self._vertex_problem: tuple[slice, Callable[[Array], Array]] | None = None
         misfits = misfit_at_places(discretization, fit.misfit)
-        self._add_stars(decomposition, fit, misfits / (_STAR_WEIGHT if has_coarse_problem else 1))
+        if has_coarse_problem:
+            cells = decomposition.cells
+            is_vertex_in_3d = discretization.space.dimension - cells.dimension[cells.number] == 3
+            misfits /= np.where(is_vertex_in_3d, 1, _STAR_WEIGHT)
+        self._add_stars(decomposition, fit, misfits)
         if not has_coarse_problem:
             self._add_vertices(decomposition.vertices, discretization.space.axes)
 
