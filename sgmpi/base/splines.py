@@ -83,11 +83,15 @@ class Tabulation:
         return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
     def rows(self, rows: slice) -> "Tabulation":
+        if rows.indices(len(self)) == (0, len(self), 1):
+            return self  # with the matrices that it has formed
         return Tabulation(self.first[..., rows], self.values[..., rows, :], self.size)
 
     def window(self) -> tuple["Tabulation", slice]:
         """The table of only those functions that reach the points, and which they are."""
         start, stop = int(self.first.min()), int(self.first.max()) + self.order
+        if stop - start == self.size:
+            return self, slice(start, stop)
         return Tabulation(self.first - start, self.values, stop - start), slice(start, stop)
 
 

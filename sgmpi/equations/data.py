@@ -27,11 +27,13 @@ class Datum:
 
     def __call__(self, x: Coordinates) -> Array:
         """The values at points whose coordinates broadcast; they too may need broadcasting."""
+        low, high = self.between or (-np.inf, np.inf)
+        if self.constant is not None and low < self.constant < high:
+            return np.asarray(self.constant)
         values = np.asarray(self.function(*x))
         if not np.isfinite(values).all():
             raise self._refusal(x, values, ~np.isfinite(values), "is not finite")
-        if self.between and not self.between[0] < values.min() <= values.max() < self.between[1]:
-            low, high = self.between
+        if self.between and not low < values.min() <= values.max() < high:
             bounds = "be positive" if self.between == POSITIVE else f"lie in ({low:g}, {high:g})"
             raise self._refusal(x, values, (values <= low) | (values >= high), f"must {bounds}")
         return values
