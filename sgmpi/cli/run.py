@@ -55,7 +55,7 @@ def _on_all_ranks(work: Callable[[Any, bool], int]) -> int:
     rank = startup.launch().rank
     ending.stop_on_signals(rank)
     try:
-        comm = None if startup.mpi_can_wait() else startup.world()
+        comm = startup.world_unless_alone()
     except InputError as error:
         if rank:
             time.sleep(2)  # or the launcher would end the first copy before it has spoken

@@ -161,14 +161,16 @@ def world() -> Any:
     return mpi() and mpi().COMM_WORLD
 
 
-def mpi_can_wait() -> bool:
-    """Whether this process is known to be alone without starting MPI, which PETSc may do later.
+def world_unless_alone() -> Any:
+    """Like `world`, but None for a process that is known to be alone. MPI then starts with PETSc.
 
-    Other libraries than these two may have launchers whose variables we do not know.
+    Other libraries than Open MPI and MPICH may have launchers whose variables we do not know.
     """
-    if _any_variable(*_LAUNCHER_PREFIXES) or not _library():
-        return False
-    return library_name().startswith(("Open MPI", "MPICH"))
+    is_known = _library() and library_name().startswith(("Open MPI", "MPICH"))
+    if _any_variable(*_LAUNCHER_PREFIXES) or not is_known:
+        return world()
+    _share_no_session_folder()  # a solver's fallback has PETSc start MPI by itself
+    return None
 
 
 def _cannot_connect(started: Launch) -> bool:
