@@ -18,6 +18,9 @@ from sgmpi.iga.spaces.space import Space
 
 # A patch stays whole if that takes no more than this part of a share from a rank.
 _SLACK = 0.02
+# The part of a solve's work that follows the functions, and not the quadrature points: that of the
+# preconditioner, of the vectors, and of reduced quadrature. Small patches have few points for each.
+_BY_FUNCTIONS = 0.75
 
 
 class Partition:
@@ -123,7 +126,11 @@ class Partition:
 
 def _cuts(space: Space, ranks: int) -> list[tuple[int, int]]:
     """The patch, and the element along its first axis, at which each share starts; and the end."""
-    cuts, loads = [(0, 0)], space.grids.prod(1, float)
+    points, functions = space.grids.prod(1, float), space.shapes.prod(1, float)
+    loads = (
+        1 - _BY_FUNCTIONS
+    ) * points / points.sum() + _BY_FUNCTIONS * functions / functions.sum()
+    cuts = [(0, 0)]
     starts, share = np.concatenate([[0], loads.cumsum()]), loads.sum() / ranks
     for mark in share * np.arange(1, ranks):
         patch = int(starts.searchsorted(mark, "right")) - 1
