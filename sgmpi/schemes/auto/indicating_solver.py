@@ -64,7 +64,8 @@ class IndicatingSolver(SplineSolver):
         return replace(outcome, indicators={"goals": reports, "adjoints": adjoints}), field
 
     def cost(self, level: Level, iterations: float | None = None) -> float:
-        return 2 * super().cost(level, iterations)
+        """Each goal's adjoint problem and indicators take about as long as the solve."""
+        return (1 + len(self.goals)) * super().cost(level, iterations)
 
     def _latest(
         self, level: Level, system: GalerkinSystem, field: Array | None
