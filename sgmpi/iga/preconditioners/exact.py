@@ -14,9 +14,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sgmpi.base.arrays import Array, Indices, Matrix
+from sgmpi.base.lapack import lapack
 from sgmpi.base.splines import Basis, Tabulation
 from sgmpi.equations.equation import PointForm
 from sgmpi.iga.kernels.program import Program
