@@ -106,7 +106,7 @@ class _BoxSolver(MatrixFree):
         self._unknowns = (order[:, None] + len(self.functions) * np.arange(m)).ravel()
         factor = factorize_band(_band(batch, form, ranges, order, m))
         self._factor: np.ndarray = factor.astype(dtype, copy=False)
-        self._substitute = lapack.get_lapack_funcs("pbtrs", [self._factor])
+        self._substitute = lapack.spbtrs if self._factor.dtype == np.float32 else lapack.dpbtrs
 
         self._program, self._boundary = Program(dtype), None
         self._x, self._y = self._program.zeros(2, m, len(self.functions))
