@@ -20,7 +20,7 @@ from sgmpi.iga.spaces.space import Space
 _SLACK = 0.02
 # The part of a solve's work that follows the functions, and not the quadrature points: that of the
 # preconditioner, of the vectors, and of reduced quadrature. Small patches have few points for each.
-_BY_FUNCTIONS = 0.75
+_BY_FUNCTIONS = 0.5
 
 
 class Partition:

@@ -1,14 +1,13 @@
 """The shares of a team's ranks."""
 
 import numpy as np
-import pytest
 
 from sgmpi.config.loading import load
 from sgmpi.iga.spaces import partition
 from sgmpi.model import case
 
 
-def test_ranks_get_about_as_many_functions_where_the_patches_are_unlike():
+def test_shares_weigh_functions_as_well_as_points():
     """A bar of ten elements has the points of ten cubes of one, and the functions of three."""
     edges = [0, *range(10, 21)]
     corners = [
@@ -23,6 +22,5 @@ def test_ranks_get_about_as_many_functions_where_the_patches_are_unlike():
     }
     built = case.build(*load(tables))
     space = built.spaces.at((0,) * built.colours)
-    _, (patch, element), _ = partition._cuts(space, 2)
-    first = space.starts[patch] + element * space.strides[patch, 0]
-    assert first / space.starts[-1] == pytest.approx(0.5, abs=0.1)
+    # By points alone the cut would follow the bar, and by functions alone the third cube.
+    assert partition._cuts(space, 2) == [(0, 0), (3, 0), (11, 0)]
