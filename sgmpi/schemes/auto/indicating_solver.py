@@ -18,6 +18,12 @@ from sgmpi.model.goals import ExtremeQuantity, Goal
 from sgmpi.parallel import startup
 from sgmpi.schemes.auto import peaks
 from sgmpi.schemes.auto.indicators import Indicators
+from sgmpi.schemes.auto.remeshing import MeshLine
+from sgmpi.schemes.auto.start import has_many_patches
+
+# z only weighs the errors of u, so half of the digits will do: its rtol is a factor times the root
+# of u's, up to a bound. Many patches take many iterations for each digit, so they get fewer.
+_ADJOINT_RTOL, _ADJOINT_RTOL_ON_MANY = (0.1, 1e-4), (10, 3e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,8 @@ class IndicatingSolver(SplineSolver):
     finest: Level
     """Only a component that reaches this level in a colour has indicators for that colour."""
     anchors: dict[int, list[float]]
+    singular: dict[MeshLine, list[int]]
+    """As in `Start`."""
     previous: SplineSum | None
     """The last step's solution, from which CG starts."""
 
@@ -46,7 +54,8 @@ class IndicatingSolver(SplineSolver):
         colours = [c for c, n in enumerate(level) if n == self.finest[c]]
         if not colours:
             return outcome, field
-        indicators, reports, adjoints = Indicators(system, u, colours, self.anchors), [], 0
+        indicators = Indicators(system, u, colours, self.anchors, self.singular)
+        reports, adjoints = [], 0
         for goal in self.goals:
             if isinstance(goal, str):
                 size, errors = indicators.of_norm(goal)
@@ -107,8 +116,9 @@ class IndicatingSolver(SplineSolver):
         is_own = np.abs(ours - factor * given).max() <= 1e-9 * np.abs(ours).max()
         if is_own and self.problem.homogeneous and not system.team.size_of(lifted):
             return factor * u, factor**2 * energy, terms, False
-        # z only weighs the errors of u, so half of the digits will do.
-        rtol = min(0.1 * math.sqrt(solver.settings.rtol), 1e-4)
+        has_many = has_many_patches(self.problem.domain)
+        share, loosest = _ADJOINT_RTOL_ON_MANY if has_many else _ADJOINT_RTOL
+        rtol = min(share * math.sqrt(solver.settings.rtol), loosest)
         load = system.balanced(load)
         z = solving.iterate(system, solver, load, lifted, rtol)
         return z.coefficients, z.energy(load, system.team), terms, True

@@ -13,7 +13,7 @@ energy norm. The quadrature adds an error of its own. `estimator` turns all thes
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
 from itertools import chain
@@ -29,6 +29,7 @@ from sgmpi.iga.operators.quadrature import mapped_slabs
 from sgmpi.iga.spaces.batch import Batch
 from sgmpi.iga.spaces.mesh import Line
 from sgmpi.schemes.auto.losses import Fibres, Weights, across_axis, squared_losses
+from sgmpi.schemes.auto.remeshing import MeshLine
 
 IndicatorRows: TypeAlias = dict[str, list[list[float]]]
 """By class, five rows over its elements: the loss of one degree and of two, the loss of the first
@@ -52,7 +53,10 @@ class Indicators:
         u: Array,
         colours: Sequence[int],
         anchors: Mapping[int, Sequence[float]],
+        singular: Mapping[MeshLine, Collection[int]],
     ) -> None:
+        """`singular` is that of the `Start`."""
+        self._singular = singular
         self._system, self._u, self._anchors = system, system.partition.joined(u), anchors
         self._whole, self._domain = system.discretization.whole, system.problem.domain
         space, team = self._whole.space, system.team
@@ -124,7 +128,19 @@ class Indicators:
             # ‖u − Πu‖² for one field, and ‖u − Πu‖·‖z − Πz‖ for two, fibre by fibre.
             losses = squares.prod(2) ** (1 / squares.shape[2])
             sums = np.add.reduceat(losses, np.cumsum([0, *chain(*counts)])[:-1], -1)
-            yield from zip(chain(*places), sums.transpose(2, 0, 1), strict=True)
+            for (patch, axis), rows in zip(chain(*places), sums.transpose(2, 0, 1), strict=True):
+                self._drop_smooth_ends(patch, axis, stops, rows)
+                yield (patch, axis), rows
+
+    def _drop_smooth_ends(self, patch: int, axis: int, stops: Sequence[int], rows: Array) -> None:
+        """A singular corner's rate holds in its own patches, and not all along its mesh line."""
+        direction = self._whole.space.directions[patch, axis]
+        number, (above, below) = self._domain.classes[patch][direction], rows[-2:]
+        anchors = self._anchors[number][:: -1 if self._domain.reversed[patch][direction] else 1]
+        for n, anchor in enumerate(anchors):
+            if patch not in self._singular.get((number, anchor), [patch]):
+                above[stops[n] : stops[min(n + 1, len(stops) - 1)]] = 0
+                below[stops[max(n - 1, 0)] : stops[n]] = 0
 
     def _own_anchors(self, patch: int, direction: int) -> tuple[float, ...]:
         anchors = self._anchors[self._domain.classes[patch][direction]]

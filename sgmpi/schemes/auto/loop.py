@@ -109,7 +109,8 @@ class AutoScheme:
         self._case, self._scheme, self._manager = case, scheme, manager
         names = [scheme.goal] if isinstance(scheme.goal, str) else scheme.goal
         self._goals = tuple(case.quantities_of_interest.get(name, name) for name in names)
-        self._start = start(case.spaces, case.problem, 2 ** (scheme.min_level or 0))
+        asked = [case.problem.functionals[g.index] for g in self._goals if not isinstance(g, str)]
+        self._start = start(case.spaces, case.problem, 2 ** (scheme.min_level or 0), asked)
         rough = bool(self._start.rough)
         self._estimators = [
             ErrorEstimator(name, scheme, self._start.worst, rough) for name in names
@@ -249,7 +250,8 @@ class AutoScheme:
         if schema.is_given(given := self._case.config.solver.rtol):
             rtol = min(rtol, given)
         before = records[-1].step if records else None
-        return prepare(self._case, self._manager, self._goals, choice, rtol, richer, before)
+        case, singular = self._case, self._start.singular
+        return prepare(case, self._manager, self._goals, choice, rtol, richer, before, singular)
 
     def _estimate(self, step: Step) -> None:
         """Record a solved step, with the estimates of all goals and functionals."""

@@ -26,7 +26,7 @@ from sgmpi.schemes.probes.corners import Corner
 # Below this α the gradient is unbounded. It is just under 1, as angles are measured.
 SINGULAR = 0.99
 # Up to this α the gradient may still grow, as a logarithm.
-_LOGARITHMIC = 1.01
+LOGARITHMIC = 1.01
 # The least α to expect, that of a crack. Only a measurement can show a lower one.
 _CRACK = 0.5
 # The α of a jump of the Dirichlet data, and its best rate: the indicators do not see how well the
@@ -106,7 +106,7 @@ def describe_place(
 ) -> str:
     """In words: the singular corner that lies on most of these lines, or else the first line."""
     wanted = set(lines)
-    hits = [(len(own & wanted), c) for c, own in corners if c.exponent < _LOGARITHMIC]
+    hits = [(len(own & wanted), c) for c, own in corners if c.exponent < LOGARITHMIC]
     count, worst = max(hits, key=lambda hit: (hit[0], -hit[1].exponent), default=(0, None))
     if count and worst:
         return f"{format_point(worst.point)}, where there is {worst.cause}"

@@ -4,6 +4,7 @@ The estimator sees only what a mesh already shows, so the first one must miss no
 
 - an anchor at every corner, point source, and jump or kink of the data along a mesh line;
 - a few even elements between the anchors, or just one if there are many patches;
+- among many patches, more around a goal's point;
 - more where a negative reaction makes waves;
 - layers towards singular corners, boundary layers and the ends of slender patches;
 - layers from a corner or a point source down to its distance from any point value near it;
@@ -14,18 +15,19 @@ The estimator sees only what a mesh already shows, so the first one must miss no
 import itertools
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.equations.problem import BoundaryValueProblem, PointValue
+from sgmpi.equations.problem import BoundaryValueProblem, Functional, PointValue
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.iga.spaces.mesh import radical
 from sgmpi.iga.spaces.space import Spaces
 from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.remeshing import NARROWEST, Mesh, MeshLine
-from sgmpi.schemes.auto.singular_ends import SINGULAR
+from sgmpi.schemes.auto.singular_ends import LOGARITHMIC, SINGULAR
 from sgmpi.schemes.auto.stretching import MOST_STRETCH, Stretch, stretches
 from sgmpi.schemes.probes.corners import Corner, find_corners
 from sgmpi.schemes.probes.features import feature_knots, lengths, sampled
@@ -50,6 +52,9 @@ _FIRST_LAYER = 0.3
 # The last element at a corner is at most this part of its distance from a point value. In a wider
 # one the adjoint solution cannot tell the point from the corner, and the indicators miss the error.
 _TO_POINT = 0.5
+# Among many patches: an element's width over its distance from a goal's point, and the most
+# elements that a class gets for it. Finer ones cost little, but often save a step.
+_NEAR_GOAL, _MOST_NEAR_GOAL = 0.28, 5
 # A point value that is nearer to a corner than this, in the parameters, lies on it.
 _ON_CORNER = 1e-7
 # Of a layer's width to the next one's, and the fraction from which their count is rounded up.
@@ -71,6 +76,8 @@ class Start(NamedTuple):
     """Each with the mesh lines that meet there."""
     worst: dict[MeshLine, Corner]
     """The corner of least α on each mesh line that has one."""
+    singular: dict[MeshLine, list[int]]
+    """Among many patches: for each mesh line with a singular corner, the patches that have one."""
     rough: list[Jump]
     """The jumps that no mesh line can follow."""
 
@@ -127,7 +134,9 @@ def has_many_patches(domain: Domain) -> bool:
     return len(domain.patches) >= _MANY_PATCHES
 
 
-def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
+def start(
+    spaces: Spaces, problem: BoundaryValueProblem, least: int, goals: Sequence[Functional] = ()
+) -> Start:
     """`spaces` has the user's own knots, and each of their spans gets `least` elements or more."""
     draft, domain = _Draft(spaces), problem.domain
     for corner in find_corners(problem):
@@ -137,6 +146,9 @@ def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
         places = tuple((source.patch, *each) for each in enumerate(source.parameters))
         draft.add_corner(Corner(0.0, point, "a point source", places))
     _add_point_values(draft, problem)
+    for goal in goals if draft.has_many_patches else ():
+        if isinstance(goal, PointValue):
+            _refine_near(draft, domain, goal)
     for patch, k, stretch in stretches(domain.patches):
         is_reversed = domain.reversed[patch][k]
         draft.stretches[domain.classes[patch][k]] += [
@@ -156,7 +168,15 @@ def start(spaces: Spaces, problem: BoundaryValueProblem, least: int) -> Start:
             draft.end_widths[number] = min(draft.end_widths[number], width)
             draft.elements[number] = max(draft.elements[number], _PER_RADIAN / found.waves[k])
     meshes = {number: _mesh(draft, number, least) for number in draft.anchors}
-    return Start(meshes, draft.corners, draft.worst, rough)
+    return Start(meshes, draft.corners, draft.worst, _singular_patches(draft), rough)
+
+
+def _singular_patches(draft: _Draft) -> dict[MeshLine, list[int]]:
+    found: dict[MeshLine, set[int]] = defaultdict(set)
+    for corner, lines in draft.corners if draft.has_many_patches else ():
+        for line in lines if corner.exponent < LOGARITHMIC else ():
+            found[line] |= {patch for patch, _, _ in corner.places}
+    return {line: sorted(found[line]) for line in sorted(found)}
 
 
 def _add_point_values(draft: _Draft, problem: BoundaryValueProblem) -> None:
@@ -175,6 +195,21 @@ def _add_point_values(draft: _Draft, problem: BoundaryValueProblem) -> None:
             width = _TO_POINT * distances.min(initial=np.inf, where=distances > _ON_CORNER)
             for line in lines:
                 draft.line_widths[line] = min(draft.line_widths.get(line, 1), width)
+
+
+def _refine_near(draft: _Draft, domain: Domain, goal: PointValue) -> None:
+    """Its adjoint solution varies on the distance r from the point, so h = c·(r + h₀) near it.
+
+    h₀ is the least length of the point's patch.
+    """
+    point = domain.patches[goal.patch].at_points(np.array(goal.parameters)[:, None]).x
+    nets = (patch.control_points.reshape(domain.dimension, -1) for patch in domain.patches)
+    distances = np.array([np.linalg.norm(net - point, axis=0).min() for net in nets])
+    lengths = domain.polygon_lengths[:, :, 0]
+    widths = _NEAR_GOAL * (distances + lengths[goal.patch].min())
+    counts = np.minimum(np.round(lengths / widths[:, None]), _MOST_NEAR_GOAL)
+    for number, count in zip(np.ravel(domain.classes), counts.ravel().tolist(), strict=True):
+        draft.elements[number] = max(draft.elements[number], count)
 
 
 def _add_jumps(

@@ -22,7 +22,7 @@ from sgmpi.parallel.manager import Manager
 from sgmpi.schemes.auto.estimator import Evidence
 from sgmpi.schemes.auto.indicating_solver import IndicatingSolver
 from sgmpi.schemes.auto.planning import Choice
-from sgmpi.schemes.auto.remeshing import Mesh
+from sgmpi.schemes.auto.remeshing import Mesh, MeshLine
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +113,7 @@ def prepare(
     rtol: float,
     richer: bool,
     before: Step | None,
+    singular: dict[MeshLine, list[int]],
 ) -> Step:
     """The step that solves a choice, starting from the solution `before`. Nothing is solved yet."""
     # A power of ten, so that round-off in the estimates does not change the fingerprint.
@@ -122,7 +123,7 @@ def prepare(
     assert isinstance(own, SplineSolver) and isinstance(base.solver, SplineSolver)
     # A step starts from the one before, so its numbers depend on all that led to it.
     earlier = before.case.solver.fingerprint if before else None
-    history = [own.fingerprint, earlier, goals, choice.depth, rtol]
+    history = [own.fingerprint, earlier, goals, choice.depth, rtol, *singular.items()]
     solver = IndicatingSolver(
         hashlib.sha256(repr(history).encode()).hexdigest()[:32],
         own.spaces,
@@ -132,6 +133,7 @@ def prepare(
         goals,
         (choice.depth,) * case.colours,
         {number: sorted(mesh.anchors) for number, mesh in choice.meshes.items()},
+        singular,
         before.solution if before else None,
     )
     config = structs.replace(case.config, solver=structs.replace(case.config.solver, rtol=rtol))

@@ -38,9 +38,9 @@ _FIRST_DEGREE, _HIGHEST_DEGREE, _ROUGH_DEGREE = 3, 9, 2
 _DEGREE_LEAP = 2
 # On many patches, every step up to this degree raises it: by one, or by two if the error is `_FAR`
 # above the tolerance. On one element, the decay of the low degrees understates that of the next.
-_RISING_DEGREE, _FAR = 6, 30
+_RISING_DEGREE, _FAR = 6, 100
 # What the second step there is planned with. Over many patches, much of the indicators cancels.
-_FIRST_CALIBRATION = 0.12
+_FIRST_CALIBRATION = 0.09
 # Relative to the tolerance: where to aim, and from where on the next step may be the last. A lower
 # aim costs unknowns, and a higher one more often costs another step.
 _AIM, _NEAR = 0.4, 1.5
@@ -60,8 +60,9 @@ _NEGLIGIBLE = 1e-3
 _LEAP = 1e4
 # Keeps the target's logarithm finite where the splines hold the solution.
 _LEAST_TARGET = 1e-30
-# The part of the target that the linear solver may leave.
-_SOLVER_PART = 0.1
+# The part of the target that the linear solver may leave. Its bound ‖u‖·‖z‖ is the more generous
+# for a part of many patches, most of which hardly bear on the goal.
+_SOLVER_PART, _SOLVER_PART_ON_MANY = 0.1, 0.5
 # The bounds of its tolerance. In a step that may be the last, fluxes must also balance.
 _TIGHTEST_RTOL, _LOOSEST_RTOL, _FLUX_RTOL = 1e-15, 1e-6, 1e-9
 # A combination has lost its order if it errs by this factor more than its indicators explain.
@@ -94,6 +95,8 @@ class Strategy:
         planner, power = self._planner(last), self._power
         near = _NEAR_ON_MANY if planner.by_degree and planner.degree < self.degrees[-1] else _NEAR
         richer = planner.total <= near**power or self._rough
+        if planner.by_degree and not self._estimators[0].is_calibrated:
+            richer = False  # the second step cannot be the last
         degree = min(planner.degree + 1, self.degrees[-1])
         if self._rough:
             target = planner.total / _ROUGH_GAIN**power
@@ -131,7 +134,8 @@ class Strategy:
 
     def _rtol(self, target: float, richer: bool) -> float:
         has_flux = any(isinstance(each, Flux) for each in self._problem.functionals)
-        needed = _SOLVER_PART * min(_relative_error(each, target) for each in self._estimators)
+        part = _SOLVER_PART_ON_MANY if has_many_patches(self._case.domain) else _SOLVER_PART
+        needed = part * min(_relative_error(each, target) for each in self._estimators)
         loosest = _FLUX_RTOL if richer and has_flux else _LOOSEST_RTOL
         return max(min(needed, loosest), _TIGHTEST_RTOL)
 
