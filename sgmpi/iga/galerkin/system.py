@@ -31,7 +31,9 @@ from sgmpi.iga.solvers.linear_solver import NotConvergedError
 
 FINER = "if it misses a small region, raise scheme.min_level or discretization.subdivisions"
 # The most steps in single precision: several times what a scalar problem takes for five digits.
-_SINGLE_STEPS = 60
+# It grows as the square of u's entries, or of the order beyond that of cubics. High degrees resolve
+# a map's distortion, and so need more steps; and a new start in double precision costs them more.
+_SINGLE_STEPS, _CUBIC_ORDER = 60, 4
 # The matrix diagonal must lie well within single precision's range, or its products would not.
 _SINGLE_RANGE = 1e25
 # Raises the diagonal of a preconditioning matrix above the round-off in a very slender body.
@@ -104,12 +106,13 @@ class GalerkinSystem:
         reduced, self._reduced, project = self._reduced, None, self.numbering.project
         # Beside a reduced operator, the full one is applied too rarely to pay for a copy.
         copy = not reduced and self._stiffness.is_worth_copying
+        order = 1 + max(line.basis.degree for line in self.discretization.space.lines)
         return Single(
             MatrixFree(self._stiffness, self._boundary, np.float32, copy),
             self._schwarz(np.float32),
             reduced and MatrixFree(reduced, self._boundary, np.float32, copy=True),
             lambda x: project(x.astype(float)),
-            _SINGLE_STEPS * self.block_size**2,
+            round(_SINGLE_STEPS * max(self.block_size, order / _CUBIC_ORDER) ** 2),
         )
 
     def drop_single(self) -> None:
