@@ -57,10 +57,7 @@ class MatrixFree:
         self._boundary = None if boundary is None else boundary.astype(dtype)
         self._scale = None if numbering.scale is None else program.constant(numbering.scale)
         for batch, form in zip(operator.batches, operator.forms, strict=True):
-            if program.library:
-                self._record(batch, form, copy)
-            else:
-                program.call(_apply_in_numpy, batch, form, self._x, self._y)
+            record(program, batch, form, self._x, self._y, copy)
 
     def __call__(self, unknowns: np.ndarray) -> np.ndarray:
         """A·x, on this rank's unknowns. Collective."""
@@ -83,32 +80,41 @@ class MatrixFree:
         if boundary and self._boundary is not None:
             self._y += (self._boundary @ self._x.T).T
 
-    def _record(self, batch: Batch, form: PointForm, copy: bool) -> None:
-        program, (name, arrays) = self._program, form.kernel()
-        assert program.library
-        if copy:
-            shape, count = (len(batch), *batch.grid), sum(a is not None for a in arrays)
-            rounded = point_arrays(count, shape, program.dtype)
-            for n, array in enumerate(arrays):
-                if array is not None:
-                    arrays[n] = own = rounded.pop()
-                    own[...] = array
-        lanes, (m, stride) = program.library.lanes(name, program.dtype), self._x.shape
-        # As much as `Application` in operator.h asks for.
-        cells = m * math.prod(batch.shape[1:-1]) * -(-batch.grid[-1] // lanes)
-        vectors = (4 * batch.tables[0].order + 6) * cells + batch.shape[-1]
-        scratch = aligned((vectors, lanes), np.zeros, program.dtype)
-        tables = [stack.map(lambda line: line.table) for stack in batch.lines]
-        offsets = Stack.of((batch.starts * self._x.itemsize).tolist()).array(int)
-        program.kernel(
-            name,
-            *packed_tables(tables, lanes, program.dtype),
-            *(not copy, stride, address(scratch)),
-            *(address(self._x) + offsets, address(self._y) + offsets),
-            *map(addresses, arrays + [None] * (FORM_ENTRIES - len(arrays))),
-            calls=len(batch),
-            alive=(tables, arrays, scratch),
-        )
+
+def record(
+    program: Program, batch: Batch, form: PointForm, x: np.ndarray, y: np.ndarray, copy: bool
+) -> None:
+    """Add y = Bᵀ D B·x on one batch to a program, for its broken vectors x and y, (m, functions).
+
+    With `copy`, the form is rounded to the program's precision now, and not in each run.
+    """
+    if not program.library:
+        program.call(_apply_in_numpy, batch, form, x, y)
+        return
+    name, arrays = form.kernel()
+    if copy:
+        shape, count = (len(batch), *batch.grid), sum(a is not None for a in arrays)
+        rounded = point_arrays(count, shape, program.dtype)
+        for n, array in enumerate(arrays):
+            if array is not None:
+                arrays[n] = own = rounded.pop()
+                own[...] = array
+    lanes, (m, stride) = program.library.lanes(name, program.dtype), x.shape
+    # As much as `Application` in operator.h asks for.
+    cells = m * math.prod(batch.shape[1:-1]) * -(-batch.grid[-1] // lanes)
+    vectors = (4 * batch.tables[0].order + 6) * cells + batch.shape[-1]
+    scratch = aligned((vectors, lanes), np.zeros, program.dtype)
+    tables = [stack.map(lambda line: line.table) for stack in batch.lines]
+    offsets = Stack.of((batch.starts * x.itemsize).tolist()).array(int)
+    program.kernel(
+        name,
+        *packed_tables(tables, lanes, program.dtype),
+        *(not copy, stride, address(scratch)),
+        *(address(x) + offsets, address(y) + offsets),
+        *map(addresses, arrays + [None] * (FORM_ENTRIES - len(arrays))),
+        calls=len(batch),
+        alive=(tables, arrays, scratch),
+    )
 
 
 def _apply_in_numpy(batch: Batch, form: PointForm, x: Array, y: Array) -> None:

@@ -22,7 +22,7 @@ from sgmpi.equations.equation import PointForm
 from sgmpi.iga.kernels.program import Program
 from sgmpi.iga.operators import assembly, volume
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
-from sgmpi.iga.operators.matrix_free import MatrixFree, _apply_in_numpy
+from sgmpi.iga.operators.matrix_free import record
 from sgmpi.iga.preconditioners.boxes import Box
 from sgmpi.iga.solvers.banded import factorize_band
 from sgmpi.iga.solvers.flexible_cg import Map
@@ -86,7 +86,7 @@ class ExactBoxes:
         return np.split(self._numbering.partition.team.total(joined), self._splits, axis=1)
 
 
-class _BoxSolver(MatrixFree):
+class _BoxSolver:
     """The form on the elements under one box. Its vectors are on the box's neighbourhood."""
 
     def __init__(
@@ -108,12 +108,15 @@ class _BoxSolver(MatrixFree):
         self._factor: np.ndarray = factor.astype(dtype, copy=False)
         self._substitute = lapack.spbtrs if self._factor.dtype == np.float32 else lapack.dpbtrs
 
-        self._program, self._boundary = Program(dtype), None
+        self._program = Program(dtype)
         self._x, self._y = self._program.zeros(2, m, len(self.functions))
-        if self._program.library:
-            self._record(batch, form, copy=True)
-        else:
-            self._program.call(_apply_in_numpy, batch, form, self._x, self._y)
+        record(self._program, batch, form, self._x, self._y, copy=True)
+
+    def act(self, x: np.ndarray) -> np.ndarray:
+        """The form of the elements under the box, applied to x."""
+        self._x[...] = x
+        self._program()
+        return self._y.copy()
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """R_bᵀ A_b⁻¹ R_b·load."""

@@ -224,10 +224,10 @@ class PreparedSolver:
     def _prepare(self, own_size: int) -> Solve:
         """A direct solve is the backend's wherever PETSc's options may concern it."""
         system, settings = self._system, self._in_use
-        is_ours = settings.ignores_options or not petsc_options.concern_a_solver(
-            settings.petsc_options
+        is_ours = settings.direct and (
+            settings.ignores_options or not petsc_options.concern_a_solver(settings.petsc_options)
         )
-        if settings.direct and is_ours and (inverse := system.inverse()):
+        if is_ours and (inverse := system.inverse()):
             return partial(by_factor, system, inverse)
         return _backend(settings).prepare(self._objects, system, settings, own_size)
 
