@@ -89,12 +89,12 @@ class Indicators:
         for axis, batch in self._batches:
             # One pass over the map serves the solver's rule and a finer one.
             paired, fields = batch.with_lines(_with_finer_rule, [axis]), batch.take(both)
-            jet, weights = across_axis(batch, axis, fields, True), self._energy_weights(paired)
+            jet, weights = across_axis(paired, axis, fields, True), self._energy_weights(paired)
             is_own = _is_own_point(batch.lines[axis].distinct[0])
             own = {key: w.compress(is_own.ravel(), 2 + axis) for key, w in weights.items()}
-            fibres.append(Fibres.of(batch, axis, jet, own))
+            fibres.append(Fibres.of(paired, axis, jet, own))
             densities = self._integrands(paired, axis, fields, jet, weights)
-            found = np.sum([_quadrature_errors(each, axis, is_own) for each in densities], 0)
+            found = reduce(np.add, (_quadrature_errors(each, axis, is_own) for each in densities))
             errors.update(zip(((p, axis) for p in batch.patches.tolist()), found, strict=True))
         losses = self._losses(fibres)
         return self._by_class(
@@ -248,7 +248,7 @@ def _quadrature_errors(density: Array, axis: int, is_own: np.ndarray) -> Array:
     """(batch, elements): what the finer rule along the axis changes in a density's integrals."""
     across = tuple(a for a in range(1, density.ndim) if a != 1 + axis)
     sums = density.sum(across).reshape(-1, *is_own.shape)
-    own, finer = sums[..., is_own[0]].sum(2), sums[..., ~is_own[0]].sum(2)
+    own, finer = sums @ is_own[0], sums @ ~is_own[0]
     return np.maximum(np.abs(finer - own) - _ROUND_OFF * np.abs(own), 0)
 
 
@@ -277,6 +277,7 @@ def _with_finer_rule(line: Line) -> Line:
     return replace(line, rule=Rule(*arrays))
 
 
+@lru_cache(maxsize=1024)
 def _is_own_point(line: Line) -> np.ndarray:
     """(elements, points) of `_with_finer_rule`, which adds half as many again, and two more."""
     elements = len(line.basis.breaks) - 1

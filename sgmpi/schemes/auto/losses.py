@@ -51,23 +51,26 @@ class Fibres(NamedTuple):
     def of(cls, batch: Batch, axis: int, jet: Jet, weights: Weights) -> "Fibres":
         """For the fields' `across_axis`. The fibres of a patch are consecutive."""
         d = batch.dimension
+        across = [a for a in range(d) if a != axis]
 
         def by_fibre(arrays: list[Array]) -> Array:
-            turned = np.array([np.moveaxis(each, axis - d, 0) for each in arrays])
+            along = arrays[0].ndim - d + axis
+            order = along, *range(along), *range(along + 1, arrays[0].ndim)
+            turned = np.array([each.transpose(order) for each in arrays])
             return turned.reshape(*turned.shape[:-d], -1)
 
         coefficients = by_fibre([jet[VALUE if key == axis else key] for key in weights])
         derivatives = tuple(int(key == axis) for key in weights)
+        stacked = by_fibre(list(weights.values()))
         shifts = np.full(coefficients.shape[-1], _L2_SHIFT)
         if axis in weights:
             # μ = 1 + Σ_q (value's weight + Σ_across slope's weight / width²) / Σ_q slope's weight
-            sums = {key: each[0].sum(1 + axis, keepdims=True) for key, each in weights.items()}
-            total = sums.get(VALUE, 0) + sum(
-                sums[a] / batch.axis_weights[a] ** 2 for a in range(d) if a != axis
-            )
+            shape = len(batch), *batch.grid[:axis], 1, *batch.grid[axis + 1 :]
+            sums = dict(zip(weights, stacked[:, :, 0].sum(1).reshape(-1, *shape), strict=True))
+            total = sums.get(VALUE, 0) + sum(sums[a] / batch.axis_weights[a] ** 2 for a in across)
             ratios = np.minimum(total / (sums[axis] + 1e-300), _L2_SHIFT).ravel()
             shifts = _SHIFT_STEP ** np.floor(np.log(1 + ratios) / math.log(_SHIFT_STEP))
-        return cls(derivatives, coefficients, by_fibre(list(weights.values())), shifts)
+        return cls(derivatives, coefficients, stacked, shifts)
 
     @classmethod
     def joined(cls, parts: Sequence["Fibres"]) -> "Fibres":
@@ -138,18 +141,15 @@ class _Projection:
 
     def __init__(self, line: Line, basis: Basis) -> None:
         self._table, self._weights = line.rule.tabulate(basis), line.rule.weights
-        widths = np.diff(basis.breaks)[basis.breaks.searchsorted(line.rule.starts, "right") - 1]
+        widths = np.diff(basis.knots)[self._table.first + basis.degree]
         self._local = 1 / widths**2
 
     def loss(self, value: Array, slope: Array, shift: float) -> tuple[Array, Array]:
         """For values and slopes (points, columns)."""
-        table, weights = self._table, (self._weights * (shift + self._local), self._weights)
-        given = value, slope
-        band = np.add(
-            *(product @ w for product, w in zip(table.band_products, weights, strict=True))
-        )
-        parts = zip(table.transposes, weights, given, strict=True)
-        load = np.add(*(tests @ (w[:, None] * f) for tests, w, f in parts))
+        table, w0, w1 = self._table, self._weights * (shift + self._local), self._weights
+        products, tests = table.band_products, table.transposes
+        band = products[0] @ w0 + products[1] @ w1
+        load = tests[0] @ (w0[:, None] * value) + tests[1] @ (w1[:, None] * slope)
         kept = solve_banded(band.reshape(table.size, -1), load)
         return value - table.matrices[0] @ kept, slope - table.matrices[1] @ kept
 
