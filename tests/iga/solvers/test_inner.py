@@ -83,6 +83,18 @@ def test_single_precision_is_soon_given_up_on_a_mode_without_stiffness(name):
     assert nested.iterations < 4 * plain.iterations
 
 
+def test_slow_convergence_at_a_high_degree_is_no_stall():
+    problem = {"source": 1, "diffusion": "exp(1.75*sin(5*x)*sin(5*y)*sin(5*z))"}
+    tables = config("cube", scheme=full(2), problem=problem, discretization={"degree": 7})
+    solver, level = case.build(*load(tables | {"solver": {"type": "cg"}})).solver, (2, 2, 2)
+    solver.workload(level).method = Method.SINGLE
+    system, settings = solver.system(level), solver.linear_solver
+    with settings.prepared(system) as prepared:
+        _, iterations, _ = prepared.solve(system.numbering.restrict(system.load), settings.rtol)
+    assert iterations > 200  # or the case is too easy to tell
+    assert system.single is not None
+
+
 def test_thin_elements_at_a_free_side_stay_in_double_precision():
     tables = CURVED["thin elements at Dirichlet sides"] | {"boundary": [insulated(1, 2, 3, 4, 5)]}
     assert case.build(*load(tables)).solver.system((4, 4, 4)).single is None
