@@ -17,3 +17,4 @@ ELEMENTS_PER_DIRECTION = 2**26
 GRID_POINTS = {2: 2**16 + 1, 3: 2**12 + 1}  # per direction; one plane must fit in one message
 # Near ξ = 1, doubles are 1e-16 apart: narrower elements would have no interior.
 ELEMENT_WIDTH = 2.0**-50
+MODES = 200

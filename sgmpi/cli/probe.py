@@ -9,7 +9,7 @@ from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
 from sgmpi.base.notices import log
 from sgmpi.cli import points as given
-from sgmpi.equations.elasticity import PRINCIPAL, principal_stresses
+from sgmpi.equations.solid import PRINCIPAL, principal_stresses
 from sgmpi.geometry.patches.inverse import contains
 from sgmpi.results import atomic, run_file
 from sgmpi.results.csv_text import as_csv

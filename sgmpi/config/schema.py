@@ -144,11 +144,20 @@ class Problem(Table, kw_only=True, frozen=True):
     poisson: Formula = None
     plane: Literal["strain", "stress"] | None = None
     thickness: _Number | None = None
+    axisymmetric: bool | None = None
+    expansion: Formula = None
+    temperature: Formula = None
+    reference_temperature: Formula = None
+    density: Formula = None
+    modes: Annotated[int, Meta(ge=1, le=limits.MODES)] | None = None
 
 
 KEYS_OF_EQUATIONS = {
     "diffusion": ("diffusion", "reaction"),
-    "elasticity": ("young", "poisson", "plane", "thickness"),
+    "elasticity": (
+        *("young", "poisson", "plane", "thickness"),
+        *("expansion", "temperature", "reference_temperature"),
+    ),
 }
 """The keys of `[problem]` and `[[region]]` that only one equation takes."""
 
@@ -164,6 +173,10 @@ class Region(Table, kw_only=True, frozen=True):
     reaction: Formula = None
     young: Formula = None
     poisson: Formula = None
+    expansion: Formula = None
+    temperature: Formula = None
+    reference_temperature: Formula = None
+    density: Formula = None
 
 
 class PointSource(Table, kw_only=True, frozen=True):
@@ -186,6 +199,18 @@ class Boundary(Table, kw_only=True, frozen=True):
     value: Formula = None
     coefficient: Formula = None
     ambient: Formula = None
+
+
+class Heat(Table, kw_only=True, frozen=True):
+    """`[heat]`: the diffusion problem whose solution is the temperature of an elastic body."""
+
+    exact: Formula = None
+    source: Formula = None
+    diffusion: Formula = _DefaultText("1")
+    reaction: Formula = _DefaultText("0")
+    boundary: list[Boundary] = []
+    region: list[Region] | None = None
+    point_source: list[PointSource] | None = None
 
 
 class Knots(Table, kw_only=True, frozen=True):
@@ -264,7 +289,10 @@ class Functional(Table, kw_only=True, frozen=True):
     """`[[functional]]`: one number to compute from the solution."""
 
     name: str
-    type: Literal["integral", "mean", "point", "max", "min", "flux", "force"] = "integral"
+    type: Literal[
+        "integral", "mean", "point", "max", "min", "flux", "force", "moment",
+        "eigenvalue", "frequency",
+    ] = "integral"  # fmt: skip
     weight: Formula = None
     at: list[_Number] | None = None
     sides: _Sides | None = None
@@ -272,6 +300,7 @@ class Functional(Table, kw_only=True, frozen=True):
     patches: list[int] | None = None
     subdomains: list[int | str] | None = None
     quantity: str | None = None
+    mode: Annotated[int, Meta(ge=1, le=limits.MODES)] | None = None
 
 
 class Output(Table, kw_only=True, frozen=True):
@@ -343,6 +372,7 @@ class Config(Table, kw_only=True, frozen=True):
     parameters: dict[str, Formula] | None = None
     region: list[Region] | None = None
     point_source: list[PointSource] | None = None
+    heat: Heat | None = None
 
 
 LISTS_OF_TABLES = ("boundary", "functional", "region", "point_source")

@@ -20,6 +20,9 @@ _INNER_LISTS_OF_TABLES = (
     "geometry.split",
     "discretization.knots",
     "discretization.layers",
+    "heat.boundary",
+    "heat.region",
+    "heat.point_source",
 )
 _TYPE_NAMES = {
     "int": "a whole number", "float": "a number", "str": "text", "bool": "true or false",

@@ -34,7 +34,10 @@ class Datum:
         if not np.isfinite(values).all():
             raise self._refusal(x, values, ~np.isfinite(values), "is not finite")
         if self.between and not low < values.min() <= values.max() < high:
-            bounds = "be positive" if self.between == POSITIVE else f"lie in ({low:g}, {high:g})"
+            end = ")" if high == float(f"{high:g}") else "]"  # just above its last value
+            bounds = (
+                "be positive" if self.between == POSITIVE else f"lie in ({low:g}, {high:g}{end}"
+            )
             raise self._refusal(x, values, (values <= low) | (values >= high), f"must {bounds}")
         return values
 

@@ -12,7 +12,7 @@ from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.config.expression import Expression
 from sgmpi.config.formulas import Formulas
-from sgmpi.equations.data import POSITIVE, ZERO, Coordinates, Datum, place
+from sgmpi.equations.data import ONE, POSITIVE, ZERO, Coordinates, Datum, place
 from sgmpi.equations.equation import (
     ENTRY_ORDER,
     Condition,
@@ -30,7 +30,6 @@ class Diffusion:
     name = "diffusion"
     traits = Traits(
         bends=False,
-        needs_supports=False,
         keeps_coefficients=False,
         corner_factor=1.0,
         mixed_corner="a change of the boundary type",
@@ -39,16 +38,19 @@ class Diffusion:
     )
     value_size = 1
     thickness = 1.0
-    material_keys: tuple[str, ...] = ("source", "diffusion", "reaction")
+    material_keys: tuple[str, ...] = ("source", "diffusion", "reaction", "density")
     boundary_types: tuple[str, ...] = ("dirichlet", "neumann", "insulated", "robin", "convection")
     resultant = "flux"
     resultants: tuple[str, ...] = ("u",)
     values: tuple[str, ...] = ("u",)
+    entries = values
+    on_axis = Condition()
     nonlinear: tuple[str, ...] = ()
     magnitudes: tuple[str, ...] = ()
 
     def __init__(self, table: schema.Problem, formulas: Formulas) -> None:
         self._formulas, self._axes = formulas, range(formulas.dimension)
+        self._is_ring = bool(table.axisymmetric)
         self.slopes = tuple(f"du_d{name}" for name in "xyz"[: formulas.dimension])
         self.quantities = ("u", *self.slopes)
         self.exact: tuple[Expression, ...] | None = None
@@ -61,9 +63,13 @@ class Diffusion:
         if given["source"][1] is not None:
             source = self._datum(*given["source"])
         elif self.exact:
-            derived = c.function * self.exact[0] - divergence(self._exact_flux(a))
+            derived = c.function * self.exact[0] - divergence(self._exact_flux(a), self._is_ring)
             source = Datum("the source derived from problem.exact", derived)
-        return Conductor(given["diffusion"][0], a, c, (source,))
+        key, value = given["density"]
+        density = Datum(
+            key, self._formulas.expression(key, 1 if value is None else value), POSITIVE
+        )
+        return Conductor(given["diffusion"][0], a, c, (source,), density)
 
     def condition(
         self,
@@ -137,6 +143,9 @@ class Conductor:
     """The scalar a, or the tensor row by row."""
     reaction: Datum
     source: tuple[Datum, ...]
+    density: Datum = ONE
+    thermal = None
+    field_size = 1
 
     def keys(self, d: int, orthogonal: bool, rational: bool) -> list[tuple[int, int]]:
         """The entries of the form, with a ≤ b, that do not vanish."""
@@ -187,7 +196,7 @@ class Conductor:
     def derived(self, x: Coordinates, value: Array, gradient: Array) -> dict[str, Array]:
         return {}
 
-    def flux(self, x: Coordinates, gradient: Sequence[Any]) -> list[list[Any]]:
+    def flux(self, x: Coordinates, value: Any, gradient: Any) -> list[list[Any]]:
         return [_times([each.function(*x) for each in self.coefficients], gradient[0])]
 
     def quantity(self, name: str, x: Coordinates, value: Array, gradient: Array) -> Array:

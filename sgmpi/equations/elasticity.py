@@ -1,49 +1,48 @@
-"""Isotropic linear elasticity: −∇·σ = f, with σ = λ tr(ε) I + 2μ ε and ε = (∇u + ∇uᵀ)/2.
+"""Isotropic linear elasticity: −∇·σ = f, with ε = (∇u + ∇uᵀ)/2, and σ as in `solid`.
 
 For a plate of thickness t, the equation is multiplied by t. Its flux t·σ and its loads are then
 forces per length, and point forces and reactions are whole forces.
 """
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, point_arrays
+from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
 from sgmpi.config import schema
-from sgmpi.config.expression import Expression, constant
+from sgmpi.config.expression import Expression, constant, variable
 from sgmpi.config.formulas import Formulas
 from sgmpi.equations.data import POSITIVE, ZERO, Coordinates, Datum
 from sgmpi.equations.equation import (
     Condition,
-    Entries,
     Given,
     Traits,
     UnitVector,
     divergence,
 )
-from sgmpi.equations.quadrature_points import Points
-from sgmpi.geometry.patches.frame import dot
+from sgmpi.equations.solid import AXES, PRINCIPAL, Solid
+from sgmpi.equations.thermal_strain import ThermalStrain, is_solved
 
-_AXES = "xyz"
-PRINCIPAL = ("principal_1", "principal_2", "principal_3")
+# Nearer to the axis than this part of the domain's size, ux/x has fewer digits than its limit.
+_ON_AXIS = 1e-8
+_THERMAL_KEYS = ("expansion", "temperature", "reference_temperature")
 
 
 class Elasticity:
     name = "elasticity"
     traits = Traits(
         bends=True,
-        needs_supports=True,
         keeps_coefficients=True,
         corner_factor=0.8,
         mixed_corner="a clamped corner",
         smooth_across_walls=False,
         unloaded="nothing loads the body: give a boundary a value, or give problem.source",
     )
-    material_keys: tuple[str, ...] = ("source", "young", "poisson")
+    material_keys: tuple[str, ...] = ("source", "young", "poisson", "density", *_THERMAL_KEYS)
     boundary_types: tuple[str, ...] = ("dirichlet", "traction", "force", "pressure", "symmetry")
     resultant = "force"
     magnitudes: tuple[str, ...] = ("displacement", "von_mises", "tresca", "strain_energy")
@@ -51,39 +50,62 @@ class Elasticity:
 
     def __init__(self, table: schema.Problem, formulas: Formulas) -> None:
         self._formulas, self._plane, d = formulas, table.plane, formulas.dimension
-        if (table.plane is None) == (d == 2):
+        self._is_ring = bool(table.axisymmetric)
+        if table.plane is not None and (d == 3 or self._is_ring):
+            fault = "clashes with axisymmetric = true" if self._is_ring else "applies only in 2D"
+            raise InputError(f"problem.plane: {fault}")
+        if table.plane is None and d == 2 and not self._is_ring:
             raise InputError(
                 'problem.plane is missing: in 2D, say "strain" for a long body, or "stress" for a '
-                "thin plate"
-                if d == 2
-                else "problem.plane: applies only in 2D"
+                "thin plate; or give axisymmetric = true"
             )
         self.thickness = _thickness(table, formulas)
-        self.value_size, self.resultants = d, tuple(_AXES[:d])
+        self.value_size, self.resultants = d, tuple(AXES[:d])
         self.values = tuple(f"u{axis}" for axis in self.resultants)
         pairs = [*map("".join, itertools.product(self.resultants, repeat=2)), *["zz"] * (d == 2)]
         self.slopes = tuple(f"du{pair[0]}_d{pair[1]}" for pair in pairs[: d * d])
+        self.entries = self.values
+        if is_solved(table.temperature):
+            self.entries += ("temperature",)
+            self.slopes += tuple(f"dt_d{axis}" for axis in self.resultants)
         tensors = (f"{kind}_{pair}" for kind in ("stress", "strain") for pair in pairs)
-        self.quantities = (*self.values, *tensors, *self.slopes)
+        self.quantities = (*self.values, *tensors, *self.slopes, "temperature")
         self.exact: tuple[Expression, ...] | None = None
         if table.exact is not None:
             self.exact = tuple(each.function for each in self._vector("problem.exact", table.exact))
 
     def material(self, given: Given) -> "Solid":
         constants = []
-        for name, bounds in (("young", POSITIVE), ("poisson", (-1.0, 0.5))):
+        # Only in plane stress does an incompressible material have a finite λ.
+        highest = math.nextafter(0.5, 1) if self._plane == "stress" else 0.5
+        for name, bounds in (("young", POSITIVE), ("poisson", (-1.0, highest))):
             key, value = given[name]
             if value is None:
                 raise InputError(f"{key} is missing: elasticity needs it in all of the body")
-            constants.append(Datum(key, self._formulas.expression(key, value), bounds))
-        source = (ZERO,) * self.value_size
+            constants.append(self._datum(key, value, bounds))
+        solid = Solid(
+            tuple(constants),
+            self._plane,
+            (ZERO,) * self.value_size,
+            self.thickness,
+            self._thermal_strain(given),
+            None if given["density"][1] is None else self._datum(*given["density"], POSITIVE),
+            _ON_AXIS * self._formulas.diameter if self._is_ring else None,
+        )
         if given["source"][1] is not None:
-            source = self._load(*given["source"])
-        elif self.exact:
-            key = "the force derived from problem.exact"
-            rows = self._exact_stress(Solid(tuple(constants), self._plane, source, self.thickness))
-            source = tuple(Datum(key, -divergence(row)) for row in rows)
-        return Solid(tuple(constants), self._plane, source, self.thickness)
+            return replace(solid, source=self._load(*given["source"]))
+        if not self.exact:
+            return solid
+        rows, hoop = self._exact_stress(solid)
+        forces = [-divergence(row, self._is_ring) for row in rows]
+        if self._is_ring:
+            forces[0] += hoop / variable(0)
+        key = "the force derived from problem.exact"
+        return replace(solid, source=tuple(Datum(key, each) for each in forces))
+
+    @property
+    def on_axis(self) -> Condition:
+        return Condition(fixed=(((1.0, 0.0), ZERO),))
 
     def condition(
         self,
@@ -100,7 +122,7 @@ class Elasticity:
         derived: tuple[tuple[Datum, ...], ...] = ()
         if self.exact:
             name = f"{key}, as derived from problem.exact,"
-            stress = self._exact_stress(material)
+            stress = self._exact_stress(material)[0]
             derived = tuple(tuple(Datum(name, entry) for entry in row) for row in stress)
         match table.type, table.value:
             case "symmetry", _:
@@ -132,14 +154,33 @@ class Elasticity:
         return Condition(load=self._load(key, table.value))
 
     def free_motions(self, x: Coordinates) -> Array:
-        """The translations, and then the rotations about the axes."""
+        """The translations, and then the rotations. A ring can only slide along its axis."""
         d = len(x)
         motions = np.zeros((d * (d + 1) // 2, d, *np.shape(x[0])))
         motions[range(d), range(d)] = 1
         planes = [(1, 2), (2, 0), (0, 1)] if d == 3 else [(0, 1)]
         for motion, (i, j) in zip(motions[d:], planes, strict=True):
             motion[i], motion[j] = -x[j], x[i]
-        return motions
+        return motions[1:2] if self._is_ring else motions
+
+    def _datum(self, key: str, value: Any, bounds: tuple[float, float] | None = None) -> Datum:
+        return Datum(key, self._formulas.expression(key, value), bounds)
+
+    def _thermal_strain(self, given: Given) -> ThermalStrain | None:
+        expansion, temperature, (key, reference) = (given[name] for name in _THERMAL_KEYS)
+        if temperature[1] is None:
+            return None
+        if expansion[1] is None:
+            source = "[heat]" if is_solved(temperature[1]) else temperature[0]
+            raise InputError(
+                f"{expansion[0]} is missing: with {source}, all that has a temperature needs a "
+                "coefficient of thermal expansion"
+            )
+        return ThermalStrain(
+            self._datum(*expansion),
+            self._datum(key, 0 if reference is None else reference),
+            None if is_solved(temperature[1]) else self._datum(*temperature),
+        )
 
     def _load(self, key: str, value: Any) -> tuple[Datum, ...]:
         return tuple(each.times(self.thickness) for each in self._vector(key, value))
@@ -153,17 +194,18 @@ class Elasticity:
         entries = {f"{key}[{i}]": entry for i, entry in enumerate(value, 1)}
         return tuple(Datum(k, self._formulas.expression(k, v)) for k, v in entries.items())
 
-    def _exact_stress(self, material: "Solid") -> list[list[Expression]]:
+    def _exact_stress(self, material: Solid) -> tuple[list[list[Expression]], Expression]:
+        """As `Solid.hooke` gives it."""
         assert self.exact
         gradient = [[u.derivative(k) for k in range(self.value_size)] for u in self.exact]
-        return _hooke(*material.lame(*(each.function for each in material.coefficients)), gradient)
-
-
-def principal_stresses(stress: Array) -> Array:
-    """The eigenvalues (3, …) of stresses (3, 3, …), the largest first."""
-    is_finite = np.isfinite(stress).all((0, 1))
-    tensors = np.moveaxis(np.where(is_finite, stress, 0), (0, 1), (-2, -1))
-    return np.where(is_finite, np.moveaxis(np.linalg.eigvalsh(tensors), -1, 0)[::-1], np.nan)
+        hoop, free = self.exact[0] / variable(0) if self._is_ring else 0, constant(0)
+        if thermal := material.thermal:
+            if thermal.formula is None:
+                raise InputError("problem.exact: needs the temperature as a formula, not [heat]")
+            rise = thermal.formula.function - thermal.reference.function
+            free = thermal.expansion.function * rise
+        constants = [each.function for each in material.coefficients]
+        return material.hooke(constants, gradient, hoop, free)
 
 
 def _thickness(table: schema.Problem, formulas: Formulas) -> float:
@@ -176,130 +218,3 @@ def _thickness(table: schema.Problem, formulas: Formulas) -> float:
             f"problem.thickness: must be positive, from 1e-20 to 1e20, but is {thickness:g}"
         )
     return thickness
-
-
-def _hooke(first: Any, shear: Any, gradient: Sequence[Any]) -> list[list[Any]]:
-    axes = range(len(gradient))
-    pressure = first * sum(gradient[k][k] for k in axes)
-    return [
-        [shear * (gradient[i][j] + gradient[j][i]) + (pressure if i == j else 0) for j in axes]
-        for i in axes
-    ]
-
-
-@dataclass(frozen=True)
-class Solid:
-    coefficients: tuple[Datum, ...]
-    """Young's modulus and Poisson's ratio."""
-    plane: str | None
-    source: tuple[Datum, ...]
-    thickness: float = 1.0
-    reaction = ZERO
-
-    def lame(self, young: Any, poisson: Any) -> tuple[Any, Any]:
-        """t·λ and t·μ. In plane stress, λ is what is left once the thickness has given way."""
-        shear = young / (2 / self.thickness * (1 + poisson))
-        return 2 * shear * poisson / (1 - (1 if self.plane == "stress" else 2) * poisson), shear
-
-    def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
-        return 1 + dimension * (dimension + rational)
-
-    def at_points(self, shape: tuple[int, ...], orthogonal: bool, rational: bool) -> "_ElasticForm":
-        return _ElasticForm(self, shape, rational)
-
-    def checked(self, x: Coordinates) -> list[Array]:
-        return [each(x) for each in self.coefficients]
-
-    def modulus(self, x: Coordinates) -> Array:
-        first, shear = self.lame(*(each.function(*x) for each in self.coefficients))
-        return first + 2 * shear
-
-    def stiffness_along(self, x: Coordinates, normal: Sequence[Array]) -> Array:
-        return self.modulus(x) * dot(normal, normal)
-
-    def contrast(self, x: Coordinates) -> float:
-        first, shear = self.lame(*self.checked(x))
-        return float(np.max(2 + first / shear))
-
-    def flux(self, x: Coordinates, gradient: Sequence[Any]) -> list[list[Any]]:
-        return _hooke(*self.lame(*(each.function(*x) for each in self.coefficients)), gradient)
-
-    def tensors(self, x: Coordinates, gradient: Array) -> tuple[Array, Array]:
-        """Stress and strain, as 3 × 3 also in 2D."""
-        d, (young, poisson) = len(x), (each.function(*x) for each in self.coefficients)
-        stress, strain = np.zeros((2, 3, 3, *gradient.shape[2:]))
-        stress[:d, :d] = np.divide(self.flux(x, list(gradient)), self.thickness)
-        strain[:d, :d] = (gradient + gradient.swapaxes(0, 1)) / 2
-        if self.plane == "strain":
-            stress[2, 2] = poisson * np.trace(stress)
-        elif self.plane == "stress":
-            strain[2, 2] = -poisson / young * np.trace(stress)
-        return stress, strain
-
-    def quantity(self, name: str, x: Coordinates, value: Array, gradient: Array) -> Array:
-        if name == "displacement":
-            return np.linalg.norm(value, axis=0)
-        if name.startswith("u"):
-            return value[_AXES.index(name[1])]
-        if name.startswith("du"):
-            return gradient[_AXES.index(name[2]), _AXES.index(name[-1])]
-        stress, strain = self.tensors(x, gradient)
-        if name == "strain_energy":
-            return (stress * strain).sum((0, 1)) / 2
-        if name == "von_mises":
-            deviator = stress - np.multiply.outer(np.eye(3), np.trace(stress) / 3)
-            return np.sqrt(1.5 * (deviator**2).sum((0, 1)))
-        if name == "tresca":
-            return np.ptp(principal_stresses(stress), axis=0)
-        if name in PRINCIPAL:
-            return principal_stresses(stress)[PRINCIPAL.index(name)]
-        tensor = stress if name.startswith("stress") else strain
-        return tensor[_AXES.index(name[-2]), _AXES.index(name[-1])]
-
-    def derived(self, x: Coordinates, value: Array, gradient: Array) -> dict[str, Array]:
-        von_mises = self.quantity("von_mises", x, value, gradient)
-        return {"stress": self.tensors(x, gradient)[0], "von_mises": von_mises}
-
-
-class _ElasticForm:
-    """∫σ(u):∇v. It stores λ/μ, and ∇ξa·√(μ·measure): a fourth of the entries that these make."""
-
-    needs_gradients, has_reaction, definite, reactive = True, False, True, False
-
-    def __init__(self, material: Solid, shape: tuple[int, ...], rational: bool) -> None:
-        self._material, d = material, len(shape) - 1
-        self.metric: Entries = {}
-        self._ratio, *arrays = point_arrays(material.arrays(d, False, rational), shape)
-        self._rows = [arrays[start : start + d] for start in range(0, len(arrays), d)]
-        """A last one, for a rational basis, is what the value adds to the gradient."""
-
-    def fill(self, points: Points) -> None:
-        first, shear = self._material.lame(*self._material.checked(points))
-        self._ratio[points.where], scale = first / shear, np.sqrt(shear * points.measure)
-        for row, gradient in zip(self._rows, points.gradients, strict=False):
-            for entry, part in zip(row, gradient, strict=True):
-                np.multiply(part, scale, out=entry[points.where])
-
-    def divide(self, where: Any, weight: Array, g: Sequence[Array]) -> None:
-        for *column, last in zip(*self._rows, strict=True):
-            for entry in column:
-                entry[where] /= weight
-            last[where] = -dot(g, [entry[where] for entry in column])
-
-    def entries(self, i: int, j: int, where: Any) -> Entries:
-        g, ratio = [[entry[where] for entry in row] for row in self._rows], self._ratio[where]
-        return {
-            (a, b): ratio * g[a][i] * g[b][j]
-            + g[a][j] * g[b][i]
-            + (dot(g[a], g[b]) if i == j else 0)
-            for a, b in itertools.product(range(len(g)), repeat=2)
-        }
-
-    def diagonal(self, unit: UnitVector, a: int, where: Any) -> Array:
-        row = [entry[where] for entry in self._rows[a]]
-        along = sum(weight * entry for weight, entry in zip(unit, row, strict=True) if weight)
-        (out,) = point_arrays(1, row[0].shape)
-        return np.add(dot(row, row), (self._ratio[where] + 1) * along**2, out=out)
-
-    def kernel(self) -> tuple[str, list[Array | None]]:
-        return "elastic", [self._ratio, *(entry for row in self._rows for entry in row)]

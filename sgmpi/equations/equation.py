@@ -2,7 +2,8 @@
 
 The unknown u has m entries, and a scalar is the case m = 1. Values are indexed [entry], and
 gradients and fluxes [entry][coordinate]. Fluxes and quantities may have a part that is independent
-of u, as a stress has under a thermal strain.
+of u, as a stress has under a thermal strain. They are read from a *field*: the entries of u, and
+then the temperature, if that is solved for too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,10 +12,11 @@ from typing import Any, Protocol, TypeAlias
 
 from sgmpi.base.arrays import Array
 from sgmpi.config import schema
-from sgmpi.config.expression import Expression
+from sgmpi.config.expression import Expression, variable
 from sgmpi.config.formulas import Formulas
 from sgmpi.equations.data import ZERO, Coordinates, Datum
 from sgmpi.equations.quadrature_points import Points
+from sgmpi.equations.thermal_strain import ThermalStrain
 
 Entries: TypeAlias = dict[tuple[int, int], Array]
 """A bilinear form Σ_q entry[a, b](q) ∂_a v ∂_b u, in parametric derivatives.
@@ -79,6 +81,16 @@ class Material(Form, Protocol):
     def coefficients(self) -> tuple[Datum, ...]:
         """The data that σ depends on."""
 
+    @property
+    def density(self) -> Datum | None: ...
+
+    @property
+    def thermal(self) -> ThermalStrain | None: ...
+
+    @property
+    def field_size(self) -> int:
+        """The entries of the values and gradients that it reads."""
+
     def arrays(self, dimension: int, orthogonal: bool, rational: bool) -> int:
         """How many numbers its form stores at each point."""
 
@@ -97,7 +109,7 @@ class Material(Form, Protocol):
     def derived(self, x: Coordinates, value: Array, gradient: Array) -> dict[str, Array]:
         """The fields that are shown beside u and its gradient."""
 
-    def flux(self, x: Coordinates, gradient: Sequence[Any]) -> list[list[Any]]:
+    def flux(self, x: Coordinates, value: Any, gradient: Any) -> list[list[Any]]:
         """σ. It also serves on the boundary, where coefficients may reach their bounds."""
 
     def quantity(self, name: str, x: Coordinates, value: Array, gradient: Array) -> Array: ...
@@ -124,8 +136,6 @@ class Traits:
     bends: bool
     """Whether a slender body has deformations of almost no energy. They call for a coarse problem,
     cost digits in single precision and in an assembled matrix, and may favour a direct solver."""
-    needs_supports: bool
-    """Whether a piece that can move freely is refused. Otherwise its mean is set to zero."""
     keeps_coefficients: bool
     """Whether a result stores its splines by default, as its derived fields need them."""
     corner_factor: float
@@ -155,16 +165,22 @@ class Equation(Protocol):
     """The names of its entries."""
     values: tuple[str, ...]
     """The names of u's entries."""
+    entries: tuple[str, ...]
+    """The names of the field's entries."""
     quantities: tuple[str, ...]
     """All that are linear in u; these values first."""
     slopes: tuple[str, ...]
-    """Among them, the names of the gradient's entries."""
+    """Among them, the names of the entries of the field's gradient."""
     nonlinear: tuple[str, ...]
     magnitudes: tuple[str, ...]
     """Those of them that are never negative."""
     exact: tuple[Expression, ...] | None
 
     def __init__(self, table: schema.Problem, formulas: Formulas) -> None: ...
+
+    @property
+    def on_axis(self) -> Condition:
+        """What holds by itself on the axis of a body of revolution."""
 
     def material(self, given: Given) -> Material: ...
 
@@ -181,6 +197,7 @@ class Equation(Protocol):
         """The fields (count, m, …) that have no flux."""
 
 
-def divergence(row: Sequence[Expression]) -> Expression:
+def divergence(row: Sequence[Expression], is_ring: bool) -> Expression:
+    """In a body of revolution, with the term that the growing circumference adds."""
     first, *others = (entry.derivative(k) for k, entry in enumerate(row))
-    return sum(others, first)
+    return sum(others, first) + (row[0] / variable(0) if is_ring else 0)

@@ -1,7 +1,7 @@
 """A boundary value problem on a domain, and what is asked of its solution."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,6 @@ from sgmpi.base.arrays import Array, Indices, grouped
 from sgmpi.config.expression import Expression, jointly
 from sgmpi.equations.data import Coordinates, Datum
 from sgmpi.equations.equation import Condition, Equation, Material, UnitVector
-from sgmpi.equations.quadrature_points import NamedFields
 from sgmpi.geometry.joining.cells import Cells
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
@@ -22,6 +21,12 @@ _SAME_DIRECTION = 1e-10
 # The Biot number from which a Robin side acts like a Dirichlet one: u then follows the ambient
 # value to about a thousandth.
 _STIFF_BIOT = 1e3
+
+
+def affine(coefficients: Array, x: Coordinates) -> Array:
+    """c₀ + c₁x + c₂y + c₃z for coefficients (…, 1 + d), with the points' axes last."""
+    terms = np.array(np.broadcast_arrays(1.0, *x))
+    return np.tensordot(coefficients, terms, 1)
 
 
 def is_stiff(robin: Any, modulus: Any, domain: Domain) -> Any:
@@ -52,10 +57,18 @@ class PointValue:
 
 @dataclass(frozen=True)
 class Flux:
-    """One entry of ∫ σn."""
+    """One entry of ∫ σn. The entry after u's own is the flux of the heat problem."""
 
     facets: tuple[Facet, ...]
     entry: int
+    about: tuple[float, ...] = ()
+    """With a point a, it is the moment ∫ (x − a) × σn, whose entry is 2 in 2D."""
+
+    @property
+    def levers(self) -> list[tuple[int, int, int]]:
+        """A moment's two terms: the entry of σn, the coordinate that weighs it, and the sign."""
+        i, j = (self.entry + 1) % 3, (self.entry + 2) % 3
+        return [(j, i, 1), (i, j, -1)]
 
 
 @dataclass(frozen=True)
@@ -83,8 +96,8 @@ class PointLoad:
 class Exact:
     value: tuple[Datum, ...]
     gradient: tuple[tuple[Datum, ...], ...]
-    means: Mapping[int, float] = field(default_factory=dict)
-    """What to take off in each patch that floats."""
+    offsets: Mapping[int, Array] = field(default_factory=dict)
+    """The `affine` function to take off in each patch that floats."""
 
     @cached_property
     def data(self) -> list[Datum]:
@@ -116,10 +129,31 @@ class BoundaryValueProblem:
     """Whether Dirichlet data are interpolated at the corners, and projected only between them."""
     combined: bool = False
     """Whether its components are to be combined, so that none may follow a rule of its own."""
-    floating: frozenset[int] = frozenset()
-    """The pieces that nothing holds in place, whose solution is to have a mean of zero."""
-    fields: NamedFields = field(default_factory=dict)
-    """What its data may read at their points, beside the coordinates."""
+    floating: Mapping[int, Array] = field(default_factory=dict)
+    """The pieces that can move freely, each with those motions: (count, m, 1 + d), as for `affine`.
+    Their solution is to be orthogonal to these."""
+    heat: "BoundaryValueProblem | None" = None
+    """The problem whose solution is the temperature."""
+
+    @property
+    def stages(self) -> list["BoundaryValueProblem"]:
+        """The problems that are solved in turn."""
+        return [self.heat, self] if self.heat else [self]
+
+    @property
+    def field_size(self) -> int:
+        """The entries of a component's field."""
+        return len(self.equation.entries)
+
+    def in_heat(self, functional: Functional) -> Functional | None:
+        """The same functional of the heat problem, if it is one of that alone."""
+        if not self.heat:
+            return None
+        if isinstance(functional, Flux):
+            is_heat = functional.entry == self.value_size and not functional.about
+            return replace(functional, entry=0) if is_heat else None
+        name = functional.quantity.replace("temperature", "u").replace("dt_", "du_")
+        return None if name == functional.quantity else replace(functional, quantity=name)
 
     @property
     def value_size(self) -> int:
@@ -212,6 +246,7 @@ class BoundaryValueProblem:
         """Every datum, with the patch and any side on which it is given."""
         for patch, material in enumerate(self.materials):
             inside = [*material.source, *material.coefficients, material.reaction]
+            inside += material.thermal.data if material.thermal else []
             yield from ((datum, patch, None) for datum in inside + self.weights(patch))
         for facet, condition in self.conditions.items():
             data = [datum for _, datum in condition.fixed]

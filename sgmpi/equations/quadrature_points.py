@@ -1,13 +1,10 @@
-"""Quadrature points, with all that the data of a problem may depend on."""
+"""Quadrature points, as forms and data receive them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
-from sgmpi.base.arrays import Array, Indices
-
-NamedFields: TypeAlias = Mapping[str, Callable[["Points"], Array]]
-"""Known functions on the domain, such as an earlier solution, which need not be formulas of x."""
+from sgmpi.base.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,22 +15,15 @@ class Points(Sequence[Array]):
     """
 
     x: Sequence[Array] | Array
-    patches: Indices
-    parameters: Sequence[Array]
-    """ξ, by parametric direction."""
     measure: Array
-    """The quadrature weight, times the element of volume or of surface."""
+    """The quadrature weight times the element of volume or surface, and any circumference."""
     gradients: Sequence[Sequence[Array]]
     """∂ξ/∂xi as [axis][i], for a form that asks."""
     where: Any
     """The index of these points among all of their batch."""
-    fields: NamedFields
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, coordinate: Any) -> Any:
         return self.x[coordinate]
-
-    def field(self, name: str) -> Array:
-        return self.fields[name](self)

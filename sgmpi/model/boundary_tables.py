@@ -9,15 +9,16 @@ from sgmpi.base.errors import InputError
 from sgmpi.config import schema
 from sgmpi.equations.equation import Equation
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.model import wellposed
+from sgmpi.model import balance
 from sgmpi.model.selection import Selection
 
 Listed: TypeAlias = dict[Facet, tuple[str, schema.Boundary]]
 """For each side that has a table: its key, such as `boundary[2]`, and the table."""
 
 
-def listed(config: schema.Config, equation: Equation, select: Selection) -> Listed:
-    tables = {f"boundary[{i}]": table for i, table in enumerate(config.boundary, 1)}
+def listed(config: schema.Config, equation: Equation, select: Selection, prefix: str) -> Listed:
+    """`prefix` goes before the tables' names in messages."""
+    tables = {f"{prefix}boundary[{i}]": table for i, table in enumerate(config.boundary, 1)}
     for key, table in tables.items():
         if table.type not in equation.boundary_types:
             raise InputError(
@@ -31,11 +32,12 @@ def listed(config: schema.Config, equation: Equation, select: Selection) -> List
     for key in sorted(tables, key=lambda key: key in rest):
         pick = _rest if key in rest else _picked
         facets, table = pick(key, tables[key], select, found), tables[key]
+        facets = _off_axis(key, table, facets, select)
         if table.type == "force":
             table = _spread(key, table, facets, select)
         found |= dict.fromkeys(facets, (key, table))
     if select.domain.is_drawn and config.problem.exact is None:
-        _warn_of_unlisted(found, select)
+        _warn_of_unlisted(found, select, prefix)
     return found
 
 
@@ -68,6 +70,22 @@ def _rest(key: str, table: schema.Boundary, select: Selection, taken: Listed) ->
     return facets
 
 
+def _off_axis(
+    key: str, table: schema.Boundary, facets: list[Facet], select: Selection
+) -> list[Facet]:
+    """The axis has no area. It takes only what holds there anyway, and a name may include it."""
+    others = [facet for facet in facets if facet not in select.domain.axis]
+    is_radial = isinstance(table.value, list) and table.value[:1] == [0]
+    is_radial = is_radial and all(map(schema.is_free, table.value[1:]))
+    is_natural = table.type in ("symmetry", "insulated", "neumann", "traction") and not table.value
+    if facets and not (others or is_natural or (is_radial and table.type == "dirichlet")):
+        raise InputError(
+            f"{key}: picks only the axis, which is a line inside the body, and can neither hold "
+            "nor load it; the axis needs no condition"
+        )
+    return others
+
+
 def _spread(
     key: str, table: schema.Boundary, facets: list[Facet], select: Selection
 ) -> schema.Boundary:
@@ -78,11 +96,11 @@ def _spread(
     force = select.formulas.numbers(f"{key}.value", table.value)
     if not (facets := [facet for facet in facets if facet not in domain.poles]):
         raise InputError(f"{key}: picks no side of any size over which to spread the force")
-    measure = wellposed.measure(domain, facets)
+    measure = balance.measure(domain, facets)
     return replace(table, value=[entry / measure for entry in force])
 
 
-def _warn_of_unlisted(found: Listed, select: Selection) -> None:
+def _warn_of_unlisted(found: Listed, select: Selection, prefix: str) -> None:
     """Who gives convection or a flux seldom means to hold all other sides at 0."""
     has_exchange = any(
         table.type in ("convection", "robin") or (table.type == "neumann" and table.value)
@@ -90,7 +108,8 @@ def _warn_of_unlisted(found: Listed, select: Selection) -> None:
     )
     if has_exchange and (left := [facet for facet in select.surface if facet not in found]):
         notices.warn(
-            f"boundary: no entry picks {select.names(left)}, so u is held at 0 there. To insulate "
-            'what is left, add [[boundary]] with rest = true and type = "insulated"; '
+            f"{prefix}boundary: no entry picks {select.names(left)}, so u is held at 0 there. "
+            f"To insulate what is left, add [[{prefix}boundary]] with rest = true and "
+            'type = "insulated"; '
             "rest = true alone keeps it at 0"
         )

@@ -25,7 +25,7 @@ from sgmpi.iga.galerkin.cost import may_be_direct
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.iga.solvers.linear_solver import LinearSolver, backend_name
 from sgmpi.iga.spaces.space import Spaces
-from sgmpi.model import discretization_table, functional_tables, geometry_table, wellposed
+from sgmpi.model import balance, discretization_table, functional_tables, geometry_table, wellposed
 from sgmpi.model.fingerprint import fingerprint, has_functions
 from sgmpi.model.formulation import Formulation
 from sgmpi.model.goals import QuantityOfInterest
@@ -139,7 +139,7 @@ def build(config: schema.Config, file: Path | None) -> Case:
             config = replace(config, discretization=replace(given, degree=degree))
         combined = config.scheme.type != "full"
         config, spaces, problem, solver = _discretized(config, problem, combined)
-        exact = exact and wellposed.centred(exact, problem)
+        exact = exact and balance.centred(exact, problem)
     return Case(
         config=config,
         given=given,
@@ -157,7 +157,11 @@ def build(config: schema.Config, file: Path | None) -> Case:
 def _discretized(
     config: schema.Config, problem: BoundaryValueProblem, combined: bool
 ) -> tuple[schema.Config, Spaces, BoundaryValueProblem, SplineSolver]:
-    rule = "anchored" if combined and wellposed.can_be_anchored(problem) else "projected"
+    rule = (
+        "anchored"
+        if combined and all(map(wellposed.can_be_anchored, problem.stages))
+        else "projected"
+    )
     chosen = config.discretization.dirichlet is not None
     table, spaces = discretization_table.resolve(config.discretization, problem.domain, rule)
     config, settings = replace(config, discretization=table), config.solver
@@ -176,17 +180,21 @@ def _discretized(
         and not (schema.is_given(settings.type) or settings.petsc_options)
     )
     digest = fingerprint(
-        config, problem.domain, problem, rule_matters=chosen or not problem.homogeneous
+        config,
+        problem.domain,
+        problem,
+        rule_matters=chosen or not all(s.homogeneous for s in problem.stages),
     )
     return config, spaces, problem, SplineSolver(digest, spaces, problem, linear, may_choose)
 
 
-@lru_cache(2)
+@lru_cache(4)
 def _variant(problem: BoundaryValueProblem, anchored: bool, combined: bool) -> BoundaryValueProblem:
     """The same object each time, so that what is cached on it serves all steps of a scheme."""
     if (anchored, combined) == (problem.anchored, problem.combined):
         return problem
-    return dataclasses.replace(problem, anchored=anchored, combined=combined)
+    heat = problem.heat and _variant(problem.heat, anchored, combined)
+    return dataclasses.replace(problem, anchored=anchored, combined=combined, heat=heat)
 
 
 def _resolved_output(config: schema.Config, domain: Domain) -> schema.Output:

@@ -62,13 +62,14 @@ def fingerprint(
     if solver.plugin or solver.command:
         data += [solver.plugin, solver.command, solver.options, config.output.grid]
         data += [functional.name for functional in config.functional]
+    conditions = [*config.boundary, *(config.heat.boundary if config.heat else ())]
     if len(domain.patches) > 1 or any(
-        isinstance(s, str) for b in config.boundary for s in b.sides or ()
+        isinstance(s, str) for b in conditions for s in b.sides or ()
     ):
         data += [interfaces, boundaries, sorted(domain.subdomains.items())]
     if domain.is_drawn:
         data += [boundaries, sorted(domain.subdomain_names.items())]
-    lists = [each.sides for each in config.boundary] + [each.sides for each in config.functional]
+    lists = [each.sides for each in conditions] + [each.sides for each in config.functional]
     entries = {entry for sides in lists for entry in sides or () if isinstance(entry, str)}
     if named := [own for n, own in domain.attributes.items() if attribute_name(n) in entries]:
         data += [tuple(named)]
@@ -128,6 +129,6 @@ def _problem_data(config: Config) -> list:
         for key in table.__struct_fields__
         if key not in (*_FIRST_KEYS[name], "name") and is_given(getattr(table, key))
     }
-    later |= {key: getattr(config, key) for key in ("parameters", "region", "point_source")}
+    later |= {key: getattr(config, key) for key in ("parameters", "region", "point_source", "heat")}
     later = {key: value for key, value in later.items() if value is not None}
     return [*data, later] if later else data

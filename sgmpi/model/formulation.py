@@ -15,10 +15,17 @@ from sgmpi.config.formulas import Formulas
 from sgmpi.equations.catalogue import EQUATIONS
 from sgmpi.equations.data import ZERO, Datum
 from sgmpi.equations.equation import Condition, Given, Material, UnitVector
-from sgmpi.equations.problem import BoundaryValueProblem, Exact, Functional, Integral, PointLoad
+from sgmpi.equations.problem import (
+    BoundaryValueProblem,
+    Exact,
+    Flux,
+    Functional,
+    Integral,
+    PointLoad,
+)
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.model import boundary_tables, naming, symmetry, wellposed
+from sgmpi.model import boundary_tables, heat_table, naming, symmetry, wellposed
 from sgmpi.model.functional_tables import functionals
 from sgmpi.model.goals import FieldQuantity, QuantityOfInterest
 from sgmpi.model.selection import Selection, samples
@@ -31,10 +38,14 @@ _SCANS = {2: [[24], [4096]], 3: [[24, 24], [128, 128], [1024, 8], [8, 1024]]}
 class Formulation:
     """Reads the formulas, and derives from `exact` whatever is left out."""
 
-    def __init__(self, config: schema.Config, domain: Domain, formulas: Formulas) -> None:
+    def __init__(
+        self, config: schema.Config, domain: Domain, formulas: Formulas, is_heat: bool = False
+    ) -> None:
+        self._table, self._prefix = ("heat", "heat.") if is_heat else ("problem", "")
+        config = heat_table.with_solved_temperature(config)
         self._config, self._domain, self._formulas = config, domain, formulas
         self._select = Selection(domain, formulas)
-        self._refuse_foreign_keys("problem", config.problem)
+        self._refuse_foreign_keys(self._table, config.problem)
         self.equation = EQUATIONS[config.problem.equation](config.problem, formulas)
         self.settings: list[dict[str, Any]] = []
         """Once there is a problem: each patch's coefficients, as they were written."""
@@ -67,33 +78,46 @@ class Formulation:
             tuple(self._point_source(*each) for each in enumerate(config.point_source or (), 1)),
             asked,
         )
+        if config.heat:
+            problem = replace(problem, heat=self._heat(problem))
         driven = [config.problem.source, config.problem.exact, config.point_source or None]
+        driven += [config.problem.modes, materials[0].thermal]
         driven += [value for table in config.boundary for value in (table.value, table.ambient)]
         if all(each is None for each in driven + [t.source for t in config.region or ()]):
-            raise InputError(self.equation.traits.unloaded)
-        return wellposed.checked(problem), quantities
+            raise InputError(heat_table.UNLOADED if self._prefix else self.equation.traits.unloaded)
+        return wellposed.checked(problem, may_float=not self._prefix), quantities
+
+    def _heat(self, elastic: BoundaryValueProblem) -> BoundaryValueProblem:
+        """Its own functionals are the heat fluxes, which only it can give."""
+        config = heat_table.as_config(self._config, self._formulas)
+        problem, _ = Formulation(config, self._domain, self._formulas, is_heat=True).problem()
+        asked = map(replace(elastic, heat=problem).in_heat, elastic.functionals)
+        return replace(problem, functionals=tuple(f for f in asked if isinstance(f, Flux)))
 
     def _materials(self) -> tuple[Material, ...]:
         keys, table = self.equation.material_keys, self._config.problem
-        common: Given = {key: (f"problem.{key}", getattr(table, key)) for key in keys}
+        common: Given = {key: (f"{self._table}.{key}", getattr(table, key)) for key in keys}
         given = [dict(common) for _ in self._domain.patches]
         for i, region in enumerate(self._config.region or (), 1):
-            self._refuse_foreign_keys(f"region[{i}]", region)
-            own = {
-                k: (f"region[{i}].{k}", v) for k in keys if (v := getattr(region, k)) is not None
-            }
+            name = f"{self._prefix}region[{i}]"
+            self._refuse_foreign_keys(name, region)
+            own = {k: (f"{name}.{k}", v) for k in keys if (v := getattr(region, k)) is not None}
             if not own:
-                raise InputError(f"region[{i}]: sets nothing; it may set {', '.join(keys)}")
-            for patch in self._select.patches(f"region[{i}]", region):
+                raise InputError(f"{name}: sets nothing; it may set {', '.join(keys)}")
+            for patch in self._select.patches(name, region):
                 if clash := next((k for k in own if given[patch][k] is not common[k]), None):
                     raise InputError(
-                        f"region[{i}].{clash}: {naming.material(self._domain, patch)} has it "
+                        f"{name}.{clash}: {naming.material(self._domain, patch)} has it "
                         f"from {given[patch][clash][0]} already"
                     )
                 given[patch] |= own
-        sources = [tuple(name for name, _ in each.values()) for each in given]
-        distinct = dict(zip(sources, given, strict=True))
-        self.settings = [{k: v for k, (_, v) in each.items() if k != "source"} for each in given]
+        complete = heat_table.with_temperature_everywhere(given)
+        sources = [tuple(name for name, _ in each.values()) for each in complete]
+        distinct = dict(zip(sources, complete, strict=True))
+        self.settings = [
+            {k: v for k, (_, v) in each.items() if k != "source" and v is not None}
+            for each in complete
+        ]
         materials = {names: self.equation.material(each) for names, each in distinct.items()}
         return tuple(materials[names] for names in sources)
 
@@ -107,11 +131,14 @@ class Formulation:
 
     def _conditions(self, materials: tuple[Material, ...]) -> dict[Facet, Condition]:
         domain, equation = self._domain, self.equation
-        listed = boundary_tables.listed(self._config, equation, self._select)
+        listed = boundary_tables.listed(self._config, equation, self._select, self._prefix)
         conditions, known = {}, dict[tuple, Condition]()
         normals = self._normals(listed)
         for facet in domain.outer:
-            key, given = listed.get(facet, ("boundary", None))
+            key, given = listed.get(facet, (f"{self._prefix}boundary", None))
+            if facet in domain.axis:
+                conditions[facet] = equation.on_axis
+                continue
             # An unlisted pole is a point or a line inside the material, and no boundary.
             if facet in domain.poles and not (given and given.type == "dirichlet"):
                 conditions[facet] = Condition()
@@ -160,7 +187,7 @@ class Formulation:
         return (x for _, x in wellposed.points(self._domain, patches))
 
     def _point_source(self, i: int, table: schema.PointSource) -> PointLoad:
-        key, m = f"point_source[{i}]", self.equation.value_size
+        key, m = f"{self._prefix}point_source[{i}]", self.equation.value_size
         strength = self._formulas.numbers(f"{key}.strength", table.strength)
         if len(strength) != m:
             wanted = f"a list of {m} numbers" if m > 1 else "one number"

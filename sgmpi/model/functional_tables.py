@@ -25,6 +25,7 @@ _KEYS: dict[str, tuple[str, ...]] = {
     "integral": _OF_INTEGRALS,
     "mean": _OF_INTEGRALS,
     "point": ("at",),
+    "moment": ("sides", "where", "at"),
 }
 _KEYS |= dict.fromkeys(SIGNS, _PLACES)
 
@@ -53,6 +54,11 @@ def functionals(
     ]
     quantities = []
     for index, each in enumerate(asked[:]):
+        if getattr(each, "quantity", None) == "temperature" and not materials[0].thermal:
+            raise InputError(
+                f"functional[{index + 1}].quantity: there is no temperature; give "
+                "problem.temperature, or a [heat] table"
+            )
         if isinstance(each, Flux | Extremum) or each.quantity not in equation.nonlinear:
             quantities.append(QuantityOfInterest(index))
         elif isinstance(each, Integral):
@@ -61,7 +67,9 @@ def functionals(
             x = domain.patches[each.patch].at_points(np.array(each.parameters)[:, None]).x[:, 0]
             material, point = materials[each.patch], tuple(x.tolist())
             quantities.append(PointQuantity(index, len(asked), each.quantity, material, point))
-            asked += [replace(each, quantity=name) for name in (*equation.values, *equation.slopes)]
+            asked += [
+                replace(each, quantity=name) for name in (*equation.entries, *equation.slopes)
+            ]
     start = len(asked)  # the places of the extrema follow all values
     for index, each in enumerate(asked):
         if isinstance(each, Extremum):
@@ -74,20 +82,27 @@ def _functional(
     key: str, table: schema.Functional, equation: Equation, select: Selection
 ) -> Functional:
     domain, formulas = select.domain, select.formulas
-    if table.type not in (*_KEYS, equation.resultant):
+    has_heat = "temperature" in equation.entries
+    resultants = [equation.resultant, *["moment"] * equation.traits.bends, *["flux"] * has_heat]
+    if table.type not in ("integral", "mean", "point", *SIGNS, *resultants):
         raise InputError(
             f"{key}.type: '{table.type}' does not apply to {equation.name}, "
             f"which has '{equation.resultant}'"
         )
     allowed = _KEYS.get(table.type, ("sides", "where"))
-    for other in (*_OF_INTEGRALS, "at"):
+    for other in (*_OF_INTEGRALS, "at", "mode"):
         if getattr(table, other) is not None and other not in allowed:
             raise InputError(f"{key}.{other}: does not apply to the type '{table.type}'")
     if table.type == equation.resultant:
         quantity = _quantity(key, table, equation.resultants, len(equation.resultants))
         return Flux(select.sides(key, table), equation.resultants.index(quantity))
+    if table.type == "moment":
+        return _moment(key, table, select)
+    if table.type == "flux":
+        _quantity(key, table, ("temperature",), 1)
+        return Flux(select.sides(key, table), equation.value_size)
     quantity = _quantity(key, table, equation.quantities + equation.nonlinear, equation.value_size)
-    needs_gradient = quantity not in (*equation.values, "displacement")
+    needs_gradient = quantity not in (*equation.values, "displacement", "temperature")
     if table.type == "point":
         if table.at is None:
             raise InputError(f"{key}.at is missing: the type 'point' needs it")
@@ -111,9 +126,23 @@ def _functional(
     if table.weight is not None:
         weight = Datum(f"{key}.weight", formulas.expression(f"{key}.weight", table.weight))
     patches, facets = _region(key, table, select)
-    if mean and facets and all(facet in domain.poles for facet in facets):
-        raise InputError(f"{key}.sides: a collapsed side has no mean; take a point on it")
+    if mean and facets and not set(facets) - {*domain.poles, *domain.axis}:
+        raise InputError(
+            f"{key}.sides: an axis or a collapsed side has no mean; take a point on it"
+        )
     return Integral(quantity, weight, mean, patches, facets)
+
+
+def _moment(key: str, table: schema.Functional, select: Selection) -> Flux:
+    d = select.domain.dimension
+    if select.domain.is_axisymmetric:
+        raise InputError(f"{key}.type: a whole ring has no moment; its forces are symmetric")
+    about = select.formulas.numbers(f"{key}.at", [0.0] * d if table.at is None else table.at)
+    if len(about) != d:
+        raise InputError(f"{key}.at: expected {d} coordinates, got {len(about)}")
+    axes = ("x", "y", "z") if d == 3 else ("z",)
+    entry = "xyz".index(_quantity(key, table, axes, len(axes)))
+    return Flux(select.sides(key, table), entry, tuple(about))
 
 
 def _region(

@@ -14,6 +14,7 @@ from sgmpi.config import loading, schema
 from sgmpi.config.formulas import Formulas
 from sgmpi.geometry import shapes
 from sgmpi.geometry.formats.records import Spline, checked_patches, for_each_patch, weighted
+from sgmpi.geometry.joining.axis import axisymmetric
 from sgmpi.geometry.joining.domain import Cut, Domain
 from sgmpi.geometry.joining.join import join
 from sgmpi.geometry.patches.knots import net_shape
@@ -38,7 +39,8 @@ def build(config: schema.Config, formulas: Formulas) -> Domain:
         for i, s in enumerate(table.split or (), 1)
     ]
     scale = 1.0 if table.scale is None else formulas.number("geometry.scale", table.scale)
-    sides = [side for each in config.boundary for side in each.sides or ()]
+    conditions = [*config.boundary, *(config.heat.boundary if config.heat else ())]
+    sides = [side for each in conditions for side in each.sides or ()]
 
     def joined(part: Part, **options: Any) -> Domain:
         with prefixed(f"{table.file or 'geometry'}: "):
@@ -50,6 +52,9 @@ def build(config: schema.Config, formulas: Formulas) -> Domain:
     if (table.extrude is not None or table.revolve is not None) and not is_stepped:
         part = _solid(joined(part), table, formulas)
     domain = joined(part, scale=scale, splits=splits)
+    if config.problem.axisymmetric:
+        with prefixed("problem.axisymmetric: "):
+            domain = axisymmetric(domain)
     formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
     return domain
 

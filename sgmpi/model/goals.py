@@ -48,7 +48,7 @@ class PointQuantity(QuantityOfInterest):
         return self._of(self._jet(values))
 
     def slopes(self, values: Sequence[float]) -> dict[int, float]:
-        jet, m = self._jet(values), len(self.material.source)
+        jet, m = self._jet(values), self.material.field_size
         steps = np.repeat([np.abs(jet[:m]).max(), np.abs(jet[m:]).max()], [m, len(jet) - m])
         steps = 1e-6 * np.where(steps > 0, steps, 1)
         return {
@@ -57,11 +57,11 @@ class PointQuantity(QuantityOfInterest):
         }
 
     def _jet(self, values: Sequence[float]) -> Array:
-        count = len(self.material.source) * (1 + len(self.x))
+        count = self.material.field_size * (1 + len(self.x))
         return np.array(values[self.first : self.first + count])
 
     def _of(self, jet: Array) -> float:
-        m = len(self.material.source)
+        m = self.material.field_size
         x, value, gradient = np.array(self.x)[:, None], jet[:m, None], jet[m:].reshape(m, -1, 1)
         return float(self.material.quantity(self.quantity, x, value, gradient).item())
 

@@ -84,8 +84,8 @@ class Selection:
         for n, name in domain.subdomain_names.items():
             self._subdomains.setdefault(name, []).extend(domain.subdomains[n])
         self._labels = _by_number_and_name(domain.boundaries, domain.attributes)
-        self.surface = [facet for facet in domain.outer if facet not in domain.poles]
-        """The outer sides that are not collapsed."""
+        self.surface = [f for f in domain.outer if f not in domain.poles and f not in domain.axis]
+        """The outer sides that are neither collapsed nor on an axis of revolution."""
         self._located: dict[tuple[float, ...], tuple[int, tuple[float, ...]]] = {}
 
     def sides(self, key: str, table: Any) -> tuple[Facet, ...]:
@@ -96,7 +96,9 @@ class Selection:
         if table.where is not None and self.domain.is_drawn:
             return tuple(drawn_where.sides(self.domain, self._test(key, table.where)))
         if table.where is not None:
-            return tuple(self._where(key, table.where, self.surface, "outer side"))
+            return tuple(
+                self._where(key, table.where, [*self.surface, *self.domain.axis], "outer side")
+            )
         if not table.sides:
             raise InputError(f"{key}.sides: the list is empty")
         facets: dict[Facet, None] = {}

@@ -1,12 +1,12 @@
-"""Refusing an elastic body that its supports do not hold, with the motion that is left."""
+"""The rigid motions that the supports of an elastic body leave free."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.base import notices
 from sgmpi.base.arrays import Array
-from sgmpi.base.errors import InputError
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.part import Facet
@@ -20,7 +20,20 @@ _DOUBTFUL = 20
 _NO_TURN = 1e-2
 
 
-def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
+ADVICE = "hold it with a dirichlet or symmetry side"
+
+
+class FreeMotions(NamedTuple):
+    coefficients: Array
+    """As `BoundaryValueProblem.floating` has them."""
+    rigid: Array
+    """The same for all unit shifts, and then for the turns about the centre by 1/size."""
+    centre: Array
+    size: float
+    in_words: str
+
+
+def free_motions(problem: BoundaryValueProblem, piece: int) -> FreeMotions | None:
     """A rigid motion v is free if Σ|P·v|² ≤ Σ|δ·v|² over the points of the supports.
 
     P projects on the directions that a side fixes, and δ is the angle by which they are uncertain.
@@ -29,7 +42,11 @@ def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
     corners = np.hstack([domain.patches[patch].control_points.reshape(d, -1) for patch in patches])
     centre, size = corners.mean(1), float(np.linalg.norm(np.ptp(corners, axis=1)))
     facets = [f for f in domain.outer_sides(patches) if f in problem.held and f not in domain.poles]
-    count, angles = d * (d + 1) // 2, _uncertainties(problem, facets)
+    # The motions are affine, so their values at the centre and a size from it tell all.
+    at_centre, *moved = np.moveaxis(problem.equation.free_motions(np.eye(d, 1 + d, 1)), -1, 0)
+    slopes = np.moveaxis(moved - at_centre, 0, -1) / size
+    every = np.concatenate([(at_centre - slopes @ centre)[..., None], slopes], -1)
+    count, angles = len(every), _uncertainties(problem, facets)
     resisted, explained = [np.zeros((count, count))], [_ROUND_OFF * np.eye(count)]
     for members, x in samples(domain, facets, [4] * (d - 1)):
         motions = problem.equation.free_motions((x.reshape(d, -1) - centre[:, None]) / size)
@@ -40,18 +57,19 @@ def check_supported(problem: BoundaryValueProblem, piece: int) -> None:
     whitening = np.linalg.inv(np.linalg.qr(np.vstack(explained), "r"))
     _, strengths, modes = np.linalg.svd(np.vstack(resisted) @ whitening, full_matrices=False)
     if strengths[-1] > _DOUBTFUL:
-        return
+        return None
     is_free = strengths[-1] <= 1
     weak = np.linalg.qr(whitening @ modes[strengths <= (1 if is_free else _DOUBTFUL)].T)[0].T
-    motion = _in_words(weak, centre, size)
-    body = naming.piece(domain, piece) if domain.piece_count > 1 else "the body"
-    advice = "hold it with a dirichlet or symmetry side"
+    motion = "slide along y" if domain.is_axisymmetric else _in_words(weak, centre, size)
     if is_free:
-        raise InputError(f"boundary: {body} can still move rigidly: it can {motion}; {advice}")
+        coefficients = np.tensordot(np.where(np.abs(weak) < 1e-12, 0, weak), every, 1)
+        return FreeMotions(coefficients, every, centre, size, motion)
+    body = naming.piece(domain, piece) if domain.piece_count > 1 else "the body"
     notices.warn(
         f"boundary: {body} can all but {motion}, as only a slight angle between its symmetry "
-        f"planes holds it; unless it is meant as a thin wedge, {advice}"
+        f"planes holds it; unless it is meant as a thin wedge, {ADVICE}"
     )
+    return None
 
 
 def _uncertainties(problem: BoundaryValueProblem, facets: list[Facet]) -> Array:

@@ -72,7 +72,7 @@ def _integral(case: Case, manager: Manager, combination: Combination, integral: 
             frame, (value, *slopes) = case.domain.patches[patch].on_rules(own), fields[:, :, rows]
             weights = outer([rule.weights for rule in own])
             density = frame.measure(weights, side.direction if side else None)
-            density *= integral.weight(frame.x)
+            density *= integral.weight(frame.x) * case.domain.circumference(frame.x)
             gradient = frame.gradients(slopes)
             found = materials[patch].quantity(integral.quantity, frame.x, value, gradient)
             sums[:] += (density * found).sum(), density.sum()

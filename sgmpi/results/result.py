@@ -12,8 +12,9 @@ from sgmpi.base.errors import InputError
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.schema import Problem
 from sgmpi.equations.catalogue import EQUATIONS
-from sgmpi.equations.elasticity import principal_stresses
 from sgmpi.equations.equation import Material
+from sgmpi.equations.solid import principal_stresses
+from sgmpi.geometry.patches.batches import diameter
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum
 
@@ -99,11 +100,12 @@ class Result:
             )
         config = self.info["config"]
         formulas = Formulas(config.get("parameters", {}))
-        formulas.dimension = self._patches[0].dimension
+        formulas.dimension, formulas.diameter = self._patches[0].dimension, diameter(self._patches)
         name, plane = config["problem"]["equation"], config["problem"].get("plane")
         given = {key: (key, value) for key, value in self._materials[patch].items()}
-        equation = EQUATIONS[name](Problem(plane=plane), formulas)
-        return equation.material(given | {"source": ("source", None)})
+        table = Problem(plane=plane, axisymmetric=config["problem"].get("axisymmetric"))
+        equation = EQUATIONS[name](table, formulas)
+        return equation.material({key: (key, None) for key in equation.material_keys} | given)
 
     def _derived(self, points: ArrayLike) -> dict[str, Array]:
         shape, x, value, gradient, owners = self._fields(points)

@@ -31,7 +31,7 @@ def cube(*boundary, **keys):
 HINGE = several(box([0, 0], [1, 1]), box([1, 1], [2, 2]))
 REFUSALS = [
     (held(PULL), r"slide along x and y, and rotate about \(2, 0.5\);"),
-    (held(PULL, side("symmetry", "left")), "it can slide along y;"),
+    (held(side("traction", "right", [1, 1]), side("symmetry", "left")), "it can slide along y;"),
     (
         held(PULL, side("dirichlet", 1, ["free", 0]), side("dirichlet", 3, [0, "free"])),
         r"it can rotate about \(0, 0\);",
@@ -44,7 +44,7 @@ REFUSALS = [
     (
         held(
             side("symmetry", 1),
-            side("pressure", 2, 1),
+            side("traction", 2, [1, 0]),
             geometry={
                 "knots": [[0, 0, 1, 1]] * 2,
                 "control_points": [[0, 0], [5, 0], [3, 4], [8, 4]],
@@ -57,9 +57,10 @@ REFUSALS = [
         "the piece with patch 2 can still move rigidly",
     ),
     *(
-        (plate(poisson=value), r"problem.poisson must lie in \(-1, 0.5\)")
-        for value in (0.5, -1, "0.3 + x/10")
+        (plate(poisson=value), r"problem.poisson must lie in \(-1, 0.5\]")
+        for value in (0.5001, -1, "0.3 + x/10")
     ),
+    (cube(CLAMP, poisson=0.5), r"problem.poisson must lie in \(-1, 0.5\)"),
     (cantilever(region=[{"patches": [1], "poisson": 2}]), r"region\[1\].poisson must lie"),
     (plate(young="x - 1"), "problem.young must be positive"),
     (plate(young=None), "problem.young is missing"),

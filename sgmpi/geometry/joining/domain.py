@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,6 +84,10 @@ class Domain:
     subdomain_names: Mapping[int, str]
     is_drawn: bool
     """Whether it comes from a drawing. Each of its boundaries is then one drawn edge or face."""
+    is_axisymmetric: bool = False
+    """Whether it is the section of a body of revolution about the y-axis."""
+    axis: frozenset[Facet] = frozenset()
+    """The outer sides that lie on that axis."""
 
     @property
     def dimension(self) -> int:
@@ -121,6 +125,10 @@ class Domain:
     @cached_property
     def piece_count(self) -> int:
         return 1 + max(self.pieces)
+
+    def circumference(self, x: Any) -> Any:
+        """The factor on the measure at points (d, …): 2πx in a body of revolution, else 1."""
+        return 2 * np.pi * np.abs(x[0]) if self.is_axisymmetric else 1.0
 
     def patches_of(self, piece: int) -> list[int]:
         return self._patches_by_piece[piece]

@@ -184,7 +184,7 @@ class PeakSearch:
             steps = radii[:, None] * (cells.boxes[:, 1] > cells.boxes[:, 0])
             axes = (centres[..., None] + steps[..., None] * _PATTERN).clip(0, 1)
             jets = _interpolated(cells.jets, chebvander(2 * axes - 1, n - 1) @ to_chebyshev)
-            jets, mapping = np.split(jets, [self._problem.value_size], 1)
+            jets, mapping = np.split(jets, [self._problem.field_size], 1)
             frame, rows = Frame(list(mapping)), np.arange(len(axes))
             heights = self._heights(jets, frame, cells.patches, cells.floors)
             best, tops = heights.argmax(1), heights.max(1)

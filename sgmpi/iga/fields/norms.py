@@ -10,7 +10,7 @@ import numpy as np
 from sgmpi.base.arrays import Array
 from sgmpi.base.component import Level
 from sgmpi.base.splines import Basis, Rule
-from sgmpi.equations.problem import Exact
+from sgmpi.equations.problem import Exact, affine
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.frame import dot
 from sgmpi.iga.operators.quadrature import mapped_slabs
@@ -99,7 +99,7 @@ class Slab:
             orientation=np.array([facts.orientation], np.int64),
             rational=False,
             starts=np.zeros(1, np.int64),
-            fields={},
+            domain=domain,
         )
         ((self._points, _),) = mapped_slabs(batch, {}, True, [slice(0, self._grid[0])])
         self.measure = self._points.measure
@@ -110,12 +110,15 @@ class Slab:
         for row, value in zip(values, exact.jointly(self._points), strict=True):
             row[:] = value
         fields = list(values.reshape(-1, len(exact.value), *self._grid))
-        fields[0] -= exact.means.get(self._index, 0.0)
+        if (offset := exact.offsets.get(self._index)) is not None:
+            fields[0] -= affine(offset, [x[0] for x in self._points])
+            for slope, constant in zip(fields[1:], offset.T[1:], strict=True):
+                slope -= constant.reshape(-1, *[1] * len(self._grid))
         return fields
 
     def squares(self, fields: Array, exact: Sequence[Array] = ()) -> Array:
         """Of the fields less `exact`: the squared L2 norm here and, given slopes, the H1 norm."""
-        value, *slopes = fields
+        value, *slopes = fields[:, : len(self._grid)]  # without a temperature after u
         columns = zip(*self._points.gradients, strict=True) if slopes else ()
         parts = [value, *(dot(column, slopes) for column in columns)]
         parts = [part - known for part, known in zip(parts, exact, strict=False)] or parts

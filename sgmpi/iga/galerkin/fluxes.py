@@ -8,36 +8,66 @@ Interfaces carry what then remains in each patch.
 """
 
 from collections.abc import Iterable
+from functools import cache, partial
 
 import numpy as np
 
 from sgmpi.base.arrays import Array
+from sgmpi.equations.problem import Flux, Functional
 from sgmpi.geometry.patches.part import Facet
+from sgmpi.iga.galerkin.floating import monomials
 from sgmpi.iga.galerkin.interface_fluxes import InterfaceBalance
-from sgmpi.iga.galerkin.shares import Shares, natural_density, shares
+from sgmpi.iga.galerkin.shares import Lever, Shares, natural_density, shares
 from sgmpi.iga.galerkin.system import GalerkinSystem
 
 
+def flux_values(system: GalerkinSystem, u: Array, residual: Array) -> dict[Functional, float]:
+    """The problem's own fluxes, forces and moments, for the whole field `u`. Collective."""
+    problem, values = system.problem, dict[Functional, float]()
+    asked = [f for f in problem.functionals if isinstance(f, Flux) and not problem.in_heat(f)]
+    facets = [facet for each in asked for facet in each.facets]
+    weighted = cache(partial(side_fluxes, system, u, residual, facets))
+
+    def total(facets: Iterable[Facet], entry: int, lever: Lever | None = None) -> float:
+        return sum(float(weighted(lever)[entry, patch][side]) for patch, side in facets)
+
+    for each in asked:
+        if each.about:
+            terms = ((i, Lever(k, each.about[k]), sign) for i, k, sign in each.levers)
+            values[each] = sum(sign * total(each.facets, i, lever) for i, lever, sign in terms)
+        else:
+            values[each] = total(each.facets, each.entry)
+    return values
+
+
 def side_fluxes(
-    system: GalerkinSystem, u: Array, residual: Array, facets: Iterable[Facet]
+    system: GalerkinSystem,
+    u: Array,
+    residual: Array,
+    facets: Iterable[Facet],
+    lever: Lever | None = None,
 ) -> Array:
-    """(m, patches, d, 2), right at least for these sides. Collective."""
+    """(m, patches, d, 2), right at least for these sides: ∫σn, or ∫ lever·σn. Collective."""
     whole, problem, facets = system.discretization.whole, system.problem, set(facets)
     fluxes = np.zeros((problem.value_size, *system.natural.is_stiff.shape))
     by_side = fluxes.reshape(len(fluxes), -1).T
     solution, outer = system.partition.joined(u), facets & problem.conditions.keys()
     for face in whole.faces(outer - problem.domain.poles.keys()):
-        fluxes[(slice(None), *face.facets)] = face.per_patch(natural_density(face, solution))
+        density = natural_density(face, solution) * (lever(face.points) if lever else 1)
+        fluxes[(slice(None), *face.facets)] = face.per_patch(density)
     has_interfaces = outer != facets
     if has_interfaces or not facets.isdisjoint(problem.held):
         residual = system.partition.summed(residual)
+        if lever:
+            one, *coordinates = monomials(whole)
+            residual = residual * lever(np.divide(coordinates, one))
         carried = np.zeros((len(problem.cells.number), len(fluxes)))
         if problem.held:
-            rows, parts = _reactions(system, solution, residual)
+            rows, parts = _reactions(system, solution, residual, lever)
             np.add.at(by_side, rows.side, parts)
             np.add.at(carried, rows.place, parts)
         if has_interfaces:
-            by_side += InterfaceBalance(whole, solution, residual).fluxes(carried)
+            by_side += InterfaceBalance(whole, solution, residual, lever).fluxes(carried)
     if system.natural.is_stiff.any():
         fluxes -= _round_off(system, u, solution)
     return fluxes
@@ -71,7 +101,9 @@ def _round_off(system: GalerkinSystem, own_u: Array, u: Array) -> Array:
     return errors
 
 
-def _reactions(system: GalerkinSystem, u: Array, residual: Array) -> tuple[Shares, Array]:
+def _reactions(
+    system: GalerkinSystem, u: Array, residual: Array, lever: Lever | None
+) -> tuple[Shares, Array]:
     """Each Dirichlet side has a part (rows, m) of each of its cells c, which is
 
         estimate + K·(Σ K)⁺·Σ (residual − estimate),
@@ -80,7 +112,7 @@ def _reactions(system: GalerkinSystem, u: Array, residual: Array) -> tuple[Share
     """
     whole, problem, m = system.discretization.whole, system.problem, system.block_size
     nodes = whole.numbering.nodes
-    rows = shares(whole, problem.held, u, nodes, -whole.numbering.at_nodes(residual))
+    rows = shares(whole, problem.held, u, nodes, -whole.numbering.at_nodes(residual), lever)
     cells, cell = np.unique(problem.cells.number[rows.place], return_inverse=True)
     is_stiffless = np.bincount(cell, np.abs(rows.stiffness)) == 0  # as at a pole
     matrices = np.where(is_stiffless[cell], 1, rows.stiffness)[:, None, None] * rows.projector

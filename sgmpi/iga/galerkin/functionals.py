@@ -3,7 +3,7 @@
 The functions here are collective.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple, TypeGuard
 
@@ -11,15 +11,23 @@ import numpy as np
 
 from sgmpi.base.arrays import Array, contract_all
 from sgmpi.base.errors import InputError
-from sgmpi.equations.problem import Extremum, Flux, Functional, Integral, PointValue
+from sgmpi.equations.problem import (
+    BoundaryValueProblem,
+    Extremum,
+    Flux,
+    Functional,
+    Integral,
+    PointValue,
+)
 from sgmpi.equations.quadrature_points import Points
 from sgmpi.geometry.patches.frame import Frame
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.iga.fields.extrema import PeakSearch
 from sgmpi.iga.fields.spline_sum import SplineSum
-from sgmpi.iga.galerkin.fluxes import side_fluxes
+from sgmpi.iga.galerkin.floating import monomials
 from sgmpi.iga.galerkin.interface_fluxes import InterfaceBalance
 from sgmpi.iga.galerkin.system import FINER, GalerkinSystem
+from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.spaces.batch import Batch
 
 _Quantity = Callable[[Points, Array, Array], Array]
@@ -40,16 +48,21 @@ class _Slab(NamedTuple):
 
 
 def evaluate(
-    system: GalerkinSystem, u: Array, residual: Array, field: Array | None
+    system: GalerkinSystem,
+    u: Array,
+    field: Array | None,
+    fluxes: Mapping[BoundaryValueProblem, Mapping[Functional, float]],
 ) -> tuple[float, ...]:
-    """The value of each functional, and then the coordinates of each extremum."""
-    functionals, values, places = system.problem.functionals, [], []
-    if facets := [facet for each in functionals if isinstance(each, Flux) for facet in each.facets]:
-        fluxes = side_fluxes(system, u, residual, facets)
-    for each in functionals:
+    """The value of each functional, and then the coordinates of each extremum.
+
+    `u` has all entries of the field, and `fluxes` are those of each stage.
+    """
+    problem, values, places = system.problem, [], []
+    for each in problem.functionals:
         if isinstance(each, Flux):
+            own = problem.in_heat(each)
             values.append(
-                sum(float(fluxes[each.entry, patch][side]) for patch, side in each.facets)
+                fluxes[problem.heat][own] if own and problem.heat else fluxes[problem][each]
             )
         elif isinstance(each, Extremum):
             value, *x = _extremum(system, each, field)
@@ -63,26 +76,49 @@ def evaluate(
 
 
 def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array, Array]:
-    """The load and the Dirichlet values for z, the functional's sensitivity to the residual."""
+    """The load and the Dirichlet values for z, the functional's sensitivity to the residual.
+
+    Both have a row for each entry of the field.
+    """
     numbering, problem = system.numbering, system.problem
     assert not isinstance(functional, Extremum)  # whose derivative depends on u
     if not isinstance(functional, Flux):
-        return _derivative(system, functional), numbering.zeros()
-    load, entry = numbering.zeros(), functional.entry
-    for face in system.discretization.faces(functional.facets):
+        return _derivative(system, functional), _zeros(system)
+    load, values = _zeros(system), _zeros(system)
+    if not functional.about:
+        own = slice(problem.value_size)
+        load[own], values[own] = _of_flux(system, functional.facets, functional.entry)
+        return load, numbering.scaled(values)
+    coordinates = monomials(system.discretization)
+    for entry, k, sign in functional.levers:
+        lever = coordinates[1 + k] - functional.about[k] * coordinates[0]
+        values[: problem.value_size] += sign * lever * _of_flux(system, functional.facets, entry)[1]
+    return load, values
+
+
+def _of_flux(system: GalerkinSystem, facets: tuple[Facet, ...], entry: int) -> tuple[Array, Array]:
+    """The adjoint's load, and its values at the nodes."""
+    numbering, problem = system.numbering, system.problem
+    load = numbering.zeros()
+    for face in system.discretization.faces(facets):
         if face.condition and not face.condition.fixed and face.condition.robin.constant != 0:
             load[entry, face.functions] += face.load(face.robin_density())
     whole = system.discretization.whole
     nodal = whole.numbering.zeros()
-    for face in whole.faces(facet for facet in functional.facets if facet in problem.held):
+    for face in whole.faces(facet for facet in facets if facet in problem.held):
         projector = problem.held[Facet(int(face.batch.patches[0]), face.side)]
         nodal[:, whole.numbering.nodes[face.functions].ravel()] = projector[:, [entry]]
     values = nodal[:, numbering.nodes]
     # Across an interface, z jumps.
-    if inner := [facet for facet in functional.facets if facet not in problem.conditions]:
-        balance = InterfaceBalance(whole, *[whole.numbering.zeros()] * 2)
+    if inner := [facet for facet in facets if facet not in problem.conditions]:
+        balance = InterfaceBalance(whole, _zeros(system, whole), whole.numbering.zeros())
         values[entry] += balance.test_function(inner)[system.partition.window]
-    return load, numbering.scaled(values)
+    return load, values
+
+
+def _zeros(system: GalerkinSystem, on: GalerkinDiscretization | None = None) -> Array:
+    """A broken vector with all entries of the field."""
+    return np.zeros((system.problem.field_size, (on or system).partition.size))
 
 
 def point_derivative(system: GalerkinSystem, point: PointValue, slopes: Array) -> Array:
@@ -91,7 +127,7 @@ def point_derivative(system: GalerkinSystem, point: PointValue, slopes: Array) -
     def linearized(_: Points, value: Array, gradient: Array) -> Array:
         return np.tensordot(slopes, np.concatenate([value, *gradient]), 1)
 
-    load = system.numbering.zeros()
+    load = _zeros(system)
     for slab in _slabs(system, point):
         _add_derivative(load, slab, linearized)
     return load
@@ -109,7 +145,7 @@ def _extremum(system: GalerkinSystem, extremum: Extremum, field: Array | None) -
 
 def _is_plain(functional: Integral | PointValue, system: GalerkinSystem) -> TypeGuard[Integral]:
     """Whether it integrates u itself over patches, so that its derivative is a load vector."""
-    of_u = functional.quantity in system.problem.equation.values
+    of_u = functional.quantity in system.problem.equation.entries
     return of_u and isinstance(functional, Integral) and bool(functional.patches)
 
 
@@ -128,8 +164,8 @@ def _from_fields(system: GalerkinSystem, functional: Integral | PointValue, u: A
 
 def _derivative(system: GalerkinSystem, functional: Integral | PointValue) -> Array:
     """With respect to each coefficient, for one that is affine in u: this rank's part of a load."""
-    numbering, names = system.numbering, system.problem.equation.values
-    result, measure = numbering.zeros(), 0.0
+    numbering, names = system.numbering, system.problem.equation.entries
+    result, measure = _zeros(system), 0.0
     if _is_plain(functional, system):
         load = system.discretization.load(functional.weight, functional.patches)
         result[names.index(functional.quantity)], measure = load, numbering.scaled(load).sum()

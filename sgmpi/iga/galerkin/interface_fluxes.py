@@ -15,7 +15,7 @@ import numpy as np
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
-from sgmpi.iga.galerkin.shares import shares
+from sgmpi.iga.galerkin.shares import Lever, shares
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.solvers.embedded import factorize
 from sgmpi.iga.spaces.numbering import function_places
@@ -27,15 +27,19 @@ _WEAKEST = 1e-6
 class InterfaceBalance:
     """On one rank alone, for a solution and its residual on all broken coefficients."""
 
-    def __init__(self, whole: GalerkinDiscretization, u: Array, residual: Array) -> None:
+    def __init__(
+        self, whole: GalerkinDiscretization, u: Array, residual: Array, lever: Lever | None = None
+    ) -> None:
         import scipy.sparse
 
         domain, cells = whole.problem.domain, whole.problem.cells
         self._whole, d, count = whole, domain.dimension, len(cells.number)
         self._shape = len(domain.patches), d, 2
         facets = [Facet(patch, Side(k, end)) for patch, k, end in np.ndindex(self._shape)]
-        rows = shares(whole, facets, u, np.arange(u.shape[1]), -whole.numbering.scaled(residual))
-        self._residual = np.zeros((count, len(u)))
+        rows = shares(
+            whole, facets, u, np.arange(u.shape[1]), -whole.numbering.scaled(residual), lever
+        )
+        self._residual = np.zeros((count, len(residual)))
         np.add.at(self._residual, rows.place, rows.residual)
 
         interface, *places = cells.crossings

@@ -60,7 +60,7 @@ class Outlook:
         return cells.patch_of(cells.first[:, None]), cells.directions[cells.first], m - fixed
 
 
-@lru_cache(2)  # the steps of the auto scheme have one problem on many spaces
+@lru_cache(4)  # the steps of the auto scheme have one problem on many spaces
 def _on_any_mesh(problem: BoundaryValueProblem, rational: bool) -> tuple[float, list[tuple]]:
     """The usual iterations; and by patch, its form's arrays and any mismatches, as in `Sizes`."""
     domain, found = problem.domain, []

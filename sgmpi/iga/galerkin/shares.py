@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices, contract_all
+from sgmpi.equations.data import Coordinates
 from sgmpi.geometry.joining.cells import ALONG
 from sgmpi.geometry.patches.frame import dot
 from sgmpi.geometry.patches.part import Facet
@@ -14,6 +15,16 @@ from sgmpi.iga.operators.boundary import Face
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.spaces.mesh import Line
 from sgmpi.iga.spaces.numbering import place_numbers
+
+
+class Lever(NamedTuple):
+    """The weight x_k − origin, which turns a force into a term of a moment."""
+
+    k: int
+    origin: float
+
+    def __call__(self, x: Coordinates) -> Array:
+        return x[self.k] - self.origin
 
 
 class Shares(NamedTuple):
@@ -32,14 +43,22 @@ class Shares(NamedTuple):
 
 
 def shares(
-    whole: GalerkinDiscretization, facets: Iterable[Facet], u: Array, nodes: Indices, nodal: Array
+    whole: GalerkinDiscretization,
+    facets: Iterable[Facet],
+    u: Array,
+    nodes: Indices,
+    nodal: Array,
+    lever: Lever | None,
 ) -> Shares:
-    """`nodes` has each function's index into the residual `nodal`, which its sides split evenly."""
+    """`nodes` has each function's index into the residual `nodal`, which its sides split evenly.
+
+    Any `lever` is in that residual already.
+    """
     faces = whole.faces(facets)
     on_sides = np.concatenate([nodes[face.functions].ravel() for face in faces])
     split = nodal / np.bincount(on_sides, minlength=nodal.shape[1]).clip(1)
     columns = zip(
-        *(_of_face(whole, f, u, split[:, nodes[f.functions]]) for f in faces), strict=True
+        *(_of_face(whole, f, u, split[:, nodes[f.functions]], lever) for f in faces), strict=True
     )
     return Shares(*map(np.concatenate, columns))
 
@@ -47,7 +66,7 @@ def shares(
 def natural_density(face: Face, u: Array) -> Array:
     """The density of g − αu."""
     assert face.condition
-    density = face.given_density(len(u))
+    density = face.given_density(len(face.material.source))
     if face.condition.robin.constant != 0:
         density -= face.robin_density() * face.solution(u)[0]
     return density
@@ -55,13 +74,15 @@ def natural_density(face: Face, u: Array) -> Array:
 
 def _gradient_density(face: Face, u: Array) -> Array:
     """The density of σn."""
-    flux = face.material.flux(face.points, list(face.solution(u)[1]))
+    flux = face.material.flux(face.points, *face.solution(u))
     density = np.array([dot(face.normal, row) for row in flux])
     return np.where(np.isfinite(density), density, 0)  # a coefficient may be singular there
 
 
-def _of_face(whole: GalerkinDiscretization, face: Face, u: Array, residual: Array) -> Shares:
-    problem, numbering, batch, m = whole.problem, whole.numbering, face.batch, len(u)
+def _of_face(
+    whole: GalerkinDiscretization, face: Face, u: Array, residual: Array, lever: Lever | None
+) -> Shares:
+    problem, numbering, batch, m = whole.problem, whole.numbering, face.batch, len(residual)
     d, facet = batch.dimension, Facet(int(batch.patches[0]), face.side)
     projector = problem.held.get(facet, np.zeros((m, m))) if face.condition else np.eye(m)
     tests = [
@@ -73,6 +94,7 @@ def _of_face(whole: GalerkinDiscretization, face: Face, u: Array, residual: Arra
     if projector.any() and not face.is_pole:
         scale = 1 if numbering.scale is None else numbering.scale[face.functions]
         density = _gradient_density(face, u) - (natural_density(face, u) if face.condition else 0)
+        density *= lever(face.points) if lever else 1
         estimate = contract_all(tests, scale * face.load(np.tensordot(projector, density, 1)))
         stiffness = contract_all(tests, scale * face.load(face.stiffness_density()))
     ends = [np.array([face.side.end] if axis == face.axis else [0, 1, ALONG]) for axis in range(d)]

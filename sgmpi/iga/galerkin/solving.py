@@ -9,6 +9,7 @@ One turn is the rule. More follow only where a measure of the error shows that d
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from sgmpi.base.arrays import Array
 from sgmpi.base.component import Outcome
 from sgmpi.base.team import Team
 from sgmpi.equations.problem import Flux
+from sgmpi.iga.galerkin.fluxes import flux_values
 from sgmpi.iga.galerkin.functionals import evaluate
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.lifting import lifting
@@ -59,12 +61,26 @@ def solve(system: GalerkinSystem, solver: PreparedSolver, guess: Array | None = 
     return iterate(system, solver, system.load, start, rtol, needs_flux, warm)
 
 
-def finished(system: GalerkinSystem, solution: Solution) -> tuple[Outcome, Array | None]:
+class Stage(NamedTuple):
+    """One problem of a component, solved. Its solver can take further loads."""
+
+    system: GalerkinSystem
+    solver: PreparedSolver
+    solution: Solution
+
+
+def finished(stages: Sequence[Stage]) -> tuple[Outcome, Array | None]:
     """The outcome and, on the team's first rank, the field of spline coefficients."""
-    u, numbering = system.centred(solution.coefficients), system.numbering
-    field = numbering.field(u)
-    values = evaluate(system, u, solution.residual, field)
-    return Outcome(values, numbering.dofs, solution.iterations, solution.method), field
+    system, _, solution = stages[-1]
+    u = system.floating.centred(solution.coefficients) if system.floating else solution.coefficients
+    u = system.with_temperature(u)
+    field = system.numbering.field(u)
+    fluxes = {}
+    for own, _, (coefficients, residual, *_) in stages:
+        fluxes[own.problem] = flux_values(own, own.with_temperature(coefficients), residual)
+    dofs = sum(stage.system.numbering.dofs for stage in stages)
+    values = evaluate(system, u, field, fluxes)
+    return Outcome(values, dofs, solution.iterations, solution.method), field
 
 
 def iterate(

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 
@@ -14,6 +15,7 @@ from sgmpi.iga.galerkin import solving
 from sgmpi.iga.galerkin.coarsening import Coarsening, needs_coarse_problem
 from sgmpi.iga.galerkin.cost import Method, Workload
 from sgmpi.iga.galerkin.outlook import Outlook
+from sgmpi.iga.galerkin.solving import Stage
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.preconditioners.coarse import CoarseProblem
@@ -53,23 +55,28 @@ class SplineSolver:
         settings, times = replace(self.linear_solver, backend="scipy", fallback=False), []
         for _ in range(2):  # in a run, the tables are cached and the memory is mapped
             start = time.perf_counter()
-            system = self.system(level, Team())
+            system = self.system(level, Team())  # any solved temperature counts as zero
             with settings.prepared(system) as solver:
                 solution = solving.solve(system, solver)
             times.append(time.perf_counter() - start)
         return Trial(min(times), solution.iterations)
 
     def unknowns(self, level: Level) -> int:
-        return round(self._outlook.unknowns(level).sum())
+        heat = self._heat(level)
+        return round(self._outlook.unknowns(level).sum()) + (heat.unknowns(level) if heat else 0)
 
     def cost(self, level: Level, iterations: float | None = None) -> float:
-        return self.workload(level).seconds(iterations)
+        heat = self._heat(level)
+        return self.workload(level).seconds(iterations) + (
+            heat.workload(level).seconds() if heat else 0
+        )
 
     def memory(self, level: Level) -> float:
-        return self.workload(level).bytes
+        heat = self._heat(level)
+        return self.workload(level).bytes + (heat.memory(level) if heat else 0)
 
     def field_bytes(self, level: Level) -> float:
-        return 8 * self.problem.value_size * self.spaces.functions(level)
+        return 8 * self.problem.field_size * self.spaces.functions(level)
 
     def divisibility(self, level: Level) -> Divisibility:
         """Only our own preconditioner is shared: the others need the whole matrix."""
@@ -93,15 +100,41 @@ class SplineSolver:
         return self._solve(level, Team())
 
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
-        system = self.system(level, team)
-        with self.settings(level).prepared(system) as solver:
-            solution = solving.solve(system, solver)
-        return solving.finished(system, solution)
+        with ExitStack() as prepared:
+            return solving.finished(self._stages(level, team, prepared))
+
+    def _stages(self, level: Level, team: Team, prepared: ExitStack) -> list[Stage]:
+        """Any heat problem and then ours, on the same space. `prepared` keeps their solvers."""
+        stages, temperature = [], None
+        if heat := self._heat(level):
+            stages = heat._stages(level, team, prepared)
+            temperature = stages[-1].solution.coefficients
+        system = self.system(level, team, temperature)
+        solver = prepared.enter_context(self.settings(level).prepared(system))
+        guess = None if solver.settings.direct else self._guess(system)
+        return [*stages, Stage(system, solver, solving.solve(system, solver, guess))]
+
+    def _guess(self, system: GalerkinSystem) -> Array | None:
+        """Where CG starts."""
+        return None
+
+    def _heat(self, level: Level) -> "SplineSolver | None":
+        """The solver of any heat problem. It is direct where ours is, so that a team suits both."""
+        if not self.problem.heat:
+            return None
+        direct = self.workload(level).direct
+        if direct not in self._heat_solvers:
+            settings = replace(self.linear_solver, direct=direct)
+            own = replace(self, problem=self.problem.heat, linear_solver=settings, may_choose=False)
+            self._heat_solvers[direct] = own
+        return self._heat_solvers[direct]
 
     def sampler(self, patch: int, axes: Sequence[Array]) -> GridSampler:
-        return GridSampler(self.spaces, patch, axes, self.problem.value_size)
+        return GridSampler(self.spaces, patch, axes, self.problem.field_size)
 
-    def system(self, level: Level, team: Team | None = None) -> GalerkinSystem:
+    def system(
+        self, level: Level, team: Team | None = None, temperature: Array | None = None
+    ) -> GalerkinSystem:
         """Collective. A KSP that the user's PETSc options concern gets double precision."""
         workload = self.workload(level)
         method = None if workload.direct else workload.method
@@ -109,7 +142,9 @@ class SplineSolver:
             method = Method.DOUBLE
         discretization = GalerkinDiscretization(self.spaces.at(level), self.problem, team or Team())
         coarse = partial(self._coarse_problem, level)
-        return GalerkinSystem(discretization, lambda: self._decompositions, method, coarse)
+        return GalerkinSystem(
+            discretization, lambda: self._decompositions, method, coarse, temperature
+        )
 
     def settings(self, level: Level) -> LinearSolver:
         return replace(self.linear_solver, direct=self.workload(level).direct)
@@ -155,6 +190,10 @@ class SplineSolver:
     @cached_property
     def _has_ksp_options(self) -> bool:
         return petsc_options.concern_the_ksp(self.linear_solver.petsc_options)
+
+    @cached_property
+    def _heat_solvers(self) -> "dict[bool, SplineSolver]":
+        return {}
 
     @cached_property
     def _workloads(self) -> dict[Level, Workload]:

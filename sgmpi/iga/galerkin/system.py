@@ -13,6 +13,8 @@ from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.equation import Form, Material
 from sgmpi.iga.galerkin.coarsening import needs_coarse_problem
 from sgmpi.iga.galerkin.cost import Method
+from sgmpi.iga.galerkin.floating import FloatingPieces
+from sgmpi.iga.galerkin.thermal_load import thermal_load
 from sgmpi.iga.operators import assembly, multifrontal
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.operators.matrix_free import MatrixFree, Operator
@@ -43,8 +45,8 @@ _SHIFT = 1e-13
 class GalerkinSystem:
     """A `LinearSystem`. `load` and `act` are on broken coefficients, before any are fixed.
 
-    `method` is None for one that is to be solved directly. Building it and its methods are
-    collective.
+    `method` is None for one that is to be solved directly, and `temperature` has the coefficients
+    of one that was solved for. Building it and its methods are collective.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class GalerkinSystem:
         decompositions: Callable[[], Sequence[Decomposition]],
         method: Method | None,
         coarse: Callable[[], CoarseProblem | None] = lambda: None,
+        temperature: Array | None = None,
     ) -> None:
         self.discretization, self._decompositions, self._coarse = (
             discretization,
@@ -69,6 +72,8 @@ class GalerkinSystem:
         self._fitter = self._new_fitter() if method in (Method.DOUBLE, Method.SINGLE) else None
         self._stiffness = discretization.operator(_stiffness, self._data, self._fitter)
         self._reduced: Operator | None = None
+        self.temperature = temperature
+        self.floating = FloatingPieces(discretization) if problem.floating else None
         self.load = self.balanced(self.sources() + self.natural.load)
         (indefinite,) = team.add(sum(not form.definite for form in self._stiffness.forms))
         self.definite = not indefinite and self.natural.is_definite
@@ -76,7 +81,7 @@ class GalerkinSystem:
 
     @cached_property
     def apply(self) -> MatrixFree:
-        return MatrixFree(self._stiffness, self._boundary)
+        return self._matrix_free(self._stiffness)
 
     def act(self, u: Array, boundary: bool = True) -> Array:
         return self.apply.act(u, boundary)
@@ -87,7 +92,11 @@ class GalerkinSystem:
     def inverse(self, shift: float = 0) -> Map | None:
         if not (self.definite and multifrontal.suits(self._stiffness)):
             return None
-        return multifrontal.FrontalFactor(self._stiffness, self._boundary, shift).solve
+        factor = multifrontal.FrontalFactor(self._stiffness, self._boundary, shift)
+        return self.completed(factor.solve)
+
+    def completed(self, inverse: Map) -> Map:
+        return self.floating.exchanged(inverse) if self.floating else inverse
 
     @cached_property
     def preconditioner(self) -> Map:
@@ -108,9 +117,9 @@ class GalerkinSystem:
         copy = not reduced and self._stiffness.is_worth_copying
         order = 1 + max(line.basis.degree for line in self.discretization.space.lines)
         return Single(
-            MatrixFree(self._stiffness, self._boundary, np.float32, copy),
+            self._matrix_free(self._stiffness, np.float32, copy),
             self._schwarz(np.float32),
-            reduced and MatrixFree(reduced, self._boundary, np.float32, copy=True),
+            reduced and self._matrix_free(reduced, np.float32, copy=True),
             lambda x: project(x.astype(float)),
             round(_SINGLE_STEPS * max(self.block_size, order / _CUBIC_ORDER) ** 2),
         )
@@ -132,7 +141,7 @@ class GalerkinSystem:
                 return inverse
         matrix = self.matrix()
         matrix.setdiag(matrix.diagonal() * (1 + _SHIFT))
-        return factorize(matrix).solve
+        return self.completed(factorize(matrix).solve)
 
     def energy_of(self, rhs: Array) -> float:
         """About that of the solution for a right-hand side: r·M⁻¹r."""
@@ -157,8 +166,9 @@ class GalerkinSystem:
         return np.array([numbering.unknowns(numbering.scaled(motion)) for motion in motions])
 
     def sources(self) -> Array:
-        """∫ f·v, with the point sources."""
-        discretization, total = self.discretization, self.numbering.zeros()
+        """∫ f·v, with the point sources and the thermal load."""
+        discretization = self.discretization
+        total = thermal_load(discretization, self.temperature)
         for entry, row in enumerate(total):
             sources = grouped(material.source[entry] for material in self.problem.materials)
             for datum, patches in sources.items():
@@ -171,35 +181,17 @@ class GalerkinSystem:
         return total
 
     def balanced(self, load: Array) -> Array:
-        """On a floating piece, whatever the quadrature leaves of an imbalance is spread evenly."""
-        if not self.problem.floating:
-            return load
-        return load - self._floating_load * self._per_volume(self.numbering.scaled(load))
+        return self.floating.balanced(load) if self.floating else load
 
-    def centred(self, u: Array) -> Array:
-        """The solution, shifted to a mean of zero on each floating piece."""
-        if not self.problem.floating:
-            return u
-        return u - self.numbering.scaled(self._per_volume(self._floating_load * u))
+    def with_temperature(self, u: Array) -> Array:
+        """The broken coefficients of the whole field."""
+        return u if self.temperature is None else np.vstack([u, self.temperature])
 
-    def _per_volume(self, terms: Array) -> Array:
-        """For each function: the sum of the terms on its floating piece, per volume."""
-        pieces, count = self._function_pieces, max(self.problem.domain.pieces) + 1
-        rows = terms.ravel(), self.numbering.scaled(self._floating_load)
-        sums, volumes = self.team.total(np.array([np.bincount(pieces, row, count) for row in rows]))
-        return (sums / np.where(volumes > 0, volumes, np.inf))[pieces]
-
-    @cached_property
-    def _function_pieces(self) -> np.ndarray:
-        functions = np.arange(self.partition.window.start, self.partition.window.stop)
-        patches = self.discretization.space.starts.searchsorted(functions, "right") - 1
-        return np.take(self.problem.domain.pieces, patches)
-
-    @cached_property
-    def _floating_load(self) -> Array:
-        """∫ v on the floating pieces."""
-        floats = np.isin(self.problem.domain.pieces, list(self.problem.floating))
-        return self.discretization.load(ONE, np.flatnonzero(floats))
+    def _matrix_free(
+        self, operator: Operator, dtype: type = np.float64, copy: bool = False
+    ) -> MatrixFree:
+        penalty = self.floating.penalty if self.floating else None
+        return MatrixFree(operator, self.natural.matrix, dtype, copy, penalty)
 
     def _data(self, patch: int) -> list[Datum]:
         """All whose load vectors will be needed."""
@@ -241,22 +233,11 @@ class GalerkinSystem:
 
     @cached_property
     def _boundary(self) -> Any:
-        """The Robin terms, and a Robin-like term on one function of each floating piece.
-
-        A balanced load leaves that function at zero, so the term only makes the matrix definite.
-        """
-        if not self.problem.floating:
-            return self.natural.matrix
-        diagonal, starts, pinned = self._fits[0].diagonal, self.discretization.space.starts, []
-        window, owned = self.partition.window, self.partition.bounds[self.team.rank :][:2]
-        for piece in self.problem.floating:
-            patch = self.problem.domain.patches_of(piece)[0]
-            if owned[0] <= starts[patch] < owned[1]:
-                own = np.arange(starts[patch], min(starts[patch + 1], window.stop)) - window.start
-                pinned.append(own[np.argpartition(diagonal[own], len(own) // 2)[len(own) // 2]])
-        index = np.array(pinned, int)
-        pins = assembly.sparse([assembly.Triplets(diagonal[index], index, index)], len(diagonal))
-        return pins if self.natural.matrix is None else pins + self.natural.matrix
+        """What a matrix has beside the patches: the Robin terms, and springs on floating pieces."""
+        robin = self.natural.matrix
+        if not self.floating:
+            return robin
+        return self.floating.springs if robin is None else self.floating.springs + robin
 
     def _check_held(self) -> None:
         problem, pieces = self.problem, np.array(self.problem.domain.pieces)

@@ -179,7 +179,9 @@ INLINE void scalar_plane(int order, int cross, int valued, int wide, int far, co
 }
 
 /* Elasticity. The form is lambda / mu, then the scaled gradient of each parametric coordinate and,
- * if `valued`, one more vector for the value. The planes of u's entries follow one another. */
+ * if `valued`, one more vector for the value. The planes of u's entries follow one another.
+ * In a body of revolution, the value of entry 0 times entry HOOP of the form is a third strain. */
+#define HOOP 7
 INLINE void elastic_plane(int order, int valued, int wide, int far, const Table *axis, int64_t width,
                           const void *const *entries, int64_t start, const vec *restrict plane,
                           vec *restrict result) {
@@ -187,13 +189,14 @@ INLINE void elastic_plane(int order, int valued, int wide, int far, const Table 
     const int flat = order == 1, D = flat ? 2 : 3, rows = D + valued;
     const void *form[ENTRIES];
     _Pragma("GCC unroll 13") for (int entry = 0; entry <= D * rows; entry++) form[entry] = entries[entry];
+    const int ring = flat && valued && (form[HOOP] = entries[HOOP]);
     for (int64_t q = 0; q < axis->points; q++) {
         real b[MAX_ORDER], d[MAX_ORDER];
         UNROLLED for (int j = 0; j < order; j++)
             b[j] = axis->values[q * order + j], d[j] = axis->slopes[q * order + j];
         int64_t at = start + q * width, cell = axis->first[q] * stride;
         for (int64_t v = 0; v < count; v++, at += LANES, cell += 3) {
-            vec e[3][3], s[3][3], trace = {0};
+            vec e[3][3], s[3][3], trace = {0}, hoop = {0};
             if (DUE)
                 UNROLLED for (int entry = 0; entry <= D * D; entry++) AHEAD(entry);
             UNROLLED for (int i = 0; i < D; i++) {
@@ -204,6 +207,7 @@ INLINE void elastic_plane(int order, int valued, int wide, int far, const Table 
                     UNROLLED for (int a = 1; a < rows; a++) e[i][j] += u[a + flat] * AT(1 + a * D + j);
                 }
                 trace += e[i][i];
+                if (ring && !i) hoop = u[3] * AT(HOOP), trace += hoop;
             }
             trace *= AT(0);
             UNROLLED for (int i = 0; i < D; i++) {
@@ -217,6 +221,7 @@ INLINE void elastic_plane(int order, int valued, int wide, int far, const Table 
                     UNROLLED for (int j = 1; j < D; j++) sum += s[i][j] * AT(1 + a * D + j);
                     f[a ? a + flat : 0] = sum;
                 }
+                if (ring && !i) f[3] += (2 * hoop + trace) * AT(HOOP);
                 point_to_plane(order, valued, b, d, f, result + i * next + cell, stride);
             }
         }

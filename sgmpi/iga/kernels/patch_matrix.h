@@ -83,10 +83,15 @@ static TARGET const double *term(const Patch *p, int i, int j, int a, int b, int
     const double *const *g = p->form + 1 + D * (a ? a - flat : 0);
     const double *const *h = p->form + 1 + D * (b ? b - flat : 0);
     if (!g[0] || !h[0]) return 0;
+    const int ring = flat && p->form[HOOP];
+    const int test_hoop = ring && a == VALUE && !i, trial_hoop = ring && b == VALUE && !j;
 #define OF(array) (*(const vec *)(array + q))
     for (int64_t q = 0; q < points; q += LANES) {
         vec sum = OF(p->form[0]) * OF(g[i]) * OF(h[j]) + OF(g[j]) * OF(h[i]);
         for (int k = 0; i == j && k < D; k++) sum += OF(g[k]) * OF(h[k]);
+        if (test_hoop) sum += OF(p->form[0]) * OF(p->form[HOOP]) * OF(h[j]);
+        if (trial_hoop) sum += OF(p->form[0]) * OF(p->form[HOOP]) * OF(g[i]);
+        if (test_hoop && trial_hoop) sum += (OF(p->form[0]) + 2) * OF(p->form[HOOP]) * OF(p->form[HOOP]);
         *(vec *)(buffer + q) = sum;
     }
     return buffer;

@@ -86,7 +86,7 @@ class GalerkinDiscretization:
 
     def batches_of(self, patches: Indices) -> list[Batch]:
         """Any patches in ascending order, uncut, and placed in a whole vector."""
-        return self.space.batches(patches, self._kinds[patches], self.problem.fields)
+        return self.space.batches(patches, self._kinds[patches])
 
     def faces(self, facets: Iterable[Facet]) -> list[Face]:
         """This rank's part of some sides, in batches with one condition."""
@@ -108,7 +108,7 @@ class GalerkinDiscretization:
         """A patch with the rule that evaluates at one point. None if another rank has the point."""
         if patch not in self.partition.patches:
             return None
-        batch = self.partition.own_part(self.space.batch(np.array([patch]), self.problem.fields))
+        batch = self.partition.own_part(self.space.batch(np.array([patch])))
         if not batch.covers(parameters[batch.directions[0]]):
             return None
         for axis, k in enumerate(batch.directions):

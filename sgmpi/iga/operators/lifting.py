@@ -66,7 +66,7 @@ def _projected(whole: GalerkinDiscretization, data: _SideData) -> Array:
     numbering, size = whole.numbering, whole.partition.size
     scale, load, parts = numbering.scaled(np.ones(size)), np.zeros((1, size)), []
     for face, datum in _faces(whole, data):
-        measure = face.points.measure
+        measure = face.frame.measure(face.trace.weights(), face.axis)  # an axis must count too
         # A collapsed side has no measure, so nothing would fix its coefficients. With the
         # parametric measure in its place, they take the datum's value on the point or line.
         if face.is_pole:

@@ -6,7 +6,7 @@ for the terms on the boundary.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,9 +48,18 @@ class MatrixFree:
     """An operator, ready to be applied in one precision. `boundary` is R, for each entry of u."""
 
     def __init__(
-        self, operator: Operator, boundary: Any = None, dtype: type = np.float64, copy: bool = False
+        self,
+        operator: Operator,
+        boundary: Any = None,
+        dtype: type = np.float64,
+        copy: bool = False,
+        penalty: Callable[[np.ndarray], Array] | None = None,
     ) -> None:
-        """With `copy`, it rounds the form to `dtype` once, and not in each application."""
+        """With `copy`, it rounds the form to `dtype` once, and not in each application.
+
+        `penalty` is a further term of R, from broken coefficients to a load.
+        """
+        self._penalty = penalty
         self._numbering = numbering = operator.numbering
         self._program = program = Program(dtype)
         self._x, self._y = program.zeros(2, numbering.value_size, numbering.partition.size)
@@ -79,6 +88,8 @@ class MatrixFree:
         self._program()
         if boundary and self._boundary is not None:
             self._y += (self._boundary @ self._x.T).T
+        if boundary and self._penalty:
+            self._y += self._penalty(self._x)
 
 
 def record(

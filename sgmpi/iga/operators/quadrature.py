@@ -34,7 +34,7 @@ def mapped_slabs(
 ) -> Iterator[tuple[Points, Array]]:
     """Slab by slab: the points, valid until the next slab, and each patch's least oriented det J.
 
-    On the way it fills the `point_arrays` of `metric` with w |det J| J⁻¹J⁻ᵀ. A point where det J
+    On the way it fills the `point_arrays` of `metric` with measure·J⁻¹J⁻ᵀ. A point where det J
     has the wrong sign has no share in the integrals, unless its patch is known to be folded.
     """
     signs = batch.orientation * [not facts.folded for facts in batch.diagnostics]
@@ -46,6 +46,8 @@ def mapped_slabs(
     for rows, x, measure, inverse, lowest in evaluate(
         batch, slabs or batch.slabs, signs, metric, gradients
     ):
+        for entry in metric.values() if batch.domain.is_axisymmetric else ():
+            entry[:, rows] *= batch.domain.circumference(x)
         distinct = [np.ascontiguousarray(each[index]) for each, index in zip(x, kept, strict=True)]
         yield batch.points(rows, distinct, measure, inverse), lowest
 

@@ -39,6 +39,7 @@ def is_nearly_separable(problem: BoundaryValueProblem, patch: int) -> bool:
         len(material.coefficients) == problem.value_size == 1
         and material.coefficients[0].constant is not None
         and material.reaction.constant == 0
+        and not problem.domain.is_axisymmetric
         and distortion(problem.domain, patch)[0] < _HARMLESS
     )
 

@@ -76,9 +76,10 @@ class Fitter:
 
         # The terms: a stiffness for each axis, then any mass, then each patch's Robin sides.
         is_robin = problem.domain.side_mask(problem.robin_sides)
-        has_mass = bool(problem.floating) or any(
-            m.reaction.constant != 0 for m in problem.materials
-        )
+        # The models know nothing of the hoop strain, which may be all that holds a ring.
+        is_ring = problem.domain.is_axisymmetric and problem.equation.traits.bends
+        self._loose = set(problem.domain.pieces if is_ring else problem.floating)
+        has_mass = bool(self._loose) or any(m.reaction.constant != 0 for m in problem.materials)
         counts = is_robin.reshape(len(is_robin), -1).cumsum(1).reshape(is_robin.shape)
         self._robin_terms = d + has_mass - 1 + counts
         stiff_axes = np.full((len(is_robin), self._robin_terms.max() + 1), NO_AXIS)
@@ -98,7 +99,7 @@ class Fitter:
         self._logarithms.append((batch, [np.array(each) for each in zip(*by_unit, strict=True)]))
         if form.reactive:
             self._add_marginals(batch, batch.tables, entries[0](d, slice(None)), d)
-        elif problem.domain.pieces[batch.patches[0]] in problem.floating:
+        elif problem.domain.pieces[batch.patches[0]] in self._loose:
             # Nothing holds the piece, so a mass stands in, about as soft as its softest mode.
             softest = np.min([entries[0](a, slice(None)) for a in range(d)], axis=0)
             self._add_marginals(batch, batch.tables, softest / len(problem.materials) ** (2 / d), d)

@@ -27,7 +27,8 @@ def prepare(_: ExitStack, system: LinearSystem, settings: LinearSolver, own_size
     if system.definite and not settings.direct:
         return partial(_by_cg, system, settings.max_iterations)
     try:
-        return partial(by_factor, system, factorize(system.matrix(), system.definite).solve)
+        factor = factorize(system.matrix(), system.definite)
+        return partial(by_factor, system, system.completed(factor.solve))
     except RuntimeError as error:
         raise NotConvergedError(f"the factorization failed: {error}") from None
 

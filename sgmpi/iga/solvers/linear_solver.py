@@ -57,7 +57,10 @@ class LinearSystem(Protocol):
         """For good, as it has failed."""
 
     def matrix(self) -> Any:
-        """A, in SciPy's CSR format."""
+        """A, in SciPy's CSR format, but for a change of low rank."""
+
+    def completed(self, inverse: Map) -> Map:
+        """A⁻¹, from the inverse of `matrix`."""
 
     def inverse(self) -> Map | None:
         """A⁻¹, if the system can factorize itself faster than a backend would its matrix."""

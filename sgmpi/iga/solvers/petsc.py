@@ -66,24 +66,36 @@ def prepare(objects: ExitStack, system: LinearSystem, settings: LinearSolver, ow
         matrix.setOption(kinds.SPD if system.definite else kinds.SYMMETRIC, True)
         ksp.setOperators(matrix)
 
+    def by_ksp(rhs: Array) -> Array:
+        with system.team.together():
+            # A unit right-hand side keeps the squares in CG's scalar products within range.
+            scale = system.team.size_of(rhs) or 1.0
+            rhs, solution = rhs / scale, np.zeros(len(rhs))
+        with _reported(RunError, "PETSc"), ExitStack() as vectors:
+            ksp.solve(_vector(vectors, rhs, comm), _vector(vectors, solution, comm))
+        if failures:
+            raise failures[0]
+        _check_convergence(ksp)
+        return scale * solution
+
+    # Completing it takes solves, so it waits for the first tolerance.
+    inverse = cache(lambda: by_ksp if shells else system.completed(by_ksp))
+
     def solve(rhs: Array, rtol: float, nested: NestedCG | None) -> Solved:
         nested = nested if method == "cg" else None
         with system.team.together():
             if shells:
                 shells[0].function = nested.apply if nested else system.apply
                 shells[1].function = nested.precondition if nested else system.preconditioner
-            # A unit right-hand side keeps the squares in CG's scalar products within range.
-            scale = system.team.size_of(rhs) or 1.0
-            rhs, solution = rhs / scale, np.zeros(len(rhs))
-        with _reported(RunError, "PETSc"), ExitStack() as vectors:
             if not PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_rtol"):
                 ksp.setTolerances(rtol)
-            ksp.solve(_vector(vectors, rhs, comm), _vector(vectors, solution, comm))
-        if failures:
-            raise failures[0]
-        _check_convergence(ksp, system, rhs, solution)
-        iterations = nested.iterations if nested else ksp.getIterationNumber()
-        return Solved(scale * solution, iterations, method)
+        solution = inverse()(rhs)
+        # PETSc tests nothing when it applies a preconditioner once or skips the norm.
+        if ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ITS:
+            scale = system.team.size_of(rhs) or 1.0
+            culprit = f"KSP {ksp.getType()} did not converge: it"
+            check_residual(system, rhs / scale, solution / scale, culprit)
+        return Solved(solution, nested.iterations if nested else ksp.getIterationNumber(), method)
 
     return solve
 
@@ -159,15 +171,12 @@ def _assembled(objects: ExitStack, system: LinearSystem, comm: Any, to_factorize
     return matrix
 
 
-def _check_convergence(ksp: Any, system: LinearSystem, rhs: Array, solution: Array) -> None:
+def _check_convergence(ksp: Any) -> None:
     reason, reasons = ksp.getConvergedReason(), PETSc.KSP.ConvergedReason
     failure = f"KSP {ksp.getType()} did not converge"
     if reason < 0:
         name = next((key for key, value in vars(reasons).items() if value == reason), reason)
         raise NotConvergedError(f"{failure}: {name} after {ksp.getIterationNumber()} iterations")
-    # PETSc tests nothing when it applies a preconditioner once or skips the norm.
-    if reason == reasons.CONVERGED_ITS:
-        check_residual(system, rhs, solution, f"{failure}: it")
 
 
 class _Shell:

@@ -16,7 +16,8 @@ import numpy as np
 from sgmpi.base import splines
 from sgmpi.base.arrays import Array, Indices, along, contract_all, slabs
 from sgmpi.base.splines import Tabulation
-from sgmpi.equations.quadrature_points import NamedFields, Points
+from sgmpi.equations.quadrature_points import Points
+from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.diagnostics import Diagnostics
 from sgmpi.geometry.patches.frame import Frame
 from sgmpi.iga.spaces.mesh import Line
@@ -70,7 +71,7 @@ class Batch:
     rational: bool
     starts: Indices
     """(batch,): where each patch's functions start in a broken vector."""
-    fields: NamedFields
+    domain: Domain
     interval: tuple[float, float] = (0, 1)
     """The part of the first axis that it covers, which is less for a rank's slice of a patch."""
     first_function: int = 0
@@ -156,11 +157,10 @@ class Batch:
         return reduce(np.multiply, [self.axis_weights[0][:, rows], *self.axis_weights[1:]])
 
     def points(self, rows: slice, x: Any, measure: Array, gradients: Any = ()) -> Points:
-        """Every integral over patches or sides takes its points and its measure from here."""
-        parameters = [self._parameters[0][:, rows], *self._parameters[1:]]
-        patches = self.patches.reshape(-1, *[1] * self.dimension)
-        by_direction = [parameters[axis] for axis in self.axes]
-        return Points(x, patches, by_direction, measure, gradients, np.s_[:, rows], self.fields)
+        """Every integral over patches or sides takes its points from here. It keeps `measure`."""
+        if self.domain.is_axisymmetric:
+            measure *= self.domain.circumference(x)
+        return Points(x, measure, gradients, np.s_[:, rows])
 
     def points_of(
         self, frame: Frame, rows: slice = slice(None), across: int | None = None
@@ -200,15 +200,8 @@ class Batch:
     @cached_property
     def axis_weights(self) -> list[Array]:
         """The quadrature weights of each axis, shaped to broadcast over the points."""
-        return self._along_axes(lambda line: line.rule.weights)
-
-    @cached_property
-    def _parameters(self) -> list[Array]:
-        return self._along_axes(lambda line: line.rule.points)
-
-    def _along_axes(self, vector: Callable[[Line], Array]) -> list[Array]:
         vectors = (
-            stack.array(vector).reshape(-1, n)
+            stack.array(lambda line: line.rule.weights).reshape(-1, n)
             for stack, n in zip(self.lines, self.grid, strict=True)
         )
         return [along(each, axis, self.dimension) for axis, each in enumerate(vectors)]

@@ -121,7 +121,7 @@ class Numbering:
         whole, space = self.partition.on_first_rank(broken), self.partition.space
         if self.partition.team.rank:
             return None
-        field, m, starts = np.empty(whole.size), self.value_size, space.starts.tolist()
+        field, m, starts = np.empty(whole.size), len(broken), space.starts.tolist()
         tables = starts, starts[1:], space.shapes.tolist(), (space.axes + 1).tolist()
         for start, stop, shape, axes in zip(*tables, strict=False):
             by_direction = whole[:, start:stop].reshape(m, *shape).transpose(0, *axes)

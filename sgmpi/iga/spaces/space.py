@@ -15,7 +15,6 @@ import numpy as np
 from sgmpi.base.arrays import Indices, along, equal_rows, slabs
 from sgmpi.base.component import Level
 from sgmpi.base.splines import Basis
-from sgmpi.equations.quadrature_points import NamedFields
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.iga.spaces import batch
 from sgmpi.iga.spaces.batch import Batch, Stack
@@ -75,17 +74,17 @@ class Space:
             index = index + along(strides[:, [axis]] * np.arange(size), axis, d)
         return index
 
-    def batches(self, patches: Indices, kinds: Indices, fields: NamedFields) -> list[Batch]:
+    def batches(self, patches: Indices, kinds: Indices) -> list[Batch]:
         """Some patches, in ascending order, grouped by their shape and by their `kinds`."""
         patterns = Stack.of(line.pattern for line in self.lines).index[self.line_numbers[patches]]
         alike, batches = equal_rows(kinds, self.directions[patches], patterns), []
         for positions in alike.values():
             own = patches[positions]
             for part in slabs((len(own), math.prod(self.grids[own[0]])), batch.SLAB_POINTS):
-                batches.append(self.batch(own[part], fields))
+                batches.append(self.batch(own[part]))
         return batches
 
-    def batch(self, patches: Indices, fields: NamedFields) -> Batch:
+    def batch(self, patches: Indices) -> Batch:
         """For patches of one shape."""
         directions, domain = tuple(self.directions[patches[0]].tolist()), self.domain
         swaps = sum(a > b for a, b in itertools.combinations(directions, 2))
@@ -103,7 +102,7 @@ class Space:
             np.array([each.orientation for each in facts], np.int64) * (-1) ** swaps,
             self.rational,
             self.starts[patches],
-            fields,
+            domain,
         )
 
 

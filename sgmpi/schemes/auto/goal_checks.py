@@ -7,6 +7,7 @@ A goal of zero can meet no relative tolerance. It *vanishes* if it is negligible
 solution's own scale, and has no digit that two steps agree on.
 """
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -181,17 +182,25 @@ def _scale(problem: BoundaryValueProblem, functional: Functional | None, step: S
         names = [name for name in problem.equation.quantities if _kind(name) == kind]
         x = _samples(problem, functional.patch)
         value, gradient, _ = step.solution.at(x)
-        sizes = (material.quantity(n, x, value, gradient) for n in names or [functional.quantity])
+        # A stress is the difference from that of a body which cannot expand.
+        gradients = [gradient, 0 * gradient] if material.thermal else [gradient]
+        pairs = itertools.product(names or [functional.quantity], gradients)
+        sizes = (material.quantity(name, x, value, each) for name, each in pairs)
         return max(float(np.abs(each).max()) for each in sizes)
-    if not isinstance(functional, Flux):
+    if not isinstance(functional, Flux) or problem.in_heat(functional):
         return 0.0
     total, facets = 0.0, functional.facets[:: 1 + len(functional.facets) // _SIDES]
     for patch, side in facets:
         x, d = _samples(problem, patch), problem.domain.dimension
-        flux = problem.materials[patch].flux(x, list(step.solution.at(x)[1]))
+        material, (value, gradient, _) = problem.materials[patch], step.solution.at(x)
+        flux = material.flux(x, value, gradient)
+        flux += material.flux(x, value, 0 * gradient) if material.thermal else []
         grid = np.take(x.reshape(d, *[_SAMPLES] * d), -side.end, 1 + side.direction)
         steps = [np.linalg.norm(np.diff(grid, axis=k), axis=0).mean() for k in range(1, d)]
-        area = math.prod(_SAMPLES * step for step in steps)
+        area = math.prod(_SAMPLES * step for step in steps) * np.mean(
+            problem.domain.circumference(x)
+        )
+        area *= np.linalg.norm(x.T - functional.about, axis=1).max() if functional.about else 1
         total += area * max(float(np.abs(entry).max()) for row in flux for entry in row)
     return total * len(functional.facets) / max(len(facets), 1)
 

@@ -55,7 +55,7 @@ def adjoint_load(
     system: GalerkinSystem, goal: ExtremeQuantity, u: SplineSum | None, old: SplineSum | None
 ) -> Array:
     """This rank's part of it. Collective; only the team's first rank needs the solutions."""
-    problem, d, m = system.problem, system.problem.domain.dimension, system.block_size
+    problem, d, m = system.problem, system.problem.domain.dimension, system.problem.field_size
     # For each contender: its patch, its parameters, and the quantity's slopes times its weight.
     table = np.zeros((1 + _RIVALS + _SUSPECTS, 1 + d + m * (1 + d)))
     if u and not system.team.rank:
@@ -63,7 +63,7 @@ def adjoint_load(
         for row, (point, weight) in zip(table, weights.items(), strict=False):
             slopes = _slopes(problem, point, u) * weight / sum(weights.values())
             row[:] = point.patch, *point.parameters, *slopes
-    load = system.numbering.zeros()
+    load = np.zeros((m, system.partition.size))
     for patch, *row in system.team.total(table).tolist():
         if any(row[d:]):
             point = PointValue(goal.extremum.quantity, round(patch), tuple(row[:d]))

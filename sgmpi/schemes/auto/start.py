@@ -139,12 +139,8 @@ def start(
 ) -> Start:
     """`spaces` has the user's own knots, and each of their spans gets `least` elements or more."""
     draft, domain = _Draft(spaces), problem.domain
-    for corner in find_corners(problem):
-        draft.add_corner(corner)
-    for source in problem.point_sources:
-        point = domain.patches[source.patch].at_points(np.array(source.parameters)[:, None]).x[:, 0]
-        places = tuple((source.patch, *each) for each in enumerate(source.parameters))
-        draft.add_corner(Corner(0.0, point, "a point source", places))
+    for stage in problem.stages:
+        _add_corners(draft, stage)
     _add_point_values(draft, problem)
     for goal in goals if draft.has_many_patches else ():
         if isinstance(goal, PointValue):
@@ -154,6 +150,24 @@ def start(
         draft.stretches[domain.classes[patch][k]] += [
             stretch.mirrored() if is_reversed else stretch
         ]
+    rough = [jump for stage in problem.stages for jump in _add_data(draft, spaces, stage)]
+    meshes = {number: _mesh(draft, number, least) for number in draft.anchors}
+    return Start(meshes, draft.corners, draft.worst, _singular_patches(draft), rough)
+
+
+def _add_corners(draft: _Draft, problem: BoundaryValueProblem) -> None:
+    domain = problem.domain
+    for corner in find_corners(problem):
+        draft.add_corner(corner)
+    for source in problem.point_sources:
+        point = domain.patches[source.patch].at_points(np.array(source.parameters)[:, None]).x[:, 0]
+        places = tuple((source.patch, *each) for each in enumerate(source.parameters))
+        draft.add_corner(Corner(0.0, point, "a point source", places))
+
+
+def _add_data(draft: _Draft, spaces: Spaces, problem: BoundaryValueProblem) -> list[Jump]:
+    """What the data and their lengths call for. Returns the jumps that are rough."""
+    domain = problem.domain
     jumps = list(find_jumps(spaces, problem))
     rough = _add_jumps(draft, problem, jumps, order=0)
     _add_jumps(draft, problem, list(find_jumps(spaces, problem, kinks=True)), order=1)
@@ -167,8 +181,7 @@ def start(
             width = min(end_effect, _DECAY_LENGTHS * found.layers[k])
             draft.end_widths[number] = min(draft.end_widths[number], width)
             draft.elements[number] = max(draft.elements[number], _PER_RADIAN / found.waves[k])
-    meshes = {number: _mesh(draft, number, least) for number in draft.anchors}
-    return Start(meshes, draft.corners, draft.worst, _singular_patches(draft), rough)
+    return rough
 
 
 def _singular_patches(draft: _Draft) -> dict[MeshLine, list[int]]:
@@ -219,6 +232,7 @@ def _add_jumps(
     lines = [(j.key, j.patch, j.direction, round(j.parameter, _SAME_DIGITS)) for j in jumps]
     hits, rough = Counter(lines), []
     coefficients = {datum.key for material in problem.materials for datum in material.coefficients}
+    coefficients |= {datum.key for m in problem.materials if m.thermal for datum in m.thermal.data}
     dirichlet = {datum.key for data in problem.fixed.values() for datum in data.values()}
     directions = {(jump.patch, jump.direction) for jump in jumps}
     crossing = len(directions) > len({patch for patch, _ in directions})

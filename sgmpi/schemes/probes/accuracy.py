@@ -7,6 +7,8 @@ from sgmpi.base.component import Component
 from sgmpi.model.case import Case
 from sgmpi.schemes.probes.corners import find_corners
 
+_RESULTANTS = ("flux", "force", "moment")
+
 
 def order(case: Case, goal: str) -> float:
     """The rate at which a norm or a functional converges for a smooth solution."""
@@ -14,11 +16,11 @@ def order(case: Case, goal: str) -> float:
     table = next((table for table in case.config.functional if table.name == goal), None)
     if table is None:
         return p + (goal == "l2")
-    derivative = (table.quantity or "u").lower() not in (*case.equation.values, "u")
+    derivative = (table.quantity or "u").lower() not in (*case.equation.values, "u", "temperature")
     if table.type in ("point", "max", "min"):
         return p + (not derivative)
     on_sides = table.sides is not None or table.where is not None
-    return p if table.type == case.equation.resultant or (derivative and on_sides) else 2 * p
+    return p if table.type in _RESULTANTS or (derivative and on_sides) else 2 * p
 
 
 def singular_order(case: Case, goal: str) -> float:
@@ -26,12 +28,13 @@ def singular_order(case: Case, goal: str) -> float:
     if not case.problem:
         return math.inf
     # Where the energy is infinite, the goals that have a value converge at first order.
-    exponents = [c.exponent or 0.5 for c in find_corners(case.problem) if c.exponent < 0.99]
-    exponent = min(exponents, default=0.5 if case.problem.point_sources else math.inf)
+    stages = case.problem.stages
+    exponents = [
+        c.exponent or 0.5 for each in stages for c in find_corners(each) if c.exponent < 0.99
+    ]
+    exponent = min(exponents, default=0.5 if any(s.point_sources for s in stages) else math.inf)
     kind = next((table.type for table in case.config.functional if table.name == goal), goal)
-    return (
-        exponent if kind in ("h1", "point", "max", "min", case.equation.resultant) else 2 * exponent
-    )
+    return exponent if kind in ("h1", "point", "max", "min", *_RESULTANTS) else 2 * exponent
 
 
 def noise(case: Case, components: Sequence[Component]) -> float:

@@ -1,5 +1,6 @@
 """Warnings about a fixed scheme that is valid, but will not be as accurate as its user expects."""
 
+import itertools
 import operator
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -34,14 +35,17 @@ def cautions(case: Case, combination: Combination) -> list[str]:
     if not case.problem:
         return []
     checks = _missed_data, _polluted_corners
-    return [warning for check in checks for warning in check(case, case.problem, combination)]
+    pairs = itertools.product(case.problem.stages, checks)
+    return [warning for problem, check in pairs for warning in check(case, problem, combination)]
 
 
 def doubt(case: Case, warned: bool) -> str:
     """Why the error indicators of a sparse run cannot be trusted, if they cannot."""
     if warned:
         return "the grids miss some of the data; see the warnings"
-    corners = find_corners(case.problem) if case.problem else []
+    corners = [
+        c for each in (case.problem.stages if case.problem else ()) for c in find_corners(each)
+    ]
     if singular := [corner for corner in corners if corner.exponent < 0.99]:
         return f"the solution is singular at {format_point(singular[0].point)}, {singular[0].cause}"
     return ""
@@ -79,11 +83,13 @@ def _polluted_corners(
     harm = "are off at the corners of thin grids, which slows convergence, and makes gradients"
     harm += " and fluxes there worse with each level"
     if not problem.anchored and not problem.homogeneous:
-        if any(_pollution(case, combination, g) > _NOTICEABLE for g in problem.fixed.values()):
+        if any(
+            _pollution(case, problem, combination, g) > _NOTICEABLE for g in problem.fixed.values()
+        ):
             yield f'the projected Dirichlet data {harm}; set discretization.dirichlet = "anchored"'
     elif stiff := _stiff_sides(problem):
         fixed = next(iter(problem.fixed.values()), {})
-        if _pollution(case, combination, fixed | stiff) > _NOTICEABLE:
+        if _pollution(case, problem, combination, fixed | stiff) > _NOTICEABLE:
             key = problem.conditions[next(iter(stiff))].robin.key
             yield (
                 f"{key} is so large that its Robin side acts like projected Dirichlet data, which "
@@ -104,13 +110,14 @@ def _stiff_sides(problem: BoundaryValueProblem) -> dict[Facet, Datum]:
     return stiff
 
 
-def _pollution(case: Case, combination: Combination, data: Mapping[Facet, Datum]) -> float:
+def _pollution(
+    case: Case, problem: BoundaryValueProblem, combination: Combination, data: Mapping[Facet, Datum]
+) -> float:
     """The relative error at the corners, times the aspect ratio of the thinnest grid."""
-    assert case.problem
     floor, worst = index_sets.coarsest(combination), 0.0
     for k, top in enumerate(index_sets.finest(combination)):
         probe = index_sets.moved(floor, k, min(floor[k] + _PROBE_DEPTH, top))
-        whole = GalerkinDiscretization(case.spaces.at(probe), case.problem, Team())
+        whole = GalerkinDiscretization(case.spaces.at(probe), problem, Team())
         with suppress(InputError):  # data that have no value at a corner cannot be anchored
             worst = max(worst, corner_spike(whole, data) * 2 ** (top - floor[k]))
     return worst

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base.arrays import Array, grouped
+from sgmpi.equations.equation import Material
 from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.geometry.joining.cells import ALONG, WHOLE
 from sgmpi.geometry.patches.batches import images
@@ -27,6 +28,8 @@ _STEP = 1e-4
 _STRAIGHT = 0.01
 # A corner with a larger exponent is refined like one with this.
 _SMOOTHEST = 2.0
+# Stands for a gradient that may grow as a logarithm.
+_LOGARITHM = 0.98
 # The wedges that follow the fan of a pole.
 _FAN = 8
 
@@ -50,7 +53,7 @@ class _Wedge(NamedTuple):
     signs: dict[int, int]
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def find_corners(problem: BoundaryValueProblem) -> Sequence[Corner]:
     """Kept, as several probes ask for them."""
     candidates = [*_at_cells(problem), *_at_knots(problem)]
@@ -70,7 +73,7 @@ def _at_cells(problem: BoundaryValueProblem) -> Iterator[tuple[list[_Wedge], lis
     domain, cells, d = problem.domain, problem.cells, problem.domain.dimension
     is_side = domain.side_mask(facet for facet in domain.outer if facet not in domain.poles)
     kinds = np.empty(len(domain.patches), np.int64)
-    for own in grouped(material.coefficients for material in problem.materials).values():
+    for own in grouped((m.coefficients, _thermal(m)) for m in problem.materials).values():
         kinds[own] = own[0]
     kinds = kinds.repeat(3**d)
     wanted = cells.on(is_side)
@@ -125,12 +128,18 @@ def _corner(
         )
         flat_wall = len(wedges) == 2 and straight and problem.equation.traits.smooth_across_walls
         exponent, cause = 1.0 if flat_wall else 0.6, "a corner between materials"
+    elif len({_thermal(problem.materials[wedge.patch]) for wedge in wedges}) > 1:
+        exponent, cause = _LOGARITHM, "a jump of the thermal strain"
     if len(sides) == 2:
         exponent, cause = min((exponent, cause), _between(problem, sides, angle, point))
     if math.isinf(exponent):
         return None
     places = {(w.patch, k, at) for w in wedges for k, at in w.at.items() if w.signs[k]}
     return Corner(min(exponent, _SMOOTHEST), point, cause, tuple(sorted(places)), tuple(sides))
+
+
+def _thermal(material: Material) -> tuple:
+    return tuple(datum.function for datum in material.thermal.data) if material.thermal else ()
 
 
 def _between(
@@ -141,7 +150,7 @@ def _between(
     if fixed_jump(problem, sides[0], sides[1], point, point).any():
         return 0.0, "a jump of the Dirichlet data"
     counts = sorted(len(each.fixed) for each in (first, second))
-    mirrored = any(0 < count < m for count in counts)
+    mirrored = any(0 < count < m for count in counts) or not problem.domain.axis.isdisjoint(sides)
     # A plane of symmetry doubles the angle, and so, in effect, does a change of type.
     angle *= 1 + (counts[0] != counts[1])
     if abs(angle - math.pi) < _STRAIGHT and (counts[0] == counts[1] or mirrored):

@@ -84,7 +84,7 @@ def lengths(problem: BoundaryValueProblem, patch: int) -> Lengths:
     return Lengths(*_all_lengths(problem)[:, patch])
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _all_lengths(problem: BoundaryValueProblem) -> Array:
     """(3, patches, d): the fields of `Lengths`."""
     patches, d = problem.domain.patches, problem.domain.dimension

@@ -8,6 +8,7 @@ vanish, as under uniform tension, which only the solution can show.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -83,8 +84,11 @@ class Singularities:
 
     def __init__(self, spaces: Spaces, problem: BoundaryValueProblem) -> None:
         self._spaces, self._problem, self._domain = spaces, problem, problem.domain
+        self._heat = problem.heat and Singularities(spaces, problem.heat)
 
     def of_functional(self, functional: Functional) -> Singularity | None:
+        if self._heat and (own := self._problem.in_heat(functional)):
+            return self._heat.of_functional(own)
         if isinstance(functional, PointValue):
             here = self.of_quantity(functional.quantity)
             return _worst(each for each in here if self._lies_at(each, functional))
@@ -100,6 +104,9 @@ class Singularities:
     def within(self, extremum: Extremum) -> dict[PointValue, Singularity]:
         """The points of its patches or sides at which a maximum or a minimum may be infinite."""
         equation, (quantity, sign) = self._problem.equation, (extremum.quantity, extremum.sign)
+        if self._heat and isinstance(own := self._problem.in_heat(extremum), Extremum):
+            of_heat = self._heat.within(own).items()
+            return {replace(point, quantity=quantity): each for point, each in of_heat}
         if sign < 0 and quantity in equation.magnitudes:
             return {}
         found: dict[PointValue, Singularity] = {}
@@ -119,9 +126,13 @@ class Singularities:
     def of_quantity(self, quantity: str) -> Iterator[Singularity]:
         """All at which it is infinite."""
         values = self._problem.equation.values
+        if quantity == "temperature":  # a formula's
+            return
         for each in self._sources:
             yield each.only_if(quantity not in values or each.entries[values.index(quantity)])
         if self._derivatives(quantity):
+            # The stress follows the temperature, which is infinite at a point source of heat.
+            yield from (each.only_if(False) for each in (self._heat._sources if self._heat else ()))
             for each in self._of_gradient:
                 if quantity not in each.bounded:  # one entry of a tensor may escape
                     yield each.only_if(
@@ -155,7 +166,7 @@ class Singularities:
 
     def _derivatives(self, quantity: str) -> int:
         """The power of the gradient in a quantity."""
-        if quantity in (*self._problem.equation.values, "displacement"):
+        if quantity in (*self._problem.equation.values, "displacement", "temperature"):
             return 0
         return 2 if quantity == "strain_energy" else 1
 
@@ -168,7 +179,9 @@ class Singularities:
             if each.exponent > 0 or set(each.sides) <= set(flux.facets):
                 continue
             for facet in set(each.sides) & set(flux.facets):
-                if held[facet][flux.entry, flux.entry] > _SAME:
+                if flux.about:
+                    yield each.only_if(False)
+                elif held[facet][flux.entry, flux.entry] > _SAME:
                     yield each.only_if((held[facet] @ each.entries)[flux.entry])
             if self._touches(each, (), [f for f in flux.facets if f not in conditions]):
                 yield each.only_if(False)

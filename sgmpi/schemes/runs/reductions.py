@@ -7,6 +7,7 @@ import numpy as np
 from sgmpi.base.arrays import Array, slabs
 from sgmpi.base.index_sets import Combination, finest
 from sgmpi.base.splines import Rule
+from sgmpi.equations.problem import affine
 from sgmpi.geometry.patches.frame import Frame
 from sgmpi.iga.fields.norms import SLAB_POINTS, Slab
 from sgmpi.iga.fields.sampling import fill_from_neighbours
@@ -52,8 +53,12 @@ def _columns(case: Case, patch: int, frame: Frame, fields: Array) -> dict[str, A
             columns |= case.problem.materials[patch].derived(frame.x, value, gradient)
     if slopes and case.exact:
         # Not checked for NaN: the grid may well hit the point where `exact` is singular.
-        errors = [v - u.function(*frame.x) for v, u in zip(value, case.exact.value, strict=True)]
-        columns["error"] = np.array(errors)[own] + case.exact.means.get(patch, 0.0)
+        errors = np.array(
+            [v - u.function(*frame.x) for v, u in zip(value, case.exact.value, strict=True)]
+        )
+        if (offset := case.exact.offsets.get(patch)) is not None:
+            errors += affine(offset, frame.x)
+        columns["error"] = errors[own]
     return columns
 
 

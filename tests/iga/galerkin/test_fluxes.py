@@ -63,7 +63,7 @@ def test_fluxes_sources_and_reaction_balance(seed):
     density, supplied = Formulas({}).expression("f", source), 0.7
     for c, level in zip(*map(values.components.get, ("coefficient", "level")), strict=True):
         space = built.spaces.at(tuple(level.tolist()))
-        for batch in (space.batch(np.array([n]), {}) for n in range(len(space.shapes))):
+        for batch in (space.batch(np.array([n])) for n in range(len(space.shapes))):
             frame = batch.frame()
             f = Datum("f", density)(frame.x)
             supplied += c * (f * np.abs(frame.determinant) * batch.weights()).sum()

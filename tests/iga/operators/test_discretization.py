@@ -17,10 +17,9 @@ from sgmpi.iga.operators.matrix_free import MatrixFree
 from sgmpi.model import case
 
 
-def on(name, fields=None):
+def on(name):
     built = case.build(*load(config(name, discretization={"quadrature": 6})))
-    problem = replace(built.problem, fields=fields or {})
-    return GalerkinDiscretization(built.spaces.at((1,) * built.colours), problem, Team())
+    return GalerkinDiscretization(built.spaces.at((1,) * built.colours), built.problem, Team())
 
 
 def test_a_mass_operator_and_a_load_both_measure_the_disk():
@@ -30,23 +29,6 @@ def test_a_mass_operator_and_a_load_both_measure_the_disk():
     assert row_sums.sum() == pytest.approx(math.pi, rel=1e-9)
     assert discretization.load(ONE, range(5)) == pytest.approx(row_sums, abs=1e-14)
     assert discretization.load(ONE, [0]).sum() == pytest.approx(2 * 0.6**2)
-
-
-class FieldDatum:
-    constant = None
-
-    def __call__(self, points):
-        return points.field("known")
-
-
-def test_data_see_the_patch_the_parameters_and_named_fields():
-    """The L has three unit squares, and ∫ξ₁ξ₂² = 1/6."""
-
-    def known(points):
-        return (1 + points.patches) * points.parameters[0] * points.parameters[1] ** 2
-
-    discretization = on("lshape", {"known": known})
-    assert discretization.load(FieldDatum(), range(3)).sum() == pytest.approx((1 + 2 + 3) / 6)
 
 
 @dataclass(frozen=True)

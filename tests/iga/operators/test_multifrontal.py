@@ -59,7 +59,8 @@ def system_of(tables, level=0, **discretization):
 def test_the_factor_inverts_the_assembled_matrix(name, discretization):
     system = system_of(CASES[name], int(name != "poles"), **discretization)
     x = system.numbering.project(np.random.default_rng(0).normal(size=system.size))
-    assert system.inverse()(system.matrix() @ x) == pytest.approx(x, abs=1e-8)
+    image = system.apply(x) if system.floating else system.matrix() @ x  # which lacks the penalty
+    assert system.inverse()(image) == pytest.approx(x, abs=1e-8)
 
 
 def test_an_axis_of_many_points_is_summed_in_chunks():
