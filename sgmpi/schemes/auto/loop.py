@@ -128,7 +128,7 @@ class AutoScheme:
             else GoalCheck(case, scheme, goal, estimator, singularities)
             for goal, estimator in zip(self._goals, self._estimators, strict=True)
         ]
-        self._strategy = Strategy(case, self._estimators, rough)
+        self._strategy = Strategy(case, self._estimators, rough, asked)
         self.progress = AutoRun(is_rough=rough)
         for jump in self._start.rough[:1]:
             notices.warn(

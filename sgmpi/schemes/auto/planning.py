@@ -66,6 +66,9 @@ class ClassErrors(NamedTuple):
     """The elements that level 0 has in each span between two knots."""
     strong: Collection[End] = ()
     """The ends at a corner that is so singular that its error may hide from the indicators."""
+    has_goal: bool = False
+    """Whether it runs through the patch of a goal's point. The adjoint solution is singular there,
+    so its losses may rise with the degree, however small they are now."""
 
 
 class Choice(NamedTuple):
@@ -169,6 +172,8 @@ class Planner:
             measured = [e in self.errors[n].measured for n, e in ends]
             tightest = np.maximum(tightest, np.where(measured, _MEASURED_SHRINK, _GUESSED_SHRINK))
         is_sharp, fewest = richer & (rates < SHARP_RATE), np.full(len(widths), _FEWEST_PARTS)
+        if self.by_degree:
+            fewest[np.repeat([own.has_goal for own in everything], counts)] = 1
         if richer:
             grows = np.repeat([self._must_grow(n, degree) for n in self.errors], counts)
             is_telling = np.concatenate(errors)[singular] > self._telling[[n for n, _ in ends]] / 2
@@ -204,7 +209,8 @@ class Planner:
         if not self.by_degree or degree == self.degree or self.stalled_order:
             return True
         own = self.errors[number]
-        return len(own.errors) >= _GROWING and own.errors.sum() > self._telling[number]
+        is_telling = len(own.errors) >= _GROWING and own.errors.sum() > self._telling[number]
+        return is_telling or own.has_goal
 
     @cached_property
     def _margins(self) -> dict[int, float]:

@@ -23,7 +23,7 @@ import numpy as np
 
 from sgmpi.base import limits
 from sgmpi.config import schema
-from sgmpi.equations.problem import Flux
+from sgmpi.equations.problem import Flux, Functional, PointValue
 from sgmpi.model.case import Case
 from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.estimator import ErrorEstimator
@@ -78,7 +78,13 @@ class Move(NamedTuple):
 
 
 class Strategy:
-    def __init__(self, case: Case, estimators: Sequence[ErrorEstimator], rough: bool) -> None:
+    def __init__(
+        self,
+        case: Case,
+        estimators: Sequence[ErrorEstimator],
+        rough: bool,
+        goals: Sequence[Functional] = (),
+    ) -> None:
         self._case, self._estimators, self._rough = case, estimators, rough
         assert case.problem
         self._problem = case.problem
@@ -89,6 +95,8 @@ class Strategy:
             number: case.spaces.refinements[patch][k].subdivisions
             for number, (patch, k) in class_representatives(case.domain).items()
         }
+        points = (each for each in goals if isinstance(each, PointValue))
+        self._at_goals = {number for each in points for number in case.domain.classes[each.patch]}
         self.degrees = _degrees(case, rough)
 
     def after(self, last: Step, damping: float) -> Move:
@@ -186,6 +194,7 @@ class Strategy:
                 strong=[
                     e for e in mesh.ends if by_degree and goals[0].ends.exponent(number, e) < strong
                 ],
+                has_goal=number in self._at_goals,
             )
         degree, value_size = last.choice.degree, self._problem.value_size
         extra_order = min(each.extra_order for each in goals)
