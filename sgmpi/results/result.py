@@ -52,6 +52,8 @@ class Result:
     """The point at which each `max` and `min` is taken, by name."""
     _patches: tuple[Patch, ...] = field(repr=False)
     _colours: tuple[tuple[int, ...], ...] = field(repr=False)
+    modes: Columns = field(default_factory=dict)
+    """One row per mode, from the lowest: `eigenvalue`, `frequency` and any `estimate`."""
     _spans: list[list[Array]] | None = field(default=None, repr=False)
     """By patch and direction, the ends of the spans, if they are not just the geometry's knots."""
     _splines: SplineSum | None = field(default=None, repr=False)

@@ -16,7 +16,7 @@ from sgmpi.results.result import Result
 from sgmpi.results.trees import Tree, TreeWriter
 
 _SCALARS = ("functionals", "errors", "indicators", "estimates")
-_TABLES = ("components", "ranks", "grid", "history")
+_TABLES = ("components", "ranks", "grid", "history", "modes")
 
 
 def write(path: Path, result: Result) -> None:
