@@ -256,7 +256,7 @@ class Scheme(Table, kw_only=True, frozen=True):
     levels: list[list[_Level]] | None = None
     tolerance: _Positive | None = None
     relative_tolerance: _Positive | None = None
-    goal: str | list[str] = "l2"
+    goal: str | list[str] = _DefaultText("l2")
     max_level: _Level | None = None
     max_unknowns: Annotated[int, Meta(ge=1)] = 20_000_000
     max_seconds: _Positive = 3600.0

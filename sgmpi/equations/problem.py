@@ -82,7 +82,14 @@ class Extremum:
     facets: tuple[Facet, ...] = ()
 
 
-Functional = Integral | PointValue | Flux | Extremum
+@dataclass(frozen=True)
+class Eigenvalue:
+    """A problem for modes has one for each, in their order, and no other functionals."""
+
+    mode: int
+
+
+Functional = Integral | PointValue | Flux | Extremum | Eigenvalue
 
 
 @dataclass(frozen=True)
@@ -134,6 +141,8 @@ class BoundaryValueProblem:
     Their solution is to be orthogonal to these."""
     heat: "BoundaryValueProblem | None" = None
     """The problem whose solution is the temperature."""
+    modes: int = 0
+    """How many of the lowest modes are wanted, in place of the solution for a load."""
 
     @property
     def stages(self) -> list["BoundaryValueProblem"]:
@@ -142,12 +151,12 @@ class BoundaryValueProblem:
 
     @property
     def field_size(self) -> int:
-        """The entries of a component's field."""
-        return len(self.equation.entries)
+        """The entries of a component's field. Those of modes follow one another."""
+        return len(self.equation.entries) * (self.modes or 1)
 
     def in_heat(self, functional: Functional) -> Functional | None:
         """The same functional of the heat problem, if it is one of that alone."""
-        if not self.heat:
+        if not self.heat or isinstance(functional, Eigenvalue):
             return None
         if isinstance(functional, Flux):
             is_heat = functional.entry == self.value_size and not functional.about
@@ -247,6 +256,7 @@ class BoundaryValueProblem:
         for patch, material in enumerate(self.materials):
             inside = [*material.source, *material.coefficients, material.reaction]
             inside += material.thermal.data if material.thermal else []
+            inside += [material.density] if self.modes and material.density else []
             yield from ((datum, patch, None) for datum in inside + self.weights(patch))
         for facet, condition in self.conditions.items():
             data = [datum for _, datum in condition.fixed]

@@ -22,10 +22,18 @@ from sgmpi.equations.problem import BoundaryValueProblem, Exact
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.iga.fields.norms import norm_rules
 from sgmpi.iga.galerkin.cost import may_be_direct
+from sgmpi.iga.galerkin.modal_solver import ModalSolver
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.iga.solvers.linear_solver import LinearSolver, backend_name
 from sgmpi.iga.spaces.space import Spaces
-from sgmpi.model import balance, discretization_table, functional_tables, geometry_table, wellposed
+from sgmpi.model import (
+    balance,
+    discretization_table,
+    functional_tables,
+    geometry_table,
+    mode_tables,
+    wellposed,
+)
 from sgmpi.model.fingerprint import fingerprint, has_functions
 from sgmpi.model.formulation import Formulation
 from sgmpi.model.goals import QuantityOfInterest
@@ -113,6 +121,7 @@ def build(config: schema.Config, file: Path | None) -> Case:
     formulas, given = Formulas(config.parameters or {}), config.discretization
     joined = geometry_table.build(config, formulas)
     functional_tables.check_names(config.functional)
+    config = mode_tables.resolved(config)
     config = replace(config, output=_resolved_output(config, joined))
     if config.scheme.type == "adaptive":
         rtol = min(config.solver.rtol, _ADAPTIVE_RTOL)
@@ -185,7 +194,8 @@ def _discretized(
         problem,
         rule_matters=chosen or not all(s.homogeneous for s in problem.stages),
     )
-    return config, spaces, problem, SplineSolver(digest, spaces, problem, linear, may_choose)
+    kind = ModalSolver if problem.modes else SplineSolver
+    return config, spaces, problem, kind(digest, spaces, problem, linear, may_choose)
 
 
 @lru_cache(4)
@@ -201,7 +211,9 @@ def _resolved_output(config: schema.Config, domain: Domain) -> schema.Output:
     table, solver = config.output, config.solver
     if not schema.is_given(table.coefficients):
         traits = EQUATIONS[config.problem.equation].traits
-        wanted = config.scheme.type == "auto" or traits.keeps_coefficients
+        wanted = (
+            config.scheme.type == "auto" or traits.keeps_coefficients or bool(config.problem.modes)
+        )
         table = replace(table, coefficients=wanted and not (solver.plugin or solver.command))
     if table.grid is None and not table.vtk:
         return table

@@ -25,7 +25,7 @@ from sgmpi.equations.problem import (
 )
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
-from sgmpi.model import boundary_tables, heat_table, naming, symmetry, wellposed
+from sgmpi.model import boundary_tables, heat_table, mode_tables, naming, symmetry, wellposed
 from sgmpi.model.functional_tables import functionals
 from sgmpi.model.goals import FieldQuantity, QuantityOfInterest
 from sgmpi.model.selection import Selection, samples
@@ -67,7 +67,12 @@ class Formulation:
         """Its Dirichlet data are still projected, and its components not meant to be combined."""
         config, materials = self._config, self._materials()
         self._select.locate_all(t.at for t in (*config.functional, *(config.point_source or ())))
-        asked, quantities = functionals(config.functional, self.equation, self._select, materials)
+        if modes := config.problem.modes or 0:
+            asked, quantities = mode_tables.eigenvalues(config.functional, modes)
+        else:
+            asked, quantities = functionals(
+                config.functional, self.equation, self._select, materials
+            )
         if (thickness := self.equation.thickness) != 1:
             asked, quantities = _through_thickness(thickness, asked, quantities)
         problem = BoundaryValueProblem(
@@ -77,7 +82,10 @@ class Formulation:
             self._conditions(materials),
             tuple(self._point_source(*each) for each in enumerate(config.point_source or (), 1)),
             asked,
+            modes=modes,
         )
+        if modes:
+            mode_tables.check_problem(problem)
         if config.heat:
             problem = replace(problem, heat=self._heat(problem))
         driven = [config.problem.source, config.problem.exact, config.point_source or None]

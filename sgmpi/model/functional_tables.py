@@ -59,7 +59,7 @@ def functionals(
                 f"functional[{index + 1}].quantity: there is no temperature; give "
                 "problem.temperature, or a [heat] table"
             )
-        if isinstance(each, Flux | Extremum) or each.quantity not in equation.nonlinear:
+        if not isinstance(each, Integral | PointValue) or each.quantity not in equation.nonlinear:
             quantities.append(QuantityOfInterest(index))
         elif isinstance(each, Integral):
             quantities.append(FieldQuantity(index, each))

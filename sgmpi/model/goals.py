@@ -3,6 +3,7 @@
 Only what is linear in u may be combined from the components' own values.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -10,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sgmpi.base.arrays import Array
+from sgmpi.base.errors import InputError
 from sgmpi.equations.problem import Extremum, Integral, PointValue
 
 
@@ -92,6 +94,35 @@ class ExtremeQuantity(QuantityOfInterest):
     def __repr__(self) -> str:
         return f"ExtremeQuantity(index={self.index})"
 
+
+@dataclass(frozen=True)
+class ModeQuantity(QuantityOfInterest):
+    """The eigenvalue λ of the mode `index` + 1, or its frequency √λ/2π."""
+
+    is_frequency: bool
+
+    def __repr__(self) -> str:
+        return f"ModeQuantity(index={self.index}, is_frequency={self.is_frequency})"
+
+    def eigenvalue(self, values: Sequence[float]) -> float:
+        return values[self.index]
+
+    def value(self, values: Sequence[float]) -> float:
+        eigenvalue = self.eigenvalue(values)
+        if self.is_frequency and eigenvalue <= 0:
+            raise InputError(
+                f"mode {self.index + 1} has no frequency, as its eigenvalue is {eigenvalue:.6g}; "
+                'ask for the type "eigenvalue"'
+            )
+        return math.sqrt(eigenvalue) / math.tau if self.is_frequency else eigenvalue
+
+    def slope(self, values: Sequence[float]) -> float:
+        """Its derivative with respect to λ."""
+        return self.value(values) / (2 * self.eigenvalue(values)) if self.is_frequency else 1.0
+
+
+ALL_MODES = "modes"
+"""The goal that stands for every mode."""
 
 Goal: TypeAlias = QuantityOfInterest | str
 """A functional, or the name of a norm."""

@@ -9,6 +9,7 @@ from sgmpi.config.schema import SCHEMES_OF_KEY, Scheme
 from sgmpi.config.validation import suggestion
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.model.discretization_table import per_colour
+from sgmpi.model.goals import ALL_MODES
 
 _NEEDS = {"sparse": "level", "full": "level", "explicit": "levels"}
 _MAX_LEVEL = 18
@@ -56,7 +57,7 @@ def _goal(goal: str, names: tuple[str, ...]) -> str:
         raise InputError(
             f"scheme.goal: '{goal}' is both a norm and a functional; rename the functional"
         )
-    if goal in names:
+    if goal in (*names, ALL_MODES):
         return goal
     if goal.lower() in ("l2", "h1"):
         return goal.lower()

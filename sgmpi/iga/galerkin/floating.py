@@ -86,6 +86,17 @@ class FloatingPieces:
         means = self._products(self._loads, u)
         return u - self._spread(self.motions, np.einsum("pjk,pk->pj", self._inverse_gram, means))
 
+    def centring(self, mass: Map) -> Map:
+        """Like `centred`, but in the scalar product of an operator on broken vectors."""
+        loads = np.array([mass(motion) for motion in self.motions])
+        inverse = np.linalg.pinv(self._gram(loads, self.motions), 1e-13)
+
+        def centred(u: Array) -> Array:
+            amounts = np.einsum("pjk,pk->pj", inverse, self._products(loads, u))
+            return u - self._spread(self.motions, amounts)
+
+        return centred
+
     def penalty(self, u: np.ndarray) -> Array:
         """σ·B·Bᵀ·u"""
         return self._spread(self._loads, self._sigma[:, None] * self._products(self._loads, u))

@@ -13,6 +13,7 @@ from sgmpi.base.arrays import Array, contract_all
 from sgmpi.base.errors import InputError
 from sgmpi.equations.problem import (
     BoundaryValueProblem,
+    Eigenvalue,
     Extremum,
     Flux,
     Functional,
@@ -59,6 +60,7 @@ def evaluate(
     """
     problem, values, places = system.problem, [], []
     for each in problem.functionals:
+        assert not isinstance(each, Eigenvalue)
         if isinstance(each, Flux):
             own = problem.in_heat(each)
             values.append(
@@ -81,7 +83,7 @@ def adjoint_data(system: GalerkinSystem, functional: Functional) -> tuple[Array,
     Both have a row for each entry of the field.
     """
     numbering, problem = system.numbering, system.problem
-    assert not isinstance(functional, Extremum)  # whose derivative depends on u
+    assert not isinstance(functional, Extremum | Eigenvalue)  # whose derivatives depend on u
     if not isinstance(functional, Flux):
         return _derivative(system, functional), _zeros(system)
     load, values = _zeros(system), _zeros(system)

@@ -17,6 +17,7 @@ import numpy as np
 from sgmpi.base.arrays import Array
 from sgmpi.equations.problem import (
     BoundaryValueProblem,
+    Eigenvalue,
     Extremum,
     Flux,
     Functional,
@@ -87,6 +88,8 @@ class Singularities:
         self._heat = problem.heat and Singularities(spaces, problem.heat)
 
     def of_functional(self, functional: Functional) -> Singularity | None:
+        if isinstance(functional, Eigenvalue):
+            return None
         if self._heat and (own := self._problem.in_heat(functional)):
             return self._heat.of_functional(own)
         if isinstance(functional, PointValue):

@@ -22,7 +22,12 @@ _IN_VAIN = 20_000
 def follow(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
     for warning in infinite_functionals(case, scheme):
         notices.warn(warning)
-    return {"adaptive": _adaptive, "auto": _auto}.get(scheme.type, _fixed)(case, scheme, manager)
+    solve = {"adaptive": _adaptive, "auto": _auto}.get(scheme.type, _fixed)
+    if case.config.problem.modes:
+        from sgmpi.schemes.runs.modal_run import follow_modes
+
+        return follow_modes(solve, case, scheme, manager)
+    return solve(case, scheme, manager)
 
 
 def fixed_combination(case: Case, scheme: Scheme) -> Combination:

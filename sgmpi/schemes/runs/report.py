@@ -34,6 +34,7 @@ class SchemeResult:
     solved: Sequence[tuple[Case, Level, dict[str, Any]]] = ()
     """For a scheme that takes steps: every component, with more columns for its row."""
     notes: dict[str, str] = field(default_factory=dict)
+    modes: Columns = field(default_factory=dict)
 
 
 def collect(found: SchemeResult, scheme: Scheme, manager: Manager) -> Result:
@@ -57,6 +58,7 @@ def collect(found: SchemeResult, scheme: Scheme, manager: Manager) -> Result:
         info=info | {"status": found.status} | found.notes | _advice_on_teams(found, manager),
         estimates=found.estimates,
         locations=locations,
+        modes=found.modes,
         _patches=case.domain.patches,
         _colours=case.domain.colours,
         _spans=[[each.knots for each in own] for own in case.spaces.refinements] if extra else None,

@@ -63,6 +63,8 @@ def design(case: Case) -> Design:
     table, given = case.config.study, case.given
     if table is None:
         raise InputError("the [study] table is missing: it says what to vary and to measure")
+    if case.config.problem.modes:
+        raise InputError("problem.modes: a study measures the norms of one solution, not of modes")
     if not case.problem:
         raise InputError(
             "solver: a study varies the discretization, so it needs the built-in solver"
