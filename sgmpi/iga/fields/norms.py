@@ -93,7 +93,7 @@ class Slab:
         batch = Batch(
             patches=np.array([index]),
             diagnostics=[facts],
-            directions=tuple(range(len(rules))),
+            directions=np.arange(len(rules))[None],
             lines=tuple(Stack.of([line]) for line in lines),
             net=patch.net[:, None],
             orientation=np.array([facts.orientation], np.int64),

@@ -53,20 +53,18 @@ class SplineSum(Layout):
 
     def interpolated(self, batch: Batch) -> Array:
         """Its coefficients (m, batch, …) in another space, which is rational if this one is."""
-        values, order = (
-            np.zeros((self.value_size, len(batch), *batch.shape)),
-            np.add(batch.directions, 1),
-        )
+        values = np.zeros((self.value_size, len(batch), *batch.shape))
+        patches, directions = batch.patches.tolist(), batch.directions.tolist()
         for coefficient, level, field in self.terms:
             blocks = [
-                self.block(field, patch, level).transpose(0, *order) for patch in batch.patches
+                self.block(field, patch, level).transpose(0, *(k + 1 for k in order))
+                for patch, order in zip(patches, directions, strict=True)
             ]
             for own in grouped(block.shape for block in blocks).values():
                 tables = []
-                for k, lines in zip(batch.directions, batch.lines, strict=True):
-                    bases = (
-                        self.basis(p, k, level[self.colours[p][k]]) for p in batch.patches[own]
-                    )
+                for axis, lines in enumerate(batch.lines):
+                    keys = ((patches[n], directions[n][axis]) for n in own)
+                    bases = (self.basis(p, k, level[self.colours[p][k]]) for p, k in keys)
                     pairs = Stack.of(
                         zip(bases, (lines.distinct[n] for n in lines.index[own]), strict=True)
                     )

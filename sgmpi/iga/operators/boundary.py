@@ -22,14 +22,12 @@ class Face:
 
     batch: Batch
     side: Side
+    axis: int
+    """The normal one: that of the side's direction."""
     material: Material
     condition: Condition | None
     """None on an interface."""
     is_pole: bool
-
-    @property
-    def axis(self) -> int:
-        return self.batch.axes[self.side.direction]
 
     @property
     def facets(self) -> tuple[Indices, int, int]:

@@ -96,11 +96,15 @@ class GalerkinDiscretization:
         own, faces = set(self.partition.patches.tolist()), []
         ours = [facet for facet in facets if facet.patch in own]
         patches = np.array([facet.patch for facet in ours])
-        kinds = ((f.side, problem.conditions.get(f), f in problem.domain.poles) for f in ours)
-        for (side, condition, is_pole), positions in grouped(kinds).items():
+        axes, poles = self.space.axes.tolist(), problem.domain.poles
+        kinds = (
+            (f.side, axes[f.patch][f.side.direction], problem.conditions.get(f), f in poles)
+            for f in ours
+        )
+        for (side, axis, condition, is_pole), positions in grouped(kinds).items():
             for batch in map(self.partition.own_part, self.batches_of(patches[positions])):
-                face = Face(batch, side, self.material(batch), condition, is_pole)
-                if face.axis or batch.covers(side.end):
+                face = Face(batch, side, axis, self.material(batch), condition, is_pole)
+                if axis or batch.covers(side.end):
                     faces.append(face)
         return self._faces.setdefault(facets, faces)
 
@@ -109,10 +113,11 @@ class GalerkinDiscretization:
         if patch not in self.partition.patches:
             return None
         batch = self.partition.own_part(self.space.batch(np.array([patch])))
-        if not batch.covers(parameters[batch.directions[0]]):
+        by_axis = [parameters[k] for k in self.space.directions[patch]]
+        if not batch.covers(by_axis[0]):
             return None
-        for axis, k in enumerate(batch.directions):
-            batch = batch.with_lines(methodcaller("at", parameters[k]), [axis])
+        for axis, parameter in enumerate(by_axis):
+            batch = batch.with_lines(methodcaller("at", parameter), [axis])
         return batch
 
     @cached_property

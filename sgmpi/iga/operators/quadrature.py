@@ -40,9 +40,9 @@ def mapped_slabs(
     signs = batch.orientation * [not facts.folded for facts in batch.diagnostics]
     evaluate = _compiled if binding.library() else _in_numpy
     # Where a coordinate is constant along an axis, one point is kept, and formulas broadcast.
-    independent = zip(*(facts.independent for facts in batch.diagnostics), strict=True)
-    constant = [frozenset.intersection(*each) for each in independent]
-    kept = [(..., *(slice(1 if k in own else None) for k in batch.directions)) for own in constant]
+    axes = range(batch.dimension)
+    constant = map(batch.constant_axes, axes)
+    kept = [(..., *(slice(1 if axis in own else None) for axis in axes)) for own in constant]
     for rows, x, measure, inverse, lowest in evaluate(
         batch, slabs or batch.slabs, signs, metric, gradients
     ):

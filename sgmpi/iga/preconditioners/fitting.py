@@ -18,11 +18,13 @@ import numpy as np
 from sgmpi.base.arrays import Array, Indices, contract, contract_all
 from sgmpi.base.splines import Tabulation
 from sgmpi.equations.equation import PointForm, UnitVector
+from sgmpi.geometry.joining.cells import ALONG
 from sgmpi.iga.operators.boundary import Face
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.preconditioners.kronecker import NO_AXIS
 from sgmpi.iga.preconditioners.separable import SeparableModels
 from sgmpi.iga.spaces.batch import Batch
+from sgmpi.iga.spaces.numbering import place_numbers
 
 # The lines go through thirteen points of a lattice, which are evenly spread along any two axes.
 _LATTICE = (np.outer([1, 5, 3], np.arange(13)) % 13 + 0.5) / 13
@@ -191,17 +193,17 @@ class Fitter:
 def misfit_at_places(discretization: GalerkinDiscretization, misfit: Array | None) -> Array:
     """(places,): its geometric mean on each vertex, edge and face of each patch. Collective."""
     space, partition = discretization.space, discretization.partition
-    logarithms = np.zeros((len(space.shapes), *[3] * space.dimension))
+    logarithms = np.zeros(len(space.shapes) * 3**space.dimension)
     if misfit is None:
-        return np.exp(logarithms).ravel()
+        return np.exp(logarithms)
     owned = np.zeros_like(misfit)
     owned[partition.owned] = np.log(misfit[partition.owned])
     for batch in discretization.batches:
         first, *others = map(_ends_and_mean, space.shapes[batch.patches[0]])
         first = first[:, batch.first_function : batch.first_function + batch.shape[0]]
-        means = contract_all([first, *others], batch.take(owned))
-        logarithms[batch.patches] = means.transpose(0, *(axis + 1 for axis in batch.axes))
-    return np.exp(discretization.team.total(logarithms)).ravel()
+        places = place_numbers(batch, [np.array([0, 1, ALONG])] * space.dimension)
+        logarithms[places] = contract_all([first, *others], batch.take(owned))
+    return np.exp(discretization.team.total(logarithms))
 
 
 def _ends_and_mean(size: int) -> Array:

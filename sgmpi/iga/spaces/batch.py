@@ -1,8 +1,9 @@
 """Batches: patches whose spaces have one shape, so that their arrays share a batch axis.
 
 Coefficients have the shape (..., batch, n1, …, nd), and values at the quadrature points
-(..., batch, q1, …, qd). The patches may differ in their maps and in their knots. A batch is either
-many small patches, or one patch of any size, which is then walked in slabs along its first axis.
+(..., batch, q1, …, qd). The patches may differ in their maps, their knots and the order of their
+directions. A batch is either many small patches, or one patch of any size, which is then walked in
+slabs along its first axis.
 """
 
 import math
@@ -58,11 +59,10 @@ class Stack(Generic[Item]):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Its axis i is the parametric direction `directions[i]`."""
-
     patches: Indices
     diagnostics: Sequence[Diagnostics]
-    directions: tuple[int, ...]
+    directions: Indices
+    """(batch, d): the parametric direction that each axis is in each patch."""
     lines: tuple[Stack[Line], ...]
     net: Array
     """The homogeneous control points: (d + 1, batch, …)."""
@@ -95,11 +95,6 @@ class Batch:
         return tuple(len(stack.distinct[0].rule) for stack in self.lines)
 
     @cached_property
-    def axes(self) -> tuple[int, ...]:
-        """The axis of each parametric direction."""
-        return tuple(map(self.directions.index, range(self.dimension)))
-
-    @cached_property
     def tables(self) -> list[Tabulation]:
         return [stack.table(lambda line: line.table) for stack in self.lines]
 
@@ -117,12 +112,22 @@ class Batch:
         low, high = self.interval
         return (low <= coordinate or low == 0) and (coordinate < high or high == 1)
 
+    def constant_axes(self, coordinate: int) -> set[int]:
+        """Those along which a coordinate of x is constant in all patches."""
+        axes = set(range(self.dimension))
+        for facts, directions in zip(self.diagnostics, self.directions.tolist(), strict=True):
+            axes = {axis for axis in axes if directions[axis] in facts.independent[coordinate]}
+            if not axes:
+                break
+        return axes
+
     def subset(self, positions: Indices) -> "Batch":
         """Some of its patches."""
         return replace(
             self,
             patches=self.patches[positions],
             diagnostics=[self.diagnostics[n] for n in positions],
+            directions=self.directions[positions],
             lines=tuple(Stack.of(s.distinct[n] for n in s.index[positions]) for s in self.lines),
             net=self.net[:, positions],
             orientation=self.orientation[positions],

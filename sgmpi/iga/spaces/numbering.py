@@ -171,8 +171,9 @@ def place_numbers(batch: Batch, ends: Sequence[Indices]) -> Indices:
     """
     d = batch.dimension
     numbers = 3**d * batch.patches.reshape(-1, *[1] * d)
-    for axis, (direction, own) in enumerate(zip(batch.directions, ends, strict=True)):
-        numbers = numbers + along(own * 3 ** (d - 1 - direction), axis, d)
+    strides = 3 ** (d - 1 - batch.directions)
+    for axis, own in enumerate(ends):
+        numbers = numbers + along(strides[:, axis, None] * own, axis, d)
     return numbers
 
 

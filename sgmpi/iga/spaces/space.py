@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sgmpi.base.arrays import Indices, along, equal_rows, slabs
+from sgmpi.base.arrays import Array, Indices, along, equal_rows, slabs
 from sgmpi.base.component import Level
 from sgmpi.base.splines import Basis
 from sgmpi.geometry.joining.domain import Domain
@@ -76,8 +76,7 @@ class Space:
 
     def batches(self, patches: Indices, kinds: Indices) -> list[Batch]:
         """Some patches, in ascending order, grouped by their shape and by their `kinds`."""
-        patterns = Stack.of(line.pattern for line in self.lines).index[self.line_numbers[patches]]
-        alike, batches = equal_rows(kinds, self.directions[patches], patterns), []
+        alike, batches = equal_rows(kinds, self._patterns[patches]), []
         for positions in alike.values():
             own = patches[positions]
             for part in slabs((len(own), math.prod(self.grids[own[0]])), batch.SLAB_POINTS):
@@ -86,24 +85,35 @@ class Space:
 
     def batch(self, patches: Indices) -> Batch:
         """For patches of one shape."""
-        directions, domain = tuple(self.directions[patches[0]].tolist()), self.domain
-        swaps = sum(a > b for a, b in itertools.combinations(directions, 2))
-        order = (0, *(k + 1 for k in directions))
-        facts = [domain.diagnostics[patch] for patch in patches.tolist()]
+        numbers, domain = patches.tolist(), self.domain
         columns = self.line_numbers[patches].T.tolist()
         return Batch(
             patches,
-            facts,
-            directions,
+            [domain.diagnostics[patch] for patch in numbers],
+            self.directions[patches],
             tuple(Stack.of(map(self.lines.__getitem__, column)) for column in columns),
-            np.array([domain.patches[p].net.transpose(order) for p in patches.tolist()]).swapaxes(
-                0, 1
-            ),
-            np.array([each.orientation for each in facts], np.int64) * (-1) ** swaps,
+            np.array([self._nets[patch] for patch in numbers]).swapaxes(0, 1),
+            self._orientations[patches],
             self.rational,
             self.starts[patches],
             domain,
         )
+
+    @cached_property
+    def _patterns(self) -> Indices:
+        return Stack.of(line.pattern for line in self.lines).index[self.line_numbers]
+
+    @cached_property
+    def _nets(self) -> list[Array]:
+        """Each patch's control points, on its axes."""
+        orders = zip(self.domain.patches, (self.directions + 1).tolist(), strict=True)
+        return [patch.net.transpose(0, *order) for patch, order in orders]
+
+    @cached_property
+    def _orientations(self) -> Indices:
+        """(patches,): the sign of det J on its axes, which each swap of two directions turns."""
+        swaps = sum(a > b for a, b in itertools.combinations(self.directions.T, 2))
+        return np.array([facts.orientation for facts in self.domain.diagnostics]) * (-1) ** swaps
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,7 +110,7 @@ class Indicators:
         pools: dict[tuple, list] = defaultdict(list)
         for (axis, batch), fibres in zip(self._batches, by_batch, strict=True):
             lines, patches = batch.lines[axis], batch.patches.tolist()
-            anchors = (self._own_anchors(patch, batch.directions[axis]) for patch in patches)
+            anchors = map(self._own_anchors, patches, batch.directions[:, axis].tolist())
             positions = np.arange(len(fibres.shifts)).reshape(len(batch), -1)
             for (n, at), own in grouped(zip(lines.index.tolist(), anchors, strict=True)).items():
                 line, keys = lines.distinct[n], [(patches[i], axis) for i in own]
@@ -226,12 +226,12 @@ class Indicators:
             measure = points.measure / (frame.weight if batch.rational else 1)
             yield from (datum.unchecked(points) * measure * values[entry] for datum, entry in pairs)
 
-        patches = set(batch.patches.tolist())
+        along = dict(zip(batch.patches.tolist(), batch.directions[:, axis].tolist(), strict=True))
         sides = [
             facet
             for facet in problem.loaded_sides
-            if facet.patch in patches
-            and facet.side.direction != batch.directions[axis]
+            if facet.patch in along
+            and facet.side.direction != along[facet.patch]
             and any(datum.constant is None for datum in problem.conditions[facet].natural_data)
         ]
         for face in self._whole.faces(sides):
