@@ -17,6 +17,7 @@ startup.prepare_process()
 
 import families  # noqa: E402
 import known  # noqa: E402
+import model_families  # noqa: E402
 import numpy as np  # noqa: E402
 
 import sgmpi  # noqa: E402
@@ -70,8 +71,9 @@ def runs(scheme: str, seed: int) -> Iterator[Run]:
         *(known.random(20 * seed + n) for n in range(20)),
     ]:
         yield from (Run(problem, n + 2 * rng.random(), None) for n in (1, 3, 5))
-    for family, count in families.COUNTS.items():
-        for problem in families.drawn(family, seed, count):
+    for prefix, counts in (("", families.COUNTS), ("models: ", model_families.COUNTS)):
+        for problem in (p for f, n in counts.items() for p in families.drawn(f, seed, n)):
+            problem = problem._replace(name=prefix + problem.name)
             yield from (Run(problem, rng.uniform(*each), None) for each in _DIGITS)
 
 
@@ -124,7 +126,7 @@ def main() -> None:
     parser.add_argument("scheme", choices=("auto", "adaptive"))
     parser.add_argument("--seed", type=int, default=0, help="of the tolerances and random problems")
     parser.add_argument(
-        "--only", default="", help="a part of the problems' names, such as a family's"
+        "--only", default="", help="a part of the problems' names: a family's, or `models`"
     )
     parser.add_argument("--sample", type=int, help="make only so many runs, drawn at random")
     arguments = parser.parse_args()

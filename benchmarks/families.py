@@ -25,31 +25,31 @@ _LINE = [0, 0, 1, 1]
 _SIZABLE = 0.2
 
 
-def _spread(rng: Generator, low: float, high: float) -> float:
+def spread(rng: Generator, low: float, high: float) -> float:
     """Evenly in the logarithm."""
     return float(low * (high / low) ** rng.random())
 
 
-def _polar(radius: float, angle: float) -> tuple[float, float]:
+def polar(radius: float, angle: float) -> tuple[float, float]:
     return radius * math.cos(angle), radius * math.sin(angle)
 
 
-def _poisson(rng: Generator) -> float:
+def some_poisson(rng: Generator) -> float:
     """One in three is nearly incompressible."""
-    return 0.5 - _spread(rng, 1e-3, 0.05) if rng.random() < 1 / 3 else rng.uniform(0, 0.45)
+    return 0.5 - spread(rng, 1e-3, 0.05) if rng.random() < 1 / 3 else rng.uniform(0, 0.45)
 
 
-def _one_of(rng: Generator, at: Sequence[float], *kinds: dict[str, float]) -> tuple[Tables, float]:
+def one_of(rng: Generator, at: Sequence[float], *kinds: dict[str, float]) -> tuple[Tables, float]:
     kind = kinds[rng.integers(len(kinds))]
     least = _SIZABLE * max(map(abs, kind.values()))
     quantity = str(rng.choice([name for name, value in kind.items() if abs(value) >= least]))
     return point(*at, quantity=quantity), kind[quantity]
 
 
-def _heat_goal(rng: Generator, exact: str, at: Sequence[float]) -> tuple[Tables, float]:
+def heat_goal(rng: Generator, exact: str, at: Sequence[float]) -> tuple[Tables, float]:
     u = parse(exact, len(at))
     slopes = {f"du_d{x}": float(u.derivative(k)(*at)) for k, x in enumerate("xyz"[: len(at)])}
-    return _one_of(rng, at, {"u": float(u(*at))}, slopes, slopes)
+    return one_of(rng, at, {"u": float(u(*at))}, slopes, slopes)
 
 
 def _elastic_goal(
@@ -63,7 +63,7 @@ def _elastic_goal(
     moves = {"ux": float(u[0](*at)), "uy": float(u[1](*at))}
     stresses = {"stress_xx": s[0, 0], "stress_yy": s[1, 1], "stress_xy": s[0, 1]}
     mises = math.sqrt(1.5) * float(np.linalg.norm(s - s.trace() / 3 * np.eye(3)))
-    return _one_of(rng, at, moves, stresses, stresses | {"von_mises": mises}, {"von_mises": mises})
+    return one_of(rng, at, moves, stresses, stresses | {"von_mises": mises}, {"von_mises": mises})
 
 
 def _elastic(geometry: str | Tables, nu: float, *boundary: Tables, **problem: Any) -> Tables:
@@ -89,8 +89,8 @@ def _holed_plate(width: float, height: float) -> Tables:
 
 def _near_hole(rng: Generator, outer: float) -> tuple[float, float]:
     """On the unit circle, or a little outside it."""
-    radius = 1 if rng.random() < 0.6 else _spread(rng, 1, min(outer, 4))
-    return _polar(radius, rng.uniform(0, math.pi / 2))
+    radius = 1 if rng.random() < 0.6 else spread(rng, 1, min(outer, 4))
+    return polar(radius, rng.uniform(0, math.pi / 2))
 
 
 def _waves(rng: Generator, size: float, d: int = 2) -> str:
@@ -99,7 +99,7 @@ def _waves(rng: Generator, size: float, d: int = 2) -> str:
 
 def lame(rng: Generator) -> Drawn:
     """A bore under pressure."""
-    outer, nu = _spread(rng, 1.2, 2000), _poisson(rng)
+    outer, nu = spread(rng, 1.2, 2000), some_poisson(rng)
     a = 1 / (outer**2 - 1)
     exact = displacement([(a / 2, 1)], [(-a * outer**2, -1)], nu)
     tables = _elastic(
@@ -113,7 +113,7 @@ def lame(rng: Generator) -> Drawn:
 
 def kirsch(rng: Generator) -> Drawn:
     """A hole in a plate under tension."""
-    width, nu = _spread(rng, 3, 1000), _poisson(rng)
+    width, nu = spread(rng, 3, 1000), some_poisson(rng)
     potentials = [(0.25, 1), (0.5, -1)], [(-0.5, 1), (-0.5, -1), (0.5, -3)]
     exact, (on_x, on_y) = displacement(*potentials, nu), tractions(*potentials)
     tables = _elastic(
@@ -128,8 +128,8 @@ def kirsch(rng: Generator) -> Drawn:
 
 def liner(rng: Generator) -> Drawn:
     """A bore under pressure, lined with another material."""
-    joint, shear, nu = _spread(rng, 1.05, 3), _spread(rng, 1e-3, 1e3), _poisson(rng)
-    outer, k = joint * _spread(rng, 1.5, 100), 1 / (1 - 2 * nu)
+    joint, shear, nu = spread(rng, 1.05, 3), spread(rng, 1e-3, 1e3), some_poisson(rng)
+    outer, k = joint * spread(rng, 1.5, 100), 1 / (1 - 2 * nu)
 
     # In each ring, u = a·r + b/r and σ_rr = 2μ·(k·a − b/r²).
     def stress(r: float, modulus: float) -> list[float]:
@@ -156,7 +156,7 @@ def liner(rng: Generator) -> Drawn:
 
 def crack(rng: Generator) -> Drawn:
     """The upper half of an opening crack, with its tip at the origin."""
-    nu, potentials = _poisson(rng), ([(1, 0.5)], [(0.5, 0.5)])
+    nu, potentials = some_poisson(rng), ([(1, 0.5)], [(0.5, 0.5)])
     exact, (on_x, on_y) = displacement(*potentials, nu), tractions(*potentials)
     nets = [[[x, 0], [x + 1, 0], [x, 1], [x + 1, 1]] for x in (-1, 0)]
     tables = _elastic(
@@ -167,13 +167,13 @@ def crack(rng: Generator) -> Drawn:
         _traction([f"-({each})" for each in on_x], [1, 1]),
         _traction(on_y, [1, 4], [2, 4]),
     )
-    at = _polar(_spread(rng, 0.01, 0.8), rng.uniform(0.2, 2.5))
+    at = polar(spread(rng, 0.01, 0.8), rng.uniform(0.2, 2.5))
     return tables, *_elastic_goal(rng, exact, at, nu)
 
 
 def clamp(rng: Generator) -> Drawn:
     """Williams's solution at a right angle between a clamped side and a free one."""
-    nu = max(_poisson(rng), 0.1)
+    nu = max(some_poisson(rng), 0.1)
     potentials = williams(nu)
     exact, (on_x, on_y) = displacement(*potentials, nu), tractions(*potentials)
     tables = _elastic(
@@ -183,13 +183,13 @@ def clamp(rng: Generator) -> Drawn:
         _traction(on_x, "right"),
         _traction(on_y, "top"),
     )
-    at = _polar(_spread(rng, 0.01, 0.8), rng.uniform(0.1, 1.4))
+    at = polar(spread(rng, 0.01, 0.8), rng.uniform(0.1, 1.4))
     return tables, *_elastic_goal(rng, exact, at, nu)
 
 
 def elastic_blocks(rng: Generator) -> Drawn:
     """A manufactured displacement on up to 16 skew patches: a shear wave, and a pressure."""
-    nu, (a, b) = _poisson(rng), rng.uniform(1, 6, 2)
+    nu, (a, b) = some_poisson(rng), rng.uniform(1, 6, 2)
     wave, swell = f"cos({a}*x + {b}*y + 1)", f"{1 - 2 * nu}*exp({_waves(rng, 1.5)})"
     exact = [f"{b}*{wave} + {swell}", f"{-a}*{wave} + {swell}"]
     loaded = {"where": "x > 1 - 1e-9 or y > 1 - 1e-9", "type": "traction"}
@@ -199,17 +199,17 @@ def elastic_blocks(rng: Generator) -> Drawn:
 
 def wire(rng: Generator) -> Drawn:
     """A hot wire or pipe in a cold jacket."""
-    outer = _spread(rng, 1.5, 2e4)
+    outer = spread(rng, 1.5, 2e4)
     tables = posed({"name": "annulus", "radii": [1, outer]}, {"sides": ["inner"], "value": 1})
     if rng.random() < 0.5:
         return tables, flux("inner"), 2 * math.pi / math.log(outer)
     exact = f"1 - log(hypot(x, y))/{math.log(outer)}"
-    return tables, *_heat_goal(rng, exact, _polar(_spread(rng, 1, outer**0.5), rng.uniform(0, 6)))
+    return tables, *heat_goal(rng, exact, polar(spread(rng, 1, outer**0.5), rng.uniform(0, 6)))
 
 
 def ellipse(rng: Generator) -> Drawn:
     """A quarter of the ring between confocal ellipses, of which the inner one is flat."""
-    b, outer = _spread(rng, 0.03, 0.8), _spread(rng, 1.5, 100)
+    b, outer = spread(rng, 0.03, 0.8), spread(rng, 1.5, 100)
     minor, w = math.sqrt(outer**2 - 1 + b**2), math.sqrt(0.5)
     net = [[1, 0], [outer, 0], [1, b], [outer, minor], [0, b], [0, minor]]
     geometry = {"knots": [_LINE, _ARC], "control_points": net, "weights": [1, 1, w, w, 1, 1]}
@@ -222,16 +222,16 @@ def ellipse(rng: Generator) -> Drawn:
 
 def void(rng: Generator) -> Drawn:
     """Heat that flows past an insulated hole."""
-    width, exact = _spread(rng, 3, 1000), "x + x/(x*x + y*y)"
+    width, exact = spread(rng, 3, 1000), "x + x/(x*x + y*y)"
     geometry = _holed_plate(width, width * rng.uniform(0.7, 1.4))
     tables = posed(geometry, neumann([1, 1], [2, 1], [1, 3]), exact=exact, source=0)
-    return tables, *_heat_goal(rng, exact, _near_hole(rng, 2))
+    return tables, *heat_goal(rng, exact, _near_hole(rng, 2))
 
 
 def lagging(rng: Generator) -> Drawn:
     """A pipe in three layers of unlike conductivity."""
-    radii = np.cumprod([1, *(_spread(rng, 1.02, 8) for _ in range(3))])
-    conductivities = [_spread(rng, 1e-3, 1e3) for _ in range(3)]
+    radii = np.cumprod([1, *(spread(rng, 1.02, 8) for _ in range(3))])
+    conductivities = [spread(rng, 1e-3, 1e3) for _ in range(3)]
     w = math.sqrt(0.5)
     nets = ([[a, 0], [b, 0], [a, a], [b, b], [0, a], [0, b]] for a, b in pairwise(radii))
     shared = {"knots": [_LINE, _ARC], "weights": [1, 1, w, w, 1, 1]}
@@ -247,9 +247,9 @@ def lagging(rng: Generator) -> Drawn:
 
 def tensor(rng: Generator) -> Drawn:
     """The corner of a square, which an oblique tensor makes as wide as nearly π."""
-    c, s = _polar(1, rng.uniform(0, math.pi))
+    c, s = polar(1, rng.uniform(0, math.pi))
     turn = np.array([[c, -s], [s, c]])
-    a = turn @ np.diag([_spread(rng, 2, 300), 1]) @ turn.T
+    a = turn @ np.diag([spread(rng, 2, 300), 1]) @ turn.T
     a = (a + a.T) / 2
     # The problem is isotropic in the coordinates (x + skew·y, stretch·y).
     skew, stretch = -a[0, 1] / a[1, 1], math.sqrt(np.linalg.det(a)) / a[1, 1]
@@ -259,22 +259,22 @@ def tensor(rng: Generator) -> Drawn:
     exact = f"hypot({x}, {y})**{power}*sin({power}*atan2({y}, {x}))"
     insulated = [neumann("left")] * is_mixed
     tables = posed("square", *insulated, exact=exact, source=0, diffusion=a.tolist())
-    at = _polar(_spread(rng, 0.03, 0.9), rng.uniform(0.2, 1.3))
-    return tables, *_heat_goal(rng, exact, at)
+    at = polar(spread(rng, 0.03, 0.9), rng.uniform(0.2, 1.3))
+    return tables, *heat_goal(rng, exact, at)
 
 
 def source(rng: Generator) -> Drawn:
     """Near a point source in a disk, by its image."""
-    radius, angle = 1 - _spread(rng, 0.01, 0.9), rng.uniform(0, 2 * math.pi)
-    (x, y), (far_x, far_y) = _polar(radius, angle), _polar(1 / radius, angle)
+    radius, angle = 1 - spread(rng, 0.01, 0.9), rng.uniform(0, 2 * math.pi)
+    (x, y), (far_x, far_y) = polar(radius, angle), polar(1 / radius, angle)
     exact = f"log({radius}*hypot(x - {far_x}, y - {far_y})/hypot(x - {x}, y - {y}))/(2*pi)"
-    at = np.add((x, y), _polar(_spread(rng, 0.01, 0.5), angle + rng.uniform(2, 4.3))).tolist()
-    return posed("disk") | {"point_source": [{"at": [x, y]}]}, *_heat_goal(rng, exact, at)
+    at = np.add((x, y), polar(spread(rng, 0.01, 0.5), angle + rng.uniform(2, 4.3))).tolist()
+    return posed("disk") | {"point_source": [{"at": [x, y]}]}, *heat_goal(rng, exact, at)
 
 
 def corner(rng: Generator) -> Drawn:
     """Near the corner of a square under a unit source, or near the apex of a wide sector."""
-    distance = _spread(rng, 1e-4, 0.3)
+    distance = spread(rng, 1e-4, 0.3)
     if rng.random() < 0.5:
         k = np.arange(1, 4e6, 2) * math.pi
         slope = float((4 * np.sin(k * distance) * np.tanh(k / 2) / k**2).sum())
@@ -284,8 +284,8 @@ def corner(rng: Generator) -> Drawn:
     theta = f"({angle / 2} + atan2({-math.sin(angle / 2)}*x + {math.cos(angle / 2)}*y, "
     theta += f"{math.cos(angle / 2)}*x + {math.sin(angle / 2)}*y))"
     exact = f"hypot(x, y)**{power}*sin({power}*{theta})"
-    at = _polar(distance, rng.uniform(0.1, 0.9) * angle)
-    return posed(sector(angle), exact=exact, source=0), *_heat_goal(rng, exact, at)
+    at = polar(distance, rng.uniform(0.1, 0.9) * angle)
+    return posed(sector(angle), exact=exact, source=0), *heat_goal(rng, exact, at)
 
 
 def heat_blocks(rng: Generator) -> Drawn:
@@ -293,14 +293,14 @@ def heat_blocks(rng: Generator) -> Drawn:
     exact = f"3 + exp({_waves(rng, 1)})*sin({_waves(rng, 9)} + 1) + 1/(1 + ({_waves(rng, 5)})**2)"
     geometry = blocks(2, int(rng.integers(2, 7)) ** 2)
     tables = posed(geometry, exact=exact, diffusion=f"2 + sin({_waves(rng, 3)})")
-    return tables, *_heat_goal(rng, exact, rng.uniform(0.05, 0.95, 2).tolist())
+    return tables, *heat_goal(rng, exact, rng.uniform(0.05, 0.95, 2).tolist())
 
 
 def _perforated(rng: Generator) -> Tables:
     """A drawn plate round a bore of radius 1, with a second hole."""
-    size = _spread(rng, 5, 60)
+    size = spread(rng, 5, 60)
     left, right, bottom, top = size * rng.uniform(0.7, 2, 4) * [-1, 1, -1, 1]
-    other = {"centre": list(_polar(0.5 * size, rng.uniform(0, 6))), "radius": 0.1 * size}
+    other = {"centre": list(polar(0.5 * size, rng.uniform(0, 6))), "radius": 0.1 * size}
     corners = [[left, bottom], {"at": [right, bottom], "name": "held"}, [right, top], [left, top]]
     shapes = [
         {"name": "rim", "polygon": corners},
@@ -312,7 +312,7 @@ def _perforated(rng: Generator) -> Tables:
 
 def drawn_hole(rng: Generator) -> Drawn:
     """Kirsch's solution on a drawn plate."""
-    geometry, nu = _perforated(rng), _poisson(rng)
+    geometry, nu = _perforated(rng), some_poisson(rng)
     exact = displacement([(0.25, 1), (0.5, -1)], [(-0.5, 1), (-0.5, -1), (0.5, -3)], nu)
     free = _traction(["0", "0"], "bore"), {"sides": ["rim"], "type": "traction"}
     tables = _elastic(geometry, nu, *free, exact=exact, source=[0, 0])
@@ -323,24 +323,24 @@ def drawn_void(rng: Generator) -> Drawn:
     """Heat that flows past an insulated hole in a drawn plate."""
     geometry, exact = _perforated(rng), "x + x/(x*x + y*y)"
     tables = posed(geometry, neumann("bore", "rim"), exact=exact, source=0)
-    return tables, *_heat_goal(rng, exact, _near_hole(rng, 1.8))
+    return tables, *heat_goal(rng, exact, _near_hole(rng, 1.8))
 
 
 def drawn_notch(rng: Generator) -> Drawn:
     """A polygon with a re-entrant corner at the origin, from a mild one to nearly a crack."""
     half = rng.uniform(0.52, 0.97) * math.pi
     angles = np.linspace(-half, half, rng.integers(6, 14))
-    points = [[0, 0], *(list(_polar(rng.uniform(0.7, 1.3), angle)) for angle in angles)]
+    points = [[0, 0], *(list(polar(rng.uniform(0.7, 1.3), angle)) for angle in angles)]
     power = math.pi / (2 * half)
     exact = f"hypot(x, y)**{power}*cos({power}*atan2(y, x))"
     tables = posed({"shape": [{"polygon": points}]}, exact=exact, source=0)
-    at = _polar(_spread(rng, 0.01, 0.5), rng.uniform(-0.8, 0.8) * half)
-    return tables, *_heat_goal(rng, exact, at)
+    at = polar(spread(rng, 0.01, 0.5), rng.uniform(-0.8, 0.8) * half)
+    return tables, *heat_goal(rng, exact, at)
 
 
 def drawn_clamp(rng: Generator) -> Drawn:
     """`clamp`, on a drawn plate with a hole."""
-    nu = max(_poisson(rng), 0.1)
+    nu = max(some_poisson(rng), 0.1)
     exact = displacement(*williams(nu), nu)
     ends = [{"at": [0, 0], "name": "free"}, {"at": [rng.uniform(1.6, 3), 0], "name": "clamp"}]
     hole = {"circle": {"centre": [1.2, 0.7], "radius": rng.uniform(0.05, 0.3)}, "hole": True}
@@ -353,7 +353,7 @@ def drawn_clamp(rng: Generator) -> Drawn:
         exact=exact,
         source=[0, 0],
     )
-    at = _polar(_spread(rng, 0.01, 0.8), rng.uniform(0.1, 1.4))
+    at = polar(spread(rng, 0.01, 0.8), rng.uniform(0.1, 1.4))
     return tables, *_elastic_goal(rng, exact, at, nu)
 
 
