@@ -15,6 +15,7 @@ from sgmpi.parallel import teams
 
 WARM = {"sides": [1], "type": "dirichlet", "value": "x + y"}
 COOLED = {"sides": [2], "type": "convection", "coefficient": 3, "ambient": 1}
+SOLID = {"equation": "elasticity", "young": 1, "poisson": 0.3}
 CASES = {
     "curved, with an inner iteration": config("horseshoe", scheme=full(3)),
     "many patches and a pole": config("ball", scheme=full(2)),
@@ -80,6 +81,38 @@ CASES = {
         boundary=[{"sides": [1], "type": "dirichlet"}],
         solver={"type": "cg"},
         functional=[point("sag", 0.5, 0.2, quantity="uy")],
+    ),
+    "two free pieces": config(
+        geometry={"shape": [{"rectangle": [[0, 0], [1, 1]]}, {"rectangle": [[2, 0], [4, 1]]}]},
+        scheme=full(3),
+        problem=SOLID | {"plane": "stress", "expansion": 1, "temperature": "x*x*y"},
+        solver={"type": "cg"},
+        functional=[point(f"at {x}", x, 0.2, quantity="uy") for x in (0.1, 3.9)],
+    ),
+    "a free ring, with a solved temperature": config(
+        scheme=full(4),
+        discretization={"basis": "nurbs"},
+        problem=SOLID | {"axisymmetric": True, "expansion": 1},
+        heat={"boundary": [WARM, COOLED, insulated(3, 4)], "point_source": [{"at": [0.9, 1.1]}]},
+        solver={"type": "cg"},
+        functional=[
+            flux("heat", 1),
+            {"name": "hoop", "quantity": "stress_zz", "weight": "x**4"},
+            point("lift", 1, 1, quantity="uy"),
+            {"name": "warmth", "type": "mean", "quantity": "temperature"},
+        ],
+    ),
+    "moments": config(
+        "lshape",
+        scheme=full(3),
+        problem=SOLID | {"plane": "strain", "source": ["y", 1], "expansion": 1},
+        heat={"source": 1},
+        boundary=[{"where": "x < -0.999"}],
+        solver={"type": "cg"},
+        functional=[
+            {"name": "clamp", "type": "moment", "where": "x < -0.999", "at": [2, 1]},
+            {"name": "inner", "type": "moment", "sides": [[2, 2]]},
+        ],
     ),
 }
 # One job solves them all, as starting it takes longer than they do.
