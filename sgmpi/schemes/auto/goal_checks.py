@@ -182,10 +182,14 @@ def _scale(problem: BoundaryValueProblem, functional: Functional | None, step: S
         names = [name for name in problem.equation.quantities if _kind(name) == kind]
         x = _samples(problem, functional.patch)
         value, gradient, _ = step.solution.at(x)
-        # A stress is the difference from that of a body which cannot expand.
-        gradients = [gradient, 0 * gradient] if material.thermal else [gradient]
-        pairs = itertools.product(names or [functional.quantity], gradients)
-        sizes = (material.quantity(name, x, value, each) for name, each in pairs)
+        states = [(value, gradient)]
+        if material.thermal:  # all is the difference from a body that cannot expand, or a free one
+            free, held = material.thermal(x, value), 0 * gradient
+            moved, strained = value.copy(), held.copy()
+            moved[0], strained[0, 0] = free * np.ptp(x, axis=1).max(), free
+            states += [(value, held), (moved, strained)]
+        pairs = itertools.product(names or [functional.quantity], states)
+        sizes = (material.quantity(name, x, *state) for name, state in pairs)
         return max(float(np.abs(each).max()) for each in sizes)
     if not isinstance(functional, Flux) or problem.in_heat(functional):
         return 0.0

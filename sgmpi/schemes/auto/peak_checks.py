@@ -22,6 +22,9 @@ from sgmpi.schemes.probes.singularities import Singularities
 _RISES, _STEEP = 3, 0.03
 # Rises that fall by less than this factor in a step are not those of a value that converges.
 _FALLING = 0.5
+# The part of the quantity's scale that the solver and round-off may leave in the thin elements at a
+# corner. Where the peak is 0, as under free expansion, that is all that rises.
+_NOISE = 1e-6
 
 
 class PeakCheck(GoalCheck):
@@ -51,7 +54,8 @@ class PeakCheck(GoalCheck):
         if not self._suspects:
             return super().is_finite
         # One step may stand still by chance, so the last two together must not be steep either.
-        is_steep = self._heights[-1] - self._heights[-3:][0] > _STEEP * abs(self._values[-1])
+        steep = _STEEP * abs(self._values[-1]) + _NOISE * self._scale
+        is_steep = self._heights[-1] - self._heights[-3:][0] > steep
         has_risen = (self._rising(1) | is_steep).any()
         return len(self._heights) > 1 and not has_risen and not self._is_certain
 
