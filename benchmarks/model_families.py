@@ -138,7 +138,9 @@ def hot_core(rng: Generator) -> Drawn:
 def shrink_fit(rng: Generator) -> Drawn:
     """A warm plug of another material in a free disk of radius 1."""
     a, young, nu = spread(rng, 0.02, 0.9), spread(rng, 0.01, 100), rng.uniform(0, 0.5)
-    circles = [{"name": n, "circle": {"centre": _ORIGIN, "radius": r}} for n, r in (("d", 1), ("p", a))]
+    circles = [
+        {"name": n, "circle": {"centre": _ORIGIN, "radius": r}} for n, r in (("d", 1), ("p", a))
+    ]
     tables = _solid({"shape": circles}, nu, plane="stress", expansion=1)
     tables["region"] = [
         {"subdomains": ["p"], "young": young, "temperature": 21, "reference_temperature": 20}
@@ -246,7 +248,9 @@ def _mode(rng: Generator, tables: Tables, eigenvalues: list[float], most: int = 
 
 def _sizes(rng: Generator, d: int) -> list[float]:
     """Equal, close or unlike."""
-    return [1 + float(rng.choice([0, spread(rng, 1e-5, 0.03), rng.uniform(0, 4)])) for _ in range(d)]
+    return [
+        1 + float(rng.choice([0, spread(rng, 1e-5, 0.03), rng.uniform(0, 4)])) for _ in range(d)
+    ]
 
 
 def box_modes(rng: Generator) -> Drawn:

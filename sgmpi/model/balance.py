@@ -21,6 +21,8 @@ _IMBALANCE = 1e-5
 _QUADRATURE_POINTS = 2**20
 # The share of these that constant data get.
 _IF_CONSTANT = 0.02
+# The most along one direction: at first, and if that leaves the balance in doubt, as at a jump.
+_ALONG, _ALONG_IN_DOUBT = 2**13, 2**20
 
 
 def measure(domain: Domain, facets: Sequence[Facet]) -> float:
@@ -28,7 +30,9 @@ def measure(domain: Domain, facets: Sequence[Facet]) -> float:
     return float(sum(_integrals(domain, *f, lambda _: np.ones(1), 0.1).item() for f in facets))
 
 
-def imbalance(problem: BoundaryValueProblem, piece: int, motions: Array) -> tuple[Array, Array]:
+def imbalance(
+    problem: BoundaryValueProblem, piece: int, motions: Array, along: int = _ALONG
+) -> tuple[Array, Array]:
     """The loads' work along each motion, which is 0 where they balance; and its most."""
     domain, patches = problem.domain, problem.domain.patches_of(piece)
 
@@ -55,9 +59,12 @@ def imbalance(problem: BoundaryValueProblem, piece: int, motions: Array) -> tupl
         density = partial(work_of_data, patch, side)
         for row, share in zip(sums, (1, 0.3) if values != {0} else (), strict=False):
             share *= 1 if None in values else _IF_CONSTANT
-            row += _integrals(domain, patch, side, density, share)
+            row += _integrals(domain, patch, side, density, share, along)
     (net, gross), (coarser, _) = sums
     is_unbalanced = np.abs(net) > _IMBALANCE * gross + 10 * np.abs(net - coarser)
+    is_in_doubt = ~is_unbalanced & (np.abs(net) > _IMBALANCE * gross)
+    if is_in_doubt.any() and domain.dimension == 2 and along == _ALONG:
+        return imbalance(problem, piece, motions, _ALONG_IN_DOUBT)
     return np.where(is_unbalanced, net, 0), gross
 
 
@@ -95,11 +102,16 @@ def _load(problem: BoundaryValueProblem, patch: int, side: Side | None, frame: F
 
 
 def _integrals(
-    domain: Domain, index: int, side: Side | None, density: Callable[[Frame], Array], share: float
+    domain: Domain,
+    index: int,
+    side: Side | None,
+    density: Callable[[Frame], Array],
+    share: float,
+    along: int = _ALONG,
 ) -> Array:
     """Those of densities (…, points), on a share of the points that we afford."""
     patch, d = domain.patches[index], domain.dimension - (side is not None)
-    cells = min((share * _QUADRATURE_POINTS / len(domain.patches)) ** (1 / d), share * 8192) / 5
+    cells = min((share * _QUADRATURE_POINTS / len(domain.patches)) ** (1 / d), share * along) / 5
     rules = []
     for basis in patch.bases:
         spans = len(basis.breaks) - 1

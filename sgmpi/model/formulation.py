@@ -200,7 +200,11 @@ class Formulation:
         if len(strength) != m:
             wanted = f"a list of {m} numbers" if m > 1 else "one number"
             raise InputError(f"{key}.strength: expected {wanted}, got {len(strength)}")
-        return PointLoad(*self._select.point(f"{key}.at", table.at), tuple(strength))
+        patch, parameters = self._select.point(f"{key}.at", table.at)
+        x = self._domain.patches[patch].at_points(np.c_[list(parameters)]).x[:, 0]
+        if m > 1 and strength[0] and self._domain.is_on_axis(x):
+            raise InputError(f"{key}.strength: on the axis, a force can only act along it, in y")
+        return PointLoad(patch, parameters, tuple(strength))
 
 
 def _through_thickness(

@@ -29,6 +29,10 @@ def build(
         raise InputError("solver: give either plugin or command, not both")
     if config.output.coefficients:
         raise InputError("output.coefficients: a solver of your own returns no spline coefficients")
+    if config.heat:
+        raise InputError(
+            "heat: needs the built-in solver; give yours problem.temperature, or solver.options"
+        )
     for i, each in enumerate(config.functional, 1):
         if each.type in ("max", "min"):
             raise InputError(

@@ -145,6 +145,10 @@ def test_a_total_force_is_that_on_the_whole_ring():
         ({"geometry": {"name": "disk"}}, "crosses the axis x = 0"),
         ({"geometry": {"name": "cube"}}, "axisymmetric: applies only in 2D"),
         ({"boundary": [{"sides": ["left"], "value": 1}]}, "picks only the axis"),
+        (
+            {"problem": RING, "point_source": [{"at": [0, 0.5], "strength": [1, 0]}]},
+            "only act along",
+        ),
         ({"problem": RING | {"plane": "strain"}}, "clashes with axisymmetric"),
         ({"problem": RING | {"source": [0, 1]}}, r"slide along y.*net force of \(0, 3.14"),
     ],
@@ -153,3 +157,27 @@ def test_refusals(changes, message):
     tables = {"geometry": {"name": "square"}, "problem": {"axisymmetric": True, "source": 1}}
     with pytest.raises(sgmpi.InputError, match=message):
         sgmpi.solve(tables | {"scheme": full(1)} | changes)
+
+
+@pytest.mark.parametrize(
+    ("polygon", "boundary", "cause"),
+    [
+        ([[0, 0], [1, -1], [1, 1]], [], "a point contact with the axis"),
+        (
+            [[0, 0], {"at": [1, -1], "name": "cone"}, [1, 1], [0, 1]],
+            [{"sides": ["cone"], "type": "symmetry"}],
+            "a re-entrant corner",
+        ),
+    ],
+)
+def test_a_stress_at_a_singular_point_of_the_axis_gets_a_warning(polygon, boundary, cause):
+    result = sgmpi.solve(
+        {
+            "geometry": drawn(polygon),
+            "problem": RING | {"source": ["x", 0]},
+            "boundary": boundary,
+            "functional": [point("hoop", 0, 0, quantity="stress_zz")],
+            "scheme": full(1),
+        }
+    )
+    assert cause in " ".join(result.info["warnings"])

@@ -125,3 +125,17 @@ def test_a_section_carries_the_moment_of_what_lies_beyond():
         }
     )
     assert result.functionals == pytest.approx({"x": 1, "y": -3, "z": 2}, rel=1e-8)
+
+
+def test_a_load_that_ends_inside_a_side_hides_no_imbalance():
+    def solve(pressure):
+        boundary = [
+            {"sides": ["bottom"], "type": "pressure", "value": "abs(x - 0.5) < 0.1"},
+            {"sides": ["top"], "type": "pressure", "value": pressure},
+        ]
+        tables = {"geometry": {"name": "square"}, "problem": PLATE, "boundary": boundary}
+        return sgmpi.solve(tables | {"scheme": full(1)})
+
+    assert solve(0.2).info["status"] == "done"
+    with pytest.raises(sgmpi.InputError, match="its loads do not balance"):
+        solve(0.201)

@@ -129,9 +129,50 @@ def test_the_tolerance_covers_a_temperature_that_is_harder_than_the_displacement
         ({"heat.diffusion": -1}, "heat.diffusion must be positive"),
         ({"heat.boundary": [{"sides": ["top"]}]}, r"heat.boundary\[1\].sides: there is no"),
         ({"heat.boundary": [{"rest": True, "type": "neumann", "value": 0}]}, "level of the temp"),
+        ({"solver.command": ["true"]}, "heat: needs the built-in solver"),
         ({"heat": None}, "there is no temperature|does not apply to elasticity"),
     ],
 )
 def test_refusals(changes, message):
     with pytest.raises(sgmpi.InputError, match=message):
         sgmpi.solve(TUBE | {"scheme": full(1)}, overrides=changes)
+
+
+@pytest.mark.parametrize("model", [{"plane": "stress"}, {"plane": "strain", "poisson": 0}])
+def test_free_expansion_is_no_singularity_at_a_corner(model):
+    result = sgmpi.solve(
+        {
+            "geometry": {"name": "lshape"},
+            "problem": WARM | model | {"temperature": "5 + x"},
+            "functional": [{"name": "peak", "type": "max", "quantity": "principal_1"}],
+            "scheme": {"goal": "peak", "tolerance": 1e-4},
+        }
+    )
+    assert result.info["status"] == "done"
+    assert result.functionals["peak"] == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize("quantity", ["ux", "strain_xx", "displacement", "von_mises"])
+def test_a_goal_that_a_clamp_keeps_at_zero_ends_the_run_at_once(quantity):
+    result = sgmpi.solve(
+        {
+            "geometry": {"name": "square"},
+            "problem": WARM | {"plane": "strain", "temperature": 5},
+            "boundary": [{"rest": True}],
+            "functional": [point("q", 0.3, 0.3, quantity=quantity)],
+            "scheme": {"goal": "q", "relative_tolerance": 1e-5, "max_unknowns": 20_000},
+        }
+    )
+    assert result.info["status"] in ("zero", "round-off")
+    assert "takes an absolute scheme.tolerance" in result.info["warnings"][0]
+
+
+def test_checkpoints_are_tied_to_the_heat_problem():
+    tables = TUBE | {"scheme": {"level": 1}, "checkpoint": {"keep": True}}
+    first, again, warmer = (
+        sgmpi.solve(tables, output="r.h5", overrides={"heat.boundary.1.value": value})
+        for value in (10, 10, 20)
+    )
+    assert all(map(math.isnan, again.components["start"]))
+    assert again.functionals == first.functionals
+    assert warmer.functionals["heat"] == pytest.approx(2 * first.functionals["heat"])

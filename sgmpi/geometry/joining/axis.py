@@ -5,12 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sgmpi.base.errors import InputError
-from sgmpi.geometry.joining.domain import Domain
+from sgmpi.geometry.joining.domain import ON_AXIS, Domain
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.part import Facet
 
-# A point is on the axis within this part of the domain's size: files round their coordinates.
-_ON_AXIS = 1e-9
 # Where a side is sampled in each of its spans.
 _SAMPLES = np.linspace(0, 1, 65)
 
@@ -19,7 +17,7 @@ def axisymmetric(domain: Domain) -> Domain:
     """The domain, with the sides marked that lie on the axis. It must not reach across."""
     if domain.dimension != 2:
         raise InputError("applies only in 2D, to the section of a body of revolution")
-    tolerance, axis = _ON_AXIS * domain.diameter, set()
+    tolerance, axis = ON_AXIS * domain.diameter, set()
     for index, side in domain.outer:
         patch = domain.patches[index]
         radii = np.take(patch.control_points[0], -side.end, side.direction)

@@ -13,6 +13,9 @@ from sgmpi.geometry.patches.diagnostics import Diagnostics
 from sgmpi.geometry.patches.part import Facet, Label
 from sgmpi.geometry.patches.patch import Patch
 
+ON_AXIS = 1e-9
+"""A point is on the axis within this part of the domain's size: files round their coordinates."""
+
 
 class Interface(NamedTuple):
     """Two sides that are one, with the same parametrization. On one patch, it is a seam."""
@@ -129,6 +132,9 @@ class Domain:
     def circumference(self, x: Any) -> Any:
         """The factor on the measure at points (d, …): 2πx in a body of revolution, else 1."""
         return 2 * np.pi * np.abs(x[0]) if self.is_axisymmetric else 1.0
+
+    def is_on_axis(self, x: Any) -> bool:
+        return self.is_axisymmetric and bool(x[0] <= ON_AXIS * self.diameter)
 
     def patches_of(self, piece: int) -> list[int]:
         return self._patches_by_piece[piece]

@@ -30,6 +30,8 @@ _STRAIGHT = 0.01
 _SMOOTHEST = 2.0
 # Stands for a gradient that may grow as a logarithm.
 _LOGARITHM = 0.98
+# Stands for the exponent where a ring's section touches the axis, which may be anything above 0.
+_PINCHED = 0.5
 # The wedges that follow the fan of a pole.
 _FAN = 8
 
@@ -150,9 +152,12 @@ def _between(
     if fixed_jump(problem, sides[0], sides[1], point, point).any():
         return 0.0, "a jump of the Dirichlet data"
     counts = sorted(len(each.fixed) for each in (first, second))
-    mirrored = any(0 < count < m for count in counts) or not problem.domain.axis.isdisjoint(sides)
+    has_axis = not problem.domain.axis.isdisjoint(sides)
+    if problem.domain.is_on_axis(point) and not has_axis:
+        return _PINCHED, "a point contact with the axis"
+    mirrored = any(0 < count < m for count in counts) or has_axis
     # A plane of symmetry doubles the angle, and so, in effect, does a change of type.
-    angle *= 1 + (counts[0] != counts[1])
+    angle *= 1 + (counts[0] != counts[1] or (has_axis and m > 1))
     if abs(angle - math.pi) < _STRAIGHT and (counts[0] == counts[1] or mirrored):
         if first == second and sides[0] != sides[1] and may_jump(problem, sides[0]):
             return _SMOOTHEST, "a place where the boundary data may jump"
