@@ -43,6 +43,20 @@ def parser() -> ArgumentParser:
     sub.add_argument("-o", "--output", type=Path, help="a .png, .pdf or .svg (default: FILE.png)")
     sub.add_argument("--solution", action="store_true", help="draw the solution alone")
     sub.add_argument("--cut", metavar="PLANE", help="cut a solid open, as in x=0.5 or x+y=1")
+    sub.add_argument(
+        "--field", choices=("stress", "displacement", "temperature"), help="what the colours show"
+    )
+    sub.add_argument(
+        "--mode", type=int, action="append", metavar="N", help="a mode to draw; can be repeated"
+    )
+    sub.add_argument(
+        "--revolve",
+        type=float,
+        nargs="?",
+        const=270.0,
+        metavar="DEGREES",
+        help="draw an axisymmetric part as a solid (default: 270)",
+    )
     _takes_minus(sub, r"-[.\dxyz]")
 
     sub = command("probe:probe", "print the solution and its gradient or stress at points, as CSV")
@@ -54,6 +68,7 @@ def parser() -> ArgumentParser:
     where.add_argument("--points", type=Path, metavar="FILE.csv", help="a file of points")
     where.add_argument("--line", nargs="+", metavar="X,Y[,Z]", help="the two ends of a line")
     sub.add_argument("--count", type=int, metavar="N", help="points on the line (default: 101)")
+    sub.add_argument("--mode", type=int, metavar="N", help="one mode, with its gradient or stress")
     sub.add_argument("-o", "--output", type=Path, help="a file (default: standard output)")
     _takes_minus(sub, r"-\.?\d")
 

@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 from sgmpi.base.arrays import Array, grouped
 from sgmpi.base.notices import log
+from sgmpi.cli import rings
 from sgmpi.cli.plot import require_matplotlib
 from sgmpi.cli.summary import aligned
 from sgmpi.config import loading
@@ -105,14 +106,15 @@ def facts(domain: Domain) -> dict[str, Any]:
             }
             for number, patches in sorted(domain.subdomains.items())
         ],
-    }
+    } | ({"axisymmetric": rings.facts(domain)} if domain.is_axisymmetric else {})
 
 
 def describe(domain: Domain) -> str:
     if domain.is_drawn:
-        return aligned(_of_drawing(domain))
+        return aligned([*_of_drawing(domain), *rings.rows(domain)])
     rows = _of_one_patch(domain) if len(domain.patches) == 1 else _of_several(domain)
-    return aligned([("dimension", str(domain.dimension)), *rows, *_other_attributes(domain)])
+    rows += [*_other_attributes(domain), *rings.rows(domain)]
+    return aligned([("dimension", str(domain.dimension)), *rows])
 
 
 def _of_drawing(domain: Domain) -> list[tuple[str, str]]:

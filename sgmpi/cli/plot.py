@@ -12,15 +12,22 @@ from sgmpi.results import hdf5, run_file, study_file
 def plot(arguments: Namespace) -> None:
     require_matplotlib()
     from sgmpi.plots import overview, studies, style
+    from sgmpi.plots.subjects import Request
 
     def draw() -> Any:
         if is_study:
             return studies.draw(study_file.read(arguments.file))
-        return overview.draw(run_file.read(arguments.file), arguments.solution, arguments.cut)
+        asked = Request(arguments.field, arguments.mode or (), arguments.revolve)
+        return overview.draw(
+            run_file.read(arguments.file), arguments.solution, arguments.cut, asked
+        )
 
     is_study = hdf5.kind_of(arguments.file) == "study"
     if is_study and (arguments.solution or arguments.cut is not None):
         raise InputError(f"{arguments.file}: holds a study; --solution and --cut are for a run")
+    for option in ("field", "mode", "revolve") if is_study else ():
+        if getattr(arguments, option) is not None:
+            raise InputError(f"{arguments.file}: holds a study; --{option} is for a run")
     path = arguments.output or arguments.file.with_suffix(".png")
     style.save(draw, path, arguments.file)
     log.info("wrote %s", path)

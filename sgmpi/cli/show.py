@@ -31,6 +31,7 @@ def show(arguments: Namespace) -> None:
         groups = ("functionals", "errors", "indicators", "estimates", "components", "history")
         data = plain({name: getattr(result, name) for name in groups})
         data |= {"locations": plain(result.locations)} if result.locations else {}
+        data |= {"modes": plain(result.modes)} if result.modes else {}
         data["unknowns"] = int(result.components["dofs"].sum())
         data["rank_seconds"] = plain(result.ranks)
     if arguments.json:

@@ -15,11 +15,12 @@ _LONGEST_REPLAY = 1500
 
 def summarize(result: Result) -> str:
     rows = [(name, _value(result, name)) for name in result.functionals]
+    rows += _modes(result.modes)
     if doubt := result.info.get("doubt"):
         rows.append(("error indicators", f"cannot be trusted: {doubt}"))
     names = {"l2": "L2 error", "h1": "H1 error", "estimate": "error estimate"}
     rows += [(names[key], f"{value:.4e}") for key, value in result.errors.items()]
-    return aligned([*rows, *_refinement(result), *_work(result)])
+    return aligned([*rows, *_model(result), *_refinement(result), *_work(result)])
 
 
 def aligned(rows: Sequence[tuple[str, str]]) -> str:
@@ -32,6 +33,35 @@ def _value(result: Result, name: str) -> str:
     for label, sizes in (("indicator", result.indicators), ("estimate", result.estimates)):
         note += f"  (error {label} {sizes[name]:.1e})" if name in sizes else ""
     return f"{result.functionals[name]:.15g}{note}"
+
+
+def _modes(table: Columns) -> list[tuple[str, str]]:
+    """A heading, and a row for each mode."""
+    if not table:
+        return []
+    columns = {name: [f"{x:.10g}" for x in table[name]] for name in ("frequency", "eigenvalue")}
+    if "estimate" in table:
+        columns["error estimate"] = [f"{x:.1e}" for x in table["estimate"]]
+    widths = [max(map(len, [name, *cells])) for name, cells in columns.items()]
+    heading, *lines = (
+        "  ".join(map(str.ljust, row, widths)).rstrip()
+        for row in (columns, *zip(*columns.values(), strict=True))
+    )
+    return [("modes", heading), *((f"  {mode}", line) for mode, line in enumerate(lines, 1))]
+
+
+def _model(result: Result) -> list[tuple[str, str]]:
+    """What a reader must know to take the numbers right."""
+    contents, rows = result._contents, []
+    if contents.is_axisymmetric:
+        rows.append(("axisymmetric", "about the y-axis; totals are for the whole ring"))
+    if free := result.info.get("free"):
+        removed = "not counted among the modes" if contents.modes else "removed from the solution"
+        what = "these rigid motions are" if contents.is_elastic else "the mean is"
+        if contents.modes and not contents.is_elastic:
+            what = "a constant is"
+        rows += [("free", free), ("", f"{what} {removed}")]
+    return rows
 
 
 def _refinement(result: Result) -> list[tuple[str, str]]:

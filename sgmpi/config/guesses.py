@@ -9,14 +9,52 @@ _KEYS = (
     ("conductivity thermalconductivity k kappa lambda diffusivity permeability", "diffusion", ""),
     ("e modulus youngsmodulus youngmodulus elasticmodulus emodulus", "young", ""),
     ("nu poissonratio poissonsratio", "poisson", ""),
+    (
+        "alpha cte thermalexpansion expansioncoefficient coefficientofthermalexpansion",
+        "expansion",
+        "",
+    ),
+    (
+        "tref t0 reftemperature stressfreetemperature initialtemperature",
+        "reference_temperature",
+        "",
+    ),
+    ("temp deltat dt temperaturechange", "temperature", ""),
+    ("rho massdensity mass", "density", ""),
+    ("axisymmetry axisym axis rotationalsymmetry cylindrical", "axisymmetric", ""),
+    ("mode nmodes nummodes modal eigenvalues eigenmodes frequencies", "modes", ""),
+    (
+        "heat thermal",
+        "modes",
+        "give `source` for a heat source, or a [heat] table for thermal stress",
+    ),
     ("f q heat heatsource heatgeneration load bodyforce gravity rhs", "source", ""),
     ("physics analysis type", "equation", ""),
-    ("thickness plane equation", "subdomains", "it belongs in [problem], and holds everywhere"),
+    (
+        "thickness plane equation axisymmetric modes",
+        "subdomains",
+        "it belongs in [problem], and holds everywhere",
+    ),
+    (
+        "expansion alpha cte referencetemperature density young poisson axisymmetric",
+        "boundary",
+        "it belongs in [problem]",
+    ),
+    ("thermal temperature conduction", "geometry", "give problem.temperature, or a [heat] table"),
+    ("modes modal eigenvalues vibration", "geometry", "give their number, as problem.modes"),
+    ("number index modenumber", "mode", ""),
+    ("about centre center origin", "mode", "give the point as `at`"),
     ("shape shapes material materials", "subdomains", ""),
-    ("t depth width", "thickness", ""),
+    ("t", "thickness", "did you mean 'thickness' or 'temperature'?"),
+    ("depth width", "thickness", ""),
     ("h htc alpha film filmcoefficient heattransfercoefficient", "coefficient", ""),
     ("tinf tambient ambienttemperature fluidtemperature", "ambient", ""),
-    ("temperature t u displacement", "ambient", "give it as `value`, or for convection `ambient`"),
+    (
+        "temperature t",
+        "ambient",
+        "give it as `value`, or for convection `ambient`; for thermal stress, in [[heat.boundary]]",
+    ),
+    ("u displacement", "ambient", "give it as `value`"),
     ("flux heatflux", "ambient", 'write type = "neumann", with the inflow as `value`'),
     ("force load", "ambient", 'write type = "force", with the total force as `value`'),
     ("pressure traction", "ambient", "that is a `type`; its size is the `value`"),
@@ -51,12 +89,13 @@ _KEYS = (
     ("cut subtract void remove", "hole", ""),
     ("extrude depth thickness", "hole", "give z = [low, high] here, or extrude in [geometry]"),
     (
-        "material conductivity diffusion young poisson e nu source",
+        "material conductivity diffusion young poisson e nu source density expansion temperature",
         "hole",
         'give the shape a name, and its data in a [[region]] with subdomains = ["that name"]',
     ),
     ("depth length", "extrude", ""),
     ("thickness", "extrude", "give `extrude` for a solid, or problem.thickness for plane stress"),
+    ("axisymmetric axisymmetry axis", "extrude", "write axisymmetric = true in [problem]"),
     ("rectangle circle ellipse polygon hole", "extrude", "it belongs in [[geometry.shape]]"),
     ("shape shapes", "geometry", "write [[geometry.shape]]"),
     ("material materials", "geometry", "its data go in [problem], or for a part in [[region]]"),
@@ -74,7 +113,24 @@ _VALUES = {
     "elasticity": "stress structural mechanical solid",
     "mean": "average",
     "flux": "heatflow heatflux",
+    "moment": "torque",
+    "frequency": "eigenfrequency naturalfrequency mode",
 }
+# Values that stand for another key: the guesses, a choice that tells the key, and the pointer.
+_OTHER_KEYS = (
+    ("axisymmetric axisymmetry axisym", "strain", "write axisymmetric = true in place of `plane`"),
+    (
+        "modal modes vibration frequency eigenvalue eigenvalues",
+        "elasticity",
+        "keep the equation, and give the number of `modes`",
+    ),
+    (
+        "thermoelastic thermoelasticity thermalstress thermomechanical",
+        "elasticity",
+        'write "elasticity", with `expansion`, and `temperature` or a [heat] table',
+    ),
+    ("axis axisymmetric", "dirichlet", "with problem.axisymmetric, the axis needs no condition"),
+)
 _FORMS = {
     "rectangle": "[[0, 0], [4, 2]]",
     "circle": "{centre = [0, 0], radius = 1}",
@@ -102,5 +158,8 @@ def for_key(name: str, keys: Collection[str]) -> str | None:
 
 
 def for_value(squeezed: str, choices: Collection[str]) -> str | None:
+    for guesses, choice, pointer in _OTHER_KEYS:
+        if choice in choices and squeezed in guesses.split():
+            return pointer
     meant = (each for each in choices if squeezed in _VALUES.get(each, "").split())
     return next((f"did you mean '{each}'?" for each in meant), None)

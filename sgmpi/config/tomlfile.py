@@ -85,9 +85,12 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key. In a list, a number picks an entry, counted from 1."""
     *parents, last = key.split(".")
     table: Any = document
-    if len(parents) == 2 and parents[1] == "1" and parents[0] in LISTS_OF_TABLES:
-        entries = document.get(parents[0]) or {}
-        document[parents[0]] = [entries] if isinstance(entries, dict) else entries
+    owner, listed = document, parents
+    if parents[:1] == ["heat"] and isinstance(document.setdefault("heat", {}), dict):
+        owner, listed = document["heat"], parents[1:]
+    if listed[1:] == ["1"] and listed[0] in LISTS_OF_TABLES:
+        entries = owner.get(listed[0]) or {}
+        owner[listed[0]] = [entries] if isinstance(entries, dict) else entries
     parts = [*parents, last]
     for depth, part in enumerate(parts):
         if isinstance(table, list):

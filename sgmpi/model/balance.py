@@ -30,6 +30,12 @@ def measure(domain: Domain, facets: Sequence[Facet]) -> float:
     return float(sum(_integrals(domain, *f, lambda _: np.ones(1), 0.1).item() for f in facets))
 
 
+def volume(domain: Domain) -> float:
+    """That of the body, which for an axisymmetric one is the whole ring."""
+    patches = range(len(domain.patches))
+    return sum(_integrals(domain, p, None, lambda _: np.ones(1), 0.1).item() for p in patches)
+
+
 def imbalance(
     problem: BoundaryValueProblem, piece: int, motions: Array, along: int = _ALONG
 ) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from sgmpi.base.arrays import Array, grouped
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.batches import batches_by, images
 from sgmpi.geometry.patches.part import Facet, Label
-from sgmpi.plots import style, view
+from sgmpi.plots import revolution, style, view
 from sgmpi.plots.tags import Tags, middles, roomiest
 
 # Grey is left out, as it stands for interfaces.
@@ -133,6 +133,8 @@ def _draw_plane(
     axes.add_collection(LineCollection(list(shapes.values()), colors=own, linewidths=width))
     for facet in domain.poles:
         axes.plot(*shapes[facet][0], "o", color=colours[owners[facet]], markersize=7)
+    if domain.is_axisymmetric:
+        revolution.draw_axis(axes, np.vstack(outlines))
     factors, note = view.stretch(np.vstack(outlines), _SLENDEREST)
     axes.set(aspect=factors[1] / factors[0], title=note)
     extent = np.ptp(np.vstack(outlines), axis=0) * factors

@@ -1,6 +1,6 @@
 """What a solution's picture points out: named sides, materials, and the places of peaks."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sgmpi.config.formulas import Formulas
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.model import geometry_table
+from sgmpi.plots import revolution
 from sgmpi.results.result import Result
 
 _MOST_PEAKS = 6
@@ -40,6 +41,11 @@ class Captions:
         }
         materials = {p: name for n, name in own.items() for p in domain.subdomains[n]}
         return cls(sides, materials if len(domain.subdomains) > 1 else {}, peaks)
+
+    def revolved(self, degrees: float) -> "Captions":
+        """With the peaks on the last copy of the section."""
+        angle = revolution.angles(degrees)[-1]
+        return replace(self, peaks={t: revolution.turned(x, angle) for t, x in self.peaks.items()})
 
 
 def _drawn_again(result: Result) -> Domain | None:

@@ -1,6 +1,8 @@
 """The figure of a single run: solution, component meshes, timeline, and any refinement."""
 
+import math
 import textwrap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,27 +18,42 @@ from sgmpi.plots.samples import sample
 from sgmpi.plots.scene import Scene
 from sgmpi.plots.solution import SolutionPanel
 from sgmpi.plots.studies import label_levels
+from sgmpi.plots.subjects import Request, Subject, subjects
 from sgmpi.results.result import Result
 
 _WIDTH = 9.5
+_COLUMNS = 3
 _MESHES = 6
 _LINES = 48
 
 
-def draw(result: Result, alone: bool = False, cut: str | None = None) -> Figure:
-    """With `alone`, only the solution. `cut` is the equation of a plane."""
-    plane = None if cut is None else Plane.parse(cut)
-    scene = Scene.of(sample(result))
-    solution = SolutionPanel(scene, plane, Captions.of(result))
-    heights = [1.1 + min(6, 7.4 * solution.picture.aspect)]
+def draw(
+    result: Result, alone: bool = False, cut: str | None = None, asked: Request | None = None
+) -> Figure:
+    """With `alone`, only the solution or the modes. `cut` is the equation of a plane."""
+    plane, asked = None if cut is None else Plane.parse(cut), asked or Request()
+    shown = subjects(result, asked)
+    columns = 2 if len(shown) == 4 else min(len(shown), _COLUMNS)
+    scenes = [Scene.of(sample(result, each, asked.degrees, 1 / columns)) for each in shown]
+    solutions = [
+        SolutionPanel(scene, plane, captions, _name(result, subject), columns)
+        for scene, subject, captions in zip(
+            scenes, shown, _captions(result, shown, asked), strict=True
+        )
+    ]
+    lines, aspect = math.ceil(len(shown) / columns), max(s.picture.aspect for s in solutions)
+    heights = [lines * (1.1 + min(6, 7.4 * aspect) / columns)]
     chosen = "chosen" in result.info
     if not alone:
+        scene = Scene.of(sample(result, shown[0])) if asked.degrees else scenes[0]
         meshes = MeshView(scene, 800 if chosen else 330)
         panels = [0.6 + 1.5 * min(1, meshes.picture.aspect), 1.4, *[3.0] * bool(result.history)]
         heights += [3.8, 1.2] if chosen else panels
     figure = Figure((_WIDTH, sum(heights)), layout="constrained")
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    solution.draw(rows[0])
+    cells = rows[0].subfigures(lines, columns, squeeze=False).flat if shown[1:] else rows[:1]
+    for solution, cell in zip(solutions, cells, strict=False):
+        solution.draw(cell)
     if alone:
         return figure
     _timeline(rows[2].add_subplot(), result)
@@ -51,6 +68,23 @@ def draw(result: Result, alone: bool = False, cut: str | None = None) -> Figure:
             _index_set(rows[3], result)
         _history(rows[1 if chosen else 3].add_subplot(1, 2, 2), result)
     return figure
+
+
+def _name(result: Result, subject: Subject) -> str:
+    if subject.mode is None:
+        return "temperature" if subject.field == "temperature" else ""
+    kind = "frequency" if result._contents.is_elastic else "eigenvalue"
+    return f"mode {subject.mode}: {kind} {result.modes[kind][subject.mode - 1]:.6g}"
+
+
+def _captions(result: Result, shown: list[Subject], asked: Request) -> list[Captions]:
+    """Of several pictures, the first has the names, and the last the peaks."""
+    captions = Captions.of(result)
+    captions = captions.revolved(asked.degrees) if asked.degrees else captions
+    if len(shown) == 1:
+        return [captions]
+    between = [Captions()] * (len(shown) - 2)
+    return [replace(captions, peaks={}), *between, Captions(peaks=captions.peaks)]
 
 
 def _timeline(axes: Any, result: Result) -> None:

@@ -10,9 +10,19 @@ from sgmpi.base.arrays import Array, grouped
 from sgmpi.base.splines import Basis
 from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
+from sgmpi.plots import revolution
+from sgmpi.plots.subjects import Subject
+from sgmpi.results.contents import mode_name
 from sgmpi.results.result import Result
 
 _POINTS = {2: 100_000, 3: 400_000}
+_POINTS_OF_A_SWEPT_SECTION = 8000
+_LABELS = {
+    "u": "$u$",
+    "stress": "von Mises stress",
+    "displacement": "$|u|$",
+    "temperature": "temperature",
+}
 _STEPS_ON_AN_ARC = 5  # with fewer, the facets of a quarter circle would count as sharp edges
 
 
@@ -22,6 +32,8 @@ class SampledPatch(NamedTuple):
     grids: list[Array]
     label: str | None
     """What the value is, or None if the result holds no field."""
+    is_mode: bool = False
+    is_axisymmetric: bool = False
 
     @property
     def dimension(self) -> int:
@@ -36,33 +48,57 @@ class SampledPatch(NamedTuple):
         return np.concatenate([grid.reshape(-1, grid.shape[-1]) for grid in self.grids])
 
 
-def sample(result: Result) -> SampledPatch:
+def sample(
+    result: Result, subject: Subject, degrees: float | None = None, share: float = 1
+) -> SampledPatch:
+    """With `degrees`, the section is revolved. A small picture takes a `share` of the points."""
     d = result._patches[0].dimension
-    count = max(4, round((_POINTS[d] / len(result._patches)) ** (1 / d)))
+    points = share * (_POINTS_OF_A_SWEPT_SECTION if degrees else _POINTS[d])
+    count = max(4, round((points / len(result._patches)) ** (1 / d)))
     grids, label = [], None
     for p, patch in enumerate(result._patches):
         axes = [_axis(basis, count) for basis in patch.bases]
-        x, field = patch.on_grid(axes, gradient=False).x, _field(result, p, axes)
+        x, field = patch.on_grid(axes, gradient=False).x, _field(result, p, axes, subject.mode)
         if field is None:
             columns = [np.zeros(x.shape[1:])]
-        elif len(field) == 1:
-            label, columns = "$u$", [*field]
-        elif result._materials:
-            label, columns = "von Mises stress", [*field, _von_mises(result, p, axes, field)]
         else:
-            label, columns = "$|u|$", [*field, np.linalg.norm(field, axis=0)]
-        grids.append(np.stack([*x, *np.meshgrid(*axes, indexing="ij"), *columns], axis=-1))
-    return SampledPatch(grids, label)
+            label, columns = _LABELS[subject.field], _columns(result, subject, p, axes, x, field)
+        grid = np.stack([*x, *np.meshgrid(*axes, indexing="ij"), *columns], axis=-1)
+        grids.append(revolution.swept(grid, degrees) if degrees else grid)
+    return SampledPatch(grids, label, subject.mode is not None, result._contents.is_axisymmetric)
 
 
-def _von_mises(result: Result, patch: int, axes: list[Array], field: Array) -> Array:
-    # Just inside, as the stress in a corner or at a pole may have no value.
+def _columns(
+    result: Result, subject: Subject, patch: int, axes: list[Array], x: Array, field: Array
+) -> list[Array]:
+    """Any displacement, and the value."""
+    u = field[: result._contents.value_size]
+    match subject.field:
+        case "stress":
+            return [*u, _von_mises(result, patch, axes, field, subject.mode)]
+        case "displacement":
+            return [*u, np.linalg.norm(u, axis=0)]
+        case "temperature" if not result._contents.solves_heat:
+            thermal = result._material(patch).thermal
+            assert thermal
+            return [thermal.temperature(x, field)]
+    return [field[-1]]
+
+
+def _von_mises(
+    result: Result, patch: int, axes: list[Array], field: Array, mode: int | None
+) -> Array:
+    # Just inside, as the stress in a corner or at a pole may have no value. The field is taken
+    # there too: the hoop strain divides it by x.
     inside = [axis.clip(2e-4, 1 - 2e-4) for axis in axes]
     frame = result._patches[patch].on_grid(inside)
     if result._splines:
-        slopes = list(result._splines.on_grid(patch, inside, gradient=True)[1:])
+        jet = result._splines.on_grid(patch, inside, gradient=True)
+        field, *slopes = jet[:, result._contents.entries(mode)]
     else:
         slopes = [np.gradient(field, axis, axis=k, edge_order=2) for k, axis in enumerate(axes, 1)]
+        steps = np.meshgrid(*map(np.subtract, inside, axes), indexing="ij")
+        field = field + sum(step * slope for step, slope in zip(steps, slopes, strict=True))
     return result._material(patch).quantity("von_mises", frame.x, field, frame.gradients(slopes))
 
 
@@ -78,17 +114,19 @@ def _axis(basis: Basis, count: int) -> Array:
     return np.interp(np.arange(ends[-1] + 1), ends, basis.breaks)
 
 
-def _field(result: Result, patch: int, axes: list[Array]) -> Array | None:
-    """The solution, with the shape (m, n1, …)."""
+def _field(result: Result, patch: int, axes: list[Array], mode: int | None) -> Array | None:
+    """A mode, or the solution and any solved temperature, with the shape (entries, n1, …)."""
+    contents = result._contents
     if result._splines:
-        return result._splines.on_grid(patch, axes)[0]
+        return result._splines.on_grid(patch, axes)[0, contents.entries(mode)]
     if result.grid:
-        values = result.grid["solution"]
-        values = values[patch] if len(result._patches) > 1 else values
-        values = np.moveaxis(values, -1, 0) if values.ndim > len(axes) else values[None]
-        return _resampled(values, axes)
+        names = [mode_name(mode) if mode else "solution", *["temperature"] * contents.solves_heat]
+        own = patch if len(result._patches) > 1 else ...
+        shape = result.grid["points"][own].shape[:-1]
+        values = np.concatenate([result.grid[name][own].reshape(*shape, -1) for name in names], -1)
+        return _resampled(np.moveaxis(values, -1, 0), axes)
     if result._sketch is not None:
-        return _resampled(result._sketch[patch], axes)
+        return _resampled(result._sketch[patch, contents.entries(mode)], axes)
     return None
 
 

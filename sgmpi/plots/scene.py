@@ -16,6 +16,7 @@ from sgmpi.plots.samples import SampledPatch, outer_sides
 _SLENDEREST = 6
 # The largest displacement is drawn as about this part of the body's size.
 _DEFORMATION = 0.05
+_DEFORMATION_OF_A_MODE = 0.08  # which is all that its picture is about
 # The planes of an automatic cut. The first wins a tie, and a diagonal must show much more.
 _MIDDLES = {"y": 1, "x": 1, "z": 1, "x+y": 0.6, "x-y": 0.6}
 
@@ -39,6 +40,8 @@ class Scene:
         rows, d = self.samples.rows, self.samples.dimension
         size = np.linalg.norm(np.ptp(rows[:, :d], axis=0) * self.factors)
         largest = np.linalg.norm(rows[:, 2 * d : -1] * self.factors, axis=1).max()
+        if self.samples.is_mode and largest:  # its factor is not shown, so need not be round
+            return float(_DEFORMATION_OF_A_MODE * size / largest)
         return float(f"{_DEFORMATION * size / largest:.1g}") if largest else 1
 
     def deformed(self, points: Array) -> Array:
@@ -65,15 +68,22 @@ class Scene:
         face = np.repeat(np.arange(len(faces)), list(map(len, meshes)))
         return np.concatenate(meshes), face, np.array([p for p, _ in faces])[face]
 
+    @property
+    def _towards(self) -> Array:
+        """The direction of the viewer. A revolved part stands on its axis, y, rather than on z."""
+        x, y, z = view.TOWARDS
+        return np.array([x, z, -y]) if self.samples.is_axisymmetric else view.TOWARDS
+
     def camera(self, plane: Plane | None = None) -> Array:
         if len(self.factors) == 2:
             return np.eye(3, 2)
+        towards, up = self._towards, (0, 1, 0) if self.samples.is_axisymmetric else (0, 0, 1)
         if plane is None:
-            return view.camera(view.TOWARDS)
+            return view.camera(towards, up)
         # Turned towards the cut, which might otherwise be seen edge-on.
         normal = self._facing(plane).normal / self.factors
         normal /= np.linalg.norm(normal)
-        return view.camera(view.TOWARDS + max(0, 0.85 - normal @ view.TOWARDS) * normal)
+        return view.camera(towards + max(0, 0.85 - float(normal @ towards)) * normal, up)
 
     def whole(self, size: int, deformed: bool = True) -> tuple[view.Picture, Indices, Indices]:
         """The picture, and the face and the patch in each pixel, or −1."""
@@ -106,7 +116,7 @@ class Scene:
 
     def _facing(self, plane: Plane) -> Plane:
         """With its normal towards the viewer, and moved off any side of a patch that it holds."""
-        sign = 1 if (plane.normal / self.factors) @ view.TOWARDS >= 0 else -1
+        sign = 1 if (plane.normal / self.factors) @ self._towards >= 0 else -1
         shift = 1e-8 * np.ptp(self._faces[0][..., :3] @ plane.normal)
         return Plane(sign * plane.normal, sign * plane.offset - shift, plane.text)
 

@@ -1,5 +1,6 @@
 """The panel that shows a field on its domain."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ from scipy import ndimage
 
 from sgmpi.base.arrays import Array, Indices, grouped
 from sgmpi.base.errors import InputError
-from sgmpi.plots import view
+from sgmpi.plots import revolution, view
 from sgmpi.plots.captions import Captions
 from sgmpi.plots.cutting import Plane
 from sgmpi.plots.scene import Scene
 from sgmpi.plots.tags import Tags, middles, roomiest
 
 _PIXELS = 1100
+_TITLE = 110  # characters across the figure
 _ROOM = 6  # pixels round a name's place; a narrower region would be hidden by its name
 _LINE = 36  # pixels: a name whose place is taken stands this much lower
 _NO_FIELD = "domain: this file holds no solution to draw; solve again to see it"
@@ -25,11 +27,14 @@ _NO_FIELD = "domain: this file holds no solution to draw; solve again to see it"
 class SolutionPanel:
     """It is rendered first, so that the figure can take its shape."""
 
-    def __init__(self, scene: Scene, plane: Plane | None, captions: Captions) -> None:
-        self._captions = captions
+    def __init__(
+        self, scene: Scene, plane: Plane | None, captions: Captions, name: str, columns: int = 1
+    ) -> None:
+        """`name` opens the title, if it is not empty. The figure has `columns` such panels."""
+        self._captions, self._columns = captions, columns
         self._scene, self._solid = scene, scene.samples.dimension == 3
-        self._title = "solution" if scene.samples.label else _NO_FIELD
-        if scene.samples.displaced:
+        self._title = (name or "solution") if scene.samples.label else _NO_FIELD
+        if scene.samples.displaced and not name:
             self._title = f"deformed shape, with displacements × {scene.magnification:g}"
         if plane and not self._solid:
             raise InputError("--cut: only a solid can be cut, and this domain is 2D")
@@ -38,7 +43,8 @@ class SolutionPanel:
         elif self._solid and (plane := scene.revealing_plane()):
             self._title += f", cut at {plane.text}, as it is constant on the surface in view"
         self._plane = plane
-        self.picture, self._faces = scene.cut(plane, _PIXELS) if plane else scene.whole(_PIXELS)[:2]
+        size = round(_PIXELS / columns**0.5)
+        self.picture, self._faces = scene.cut(plane, size) if plane else scene.whole(size)[:2]
 
     def draw(self, figure: Any) -> None:
         scene, picture = self._scene, self.picture
@@ -55,12 +61,17 @@ class SolutionPanel:
                 notes.append(f"a narrow peak of at least {np.nanmax(known):.3g} is off the scale")
                 known, extend = np.minimum(known, top), "max"
             colours = ScalarMappable(_scale(known), "viridis")
+            if scene.samples.is_mode and not scene.samples.displaced:  # its nodal lines are white
+                colours = ScalarMappable(_scale(np.append(known, -known)), "RdBu_r")
             image = colours.to_rgba(values)
-            place = axes.inset_axes([1.04, 0, 0.03 * max(1, picture.aspect), 1])
-            figure.colorbar(colours, cax=place, label=scene.samples.label, extend=extend)
+            # Modes side by side are there for their shapes, and need the room.
+            if self._columns == 1 or not scene.samples.is_mode:
+                place = axes.inset_axes([1.04, 0, 0.03 * max(1, picture.aspect), 1])
+                figure.colorbar(colours, cax=place, label=scene.samples.label, extend=extend)
         image[picture.seen < 0] = 1
         (self._draw_solid if self._solid else self._draw_region)(axes, image)
-        axes.set_title("\n".join(filter(None, notes)), size=10, pad=10)
+        lines = (textwrap.fill(note, _TITLE // self._columns) for note in notes if note)
+        axes.set_title("\n".join(lines), size=10, pad=10)
         axes.grid(False)
 
     def _draw_region(self, axes: Any, image: Array) -> None:
@@ -76,6 +87,8 @@ class SolutionPanel:
             axes.add_collection(LineCollection(before, colors="0.6", linewidths=0.8, ls="--"))
             axes.autoscale()
         axes.set(xlabel="$x$", ylabel="$y$")
+        if self._scene.samples.is_axisymmetric:
+            revolution.draw_axis(axes, np.vstack(sides)[:, :2])
         axes.use_sticky_edges = False
         axes.margins(0.02)
         axes.autoscale_view()

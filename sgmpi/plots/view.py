@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.plots.raster import rasterize
@@ -62,9 +63,9 @@ def triangles(grid: Array) -> Array:
     return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, grid.shape[-1])
 
 
-def camera(towards: Array) -> Array:
+def camera(towards: Array, up: ArrayLike = (0, 0, 1)) -> Array:
     """The rows point to the right, upwards, and to the viewer."""
-    right = np.cross([0, 0, 1], towards)
+    right = np.cross(np.asarray(up), towards)
     rows = np.array([right, np.cross(towards, right), towards])
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 

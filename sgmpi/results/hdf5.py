@@ -12,7 +12,7 @@ import numpy as np
 from sgmpi.base.errors import InputError
 from sgmpi.results import atomic
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _JSON_ATTRIBUTES = ("config", "versions", "warnings")
 
 

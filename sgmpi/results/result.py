@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from sgmpi.equations.solid import principal_stresses
 from sgmpi.geometry.patches.batches import diameter
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum
+from sgmpi.results.contents import Contents
 
 Columns = dict[str, NDArray[Any]]
 """Columns of equal length, by name."""
@@ -41,7 +43,8 @@ class Result:
     ranks: Columns
     """One row per rank: `predicted` and `measured` seconds of solving."""
     grid: Columns
-    """`points` and `solution` on any reference grid. Several patches add a first axis."""
+    """On any reference grid: `points`, and `solution` or `mode_1`, …; also any `temperature`.
+    Several patches add a first axis."""
     history: Columns
     """One row per step of the adaptive scheme; empty for the others."""
     info: dict[str, Any]
@@ -61,45 +64,62 @@ class Result:
     _materials: list[dict[str, Any]] = field(default_factory=list, repr=False)
     """Each patch's coefficients as they were written, where stresses need them."""
     _sketch: Array | None = field(default=None, repr=False)
-    """The solution on a few points of each patch, with the shape (patches, m, n1, …)."""
+    """The field on a few points of each patch, with the shape (patches, entries, n1, …)."""
 
-    def evaluate(self, points: ArrayLike) -> NDArray[np.float64]:
+    def evaluate(self, points: ArrayLike, *, mode: int | None = None) -> NDArray[np.float64]:
         """The solution at physical points of shape (..., d), as an array of shape (...).
 
-        A vector adds an axis at the end.
+        A vector adds an axis at the end. A run for modes needs `mode`, which counts from 1.
         """
-        return self._at(points)[0]
+        return self._at(points, mode)[0]
 
-    def gradient(self, points: ArrayLike) -> NDArray[np.float64]:
+    def gradient(self, points: ArrayLike, *, mode: int | None = None) -> NDArray[np.float64]:
         """The solution's gradient at physical points of shape (..., d), in the same shape.
 
-        For a vector it has the shape (..., component, d).
+        For a vector it has the shape (..., entry, d).
         """
-        return self._at(points)[1]
+        return self._at(points, mode)[1]
 
-    def stress(self, points: ArrayLike) -> NDArray[np.float64]:
+    def temperature(self, points: ArrayLike) -> NDArray[np.float64]:
+        """For thermal stress: the temperature at points (..., d), with the shape (...)."""
+        if not self._contents.has_temperature:
+            raise InputError(
+                "this result has no temperature, as its config has neither [heat] nor "
+                "problem.temperature; `evaluate` gives the solution of a diffusion problem"
+            )
+        if self._contents.solves_heat:
+            shape, _, value, *_ = self._fields(points)
+            return value[-1].reshape(shape)[()]
+        if not self._materials:
+            raise InputError(self._contents.lack_of("temperature"))
+        return self._derived(points)["temperature"]
+
+    def stress(self, points: ArrayLike, *, mode: int | None = None) -> NDArray[np.float64]:
         """For elasticity: the stress at physical points (..., d), with the shape (..., 3, 3)."""
-        return self._derived(points)["stress"]
+        return self._derived(points, mode)["stress"]
 
-    def von_mises(self, points: ArrayLike) -> NDArray[np.float64]:
+    def von_mises(self, points: ArrayLike, *, mode: int | None = None) -> NDArray[np.float64]:
         """For elasticity: the von Mises stress at points (..., d), with the shape (...)."""
-        return self._derived(points)["von_mises"]
+        return self._derived(points, mode)["von_mises"]
 
-    def principal_stresses(self, points: ArrayLike) -> NDArray[np.float64]:
+    def principal_stresses(
+        self, points: ArrayLike, *, mode: int | None = None
+    ) -> NDArray[np.float64]:
         """For elasticity: σ1 ≥ σ2 ≥ σ3 at points (..., d), with the shape (..., 3)."""
-        stress = np.moveaxis(self.stress(points), (-2, -1), (0, 1))
+        stress = np.moveaxis(self.stress(points, mode=mode), (-2, -1), (0, 1))
         return np.moveaxis(principal_stresses(stress), 0, -1)
 
-    def tresca(self, points: ArrayLike) -> NDArray[np.float64]:
+    def tresca(self, points: ArrayLike, *, mode: int | None = None) -> NDArray[np.float64]:
         """For elasticity: Tresca's stress σ1 − σ3 at points (..., d), with the shape (...)."""
-        return np.ptp(self.principal_stresses(points), axis=-1)
+        return np.ptp(self.principal_stresses(points, mode=mode), axis=-1)
+
+    @cached_property
+    def _contents(self) -> Contents:
+        return Contents.of(self.info["config"], self._patches[0].dimension)
 
     def _material(self, patch: int) -> Material:
         if not self._materials:
-            raise InputError(
-                "this result has no stresses: they need elasticity, the built-in solver and, in a "
-                "file, formulas rather than Python functions for young and poisson"
-            )
+            raise InputError(self._contents.lack_of("stresses"))
         config = self.info["config"]
         formulas = Formulas(config.get("parameters", {}))
         formulas.dimension, formulas.diameter = self._patches[0].dimension, diameter(self._patches)
@@ -109,8 +129,10 @@ class Result:
         equation = EQUATIONS[name](table, formulas)
         return equation.material({key: (key, None) for key in equation.material_keys} | given)
 
-    def _derived(self, points: ArrayLike) -> dict[str, Array]:
+    def _derived(self, points: ArrayLike, mode: int | None = None) -> dict[str, Array]:
+        entries = self._contents.entries(mode)
         shape, x, value, gradient, owners = self._fields(points)
+        value, gradient = value[entries], gradient[entries]
         found: dict[str, Array] = {}
         for patch, own in (grouped(owners.tolist()) or {0: []}).items():
             derived = self._material(patch).derived(x[:, own], value[:, own], gradient[..., own])
@@ -120,8 +142,10 @@ class Result:
                 found[name][own] = np.moveaxis(part, -1, 0)
         return {name: each.reshape((*shape, *each.shape[1:]))[()] for name, each in found.items()}
 
-    def _at(self, points: ArrayLike) -> tuple[Array, Array]:
+    def _at(self, points: ArrayLike, mode: int | None) -> tuple[Array, Array]:
+        entries, m = self._contents.entries(mode), self._contents.value_size
         shape, x, value, gradient, _ = self._fields(points)
+        value, gradient = value[entries][:m], gradient[entries][:m]
         shape = (*shape, *[len(value)] * (len(value) > 1))
         return value.T.reshape(shape)[()], np.moveaxis(gradient, -1, 0).reshape(*shape, len(x))
 

@@ -12,6 +12,7 @@ from sgmpi.base.splines import Basis
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum, basis_keys
 from sgmpi.results import hdf5
+from sgmpi.results.contents import STRESS_KEYS
 from sgmpi.results.result import Result
 from sgmpi.results.trees import Tree, TreeWriter
 
@@ -21,8 +22,7 @@ _TABLES = ("components", "ranks", "grid", "history", "modes")
 
 def write(path: Path, result: Result) -> None:
     patches = result._patches
-    vector = result.info["config"]["problem"].get("equation") == "elasticity"
-    with hdf5.creating(path, "run", result.info, 2 if len(patches) > 1 or vector else 1) as file:
+    with hdf5.creating(path, "run", result.info, _format_version(result)) as file:
         for name in _SCALARS:
             if getattr(result, name) or name == "functionals":
                 hdf5.write_scalars(file, name, getattr(result, name))
@@ -35,9 +35,9 @@ def write(path: Path, result: Result) -> None:
         trees.write("geometry", _geometry_tree(result))
         file["geometry"].attrs["patches"] = len(patches)
         file["geometry/colours"] = np.add(result._colours, 1)
-        written = (value for each in result._materials for value in each.values())
-        if result._materials and not any(map(callable, written)):
-            file["materials"] = json.dumps(result._materials)
+        if result._materials and not result._contents.functions:
+            needed = [{k: own[k] for k in STRESS_KEYS if k in own} for own in result._materials]
+            file["materials"] = json.dumps(needed)
         if result._sketch is not None:
             file["sketch"] = result._sketch
         if splines := result._splines:
@@ -45,8 +45,17 @@ def write(path: Path, result: Result) -> None:
             file["splines"].attrs["rational"] = splines.rational
             for row, (_, level, field) in enumerate(splines.terms):
                 if len(patches) == 1:
-                    field = splines.block(field, 0, level)[slice(None) if vector else 0]
+                    field = splines.block(field, 0, level)
+                    field = field if len(field) > 1 else field[0]
                 file[f"splines/coefficients/{row}"] = field
+
+
+def _format_version(result: Result) -> int:
+    """The earliest whose readers would take the file for what it is."""
+    contents = result._contents
+    if contents.has_temperature or contents.is_axisymmetric or contents.modes:
+        return 3
+    return 2 if len(result._patches) > 1 or contents.is_elastic else 1
 
 
 def read(path: Path, with_fields: bool = True) -> Result:

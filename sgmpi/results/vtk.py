@@ -10,6 +10,7 @@ import numpy as np
 from sgmpi.base.arrays import Array
 from sgmpi.base.errors import RunError
 from sgmpi.results import atomic
+from sgmpi.results.contents import mode_name
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 
@@ -41,6 +42,16 @@ def write(
         file.write("\n".join([*lines, "</vtkMultiBlockDataSet>", "</VTKFile>\n"]).encode())
 
 
+def field_data(functionals: Mapping[str, float], modes: Mapping[str, Array]) -> dict[str, float]:
+    """The functionals, and the table of modes as `mode_1_frequency` and so on."""
+    of_modes = {
+        f"{mode_name(mode)}_{name}": value
+        for name, column in modes.items()
+        for mode, value in enumerate(column.tolist(), 1)
+    }
+    return of_modes | dict(functionals)
+
+
 def blocks_folder(path: Path) -> Path:
     return path.with_name(f"{path.stem}_patches")
 
@@ -50,8 +61,10 @@ def _write_block(
 ) -> None:
     """A left-handed patch is `mirrored` along ξ1, or its cells would be inside out."""
     shape = grid["points"].shape[:-1]
-    vector, blocks = grid["solution"].ndim > len(shape), list[Array]()
-    active = 'Vectors="displacement"' if vector else 'Scalars="solution"'
+    first, blocks = "solution" if "solution" in grid else mode_name(1), list[Array]()
+    vector = grid[first].ndim > len(shape)
+    labels = {"solution": "displacement"} if vector else {}
+    active = f'{"Vectors" if vector else "Scalars"}="{labels.get(first, first)}"'
     active += ' Scalars="von_mises" Tensors="stress"' * ("stress" in grid)
 
     def declare(name: str, array: Array, components: int) -> str:
@@ -67,8 +80,7 @@ def _write_block(
         array, d = grid[name][::-1] if mirrored else grid[name], len(shape)
         array = array.transpose(*reversed(range(d)), *range(d, array.ndim))
         array = np.pad(array, [(0, 0)] * d + [(0, 3 - n) for n in array.shape[d:]])
-        label = "displacement" if vector and name == "solution" else name
-        return declare(label, array, 3 ** (array.ndim - d))
+        return declare(labels.get(name, name), array, 3 ** (array.ndim - d))
 
     extent = " ".join(f"0 {n - 1}" for n in (*shape, 1)[:3])
     lines = [

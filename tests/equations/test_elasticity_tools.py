@@ -34,6 +34,7 @@ from sgmpi.plots import style
 from sgmpi.plots.cutting import Plane
 from sgmpi.plots.samples import sample
 from sgmpi.plots.scene import Scene
+from sgmpi.plots.subjects import Subject
 
 THICK = {
     "geometry": {"name": "thick_quarter_annulus"},
@@ -182,7 +183,9 @@ def test_a_singular_peak_does_not_take_all_the_colours():
 
 
 def test_a_cut_is_made_in_the_undeformed_body():
-    picture, faces = Scene.of(sample(sgmpi.solve(THICK))).cut(Plane.parse("x=1.2"), 100)
+    picture, faces = Scene.of(sample(sgmpi.solve(THICK), Subject("stress"))).cut(
+        Plane.parse("x=1.2"), 100
+    )
     outwards, u = picture.data[faces == -2][:, 0], picture.data[faces == -2][:, 3:6]
     x = (1 + outwards) * u[:, 0] / np.linalg.norm(u, axis=1)
     assert x == pytest.approx(1.2, abs=1e-3)

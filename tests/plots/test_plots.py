@@ -17,6 +17,7 @@ from sgmpi.plots import studies, style, view
 from sgmpi.plots.cutting import Plane, section
 from sgmpi.plots.samples import sample
 from sgmpi.plots.scene import Scene
+from sgmpi.plots.subjects import Subject
 from sgmpi.results import run_file
 
 LEVELS = {"sparse_levels": [1, 3], "full_levels": [1, 3], "reference": {"level": 4}}
@@ -83,7 +84,7 @@ def test_only_the_outer_sides_are_outlined():
 
 
 def test_near_faces_hide_far_ones():
-    picture, *_ = Scene.of(sample(solved("cube", "x + 2*y + 4*z"))).whole(100)
+    picture, *_ = Scene.of(sample(solved("cube", "x + 2*y + 4*z"), Subject("u"))).whole(100)
     x, y, z, u = picture.data[picture.seen >= 0].T
     assert np.minimum.reduce([x, y, 1 - z]) == pytest.approx(0, abs=1e-9)
     assert u == pytest.approx(x + 2 * y + 4 * z, abs=1e-4)
@@ -91,7 +92,7 @@ def test_near_faces_hide_far_ones():
 
 @pytest.mark.parametrize(("cut", "area"), [("x=0.5", 1), ("x + y = 1", 2**0.5), ("-2z=-.6", 1)])
 def test_a_cut_shows_the_field_on_its_plane(cut, area):
-    samples, plane = sample(solved("cube", "x + 2*y + 4*z")), Plane.parse(cut)
+    samples, plane = sample(solved("cube", "x + 2*y + 4*z"), Subject("u")), Plane.parse(cut)
     a, b, c = np.moveaxis(section(samples.grids, plane)[..., :3], 1, 0)
     assert np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2 == pytest.approx(area)
     picture, faces = Scene.of(samples).cut(plane, 100)

@@ -26,7 +26,9 @@ def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Resu
         result = report.collect(follow(case, scheme, manager), scheme, manager)
         if vtk_file:
             signs = [facts.orientation for facts in case.domain.diagnostics]
-            vtk.write(vtk_file, result.grid, result.functionals, signs)
+            vtk.write(
+                vtk_file, result.grid, vtk.field_data(result.functionals, result.modes), signs
+            )
         if output:
             run_file.write(output, result)
     return result
@@ -36,7 +38,8 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     output, d, m = case.config.output, case.domain.dimension, case.equation.value_size
     patches = len(case.domain.patches)
     points = patches * math.prod(map(len, case.grid)) if case.grid else 0
-    grid_bytes = 8 * points * (d + m) * (4 * m if output.vtk else 1)
+    entries = case.problem.field_size if case.problem else m
+    grid_bytes = 8 * points * (d + entries) * (4 * m if output.vtk else 1)
     by_norm = scheme.type == "adaptive" and scheme.goal not in case.names
     shown = bool(case.grid or output.coefficients)
     asked = case.quantities_of_interest.values()

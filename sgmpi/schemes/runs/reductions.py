@@ -13,15 +13,20 @@ from sgmpi.iga.fields.norms import SLAB_POINTS, Slab
 from sgmpi.iga.fields.sampling import fill_from_neighbours
 from sgmpi.model.case import Case
 from sgmpi.parallel.manager import Manager
+from sgmpi.results.contents import mode_name
 from sgmpi.results.result import Columns
 
 
 def on_grid(case: Case, manager: Manager, combination: Combination) -> Columns:
-    """The points and the solution; for ParaView, also the gradient and any known error."""
+    """The points, and the modes or else the solution and any temperature.
+
+    For ParaView, a solution also has its gradient, its stresses and any known error.
+    """
     axes, patches = case.grid, case.domain.patches
     if axes is None:
         return {}
-    derived, grid = bool(case.config.output.vtk), dict[str, Array]()
+    derived = bool(case.config.output.vtk) and not case.config.problem.modes
+    grid: Columns = {}
 
     def receive(index: int, chunk: slice, fields: Array) -> None:
         for rows in slabs(fields.shape[2:], SLAB_POINTS):
@@ -36,21 +41,28 @@ def on_grid(case: Case, manager: Manager, combination: Combination) -> Columns:
     for index in range(len(patches)):
         manager.reduce(case.solver, combination, index, axes, derived, partial(receive, index))
     for index, singular in enumerate(grid.pop("singular", ())):  # there is no stress at a pole
-        slopes = grid.keys() - {"points", "solution", "error"}
+        slopes = grid.keys() - {"points", "solution", "temperature", "error"}
         fill_from_neighbours([grid[name][index] for name in slopes], singular > 0)
     return {name: array if len(patches) > 1 else array[0] for name, array in grid.items()}
 
 
 def _columns(case: Case, patch: int, frame: Frame, fields: Array) -> dict[str, Array]:
-    """With the grid's axes last. A scalar has no axis for its components."""
-    (value, *slopes), own = fields, slice(None) if len(fields[0]) > 1 else 0
-    columns = {"points": frame.x, "solution": value[own]}
+    """With the grid's axes last. A scalar has no axis for its entries."""
+    (field, *slopes), m = fields, case.equation.value_size
+    value, own = field[:m], slice(None) if m > 1 else 0
+    columns = {"points": frame.x}
+    if case.config.problem.modes:
+        shapes = field.reshape(-1, *value.shape)
+        return columns | {mode_name(mode): shape[own] for mode, shape in enumerate(shapes, 1)}
+    columns["solution"] = value[own]
+    material = case.problem.materials[patch] if case.problem else None
+    if material and material.thermal:
+        columns["temperature"] = material.thermal.temperature(frame.x, field)
     if slopes:
         gradient = frame.gradients(slopes)
-        columns["gradient"] = gradient[own]
-        columns |= {"singular": frame.singular} if len(value) > 1 else {}
-        if case.problem:
-            columns |= case.problem.materials[patch].derived(frame.x, value, gradient)
+        columns["gradient"] = gradient[:m][own]
+        columns |= {"singular": frame.singular} if m > 1 else {}
+        columns |= material.derived(frame.x, field, gradient) if material else {}
     if slopes and case.exact:
         # Not checked for NaN: the grid may well hit the point where `exact` is singular.
         errors = np.array(

@@ -17,7 +17,7 @@ from sgmpi.model.values import spline_sum, values_and_locations
 from sgmpi.parallel import teams
 from sgmpi.parallel.manager import Manager
 from sgmpi.results.result import Columns, Result, from_rows
-from sgmpi.schemes.runs import bookkeeping, reductions
+from sgmpi.schemes.runs import bookkeeping, free_pieces, reductions
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ def collect(found: SchemeResult, scheme: Scheme, manager: Manager) -> Result:
     splines = spline_sum(case, manager, combination) if case.config.output.coefficients else None
     bookkeeping.warn_of_fallbacks(manager)
     info = bookkeeping.record(case, replace(case.config, scheme=scheme), manager)
+    info |= free_pieces.note(case)
     rows = [(case, level, {"coefficient": c}) for level, c in combination.items()]
     extra = any(each.extra for each, _ in case.spaces.coloured)
     return Result(

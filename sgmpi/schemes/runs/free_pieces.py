@@ -1,0 +1,22 @@
+"""In words: the motions that no support holds, and that were taken out of the solution."""
+
+from sgmpi.model import naming, supports
+from sgmpi.model.case import Case
+
+_MOST_NAMED = 3
+
+
+def note(case: Case) -> dict[str, str]:
+    """The root attribute `free`, if any piece floats."""
+    problem, domain = case.problem, case.domain
+    if not (problem and problem.floating):
+        return {}
+    is_solid, phrases = problem.equation.traits.bends, []
+    for piece in list(problem.floating)[:_MOST_NAMED]:
+        whole = "the body" if is_solid else "the domain"
+        name = naming.piece(domain, piece) if domain.piece_count > 1 else whole
+        free = supports.free_motions(problem, piece) if is_solid else None
+        phrases.append(f"{name} can {free.in_words}" if free else f"u can shift in {name}")
+    if (others := len(problem.floating) - _MOST_NAMED) > 0:
+        phrases.append(f"{others} more can move")
+    return {"free": "; ".join(phrases)}
