@@ -56,11 +56,9 @@ def _model(result: Result) -> list[tuple[str, str]]:
     if contents.is_axisymmetric:
         rows.append(("axisymmetric", "about the y-axis; totals are for the whole ring"))
     if free := result.info.get("free"):
-        removed = "not counted among the modes" if contents.modes else "removed from the solution"
-        what = "these rigid motions are" if contents.is_elastic else "the mean is"
-        if contents.modes and not contents.is_elastic:
-            what = "a constant is"
-        rows += [("free", free), ("", f"{what} {removed}")]
+        fate = "does not count as a mode" if contents.modes else "is removed from the solution"
+        what = "such rigid motion" if contents.is_elastic else "such a shift"
+        rows += [("free", free), ("", f"{what} {fate}")]
     return rows
 
 

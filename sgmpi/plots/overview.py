@@ -78,13 +78,14 @@ def _name(result: Result, subject: Subject) -> str:
 
 
 def _captions(result: Result, shown: list[Subject], asked: Request) -> list[Captions]:
-    """Of several pictures, the first has the names, and the last the peaks."""
+    """The temperature takes the names, and the stress the peaks. Several modes have no room."""
+    if shown[1:] and result._contents.modes:
+        return [Captions()] * len(shown)
     captions = Captions.of(result)
     captions = captions.revolved(asked.degrees) if asked.degrees else captions
-    if len(shown) == 1:
-        return [captions]
-    between = [Captions()] * (len(shown) - 2)
-    return [replace(captions, peaks={}), *between, Captions(peaks=captions.peaks)]
+    return (
+        [replace(captions, peaks={}), Captions(peaks=captions.peaks)] if shown[1:] else [captions]
+    )
 
 
 def _timeline(axes: Any, result: Result) -> None:

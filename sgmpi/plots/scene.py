@@ -14,6 +14,7 @@ from sgmpi.plots.cutting import Plane
 from sgmpi.plots.samples import SampledPatch, outer_sides
 
 _SLENDEREST = 6
+_SLENDEREST_THAT_VIBRATES = 40  # stretching distorts a motion, so it is left for the thinnest
 # The largest displacement is drawn as about this part of the body's size.
 _DEFORMATION = 0.05
 _DEFORMATION_OF_A_MODE = 0.08  # which is all that its picture is about
@@ -32,7 +33,8 @@ class Scene:
     @classmethod
     def of(cls, samples: SampledPatch) -> "Scene":
         points = samples.rows[:, : samples.dimension]
-        return cls(samples, outer_sides(samples), *view.stretch(points, _SLENDEREST))
+        limit = _SLENDEREST_THAT_VIBRATES if samples.is_mode and samples.displaced else _SLENDEREST
+        return cls(samples, outer_sides(samples), *view.stretch(points, limit))
 
     @cached_property
     def magnification(self) -> float:

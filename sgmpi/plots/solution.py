@@ -114,6 +114,8 @@ class SolutionPanel:
         image[ndimage.binary_dilation(outline, np.ones((2, 2))), :3] = 0.1
         axes.imshow(image, origin="lower")
         axes.set_axis_off()
+        if self._columns > 2:  # room for the directions, which do not shrink with the picture
+            axes.set_ylim(bottom=-0.15 * max(picture.seen.shape))
         camera, tags = self._scene.camera(self._plane), Tags(axes)
         view.draw_directions(axes, camera)
         for text, point in self._captions.peaks.items():
