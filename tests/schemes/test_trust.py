@@ -12,7 +12,7 @@ import sgmpi
 
 CASES = {
     name: case
-    for file in ("trust.toml", "drawn.toml")
+    for file in ("trust.toml", "drawn.toml", "models.toml")
     for name, case in tomllib.loads((ROOT / "tests" / "fixtures" / file).read_text("utf-8")).items()
 }
 
