@@ -228,3 +228,10 @@ def test_links_lead_somewhere(page):
             titles = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.MULTILINE)
             anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
             assert anchor in anchors, f"{target}#{anchor}"
+
+
+def test_the_hot_pipe():
+    page = DOCS / "thermal.md"
+    Path("pipe.toml").write_text(blocks(page, "toml")[0][1], "utf-8")
+    for name, value in sgmpi.solve("pipe.toml").functionals.items():
+        assert_states(page, rf"`{name}` = (\S+)", value)
