@@ -74,6 +74,14 @@ def coefficients(index_set: Iterable[Level]) -> Combination:
     return {level: total[level] for level in sorted(levels) if total[level]}
 
 
+def raised(combination: Combination, floor: Level) -> Combination:
+    """That of the same set together with the floor, without the levels below it."""
+    total: Counter[Level] = Counter()
+    for level, coefficient in combination.items():
+        total[finest([level, floor])] += coefficient
+    return {level: total[level] for level in sorted(total) if total[level]}
+
+
 def combine(combination: Combination, values: Mapping[Level, float]) -> float:
     """Σ c_β·value_β, rounded once, so that no order of arrival can change a bit of it."""
     return math.fsum(coefficient * values[level] for level, coefficient in combination.items())

@@ -59,6 +59,8 @@ class Case:
     """The config's functionals, by name."""
     materials: list[dict[str, Any]]
     """Each patch's coefficients, as they were written."""
+    floor: Level = ()
+    """The least level of a component, if the problem itself has one."""
 
     @property
     def domain(self) -> Domain:

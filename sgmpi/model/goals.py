@@ -4,14 +4,16 @@ Only what is linear in u may be combined from the components' own values.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from sgmpi.base.arrays import Array
+from sgmpi.base.component import Level
 from sgmpi.base.errors import InputError
+from sgmpi.base.index_sets import Combination, combine
 from sgmpi.equations.problem import Extremum, Integral, PointValue
 
 
@@ -31,6 +33,10 @@ class QuantityOfInterest:
     def slopes(self, values: Sequence[float]) -> dict[int, float] | float:
         """Its derivatives with respect to the linear functionals; else, what it is in size."""
         return {self.index: 1.0}
+
+    def change(self, surplus: Combination, values: Mapping[Level, Sequence[float]]) -> float:
+        """The size of a surplus in it, from the components' functionals."""
+        return abs(combine(surplus, {level: self.value(values[level]) for level in surplus}))
 
 
 @dataclass(frozen=True)
@@ -119,6 +125,32 @@ class ModeQuantity(QuantityOfInterest):
     def slope(self, values: Sequence[float]) -> float:
         """Its derivative with respect to λ."""
         return self.value(values) / (2 * self.eigenvalue(values)) if self.is_frequency else 1.0
+
+
+@dataclass(frozen=True)
+class MatchedQuantity(ModeQuantity):
+    """The same from a `MatchedSolver`, whose functionals are a matrix H with these eigenvalues."""
+
+    low: int
+    high: int
+    """The range of the reference shapes that may be part of this mode."""
+
+    def eigenvalue(self, values: Sequence[float]) -> float:
+        return float(np.linalg.eigvalsh(as_matrix(values))[self.index])
+
+    def change(self, surplus: Combination, values: Mapping[Level, Sequence[float]]) -> float:
+        """No eigenvalue moves by more than the norm of the change in H (Weyl's inequality)."""
+        near = slice(self.low, self.high)
+        matrices = {level: as_matrix(values[level])[near, near] for level in surplus}
+        change = np.sum([c * matrices[level] for level, c in surplus.items()], 0)
+        if self.is_frequency:  # each row and column takes the root of its own df/dλ
+            roots = (2 * math.tau * np.sqrt(np.abs(matrices[max(surplus)].diagonal()))) ** -0.5
+            change *= np.outer(roots, roots)
+        return float(np.linalg.norm(change, 2))
+
+
+def as_matrix(values: Sequence[float]) -> Array:
+    return np.reshape(values, (math.isqrt(len(values)), -1))
 
 
 ALL_MODES = "modes"

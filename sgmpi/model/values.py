@@ -30,9 +30,7 @@ def values_and_locations(
     case: Case, manager: Manager, combination: Combination
 ) -> tuple[dict[str, float], dict[str, Array]]:
     """By name: the value of every functional, and the place of each maximum and minimum."""
-    solved = manager.components(case.solver)
-    columns = zip(*(solved[level].outcome.functionals for level in combination), strict=True)
-    own = [index_sets.combine(combination, dict(zip(combination, c, strict=True))) for c in columns]
+    own = combined_functionals(case, manager, combination)
     values, locations, solution = {}, {}, None
     for name, wanted in case.quantities_of_interest.items():
         values[name] = wanted.value(own)
@@ -47,6 +45,15 @@ def values_and_locations(
         elif isinstance(wanted, ExtremeQuantity):
             locations[name] = np.array(own[wanted.place])
     return values, locations
+
+
+def combined_functionals(case: Case, manager: Manager, combination: Combination) -> list[float]:
+    """The combination of all that the components' solver gives."""
+    solved = manager.components(case.solver)
+    columns = zip(*(solved[level].outcome.functionals for level in combination), strict=True)
+    return [
+        index_sets.combine(combination, dict(zip(combination, c, strict=True))) for c in columns
+    ]
 
 
 def spline_sum(case: Case, manager: Manager, combination: Combination) -> SplineSum:

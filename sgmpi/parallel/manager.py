@@ -214,11 +214,15 @@ class Manager:
     def fields(self, solver: ComponentSolver, levels: Iterable[Level]) -> dict[Level, Array]:
         """Fetch fields to rank 0."""
         keys = [(solver.fingerprint, level) for level in levels]
-        shares: list[list[int]] = [[] for _ in self._hosts]
-        for index, key in enumerate(keys):
-            shares[self._holders[key]].append(index)
-        fields = self._run([Task(Worker.field, (key,)) for key in keys], shares)
+        fields = self._on_holders({key: Task(Worker.field, (key,)) for key in keys})
         return {key[1]: field for key, field in zip(keys, fields, strict=True)}
+
+    def change_fields(
+        self, solver: ComponentSolver, changes: Mapping[Level, Callable[[Array], Array]]
+    ) -> None:
+        """Replace fields where they are held. Checkpoints keep the old ones."""
+        by_key = {(solver.fingerprint, level): change for level, change in changes.items()}
+        self._on_holders({key: Task(Worker.change, (key, each)) for key, each in by_key.items()})
 
     def map(
         self, function: Callable[..., T], calls: Sequence[tuple], costs: Sequence[float]
@@ -239,6 +243,12 @@ class Manager:
             if self.policy.hold_fields:
                 rank = self._holders[key] = len(self._holders) % self.ranks
                 self._run([Task(Worker.hold, (key, field))], [*[[]] * rank, [0]])
+
+    def _on_holders(self, tasks: Mapping[Key, Task]) -> list[Any]:
+        shares: list[list[int]] = [[] for _ in self._hosts]
+        for index, key in enumerate(tasks):
+            shares[self._holders[key]].append(index)
+        return self._run(list(tasks.values()), shares)
 
     def _on_all(self, task: Task) -> None:
         self._run([task], [[0]] * self.ranks)

@@ -126,6 +126,9 @@ class Worker:
     def field(self, key: Key) -> Array:
         return self._fields[key]
 
+    def change(self, key: Key, change: Callable[[Array], Array]) -> None:
+        self._fields[key] = change(self._fields[key])
+
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 

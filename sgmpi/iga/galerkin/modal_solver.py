@@ -14,8 +14,9 @@ from sgmpi.base.errors import InputError
 from sgmpi.base.team import Team
 from sgmpi.iga.fields.spline_sum import SplineSum
 from sgmpi.iga.galerkin import shifting
-from sgmpi.iga.galerkin.floating import FloatingPieces, monomials
+from sgmpi.iga.galerkin.floating import FloatingPieces
 from sgmpi.iga.galerkin.inertia import Inertia
+from sgmpi.iga.galerkin.orientation import oriented, weighted_moments
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
@@ -28,8 +29,6 @@ from sgmpi.iga.solvers.served import ServedMaps
 _INNER_RTOL = 0.1
 # A shift that is too small gets this many times its margin.
 _WIDER = 4
-# The weight that fixes the signs is 1/(pole − skew·x), with x in diameters of the domain.
-_SKEW, _POLE = np.array([0.79, 0.53, 0.31]), 1.2
 
 
 class Spectrum(NamedTuple):
@@ -57,6 +56,19 @@ class Spectrum(NamedTuple):
 class ModalSolver(SplineSolver):
     """Its functionals are the eigenvalues."""
 
+    @property
+    def count(self) -> int:
+        """How many shapes a solve gives."""
+        return self.problem.modes
+
+    def field_bytes(self, level: Level) -> float:
+        return 8 * self.count * self.problem.value_size * self.spaces.functions(level)
+
+    def scales(self, eigenvalues: Array) -> Array:
+        """What their errors are relative to: their size, without a reaction's constant part."""
+        shift, margin = self._first_shift
+        return np.abs(eigenvalues + shift) + margin
+
     def available(self, level: Level) -> int:
         """How many modes a level has."""
         return self.unknowns(level) - sum(map(len, self.problem.floating.values()))
@@ -65,8 +77,8 @@ class ModalSolver(SplineSolver):
         return None
 
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
-        found, count = self._spectrum(level, team, self.problem.modes), self.problem.modes
-        return found.outcome(found.eigenvalues[:count], found.shapes[:count])
+        found = self._spectrum(level, team, self.count)
+        return found.outcome(found.eigenvalues[: self.count], found.shapes[: self.count])
 
     def _spectrum(
         self, level: Level, team: Team, count: int, near: SplineSum | None = None
@@ -101,9 +113,12 @@ class ModalSolver(SplineSolver):
         width = min(eigensolver.block_size(count), available)
         values, vectors, iterations = pairs or (np.zeros(width), np.empty((width, 0)), 0)
         shapes = np.array([inertia.shape(served.scattered(each)) for each in vectors])
-        shapes *= _signs(system, inertia, shapes)[:, None, None]
-        eigenvalues = team.total(values) - shift
-        return Spectrum(system, inertia, shift, eigenvalues, shapes, iterations, methods[0])
+        values, moments = (
+            team.total(values),
+            weighted_moments(system.discretization, inertia, shapes),
+        )
+        shapes = np.tensordot(oriented(values, moments), shapes, 1)
+        return Spectrum(system, inertia, shift, values - shift, shapes, iterations, methods[0])
 
     def _definite_system(self, level: Level, team: Team) -> tuple[GalerkinSystem, float]:
         shift, margin = self._first_shift
@@ -137,15 +152,3 @@ def interpolated(shapes: SplineSum, discretization: GalerkinDiscretization) -> A
     for batch in discretization.uncut_batches:
         batch.put(shapes.interpolated(batch), whole)
     return whole[:, partition.window].reshape(shapes.value_size // m, m, partition.size)
-
-
-def _signs(system: GalerkinSystem, inertia: Inertia, shapes: Array) -> Array:
-    """Those that make ∫ ρ·w·u positive, for a smooth weight w that has no symmetry.
-
-    Unlike the sign of the largest coefficient, that depends neither on the mesh nor on round-off.
-    """
-    domain, (ones, *x) = system.problem.domain, monomials(system.discretization)
-    origin = domain.patches[0].control_points.reshape(domain.dimension, -1)[:, :1]
-    along = _SKEW[: domain.dimension] @ (np.divide(x, ones) - origin) / domain.diameter
-    weight = inertia.act(np.outer(_SKEW[: system.block_size], ones / (_POLE - along)))
-    return np.where(system.team.total(np.tensordot(shapes, weight)) < 0, -1.0, 1.0)

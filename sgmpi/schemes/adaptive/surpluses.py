@@ -46,7 +46,8 @@ def refine(case: Case, scheme: Scheme, manager: Manager) -> Growth:
         frozenset(jump.colour for jump in jumps),
         accuracy.singular_order(case, scheme.goal),
     )
-    return adaptive.refine((scheme.min_level or 0,) * case.colours, partial(_seeds, case, hidden))
+    floor = case.floor or (scheme.min_level or 0,) * case.colours
+    return adaptive.refine(floor, partial(_seeds, case, hidden))
 
 
 def shortfall(scheme: Scheme, grown: Growth) -> str:
@@ -130,10 +131,8 @@ class _Oracle:
                 self._manager, case.solver, case.domain, case.mesh_rules, batch, floor, goal == "h1"
             ).tolist()
         wanted = case.quantities_of_interest[goal]
-        values = {k: wanted.value(c.outcome.functionals) for k, c in self._solved.items()}
-        return [
-            abs(index_sets.combine(index_sets.surplus(level, floor), values)) for level in batch
-        ]
+        values = {level: each.outcome.functionals for level, each in self._solved.items()}
+        return [wanted.change(index_sets.surplus(level, floor), values) for level in batch]
 
     def noise(self, levels: Iterable[Level]) -> float:
         return accuracy.noise(self._case, [self._solved[level] for level in levels])

@@ -12,6 +12,7 @@ from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.iga.fields.norms import norm_rules
 from sgmpi.model.case import Case
 from sgmpi.model.goals import ExtremeQuantity
+from sgmpi.model.mode_goals import with_every_mode
 from sgmpi.model.values import functional_values
 from sgmpi.parallel import measuring
 from sgmpi.parallel.manager import Manager
@@ -101,13 +102,13 @@ class AutoRun:
 
 class AutoScheme:
     def __init__(self, case: Case, scheme: schema.Scheme, manager: Manager) -> None:
+        case, names = with_every_mode(case, np.atleast_1d(scheme.goal).tolist())
         if not case.problem:
             raise InputError(
                 'scheme.type: "auto" chooses the splines, so it needs the built-in solver; '
                 'use "adaptive"'
             )
         self._case, self._scheme, self._manager = case, scheme, manager
-        names = [scheme.goal] if isinstance(scheme.goal, str) else scheme.goal
         self._goals = tuple(case.quantities_of_interest.get(name, name) for name in names)
         asked = [case.problem.functionals[g.index] for g in self._goals if not isinstance(g, str)]
         self._start = start(case.spaces, case.problem, 2 ** (scheme.min_level or 0), asked)

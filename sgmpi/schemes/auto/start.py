@@ -5,7 +5,7 @@ The estimator sees only what a mesh already shows, so the first one must miss no
 - an anchor at every corner, point source, and jump or kink of the data along a mesh line;
 - a few even elements between the anchors, or just one if there are many patches;
 - among many patches, more around a goal's point;
-- more where a negative reaction makes waves;
+- more where a negative reaction makes waves, and for many modes;
 - layers towards singular corners, boundary layers and the ends of slender patches;
 - layers from a corner or a point source down to its distance from any point value near it;
 - elements that follow the patches' own lengths, as around a small hole;
@@ -151,6 +151,10 @@ def start(
             stretch.mirrored() if is_reversed else stretch
         ]
     rough = [jump for stage in problem.stages for jump in _add_data(draft, spaces, stage)]
+    # Evenly spread, the modes have so many half waves along each direction of a patch.
+    half_waves = (problem.modes / len(domain.patches)) ** (1 / domain.dimension)
+    for number, count in draft.elements.items():
+        draft.elements[number] = max(count, _PER_RADIAN * math.pi * half_waves)
     meshes = {number: _mesh(draft, number, least) for number in draft.anchors}
     return Start(meshes, draft.corners, draft.worst, _singular_patches(draft), rough)
 

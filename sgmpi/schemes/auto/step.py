@@ -21,6 +21,7 @@ from sgmpi.model.goals import Goal
 from sgmpi.parallel.manager import Manager
 from sgmpi.schemes.auto.estimator import Evidence
 from sgmpi.schemes.auto.indicating_solver import IndicatingSolver
+from sgmpi.schemes.auto.modal_indicators import IndicatingModalSolver
 from sgmpi.schemes.auto.planning import Choice
 from sgmpi.schemes.auto.remeshing import Mesh, MeshLine
 
@@ -124,7 +125,7 @@ def prepare(
     # A step starts from the one before, so its numbers depend on all that led to it.
     earlier = before.case.solver.fingerprint if before else None
     history = [own.fingerprint, earlier, goals, choice.depth, rtol, *singular.items()]
-    solver = IndicatingSolver(
+    solver = (IndicatingModalSolver if own.problem.modes else IndicatingSolver)(
         hashlib.sha256(repr(history).encode()).hexdigest()[:32],
         own.spaces,
         own.problem,

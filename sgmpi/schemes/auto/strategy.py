@@ -164,6 +164,8 @@ class Strategy:
 
     def _may_combine(self, last: Step) -> bool:
         """Not at a sharp singularity, and never again once a combination has lost its order."""
+        if self._problem.modes:  # whose components would have to be matched
+            return False
         self._has_combined |= last.choice.depth > 0
         if self._has_combined and any(each.calibration > _LOST_ORDER for each in self._estimators):
             self._has_lost_order = True

@@ -33,7 +33,7 @@ def follow(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
 def fixed_combination(case: Case, scheme: Scheme) -> Combination:
     combination = schemes.combination(scheme, case.colours)
     case.check_level("scheme.level", index_sets.finest(combination))
-    return combination
+    return index_sets.raised(combination, case.floor) if case.floor else combination
 
 
 def _fixed(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:

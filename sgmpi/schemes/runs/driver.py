@@ -45,12 +45,13 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     asked = case.quantities_of_interest.values()
     nonlinear = any(isinstance(each, FieldQuantity | ExtremeQuantity) for each in asked)
     wanted = shown or bool(case.exact) or by_norm or nonlinear or scheme.type == "auto"
-    hold = case.solver.has_fields and wanted
+    modes = case.config.problem.modes or 0
+    hold = case.solver.has_fields and (wanted or bool(modes))
     count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)
-    sketch = () if shown else (patches, *[count] * d)
+    sketch = () if shown or modes else (patches, *[count] * d)
     dynamic = case.config.parallel.schedule == "dynamic"
     team = case.config.parallel.ranks_per_component or ("auto" if scheme.type == "auto" else 1)
-    return Policy(dynamic, _timings(case), hold, grid_bytes, sketch, team)
+    return Policy(dynamic, _timings(case), hold, grid_bytes * (modes or 1), sketch, team)
 
 
 def vtk_path(case: Case, output: Path | None) -> Path | None:
