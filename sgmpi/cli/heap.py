@@ -7,6 +7,8 @@ import ctypes
 import os
 import resource
 
+from sgmpi.base.huge_pages import advise_huge_pages
+
 # mallopt's parameters, from <malloc.h>.
 _M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3
 # Smaller blocks come from the heap. It is the most that glibc would choose by itself.
@@ -23,3 +25,4 @@ def keep_freed_memory() -> None:
     if hasattr(libc, "gnu_get_libc_version") and not (is_tuned or is_limited):
         libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_BLOCK)
         libc.mallopt(_M_TOP_PAD, _RESERVE)
+        advise_huge_pages(libc)
