@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -75,9 +76,13 @@ class ElasticForm:
 
     def diagonal(self, unit: UnitVector, a: int, where: Any) -> Array:
         row = [entry[where] for entry in self._rows[a]]
-        along = sum(weight * entry for weight, entry in zip(unit, row, strict=True) if weight)
+        terms = (weight * entry for weight, entry in zip(unit, row, strict=True) if weight)
+        # |g|² + (λ/μ + 1)·(unit·g)², for the row g.
         (out,) = point_arrays(1, row[0].shape)
-        return np.add(dot(row, row), (self._ratio[where] + 1) * along**2, out=out)
+        np.square(reduce(np.add, terms), out=out)
+        out *= self._ratio[where] + 1
+        out += dot(row, row)
+        return out
 
     def kernel(self) -> tuple[str, list[Array | None]]:
         hoop = [] if self._hoop is None else [self._hoop]

@@ -87,9 +87,10 @@ def addresses(array: np.ndarray | None) -> Indices | int:
     """Those of the entries along the first axis, which is a batch's. None is the null pointer."""
     if array is None:
         return 0
-    if len(array) == 1:
-        return address(array)
-    return address(array) + array.strides[0] * np.arange(len(array))
+    first, stride = address(array), array.strides[0]
+    if len(array) == 1 or not stride:
+        return first
+    return np.arange(first, first + stride * len(array), stride)
 
 
 def packed(table: Tabulation, dtype: type = np.float64, lanes: int = 0) -> int:

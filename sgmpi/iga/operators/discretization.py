@@ -40,6 +40,7 @@ class GalerkinDiscretization:
         self.numbering = Numbering(partition, self.uncut_batches, problem)
         self._loads: dict[Batch, volume.Loads] = {batch: {} for batch in self.batches}
         self._faces: dict[tuple[Facet, ...], list[Face]] = {}
+        self._at_points: dict[tuple[float, ...], Batch] = {}
 
     @property
     def whole(self) -> "GalerkinDiscretization":
@@ -112,13 +113,15 @@ class GalerkinDiscretization:
         """A patch with the rule that evaluates at one point. None if another rank has the point."""
         if patch not in self.partition.patches:
             return None
+        if (key := (patch, *parameters)) in self._at_points:
+            return self._at_points[key]  # with its tables, for each stress at the point
         batch = self.partition.own_part(self.space.batch(np.array([patch])))
         by_axis = [parameters[k] for k in self.space.directions[patch]]
         if not batch.covers(by_axis[0]):
             return None
         for axis, parameter in enumerate(by_axis):
             batch = batch.with_lines(methodcaller("at", parameter), [axis])
-        return batch
+        return self._at_points.setdefault(key, batch)
 
     @cached_property
     def _whole(self) -> "GalerkinDiscretization":

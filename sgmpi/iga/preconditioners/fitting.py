@@ -228,12 +228,13 @@ def _mean_logarithms(batch: Batch, entry: Callable[[int, Any], Array]) -> list[A
     d, (low, high), means = batch.dimension, batch.interval, []
     picks = [_picks(batch, axis) for axis in range(d)]
     is_ours = (low <= _LATTICE[0]) & (_LATTICE[0] < high)
+    patches = np.arange(len(batch))[:, None]
     for axis in range(d):
-        where: list[Any] = [pick[:, is_ours] if axis else pick for pick in picks]
-        where[axis], patches = slice(None), np.arange(len(batch))[:, None]
-        on_lines = [entry(a, (patches, *where)) for a in range(d)]  # each (batch, lines, points)
-        logarithms = [np.log(each.clip(1e-300, out=each), out=each).sum(1) for each in on_lines]
-        means.append(np.array(logarithms) / len(is_ours))
+        where: list[Any] = [pick[:, is_ours] for pick in picks] if axis else picks.copy()
+        where[axis] = slice(None)
+        values = np.array([entry(a, (patches, *where)) for a in range(d)])
+        np.maximum(values, 1e-300, out=values)  # (d, batch, lines, points)
+        means.append(np.log(values, out=values).sum(2) / len(is_ours))
     return means
 
 

@@ -54,9 +54,8 @@ class Partition:
         """From where to where a rank owns the functions along the first axis of patches."""
         starts, strides = self.space.starts[patches], self.space.strides[patches, 0]
         low, high = ((np.take(self.bounds, rank + n) - starts) // strides for n in (0, 1))
-        return low.clip(0, self.space.shapes[patches, 0]), high.clip(
-            0, self.space.shapes[patches, 0]
-        )
+        sizes = self.space.shapes[patches, 0]
+        return np.minimum(np.maximum(low, 0), sizes), np.minimum(np.maximum(high, 0), sizes)
 
     def own_part(self, batch: Batch) -> Batch:
         """Of a batch of our patches, within the window. A shared patch must be alone in it."""
@@ -126,6 +125,8 @@ class Partition:
 
 def _cuts(space: Space, ranks: int) -> list[tuple[int, int]]:
     """The patch, and the element along its first axis, at which each share starts; and the end."""
+    if ranks == 1:
+        return [(0, 0), (len(space.shapes), 0)]
     points, functions = space.grids.prod(1, float), space.shapes.prod(1, float)
     loads = (
         1 - _BY_FUNCTIONS
