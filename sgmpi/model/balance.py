@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from sgmpi.base import notices
 from sgmpi.base.arrays import Array, outer, slabs
 from sgmpi.base.splines import Rule
 from sgmpi.equations.problem import BoundaryValueProblem, Exact, affine
@@ -17,6 +18,8 @@ from sgmpi.geometry.patches.sides import outwards
 
 # Of all loads without their signs: data that are rounded to six digits still balance.
 _IMBALANCE = 1e-5
+# An imbalance that the quadrature may explain gets a warning from this part on.
+_NOTICEABLE = 5e-3
 # In all patches: more tell a smaller imbalance from the error of quadrature.
 _QUADRATURE_POINTS = 2**20
 # The share of these that constant data get.
@@ -71,6 +74,13 @@ def imbalance(
     is_in_doubt = ~is_unbalanced & (np.abs(net) > _IMBALANCE * gross)
     if is_in_doubt.any() and domain.dimension == 2 and along == _ALONG:
         return imbalance(problem, piece, motions, _ALONG_IN_DOUBT)
+    doubt = np.max(np.abs(net[is_in_doubt]) / gross[is_in_doubt], initial=0)
+    if doubt > _NOTICEABLE and not is_unbalanced.any():
+        notices.warn(
+            f"boundary: the loads seem to be {100 * doubt:.2g} % out of balance, but vary too "
+            "sharply to tell, and what is left over is spread through the body; let a load end "
+            "where a side or a patch does"
+        )
     return np.where(is_unbalanced, net, 0), gross
 
 

@@ -181,3 +181,11 @@ def test_a_stress_at_a_singular_point_of_the_axis_gets_a_warning(polygon, bounda
         }
     )
     assert cause in " ".join(result.info["warnings"])
+
+
+def test_a_side_that_just_misses_the_axis_gets_a_warning():
+    corners = [[1e-8, 0], [1, 0], [1e-8, 1], [1, 1]]
+    geometry = {"knots": [[0, 0, 1, 1]] * 2, "control_points": corners}
+    problem = {"axisymmetric": True, "source": 1}
+    result = sgmpi.solve({"geometry": geometry, "problem": problem, "scheme": full(1)})
+    assert "the wall of a bore" in " ".join(result.info["warnings"])

@@ -139,3 +139,13 @@ def test_a_load_that_ends_inside_a_side_hides_no_imbalance():
     assert solve(0.2).info["status"] == "done"
     with pytest.raises(sgmpi.InputError, match="its loads do not balance"):
         solve(0.201)
+
+
+def test_an_imbalance_that_the_quadrature_cannot_prove_gets_a_warning():
+    boundary = [
+        {"sides": [5], "type": "pressure", "value": "abs(x - 0.5) < 0.1 and abs(y - 0.5) < 0.1"},
+        {"sides": [6], "type": "pressure", "value": 0.043},
+    ]
+    tables = {"geometry": {"name": "cube"}, "problem": STEEL, "boundary": boundary}
+    result = sgmpi.solve(tables | {"scheme": full(0)})
+    assert "out of balance" in " ".join(result.info["warnings"])

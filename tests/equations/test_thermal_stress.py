@@ -152,14 +152,23 @@ def test_free_expansion_is_no_singularity_at_a_corner(model):
     assert result.functionals["peak"] == pytest.approx(0, abs=1e-4)
 
 
-@pytest.mark.parametrize("quantity", ["ux", "strain_xx", "displacement", "von_mises"])
-def test_a_goal_that_a_clamp_keeps_at_zero_ends_the_run_at_once(quantity):
+@pytest.mark.parametrize(
+    "goal",
+    [
+        *(
+            point("q", 0.3, 0.3, quantity=q)
+            for q in ("ux", "strain_xx", "displacement", "von_mises")
+        ),
+        *({"name": "q", "type": kind, "quantity": "ux"} for kind in ("mean", "integral")),
+    ],
+)
+def test_a_goal_that_a_clamp_keeps_at_zero_ends_the_run_at_once(goal):
     result = sgmpi.solve(
         {
             "geometry": {"name": "square"},
             "problem": WARM | {"plane": "strain", "temperature": 5},
             "boundary": [{"rest": True}],
-            "functional": [point("q", 0.3, 0.3, quantity=quantity)],
+            "functional": [goal],
             "scheme": {"goal": "q", "relative_tolerance": 1e-5, "max_unknowns": 20_000},
         }
     )

@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from sgmpi.base import notices
 from sgmpi.base.errors import InputError
 from sgmpi.geometry.joining.domain import ON_AXIS, Domain
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.geometry.patches.part import Facet
 
+# A side within this part of the domain's size was probably meant to be on the axis.
+_NEAR_AXIS = 1e-6
 # Where a side is sampled in each of its spans.
 _SAMPLES = np.linspace(0, 1, 65)
 
@@ -21,6 +24,11 @@ def axisymmetric(domain: Domain) -> Domain:
     for index, side in domain.outer:
         patch = domain.patches[index]
         radii = np.take(patch.control_points[0], -side.end, side.direction)
+        if tolerance < radii.max() < _NEAR_AXIS * domain.diameter and radii.min() >= -tolerance:
+            notices.warn(
+                f"problem.axisymmetric: a side lies only {radii.max():.2g} from the axis, and "
+                "counts as the wall of a bore; if the body is solid, put that side at x = 0"
+            )
         if radii.min() > tolerance:  # a side lies within the hull of its control points
             continue
         breaks = patch.bases[1 - side.direction].breaks

@@ -15,7 +15,14 @@ import numpy as np
 
 from sgmpi.base.arrays import Array
 from sgmpi.config.schema import Scheme
-from sgmpi.equations.problem import BoundaryValueProblem, Extremum, Flux, Functional, PointValue
+from sgmpi.equations.problem import (
+    BoundaryValueProblem,
+    Extremum,
+    Flux,
+    Functional,
+    Integral,
+    PointValue,
+)
 from sgmpi.model.case import Case
 from sgmpi.model.goals import Goal
 from sgmpi.schemes.auto.estimator import ErrorEstimator
@@ -172,11 +179,15 @@ class GoalCheck:
 def _scale(problem: BoundaryValueProblem, functional: Functional | None, step: Step) -> float:
     """The size of a point value's kind in its patch, such as of all stresses; or |σ|·area.
 
-    It is 0 for other goals, whose own terms tell their scale.
+    It is 0 for other goals, whose own terms tell their scale, unless a thermal load cancels them.
     """
-    if isinstance(functional, Extremum):
+    if isinstance(functional, Extremum | Integral):
         patch = functional.patches[0] if functional.patches else functional.facets[0].patch
-        functional = PointValue(functional.quantity, patch, ())
+        point = PointValue(functional.quantity, patch, ())
+        if isinstance(functional, Extremum):
+            return _scale(problem, point, step)
+        if problem.materials[patch].thermal:
+            return _scale(problem, point, step) * _extent(problem, functional, patch)
     if isinstance(functional, PointValue):
         kind, material = _kind(functional.quantity), problem.materials[functional.patch]
         names = [name for name in problem.equation.quantities if _kind(name) == kind]
@@ -207,6 +218,16 @@ def _scale(problem: BoundaryValueProblem, functional: Functional | None, step: S
         area *= np.linalg.norm(x.T - functional.about, axis=1).max() if functional.about else 1
         total += area * max(float(np.abs(entry).max()) for row in flux for entry in row)
     return total * len(functional.facets) / max(len(facets), 1)
+
+
+def _extent(problem: BoundaryValueProblem, integral: Integral, patch: int) -> float:
+    """Roughly, the integral of 1 over one of its patches or sides."""
+    if integral.mean:
+        return 1.0
+    domain, x = problem.domain, _samples(problem, patch)
+    weight = np.mean(np.abs(integral.weight.function(*x)) * domain.circumference(x))
+    power = 1 - bool(integral.facets) / domain.dimension
+    return float(weight) * domain.diagnostics[patch].volume ** power
 
 
 def _samples(problem: BoundaryValueProblem, patch: int) -> Array:
