@@ -4,12 +4,13 @@ import cmath
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from families import Drawn, heat_goal, one_of, polar, some_poisson, spread
-from known import Tables, flux, point, posed
+from known import Tables, flux, point, posed, sector
 from numpy.random import Generator
-from scipy import special
+from scipy import optimize, special
 
 from sgmpi.base.splines import Rule
 from sgmpi.config.formula import parse
@@ -290,7 +291,28 @@ def block_modes(rng: Generator) -> Drawn:
     return _mode(rng, tables, values)
 
 
+def pie_modes(rng: Generator) -> Drawn:
+    """A sector of a disk, whose lowest modes are singular at its tip."""
+    angle = rng.uniform(1.05, 1.98) * math.pi
+    orders, grid = np.arange(1, 13) * math.pi / angle, np.linspace(1, 16, 61)
+    zeros = [
+        optimize.brentq(partial(special.jv, order), a, b, xtol=1e-14)
+        for order in orders
+        for a, b in itertools.pairwise(grid)
+        if special.jv(order, a) * special.jv(order, b) < 0
+    ]
+    return _mode(rng, posed(sector(angle)), [z * z for z in zeros])
+
+
+def strip_modes(rng: Generator) -> Drawn:
+    """Many close modes of a long strip, with more waves than a first mesh has elements."""
+    length = spread(rng, 3, 100)
+    values = [math.pi**2 * ((m / length) ** 2 + n * n) for m in range(1, 21) for n in range(1, 9)]
+    return _mode(rng, posed({"name": "square", "size": [length, 1]}), values, most=20)
+
+
 COUNTS = {axis_pole: 8, axis_source: 6, tank: 6, vessel: 10, kelvin: 8}
 COUNTS |= {hot_core: 8, shrink_fit: 6, bimetal: 6, hot_pipe: 10, hot_skin: 8}
 COUNTS |= {split_disk: 5, curved_bar: 10}
-MODES = {box_modes: 10, drum_modes: 6, can_modes: 6, block_modes: 8}
+COUNTS |= {box_modes: 10, drum_modes: 6, can_modes: 6, block_modes: 8}
+COUNTS |= {pie_modes: 8, strip_modes: 6}
