@@ -41,7 +41,7 @@ def _modes(table: Columns) -> list[tuple[str, str]]:
         return []
     columns = {name: [f"{x:.10g}" for x in table[name]] for name in ("frequency", "eigenvalue")}
     if "estimate" in table:
-        columns["error estimate"] = [f"{x:.1e}" for x in table["estimate"]]
+        columns["its estimated error"] = [f"{x:.1e}" for x in table["estimate"]]
     widths = [max(map(len, [name, *cells])) for name, cells in columns.items()]
     heading, *lines = (
         "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -17,7 +17,7 @@ from sgmpi.plots import studies, style, view
 from sgmpi.plots.cutting import Plane, section
 from sgmpi.plots.samples import sample
 from sgmpi.plots.scene import Scene
-from sgmpi.plots.subjects import Subject
+from sgmpi.plots.subjects import Request, Subject
 from sgmpi.results import run_file
 
 LEVELS = {"sparse_levels": [1, 3], "full_levels": [1, 3], "reference": {"level": 4}}
@@ -209,3 +209,59 @@ def test_names_and_peaks_are_pointed_out(solid):
     if not solid:
         assert texts["hot = 3"].xy == pytest.approx(result.locations["hot"])
         assert texts["foot"].get_position() == pytest.approx((1, 0), abs=0.02)
+
+
+FORMAT_3 = ROOT / "tests" / "fixtures" / "format_3"
+SOURCES = [{"coefficients": True}, {"coefficients": False, "grid": 9}, {"coefficients": False}]
+
+
+@pytest.mark.parametrize("output", SOURCES)
+def test_each_source_gives_the_temperature_and_the_stress(output):
+    """The free cylinder, with T = y, has no stress; 10 is that of a held one."""
+    result = sgmpi.solve(FORMAT_3 / "heated.toml", overrides={"output": output})
+    rows = sample(result, Subject("temperature"), share=0.01).rows
+    assert rows[:, -1] == pytest.approx(rows[:, 1], abs=1e-6)
+    x, y, z, _, _, _, ux, _, uz, stress = sample(result, Subject("stress"), 270, 0.01).rows.T
+    assert np.array([ux, uz]) == pytest.approx(0.01 * np.array([x * y, z * y]), abs=1e-6)
+    assert stress.max() < 0.01
+
+
+@pytest.mark.parametrize("output", SOURCES)
+def test_each_source_gives_the_modes(output):
+    result = sgmpi.solve(FORMAT_3 / "modes.toml", overrides={"output": output})
+    x, y, *_, u = sample(result, Subject("u", 2), share=0.01).rows.T
+    shape = 2**0.5 * np.sin(np.pi * x) * np.sin(np.pi * y)
+    assert np.abs(u) == pytest.approx(np.abs(shape), abs=0.03)
+
+
+def titles(name, **asked):
+    figure = run_plots.draw(run_file.read(FORMAT_3 / name), True, asked=Request(**asked))
+    return {axes.get_title(): axes for axes in drawn(figure).axes}
+
+
+def test_modes_stand_side_by_side():
+    assert list(titles("modes.h5")) == ["mode 1: eigenvalue 12.337", "mode 2: eigenvalue 19.7392"]
+
+
+def test_a_section_has_its_axis_and_can_be_revolved():
+    panels = titles("heated.h5")
+    assert [title.split(",")[0] for title in panels] == ["temperature", "deformed shape"]
+    (axis,) = panels["temperature"].lines
+    assert list(axis.get_xdata()) == [0, 0]
+    (solid,) = titles("heated.h5", field="temperature", degrees=270).values()
+    assert not solid.axison
+
+
+@pytest.mark.parametrize(
+    ("name", "asked", "cause"),
+    [
+        ("modes.h5", Request(modes=[3]), "--mode: there is no mode 3"),
+        ("modes.h5", Request(degrees=90), "--revolve: applies only"),
+        ("modes.h5", Request(field="stress"), "--field: applies only"),
+        ("heated.h5", Request(degrees=400), "from 1 to 360"),
+        ("heated.h5", Request(modes=[1]), "has no modes"),
+    ],
+)
+def test_what_a_result_lacks_is_not_drawn(name, asked, cause):
+    with pytest.raises(InputError, match=cause):
+        run_plots.draw(run_file.read(FORMAT_3 / name), asked=asked)
