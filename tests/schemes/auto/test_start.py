@@ -1,6 +1,7 @@
 """The first meshes follow the lengths of the geometry, and the distances of point values."""
 
 import families
+import model_families
 import numpy as np
 import pytest
 
@@ -33,7 +34,9 @@ def test_affine_patches_and_poles_have_no_stretch():
     assert not stretches_of(knots=[[0, 0, 1, 1]] * 2, control_points=triangle)
 
 
-@pytest.mark.parametrize("family", families.COUNTS, ids=lambda family: family.__name__)
+@pytest.mark.parametrize(
+    "family", families.COUNTS | model_families.COUNTS, ids=lambda family: family.__name__
+)
 def test_a_drawn_problem_meets_a_loose_tolerance(family):
     (problem,) = families.drawn(family, seed=0, count=1)
     scheme = {"goal": "q", "relative_tolerance": 0.02}
