@@ -53,6 +53,23 @@ def test_the_heat_sink():
     assert shown("heat") == pytest.approx(heat, abs=0.1)
 
 
+def test_the_hot_flange():
+    found = solved("hot_flange/flange.toml")
+    ngsolve = {"rim_hoop": 98.852639, "rim_temperature": 195.17616, "bore_stress": 166.997568}
+    assert found == pytest.approx(ngsolve, abs=0.05)
+    assert {name: shown(name) for name in found} == pytest.approx(ngsolve, abs=0.05)
+
+
+def test_the_link():
+    """On one coarse grid, which is quick."""
+    coarse = {"scheme.type": "full", "scheme.level": 0, "discretization.degree": 5}
+    coarse["discretization.subdivisions"] = [1, 2, 1]  # along the shank
+    result = sgmpi.solve(EXAMPLES / "link/link.toml", overrides=coarse)
+    ngsolve = [2799.997, 6005.586, 6803.854, 9031.187, 11534.356, 12014.959]  # of degree 5
+    assert result.modes["frequency"] == pytest.approx(ngsolve, rel=2e-3)
+    assert shown("lowest") == pytest.approx(result.functionals["lowest"], abs=0.3)
+
+
 def test_the_bracket_has_the_readmes_number():
     """test_docs.py solves it, and checks that one."""
     assert f"`peak` = {shown('peak')}" in (ROOT / "README.md").read_text("utf-8")

@@ -248,7 +248,7 @@ def test_a_section_has_its_axis_and_can_be_revolved():
     assert [title.split(",")[0] for title in panels] == ["temperature", "deformed shape"]
     (axis,) = panels["temperature"].lines
     assert list(axis.get_xdata()) == [0, 0]
-    (solid,) = titles("heated.h5", field="temperature", degrees=270).values()
+    (solid,) = titles("heated.h5", field="temperature", degrees=30).values()
     assert not solid.axison
 
 

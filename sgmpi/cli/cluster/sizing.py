@@ -103,7 +103,7 @@ def make_plan(file: Path, overrides: dict[str, Any], output: Path | None) -> Job
         requests, policy, others = designed.requests, study.policy(case, designed), []
         serial += _NORM_SECONDS * len(designed.members) / 4
     else:
-        scheme = schemes.resolve(config.scheme, case.domain, case.names)
+        scheme = schemes.resolve(case.config.scheme, case.domain, case.names)
         policy, others = driver.policy(case, scheme), [driver.vtk_path(case, path)]
         if scheme.type == "auto":
             from sgmpi.cli.cluster.rehearsal import rehearse

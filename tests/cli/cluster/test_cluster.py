@@ -173,3 +173,9 @@ def test_srun_gets_the_plugin_that_suits_the_mpi():
 )
 def test_the_plugin_of_each_mpi(library, with_pmix, plugin):
     assert slurm.plugin_for(library, with_pmix) == plugin
+
+
+def test_a_plan_for_modes_takes_them_all_as_its_goal():
+    scheme = {"relative_tolerance": 1e-3}
+    tables = {"geometry": {"name": "square"}, "problem": {"modes": 2}, "scheme": scheme}
+    assert "a small pilot run" in run("plan", write(tables)).stdout
