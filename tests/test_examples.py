@@ -62,8 +62,7 @@ def test_the_hot_flange():
 
 def test_the_link():
     """On one coarse grid, which is quick."""
-    coarse = {"scheme.type": "full", "scheme.level": 0, "discretization.degree": 5}
-    coarse["discretization.subdivisions"] = [1, 2, 1]  # along the shank
+    coarse = {"scheme.type": "full", "scheme.level": 0, "discretization.degree": 7}
     result = sgmpi.solve(EXAMPLES / "link/link.toml", overrides=coarse)
     ngsolve = [2799.997, 6005.586, 6803.854, 9031.187, 11534.356, 12014.959]  # of degree 5
     assert result.modes["frequency"] == pytest.approx(ngsolve, rel=2e-3)

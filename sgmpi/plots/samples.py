@@ -126,7 +126,7 @@ def _field(result: Result, patch: int, axes: list[Array], mode: int | None) -> A
         values = np.concatenate([result.grid[name][own].reshape(*shape, -1) for name in names], -1)
         return _resampled(np.moveaxis(values, -1, 0), axes)
     if result._sketch is not None:
-        return _resampled(result._sketch[patch, contents.entries(mode)], axes)
+        return _resampled(result._sketch[patch], axes)
     return None
 
 

@@ -36,6 +36,8 @@ def subjects(result: Result, asked: Request) -> list[Subject]:
         field = asked.field or (
             "displacement" if contents.modes or not result._materials else "stress"
         )
+    if not (result._splines or result.grid or result._sketch is not None):
+        return [Subject(field)]  # the bare domain, once
     if contents.modes:
         if not asked.modes and contents.modes > _MOST_MODES:
             log.info("drawing the lowest %d modes; --mode picks others", _MOST_MODES)

@@ -90,7 +90,7 @@ class Result:
         if self._contents.solves_heat:
             shape, _, value, *_ = self._fields(points)
             return value[-1].reshape(shape)[()]
-        if not self._materials:
+        if self._splines and not self._materials:
             raise InputError(self._contents.lack_of("temperature"))
         return self._derived(points)["temperature"]
 

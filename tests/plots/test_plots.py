@@ -226,7 +226,7 @@ def test_each_source_gives_the_temperature_and_the_stress(output):
     assert stress.max() < 0.01
 
 
-@pytest.mark.parametrize("output", SOURCES)
+@pytest.mark.parametrize("output", SOURCES[:2])  # modes have no sketch
 def test_each_source_gives_the_modes(output):
     result = sgmpi.solve(FORMAT_3 / "modes.toml", overrides={"output": output})
     x, y, *_, u = sample(result, Subject("u", 2), share=0.01).rows.T

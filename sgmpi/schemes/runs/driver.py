@@ -51,7 +51,7 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     sketch = () if shown or modes else (patches, *[count] * d)
     dynamic = case.config.parallel.schedule == "dynamic"
     team = case.config.parallel.ranks_per_component or ("auto" if scheme.type == "auto" else 1)
-    return Policy(dynamic, _timings(case), hold, grid_bytes * (modes or 1), sketch, team)
+    return Policy(dynamic, _timings(case), hold, grid_bytes, sketch, team)
 
 
 def vtk_path(case: Case, output: Path | None) -> Path | None:
