@@ -1,9 +1,7 @@
 """The `ComponentSolver` for modes: the lowest eigenpairs of K·u = λ·M·u on each level's space."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +19,16 @@ from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
 from sgmpi.iga.solvers import eigensolver
+from sgmpi.iga.solvers.flexible_cg import Map
+from sgmpi.iga.solvers.inner import rough_inverse
 from sgmpi.iga.solvers.linear_solver import NotConvergedError
 from sgmpi.iga.solvers.served import ServedMaps
 
 # The eigensolver's preconditioner is CG to this tolerance. A tighter one saves few of its
 # iterations, and a looser one spends more products in double precision.
 _INNER_RTOL = 0.1
+# Where a static solve takes no more iterations, the plain preconditioner is about as good.
+_FEW_ITERATIONS = 12
 # A shift that is too small gets this many times its margin.
 _WIDER = 4
 
@@ -98,18 +100,18 @@ class ModalSolver(SplineSolver):
             start = np.array([served.gathered(numbering.unknowns(each)) for each in guesses])
         settings, methods = self.settings(level), ["direct"]
 
-        def solve(*maps: Callable[[Array], Array]) -> eigensolver.Eigenpairs:
+        def solve(*maps: Map) -> eigensolver.Eigenpairs:
             pencil = eigensolver.Pencil(system.size, available, *maps)
             return eigensolver.lowest(pencil, count, settings.rtol, settings.max_iterations, start)
 
-        with ExitStack() as prepared:
-            solver = prepared.enter_context(settings.prepared(system))
+        with settings.prepared(system) as solver:
 
-            def precondition(residual: Array) -> Array:
+            def inverse(residual: Array) -> Array:
                 x, _, methods[0] = solver.solve(residual, _INNER_RTOL)
                 return x
 
-            pairs = served.run(solve, [system.apply, inertia, precondition, numbering.project])
+            cheaper = self._cheap_inverse(system, level) or inverse
+            pairs = served.run(solve, [system.apply, inertia, inverse, cheaper, numbering.project])
         width = min(eigensolver.block_size(count), available)
         values, vectors, iterations = pairs or (np.zeros(width), np.empty((width, 0)), 0)
         shapes = np.array([inertia.shape(served.scattered(each)) for each in vectors])
@@ -119,6 +121,14 @@ class ModalSolver(SplineSolver):
         )
         shapes = np.tensordot(oriented(values, moments), shapes, 1)
         return Spectrum(system, inertia, shift, values - shift, shapes, iterations, methods[0])
+
+    def _cheap_inverse(self, system: GalerkinSystem, level: Level) -> Map | None:
+        if self.workload(level).direct or not system.definite or self._has_options:
+            return None
+        if self._outlook.iterations <= _FEW_ITERATIONS:
+            return lambda residual: system.preconditioner(residual)  # built only if it is needed
+        single = system.single
+        return single and partial(rough_inverse, single, system.team, _INNER_RTOL)
 
     def _definite_system(self, level: Level, team: Team) -> tuple[GalerkinSystem, float]:
         shift, margin = self._first_shift

@@ -38,7 +38,7 @@ _DENSE, _DENSE_PER_VECTOR = 120, 7
 _FIRST_ROUND, _SHORTEST_ROUND, _LONGEST_ROUND = 4, 2, 30
 # The least η² that is asked for, and one that will do if round-off allows no less.
 _TIGHTEST, _ROUND_OFF = 1e-15, 1e-9
-# The first guard has settled once its η is this part of its distance from the wanted pairs, or so
+# A guard has settled once its η is this part of its distance from the wanted pairs, or so
 # small that it belongs to their cluster.
 _GUARD_MARGIN, _GUARD_ETA = 0.5, 1e-3
 # The rounds in a row that may fail to halve the error.
@@ -53,8 +53,10 @@ class Pencil(NamedTuple):
     """That of M, which is how many eigenpairs there are."""
     stiffness: BlockMap
     mass: BlockMap
+    solve: BlockMap
+    """K⁻¹, to a digit."""
     precondition: BlockMap
-    """Roughly K⁻¹, and right in scale."""
+    """Something like it that is cheaper. It is used for as long as the errors fall."""
     project: BlockMap
 
 
@@ -84,28 +86,31 @@ def lowest(
     mu, errors = np.ones(width), np.full(width, np.inf)
     tolerance, locked, steps, iterations, idle = max(rtol, _TIGHTEST), 0, _FIRST_ROUND, 0, 0
     excess = least = math.inf
+    judged = width if len(given) else count + 1  # so that a random guard is among them
     while iterations < max_iterations and idle < _PATIENCE:
         steps = min(steps, max_iterations - iterations)
         x[locked:] = _iterated(pencil, x[locked:], x[:locked], steps)
-        mu[locked:], x[locked:], errors[locked:] = _ritz(pencil, x[locked:], count + 1 - locked)
+        mu[locked:], x[locked:], errors[locked:] = _ritz(pencil, x[locked:], judged - locked)
         iterations += steps
-        gap = 1 - mu[count] / mu[count - 1]
-        allowed = np.append(np.full(count, tolerance), max(_GUARD_MARGIN * gap, _GUARD_ETA) ** 2)
-        excesses = errors[: count + 1] / allowed
+        gaps = 1 - mu[count:judged] / mu[count - 1]
+        of_guards = np.maximum(_GUARD_MARGIN * gaps, _GUARD_ETA) ** 2
+        excesses = errors[:judged] / np.append(np.full(count, tolerance), of_guards)
         before, excess = excess, float(excesses.max())
         idle, least = (0, excess) if excess < least / 2 else (idle + 1, least)
-        is_at_round_off = idle and errors[:count].max() <= _ROUND_OFF and excesses[count] <= 1
-        if excess <= 1 or is_at_round_off:
+        is_stuck = idle and pencil.precondition is pencil.solve and excesses[count:].max() <= 1
+        if excess <= 1 or (is_stuck and errors[:count].max() <= _ROUND_OFF):
             order = np.argsort(-mu, kind="stable")
             return Eigenpairs(1 / mu[order], (x / np.sqrt(mu)[:, None])[order], iterations)
-        locked = int(np.argmax(excesses > 1))
+        if idle:
+            pencil = pencil._replace(precondition=pencil.solve)
+        locked = min(int(np.argmax(excesses > 1)), count)
         if locked and mu[locked] > mu[locked - 1]:  # a mode has come in below those that are locked
             order = np.argsort(-mu, kind="stable")
             mu, x, locked = mu[order], x[order], 0
         steps = _next_round(steps, before, excess)
     raise NotConvergedError(
         f"the modes did not converge in {iterations} iterations: their residual is still "
-        f"{math.sqrt(errors[: count + 1].max()):.1e}; raise solver.max_iterations or "
+        f"{math.sqrt(errors[:judged].max()):.1e}; raise solver.max_iterations or "
         'solver.rtol, ask for more modes if many are close, or try solver.type = "direct"'
     )
 
@@ -143,7 +148,7 @@ def _ritz(pencil: Pencil, x: Array, judged: int) -> tuple[Array, Array, Array]:
     mu, mix = _largest(x @ of_mass.T, x @ of_stiffness.T, len(x))
     residuals = mix[:judged] @ of_mass / mu[:judged, None] - mix[:judged] @ of_stiffness
     errors = np.full(len(x), np.inf)
-    errors[:judged] = np.abs(np.einsum("kn,kn->k", residuals, pencil.precondition(residuals)))
+    errors[:judged] = np.abs(np.einsum("kn,kn->k", residuals, pencil.solve(residuals)))
     return mu, mix @ x, errors
 
 

@@ -57,6 +57,22 @@ class Single(NamedTuple):
     """The most for one call. Round-off stalls CG on a mode that has almost no stiffness."""
 
 
+def rough_inverse(single: Single, team: Team, ratio: float, residual: Array) -> Array:
+    """CG on the cheapest operator alone, until that has this ratio. Nothing checks the result."""
+    if not (scale := team.size_of(residual)):
+        return residual.copy()
+    cg, r = FlexibleCG(single.reduced or single.apply, team), (residual / scale).astype(np.float32)
+    z = single.precondition(r)
+    # As in `NestedCG`, the norm is made 1 too.
+    norm = math.sqrt(abs(team.dot(r.astype(float), z)))
+    r, x = r / np.float32(norm), np.zeros_like(r)
+    cg.aim(r, z / np.float32(norm))
+    for _ in range(single.steps):
+        if not (cg.step(x, r) and cg.aim(r, single.precondition(r)) > ratio**2):
+            break
+    return single.widen(x) * (scale * norm)
+
+
 class _Record:
     """The ratios of one level's calls, as the level above has measured them."""
 
