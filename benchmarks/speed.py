@@ -11,6 +11,7 @@ from pathlib import Path
 
 import drawn_stress
 import many_patches
+import models
 import numpy as np
 import parts
 import to_tolerance
@@ -189,6 +190,7 @@ def main() -> None:
             parts.memory_growth(),
         ],
         "many": lambda: [*many_patches.growth(), many_patches.geometry_command()],
+        "models": lambda: [*models.modes_over_static(horseshoe), models.hot_flange()],
         "ranks": lambda: [two_ranks(horseshoe), *parts.teams(horseshoe)],
         # Last, as the operators swell this process, and a child inherits its peak memory.
         "elasticity": lambda: [

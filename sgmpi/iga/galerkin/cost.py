@@ -52,6 +52,8 @@ _SECONDS = {
     "patch nonzero": 4.0e-09,
     "front entry": 2.5e-09,
     "front flop": 2.5e-11,
+    "block entry": 2.0e-09,
+    "substituted entry": 2.0e-09,
 }
 # Up to so many bytes, a form mostly gets memory that the process already has. The rest must first
 # be mapped by the system, which on a virtual machine takes longer than to fill it.
@@ -78,7 +80,7 @@ _PLANNED_ITERATIONS = 20
 
 # How often every member of a team spends these in full. It also builds its tables, and exchanges.
 _REPEATED = {"component": 5, "single": 1, "reduced": 4, "iteration": 2.5, "line point": 0.25}
-_REPEATED |= {"eigen flop": 1, "skeleton": 1, "star": 1, "boundary unknown": 1}
+_REPEATED |= {"eigen flop": 1, "skeleton": 1, "star": 1, "boundary unknown": 1, "block entry": 1}
 # What its neighbours' functions add to a member's work, in elements along the sliced direction.
 _OVERLAP = 1.0
 # The vectors of the whole component that every member holds.
@@ -143,7 +145,7 @@ class Workload:
             return Method.DOUBLE
         return min(Method, key=lambda method: _price(self.work(method=method)))
 
-    @cached_property
+    @property
     def divisibility(self) -> Divisibility:
         """Each member of a team needs at least one element."""
         work, slices = self.work(), int(self._sizes.slices)
@@ -178,7 +180,7 @@ class Workload:
     def seconds(self, iterations: float | None = None) -> float:
         return float(_price(self.work(iterations)))
 
-    @cached_property
+    @property
     def bytes(self) -> float:
         """At the peak. The factors are measured, in bytes or in doubles of 8 bytes."""
         m, sizes, order = self._m, self._sizes, self._sizes.order
@@ -238,10 +240,15 @@ def _on_fronts(sizes: Sizes, m: int, entries: Any, flops: Any) -> Work:
     return {"patch nonzero": m * m * sizes.nonzeros, "front entry": entries, "front flop": flops}
 
 
+def sweep_of(sizes: Sizes, m: int) -> Any:
+    """The operations of one product with the operator, for m entries."""
+    return (1 + _FURTHER_ENTRY * (m - 1)) * sizes.sweep
+
+
 def _iterating(sizes: Sizes, m: int, stars: int, steps: float, method: Method) -> Work:
     """The preconditioner and the steps of CG. Its units replace those of `_setting_up`."""
     unknowns, entries = m * sizes.functions, 1 + _FURTHER_ENTRY * (m - 1)
-    sweep = entries * sizes.sweep
+    sweep = sweep_of(sizes, m)
     work = {
         "eigen flop": m * sizes.eigen_flops,
         "mode flop": m * sizes.mode_flops * (steps + 1),

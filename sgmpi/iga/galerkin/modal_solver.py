@@ -26,7 +26,7 @@ from sgmpi.iga.solvers.served import ServedMaps
 
 # The eigensolver's preconditioner is CG to this tolerance. A tighter one saves few of its
 # iterations, and a looser one spends more products in double precision.
-_INNER_RTOL = 0.1
+_INNER_RTOL = 0.15
 # Where a static solve takes no more iterations, the plain preconditioner is about as good.
 _FEW_ITERATIONS = 12
 # A shift that is too small gets this many times its margin.

@@ -15,6 +15,8 @@ from sgmpi.iga.solvers.embedded import factorize
 
 # Along each direction of a patch. What these miss is found on the component's own points.
 _SAMPLES = (np.arange(8) + 0.5) / 8
+# Between them, c/ρ may be lower by this part of its spread. If it is lower still, CG is ruled out.
+_BETWEEN = 0.1
 
 
 def first_shift(problem: BoundaryValueProblem) -> tuple[float, float]:
@@ -26,7 +28,8 @@ def first_shift(problem: BoundaryValueProblem) -> tuple[float, float]:
         assert material.density
         x = patch.on_grid([_SAMPLES] * domain.dimension, False).x
         density = material.density(x)
-        least = min(least, np.min(material.reaction(x) / density))
+        ratios = material.reaction(x) / density
+        least = min(least, ratios.min() - _BETWEEN * (np.median(ratios) - ratios.min()))
         margin = min(margin, np.mean(material.modulus(x) / density) / domain.diameter**2)
     margin = max(margin, 1e-8 * abs(least))  # or the sum would lose it
     return float(margin - least), float(margin)

@@ -53,6 +53,7 @@ class Sizes:
         self.patches = float(copies.sum())
         self.functions = self._total(functions)
         self.boundary_functions = self._total(functions - interior)
+        self.points = self._total(points)
         self.point_entries = self._total(arrays * points)
         self.reduced_entries = self._total(arrays * reduced_points)
         self.line_points = self._total(order * self._points.sum(-1))

@@ -14,6 +14,7 @@ from sgmpi.iga.fields.sampling import GridSampler
 from sgmpi.iga.galerkin import solving
 from sgmpi.iga.galerkin.coarsening import Coarsening, needs_coarse_problem
 from sgmpi.iga.galerkin.cost import Method, Workload
+from sgmpi.iga.galerkin.modal_cost import ModalWorkload
 from sgmpi.iga.galerkin.outlook import Outlook
 from sgmpi.iga.galerkin.solving import Stage
 from sgmpi.iga.galerkin.system import GalerkinSystem
@@ -152,7 +153,8 @@ class SplineSolver:
     def workload(self, level: Level) -> Workload:
         """That of the solver which the level will get."""
         if level not in self._workloads:
-            make = partial(Workload, self._outlook, level, self._outlook.sizes(level))
+            kind = ModalWorkload if self.problem.modes else Workload
+            make = partial(kind, self._outlook, level, self._outlook.sizes(level))
             self._workloads[level] = given = make(self.linear_solver.direct)
             if self.may_choose and (direct := make(True)).bytes < _DIRECT_BYTES:
                 self._workloads[level] = min(given, direct, key=Workload.seconds)

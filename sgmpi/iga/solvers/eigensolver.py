@@ -42,7 +42,9 @@ _TIGHTEST, _ROUND_OFF = 1e-15, 1e-9
 # small that it belongs to their cluster.
 _GUARD_MARGIN, _GUARD_ETA = 0.5, 1e-3
 # The rounds in a row that may fail to halve the error.
-_PATIENCE = 4
+_PATIENCE = 6
+# After such a round, the vectors are disturbed by this part of their error.
+_PERTURBED = 0.1
 
 
 class Pencil(NamedTuple):
@@ -80,34 +82,32 @@ def lowest(
     width = block_size(count)
     if pencil.rank <= max(_DENSE, _DENSE_PER_VECTOR * width):
         return _dense(pencil, min(width, pencil.rank))
+    random = np.random.default_rng(0)
     given = np.empty((0, pencil.size)) if start is None else start[: width - _RANDOM_GUARDS]
-    noise = np.random.default_rng(0).standard_normal((width - len(given), pencil.size))
-    x = np.vstack([given, pencil.precondition(pencil.mass(pencil.project(noise)))])
-    mu, errors = np.ones(width), np.full(width, np.inf)
-    tolerance, locked, steps, iterations, idle = max(rtol, _TIGHTEST), 0, _FIRST_ROUND, 0, 0
-    excess = least = math.inf
+    x = np.vstack([given, _smooth_noise(pencil, random, width - len(given))])
     judged = width if len(given) else count + 1  # so that a random guard is among them
+    mu, errors = np.ones(width), np.full(width, np.inf)
+    locked, steps, iterations, idle, excess, least = 0, _FIRST_ROUND, 0, 0, math.inf, math.inf
     while iterations < max_iterations and idle < _PATIENCE:
-        steps = min(steps, max_iterations - iterations)
-        x[locked:] = _iterated(pencil, x[locked:], x[:locked], steps)
-        mu[locked:], x[locked:], errors[locked:] = _ritz(pencil, x[locked:], judged - locked)
-        iterations += steps
-        gaps = 1 - mu[count:judged] / mu[count - 1]
-        of_guards = np.maximum(_GUARD_MARGIN * gaps, _GUARD_ETA) ** 2
-        excesses = errors[:judged] / np.append(np.full(count, tolerance), of_guards)
-        before, excess = excess, float(excesses.max())
-        idle, least = (0, excess) if excess < least / 2 else (idle + 1, least)
-        is_stuck = idle and pencil.precondition is pencil.solve and excesses[count:].max() <= 1
-        if excess <= 1 or (is_stuck and errors[:count].max() <= _ROUND_OFF):
-            order = np.argsort(-mu, kind="stable")
-            return Eigenpairs(1 / mu[order], (x / np.sqrt(mu)[:, None])[order], iterations)
         if idle:
             pencil = pencil._replace(precondition=pencil.solve)
-        locked = min(int(np.argmax(excesses > 1)), count)
-        if locked and mu[locked] > mu[locked - 1]:  # a mode has come in below those that are locked
+            x[locked:] += _perturbation(pencil, random, errors[locked:])
+        steps = min(steps, max_iterations - iterations)
+        x[locked:] = _iterated(pencil, x[locked:], x[:locked], steps)
+        first = 0 if idle else locked  # a locked pair's error can hold a much higher one back
+        mu[first:], x[first:], errors[first:] = _ritz(pencil, x[first:], judged - first)
+        iterations += steps
+        if (np.diff(mu) > 0).any():  # a mode has come in below some that are locked
             order = np.argsort(-mu, kind="stable")
-            mu, x, locked = mu[order], x[order], 0
-        steps = _next_round(steps, before, excess)
+            mu, x, errors = mu[order], x[order], errors[order]
+
+        excesses = errors[:judged] / _allowed(mu[:judged], count, rtol)
+        before, excess = excess, float(excesses.max())
+        idle, least = (0, excess) if excess < least / 2 else (idle + 1, least)
+        is_close = errors[:count].max() <= _ROUND_OFF and excesses[count:].max() <= 1
+        if excess <= 1 or (idle > 1 and is_close):
+            return Eigenpairs(1 / mu, x / np.sqrt(mu)[:, None], iterations)
+        locked, steps = min(int(np.argmax(excesses > 1)), count), _next_round(steps, before, excess)
     raise NotConvergedError(
         f"the modes did not converge in {iterations} iterations: their residual is still "
         f"{math.sqrt(errors[:judged].max()):.1e}; raise solver.max_iterations or "
@@ -115,9 +115,27 @@ def lowest(
     )
 
 
+def _allowed(mu: Array, count: int, rtol: float) -> Array:
+    """η² for the wanted pairs, and then for the guards."""
+    of_guards = np.maximum(_GUARD_MARGIN * (1 - mu[count:] / mu[count - 1]), _GUARD_ETA)
+    return np.append(np.full(count, max(rtol, _TIGHTEST)), of_guards**2)
+
+
+def _smooth_noise(pencil: Pencil, random: np.random.Generator, count: int) -> Array:
+    noise = pencil.project(random.standard_normal((count, pencil.size)))
+    return pencil.precondition(pencil.mass(noise))
+
+
+def _perturbation(pencil: Pencil, random: np.random.Generator, errors: Array) -> Array:
+    """SciPy stops where the residuals are linearly dependent, as on a box. This parts them."""
+    noise = _smooth_noise(pencil, random, len(errors))
+    energies = np.einsum("kn,kn->k", noise, pencil.stiffness(noise))
+    return noise * _PERTURBED * np.sqrt(np.minimum(errors, 1) / energies)[:, None]
+
+
 def _next_round(steps: int, before: float, excess: float) -> int:
     """As many iterations as the last round's rate calls for."""
-    if math.isinf(before):
+    if math.isinf(before + excess):
         return steps
     rate = math.log(before / excess) / steps
     needed = math.log(excess) / rate if rate > 0 else math.inf
