@@ -11,7 +11,7 @@ from pathlib import Path
 
 import drawn_stress
 import many_patches
-import models
+import modal_and_thermal
 import numpy as np
 import parts
 import to_tolerance
@@ -190,7 +190,10 @@ def main() -> None:
             parts.memory_growth(),
         ],
         "many": lambda: [*many_patches.growth(), many_patches.geometry_command()],
-        "models": lambda: [*models.modes_over_static(horseshoe), models.hot_flange()],
+        "models": lambda: [
+            *modal_and_thermal.modes_over_static(horseshoe),
+            modal_and_thermal.hot_flange(),
+        ],
         "ranks": lambda: [two_ranks(horseshoe), *parts.teams(horseshoe)],
         # Last, as the operators swell this process, and a child inherits its peak memory.
         "elasticity": lambda: [
