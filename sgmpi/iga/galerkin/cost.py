@@ -145,7 +145,7 @@ class Workload:
             return Method.DOUBLE
         return min(Method, key=lambda method: _price(self.work(method=method)))
 
-    @property
+    @cached_property
     def divisibility(self) -> Divisibility:
         """Each member of a team needs at least one element."""
         work, slices = self.work(), int(self._sizes.slices)
@@ -180,7 +180,7 @@ class Workload:
     def seconds(self, iterations: float | None = None) -> float:
         return float(_price(self.work(iterations)))
 
-    @property
+    @cached_property
     def bytes(self) -> float:
         """At the peak. The factors are measured, in bytes or in doubles of 8 bytes."""
         m, sizes, order = self._m, self._sizes, self._sizes.order

@@ -32,11 +32,11 @@ class ModalWorkload(Workload):
         }
         return work | {unit: work.get(unit, 0) + amount for unit, amount in more.items()}
 
-    @property
+    @cached_property
     def bytes(self) -> float:
         return super().bytes + 16 * self._sizes.points + self._block_bytes
 
-    @property
+    @cached_property
     def divisibility(self) -> Divisibility:
         own = super().divisibility
         copied = min(own.copied + self._block_bytes / self.bytes, 1)

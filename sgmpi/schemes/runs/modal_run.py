@@ -10,6 +10,7 @@ from msgspec import structs
 from sgmpi.base import index_sets, notices
 from sgmpi.base.arrays import Array
 from sgmpi.config.schema import Scheme
+from sgmpi.iga.galerkin.matched_solver import MatchedSolver
 from sgmpi.model import scheme_table
 from sgmpi.model.case import Case
 from sgmpi.model.goals import ALL_MODES, MatchedQuantity, ModeQuantity
@@ -51,7 +52,6 @@ def _prepared(case: Case, scheme: Scheme, manager: Manager) -> Case:
         notices.log.info("the grids start from level %s, as coarser ones miss modes", case.floor)
     if scheme.type != "adaptive" or scheme.goal != ALL_MODES:
         return case
-    assert case.problem
     return with_quantities(case, {ALL_MODES: _all_modes(case)})
 
 
@@ -59,7 +59,7 @@ def _all_modes(case: Case) -> ModeQuantity:
     """The adaptive scheme has one goal. Its changes are the largest of any mode."""
     assert case.problem
     last, is_frequency = case.problem.modes - 1, case.equation.traits.bends
-    if isinstance(case.solver, mode_matching.MatchedSolver):
+    if isinstance(case.solver, MatchedSolver):
         return MatchedQuantity(last, is_frequency, 0, case.solver.count)
     return ModeQuantity(last, is_frequency)
 
