@@ -32,7 +32,7 @@ class IndicatingSolver(SplineSolver):
     """The last step's solution, from which CG starts."""
 
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
-        if not self.settings(level).direct:
+        if self.backend == "petsc" and not self.settings(level).direct:
             startup.start_petsc()  # if it has waited so far
         with ExitStack() as prepared:
             stages = self._stages(level, team, prepared)

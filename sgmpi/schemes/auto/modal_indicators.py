@@ -31,7 +31,7 @@ _CHECKED = 2
 @dataclass(frozen=True, eq=False)
 class IndicatingModalSolver(IndicatingSolver, ModalSolver):
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
-        if not self.settings(level).direct:
+        if self.backend == "petsc" and not self.settings(level).direct:
             startup.start_petsc()  # if it has waited so far
         found = self._spectrum(level, team, self.count, self.previous)
         values, energies = found.eigenvalues, found.eigenvalues + found.shift
