@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sgmpi.config import uncertain
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.loading import Source, load
 from sgmpi.model import case, geometry_table
@@ -77,6 +78,13 @@ def solve_with(supervision: Supervision, asked: Invocation) -> Result:
         config, file = load(asked.config, asked.overrides)
         if not bookkeeping.may_do_without_petsc(config):
             startup.start_petsc()
+        if uncertain.names(config.parameters):
+            from sgmpi.model.family import Family
+            from sgmpi.schemes.uncertain.run import run as run_family
+
+            family = Family.of(config, file)
+            path = bookkeeping.output_path(family.template, asked.output, supervision.names_output)
+            return run_family(family, manager, path, asked.resume)
         built = case.build(config, file)
         path = bookkeeping.output_path(built, asked.output, supervision.names_output)
         return run(built, manager, path, asked.resume)

@@ -87,6 +87,9 @@ class ComponentSolver(Protocol):
     def known_on(self) -> list[Array] | None:
         """The parametric grid on which alone a field is known; None for everywhere."""
 
+    def describe(self, level: Level) -> str:
+        """For a message."""
+
     def check(self) -> None:
         """Refuse, before any solve, settings that every solve would fail on."""
 

@@ -18,3 +18,4 @@ GRID_POINTS = {2: 2**16 + 1, 3: 2**12 + 1}  # per direction; one plane must fit 
 # Near ξ = 1, doubles are 1e-16 apart: narrower elements would have no interior.
 ELEMENT_WIDTH = 2.0**-50
 MODES = 200
+UNCERTAIN_PARAMETERS = 100

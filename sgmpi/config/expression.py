@@ -3,8 +3,8 @@
 Equal subexpressions are one object, so a derived source term evaluates each of them once.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
@@ -72,7 +72,8 @@ _known: "WeakValueDictionary[tuple, Expression]" = WeakValueDictionary()
 class Expression:
     """A node of an expression. Call it with the arrays x, y[, z], which need only broadcast.
 
-    A leaf has a `payload`: a constant's value, a variable's axis, or a Python function.
+    A leaf has a `payload`: a constant's value, a variable's axis, a Python function, or an
+    uncertain parameter's name and mean. That stands for its mean until `at` gives it a value.
     """
 
     def __init__(self, operation: str, operands: tuple["Expression", ...], payload: Any) -> None:
@@ -87,6 +88,37 @@ class Expression:
         """False only for a formula that is continuous wherever it is finite."""
         by_constant = (n for n in self.nodes() if n.operation == "/" and n.operands[1].constant)
         return any(node.operation in _DISCONTINUOUS for node in {*self.nodes()} - {*by_constant})
+
+    @cached_property
+    def parameters(self) -> frozenset[str]:
+        """The uncertain ones in it."""
+        return frozenset(n.payload[0] for n in self.nodes() if n.operation == "parameter")
+
+    @cached_property
+    def is_spatial(self) -> bool:
+        return any(node.operation in ("variable", "opaque") for node in self.nodes())
+
+    def at(self, values: Mapping[str, float]) -> "Expression":
+        """With these values of its parameters. It is quick, but can only be evaluated."""
+        if not self.parameters:
+            return self
+        registers = list(self._plan[0])
+        for register, name in self._parameter_registers:
+            registers[register] = np.float64(values[name])
+        function = partial(self._run, registers)
+        return opaque(function) if self.is_spatial else constant(function(()))
+
+    def at_means(self) -> "Expression":
+        """With constants in place of its parameters."""
+        if not self.parameters:
+            return self
+        new: dict[Expression, Expression] = {}
+        for node in self.nodes():
+            if node.operands:
+                new[node] = apply(node.operation, *(new[each] for each in node.operands))
+            else:
+                new[node] = constant(node.payload[1]) if node.operation == "parameter" else node
+        return new[self]
 
     def __add__(self, other: Operand) -> "Expression":
         return apply("+", self, other)
@@ -149,8 +181,8 @@ class Expression:
         steps, homes = [], []
         free: list[int] = []
         for step, (operation, inputs, payload) in enumerate(self._program):
-            if operation == "constant":
-                registers[step] = np.float64(payload)
+            if operation in ("constant", "parameter"):
+                registers[step] = np.float64(payload if operation == "constant" else payload[1])
                 homes.append(step)
                 continue
             free += [homes[i] for i in set(inputs) if last_use[i] == step]
@@ -162,8 +194,16 @@ class Expression:
                 steps.append((homes[step], leaf, (-1,)))
         return registers, steps
 
+    @cached_property
+    def _parameter_registers(self) -> list[tuple[int, str]]:
+        steps = enumerate(self._program)
+        return [(n, payload[0]) for n, (operation, _, payload) in steps if operation == "parameter"]
+
     def __call__(self, *x: Any) -> Any:
-        constants, steps = self._plan
+        return self._run(self._plan[0], x)
+
+    def _run(self, constants: list[Any], x: tuple) -> Any:
+        steps = self._plan[1]
         values, target = [*constants[:-1], x], 0
         with np.errstate(all="ignore"):  # the callers look for NaN, and can say where it is
             for target, function, inputs in steps:
@@ -200,6 +240,10 @@ def constant(value: float) -> Expression:
 
 def variable(axis: int) -> Expression:
     return _node("variable", (), axis)
+
+
+def parameter(name: str, mean: float) -> Expression:
+    return _node("parameter", (), (name, mean))
 
 
 def opaque(function: Any) -> Expression:

@@ -260,6 +260,8 @@ class Scheme(Table, kw_only=True, frozen=True):
     max_level: _Level | None = None
     max_unknowns: Annotated[int, Meta(ge=1)] = 20_000_000
     max_seconds: _Positive = 3600.0
+    parameter_tolerance: _Positive | None = None
+    parameter_level: Annotated[int, Meta(ge=0, le=40)] | None = None
 
 
 SCHEMES_OF_KEY = {
@@ -267,6 +269,8 @@ SCHEMES_OF_KEY = {
     "levels": ("explicit",),
     "tolerance": ("auto", "adaptive"),
     "relative_tolerance": ("auto",),
+    "parameter_tolerance": ("sparse", "full", "explicit"),
+    "parameter_level": ("sparse", "full", "explicit"),
 }
 """The keys of `[scheme]` that only some types take."""
 
@@ -301,6 +305,8 @@ class Functional(Table, kw_only=True, frozen=True):
     subdomains: list[int | str] | None = None
     quantity: str | None = None
     mode: Annotated[int, Meta(ge=1, le=limits.MODES)] | None = None
+    quantiles: Annotated[list[_Inside], Meta(min_length=1, max_length=1000)] | None = None
+    above: _Number | None = None
 
 
 class Output(Table, kw_only=True, frozen=True):

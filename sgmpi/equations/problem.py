@@ -154,6 +154,20 @@ class BoundaryValueProblem:
         """The entries of a component's field. Those of modes follow one another."""
         return len(self.equation.entries) * (self.modes or 1)
 
+    def with_data(
+        self,
+        materials: tuple[Material, ...],
+        conditions: dict[Facet, Condition],
+        functionals: tuple[Functional, ...],
+        heat: "BoundaryValueProblem | None",
+    ) -> "BoundaryValueProblem":
+        """With other values of the same data. What depends only on where they are given is kept."""
+        changes: dict[str, Any] = {"materials": materials, "conditions": conditions, "heat": heat}
+        other = replace(self, functionals=functionals, **changes)
+        kept = ("cells", "held", "constraints", "patch_kinds")
+        vars(other).update({name: getattr(self, name) for name in kept})
+        return other
+
     def in_heat(self, functional: Functional) -> Functional | None:
         """The same functional of the heat problem, if it is one of that alone."""
         if not self.heat or isinstance(functional, Eigenvalue):

@@ -93,7 +93,14 @@ def _spread(
     domain, d = select.domain, select.domain.dimension
     if not isinstance(table.value, list) or len(table.value) != d:
         raise InputError(f"{key}.value: a force needs a list of {d} numbers, one for each axis")
-    force = select.formulas.numbers(f"{key}.value", table.value)
+    force = [
+        select.formulas.expression(f"{key}.value[{i}]", f) for i, f in enumerate(table.value, 1)
+    ]
+    for i, entry in enumerate(force, 1):
+        if entry.is_spatial:
+            raise InputError(
+                f"{key}.value[{i}]: expected a number, or a formula without x, y and z"
+            )
     if not (facets := [facet for facet in facets if facet not in domain.poles]):
         raise InputError(f"{key}: picks no side of any size over which to spread the force")
     measure = balance.measure(domain, facets)

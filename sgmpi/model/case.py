@@ -119,9 +119,15 @@ class Case:
         return [list(map(Rule.trapezoid, axes))] * len(self.domain.patches) if axes else []
 
 
-def build(config: schema.Config, file: Path | None) -> Case:
-    formulas, given = Formulas(config.parameters or {}), config.discretization
-    joined = geometry_table.build(config, formulas)
+def build(
+    config: schema.Config,
+    file: Path | None,
+    formulas: Formulas | None = None,
+    domain: Domain | None = None,
+) -> Case:
+    """A `domain` that is built already comes with the `formulas` that know its size."""
+    formulas, given = formulas or Formulas(config.parameters or {}), config.discretization
+    joined = domain or geometry_table.build(config, formulas)
     functional_tables.check_names(config.functional)
     config = mode_tables.resolved(config)
     config = replace(config, output=_resolved_output(config, joined))

@@ -29,6 +29,8 @@ _FIRST_KEYS = {
     "functional": ("type", "weight", "at", "sides"),
 }
 
+_OF_THE_REPORT = ("name", "quantiles", "above")
+
 
 def has_functions(config: Config) -> bool:
     def holds(value: Any) -> bool:
@@ -127,7 +129,7 @@ def _problem_data(config: Config) -> list:
         f"{i}.{key}": getattr(table, key)
         for i, (name, table) in enumerate(tables)
         for key in table.__struct_fields__
-        if key not in (*_FIRST_KEYS[name], "name") and is_given(getattr(table, key))
+        if key not in (*_FIRST_KEYS[name], *_OF_THE_REPORT) and is_given(getattr(table, key))
     }
     later |= {key: getattr(config, key) for key in ("parameters", "region", "point_source", "heat")}
     later = {key: value for key, value in later.items() if value is not None}

@@ -175,7 +175,7 @@ class Formulation:
         sides = defaultdict[Datum, list[Facet]](list)
         for facet, condition in conditions.items():
             for _, datum in condition.fixed:
-                if datum.key == "problem.exact":
+                if datum.key == "problem.exact" and not datum.function.parameters:
                     sides[datum].append(facet)
         for datum, facets in sides.items():
             least = 1e-13 * max(float(np.abs(datum(x)).max()) for x in self._points())

@@ -45,14 +45,14 @@ def resolve(table: Scheme, domain: Domain, names: tuple[str, ...]) -> Scheme:
     if needed != "tolerance":
         return table
     if isinstance(table.goal, str):
-        return replace(table, goal=_goal(table.goal, names))
+        return replace(table, goal=known_goal(table.goal, names))
     if table.type != "auto" or not table.goal:
         fault = 'a list needs scheme.type = "auto"' if table.goal else "the list is empty"
         raise InputError(f"scheme.goal: {fault}")
-    return replace(table, goal=list(dict.fromkeys(_goal(goal, names) for goal in table.goal)))
+    return replace(table, goal=list(dict.fromkeys(known_goal(goal, names) for goal in table.goal)))
 
 
-def _goal(goal: str, names: tuple[str, ...]) -> str:
+def known_goal(goal: str, names: tuple[str, ...]) -> str:
     if goal in names and goal in ("l2", "h1"):
         raise InputError(
             f"scheme.goal: '{goal}' is both a norm and a functional; rename the functional"

@@ -233,7 +233,7 @@ class Selection:
             )
 
     def _test(self, key: str, where: Any) -> Datum:
-        return Datum(f"{key}.where", self.formulas.expression(f"{key}.where", where))
+        return Datum(f"{key}.where", self.formulas.fixed(f"{key}.where", where))
 
     def _shares(self, key: str, where: Any, supports: Sequence[Support]) -> list[float]:
         """On how much of each patch or side the test holds."""

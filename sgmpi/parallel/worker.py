@@ -81,7 +81,8 @@ class Worker:
         except (Exception, SystemExit) as error:
             where = f"ranks {ranks[0]} to {ranks[-1]}" if team.size > 1 else f"rank {self.rank}"
             kind = InputError if isinstance(error, InputError) else ComponentError
-            raise kind(f"component {level} on {where}: {describe(error)}") from error
+            what = self._solvers[fingerprint].describe(level)
+            raise kind(f"{what} on {where}: {describe(error)}") from error
         component = Component(
             level,
             outcome,

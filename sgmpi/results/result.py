@@ -19,6 +19,7 @@ from sgmpi.geometry.patches.batches import diameter
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum
 from sgmpi.results.contents import Contents
+from sgmpi.results.surrogate import Surrogate
 
 Columns = dict[str, NDArray[Any]]
 """Columns of equal length, by name."""
@@ -57,6 +58,11 @@ class Result:
     _colours: tuple[tuple[int, ...], ...] = field(repr=False)
     modes: Columns = field(default_factory=dict)
     """One row per mode, from the lowest: `eigenvalue`, `frequency` and any `estimate`."""
+    statistics: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """With uncertain parameters, by functional: `mean`, `std`, `sobol`, `quantiles` and more."""
+    levels: Columns = field(default_factory=dict)
+    """With uncertain parameters, one row per mesh: its `dofs`, its `solves` and their `seconds`."""
+    _surrogate: Surrogate | None = field(default=None, repr=False)
     _spans: list[list[Array]] | None = field(default=None, repr=False)
     """By patch and direction, the ends of the spans, if they are not just the geometry's knots."""
     _splines: SplineSum | None = field(default=None, repr=False)
@@ -65,6 +71,15 @@ class Result:
     """Each patch's coefficients as they were written, where stresses need them."""
     _sketch: Array | None = field(default=None, repr=False)
     """The field on a few points of each patch, with the shape (patches, entries, n1, …)."""
+
+    def predict(self, /, **parameters: ArrayLike) -> dict[str, NDArray[np.float64]]:
+        """Each functional at values of the uncertain parameters, from the surrogate, with no solve.
+
+        The arrays broadcast. A parameter that is left out is at its mean.
+        """
+        if self._surrogate is None:
+            raise InputError("this result has no surrogate: none of its parameters is uncertain")
+        return dict(zip(self.functionals, self._surrogate.predict(parameters), strict=True))
 
     def evaluate(self, points: ArrayLike, *, mode: int | None = None) -> NDArray[np.float64]:
         """The solution at physical points of shape (..., d), as an array of shape (...).

@@ -11,13 +11,13 @@ from sgmpi.base.errors import InputError
 from sgmpi.base.splines import Basis
 from sgmpi.geometry.patches.patch import Patch
 from sgmpi.iga.fields.spline_sum import SplineSum, basis_keys
-from sgmpi.results import hdf5
+from sgmpi.results import hdf5, statistics_file
 from sgmpi.results.contents import STRESS_KEYS
 from sgmpi.results.result import Result
 from sgmpi.results.trees import Tree, TreeWriter
 
 _SCALARS = ("functionals", "errors", "indicators", "estimates")
-_TABLES = ("components", "ranks", "grid", "history", "modes")
+_TABLES = ("components", "ranks", "grid", "history", "modes", "levels")
 
 
 def write(path: Path, result: Result) -> None:
@@ -31,6 +31,8 @@ def write(path: Path, result: Result) -> None:
         for name in _TABLES:
             hdf5.write_table(file, name, getattr(result, name))
         hdf5.write_table(file, "refinement", result._refinement)
+        if result._surrogate:
+            statistics_file.write(file, result.statistics, result._surrogate)
         trees = TreeWriter(file)
         trees.write("geometry", _geometry_tree(result))
         file["geometry"].attrs["patches"] = len(patches)
@@ -53,7 +55,7 @@ def write(path: Path, result: Result) -> None:
 def _format_version(result: Result) -> int:
     """The earliest whose readers would take the file for what it is."""
     contents = result._contents
-    if contents.has_temperature or contents.is_axisymmetric or contents.modes:
+    if contents.has_temperature or contents.is_axisymmetric or contents.modes or result.statistics:
         return 3
     return 2 if len(result._patches) > 1 or contents.is_elastic else 1
 
@@ -74,8 +76,11 @@ def read(path: Path, with_fields: bool = True) -> Result:
         groups |= {name: hdf5.read_table(file, name) for name in _TABLES if name != "grid"}
         places = hdf5.read_table(file, "locations")
         links = {name: hdf5.link_name(name) for name in groups["functionals"]}
+        statistics, surrogate = statistics_file.read(file, groups["functionals"])
         return Result(
             **groups,
+            statistics=statistics,
+            _surrogate=surrogate,
             grid=hdf5.read_table(file, "grid") if with_fields else {},
             locations={name: places[link] for name, link in links.items() if link in places},
             info=info,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
+from typing import Self
 
 from sgmpi.base.arrays import Array
 from sgmpi.base.component import Divisibility, Level, Outcome, Trial
@@ -44,6 +45,16 @@ class SplineSolver:
     @property
     def backend(self) -> str:
         return self.linear_solver.backend
+
+    def with_problem(self, problem: BoundaryValueProblem) -> Self:
+        """For one that comes from ours by `with_data`. It shares our choices of method."""
+        other = replace(self, problem=problem)
+        kept = ("_outlook", "_workloads", "_decompositions", "_coarsening")
+        vars(other).update({name: getattr(self, name) for name in kept})
+        return other
+
+    def describe(self, level: Level) -> str:
+        return f"component {level}"
 
     def check(self) -> None:
         self.linear_solver.check()

@@ -42,6 +42,9 @@ class BlackBoxSolver:
     def known_on(self) -> list[Array] | None:
         return [np.linspace(0, 1, n) for n in self.request["grid"] or ()] or None
 
+    def describe(self, level: Level) -> str:
+        return f"component {level}"
+
     def check(self) -> None:
         self.box.check()
 

@@ -13,7 +13,7 @@ from sgmpi.model.case import Case
 from sgmpi.model.discretization_table import obstacle
 from sgmpi.parallel.manager import Manager
 from sgmpi.parallel.measuring import surplus_norms
-from sgmpi.schemes.adaptive.growth import AdaptiveScheme, Growth
+from sgmpi.schemes.adaptive.growth import AdaptiveScheme, Growth, Oracle
 from sgmpi.schemes.probes import accuracy
 from sgmpi.schemes.probes.features import hidden_levels, layer_levels
 from sgmpi.schemes.probes.jumps import Jump, find_jumps
@@ -33,12 +33,12 @@ LIMITS = {
 }
 
 
-def refine(case: Case, scheme: Scheme, manager: Manager) -> Growth:
+def refine(case: Case, scheme: Scheme, oracle: Oracle) -> Growth:
     assert scheme.tolerance is not None and isinstance(scheme.goal, str)
     check(case, scheme)
     hidden, jumps = _probe_data(case)
     adaptive = AdaptiveScheme(
-        _Oracle(case, scheme, manager),
+        oracle,
         scheme.tolerance,
         accuracy.order(case, scheme.goal),
         scheme.goal not in case.names,
@@ -100,7 +100,7 @@ def _seeds(case: Case, hidden: set[Level], floor: Level) -> set[Level]:
     }
 
 
-class _Oracle:
+class CaseOracle:
     def __init__(self, case: Case, scheme: Scheme, manager: Manager) -> None:
         self._case, self._scheme, self._manager = case, scheme, manager
         self._solved = manager.components(case.solver)

@@ -40,6 +40,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from sgmpi.base.arrays import Array
 from sgmpi.config.schema import Scheme
@@ -139,6 +140,11 @@ class ErrorEstimator:
         self.rounding = _EPSILON * (_ROUNDINGS + elements) * magnitude
         self.noise = self.rounding + evidence.rtol * self.size
         self.estimate = self.noise + self._discretization_error(evidence.richer)
+
+    def aim_at(self, tolerance: float) -> None:
+        """From now on, an absolute tolerance in place of the scheme's."""
+        self._scheme = structs.replace(self._scheme, tolerance=tolerance, relative_tolerance=None)
+        self.tolerance = tolerance
 
     @property
     def calibration(self) -> float:

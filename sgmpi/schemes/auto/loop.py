@@ -22,9 +22,8 @@ from sgmpi.schemes.auto.goal_checks import GoalCheck
 from sgmpi.schemes.auto.peak_checks import PeakCheck
 from sgmpi.schemes.auto.peaks import hidden_change
 from sgmpi.schemes.auto.planning import Choice
-from sgmpi.schemes.auto.remeshing import Mesh
 from sgmpi.schemes.auto.singular_ends import describe_place
-from sgmpi.schemes.auto.start import start
+from sgmpi.schemes.auto.start import Start, start
 from sgmpi.schemes.auto.step import Step, prepare
 from sgmpi.schemes.auto.strategy import Move, Strategy
 from sgmpi.schemes.probes.singularities import Singularities
@@ -33,11 +32,11 @@ from sgmpi.schemes.probes.singularities import Singularities
 # may well rise for a few steps, while the mesh uncovers a feature.
 _MOST_STEPS, _IDLE_STEPS = 40, 8
 # The linear solver's tolerance before anything is known of the error.
-_FIRST_RTOL = 1e-7
+FIRST_RTOL = 1e-7
 # If even the first step fails, this is asked on the coarsest meshes, to have a result at all.
 _LAST_RESORT_RTOL = 1e-3
 # Tried in turn, until the step is within all budgets. Below the last, a step would gain too little.
-_DAMPINGS = (1, 0.5, 0.2)
+DAMPINGS = (1, 0.5, 0.2)
 # They find the damping of a forecast to 1 %.
 _BISECTIONS = 7
 # The Gauss points for the distance between two solutions, which needs only a digit or two.
@@ -101,7 +100,10 @@ class AutoRun:
 
 
 class AutoScheme:
-    def __init__(self, case: Case, scheme: schema.Scheme, manager: Manager) -> None:
+    def __init__(
+        self, case: Case, scheme: schema.Scheme, manager: Manager, first: Start | None = None
+    ) -> None:
+        """`first` is a start that it shares with other cases."""
         case, names = with_every_mode(case, np.atleast_1d(scheme.goal).tolist())
         if not case.problem:
             raise InputError(
@@ -110,12 +112,11 @@ class AutoScheme:
             )
         self._case, self._scheme, self._manager = case, scheme, manager
         self._goals = tuple(case.quantities_of_interest.get(name, name) for name in names)
-        asked = [case.problem.functionals[g.index] for g in self._goals if not isinstance(g, str)]
-        self._start = start(case.spaces, case.problem, 2 ** (scheme.min_level or 0), asked)
+        indices = [goal.index for goal in self._goals if not isinstance(goal, str)]
+        asked = [case.problem.functionals[index] for index in indices]
+        self._start = first or start([case], 2 ** (scheme.min_level or 0), indices)
         rough = bool(self._start.rough)
-        self._estimators = [
-            ErrorEstimator(name, scheme, self._start.worst, rough) for name in names
-        ]
+        self.estimators = [ErrorEstimator(name, scheme, self._start.worst, rough) for name in names]
         singularities = Singularities(case.spaces, case.problem)
         self._goals = tuple(
             replace(goal, suspects=tuple(singularities.within(goal.extremum)))
@@ -127,9 +128,9 @@ class AutoScheme:
             PeakCheck(case, scheme, goal, estimator, singularities)
             if isinstance(goal, ExtremeQuantity)
             else GoalCheck(case, scheme, goal, estimator, singularities)
-            for goal, estimator in zip(self._goals, self._estimators, strict=True)
+            for goal, estimator in zip(self._goals, self.estimators, strict=True)
         ]
-        self._strategy = Strategy(case, self._estimators, rough, asked)
+        self._strategy = Strategy(case, self.estimators, rough, asked)
         self.progress = AutoRun(is_rough=rough)
         for jump in self._start.rough[:1]:
             notices.warn(
@@ -142,11 +143,11 @@ class AutoScheme:
     def run(self) -> AutoRun:
         step: Step | None = self.on_first_meshes()
         progress = self.progress
-        while step and self._take(step):
-            if self._has_converged(step):
+        while step and self.take(step):
+            if self.has_converged(step):
                 progress.limit, progress.reason = self._zero_goal()
                 break
-            progress.limit, progress.reason = self._dead_end(step)
+            progress.limit, progress.reason = self.dead_end(step)
             step = None if progress.limit else self._affordable_step(step)
         if progress.limit and not progress.reason:
             progress.advice = progress.advice or self._doubt()
@@ -155,16 +156,16 @@ class AutoScheme:
     def on_first_meshes(self, more_degrees: int = 0) -> Step:
         degrees = self._strategy.degrees
         degree = min(degrees[0] + more_degrees, degrees[-1])
-        return self._prepare(Move(Choice(degree, self._start.meshes, 0), _FIRST_RTOL, richer=False))
+        return self.prepare(Move(Choice(degree, self._start.meshes, 0), FIRST_RTOL, richer=False))
 
     def remaining_steps(self, max_unknowns: int) -> list[Step]:
         """After a run that a budget has stopped: those that would end it within a larger one."""
         last = self.progress.records[-1].step
 
         def within_limits(damping: float) -> list[Step]:
-            steps = list(map(self._prepare, self._strategy.to_the_end(last, damping)))
-            unknowns = self.progress.spent + sum(_expected(step, last) for step in steps)
-            return [] if unknowns > max_unknowns or any(map(self._is_too_fine, steps)) else steps
+            steps = list(map(self.prepare, self._strategy.to_the_end(last, damping)))
+            unknowns = self.progress.spent + sum(expected_unknowns(step, last) for step in steps)
+            return [] if unknowns > max_unknowns or any(map(self.is_too_fine, steps)) else steps
 
         if steps := within_limits(1):
             return steps
@@ -177,7 +178,7 @@ class AutoScheme:
                 high = middle
         return steps
 
-    def _take(self, step: Step) -> bool:
+    def take(self, step: Step) -> bool:
         """Solve and record a step. If that fails, note the limit and see that there is one."""
         progress = self.progress
         if not (failure := self._attempt(step)):
@@ -205,13 +206,10 @@ class AutoScheme:
 
     def _on_anchors(self, first: Step) -> Step:
         """The cheapest step there is."""
-        meshes = {
-            number: Mesh(np.array(sorted(mesh.anchors)), mesh.anchors)
-            for number, mesh in self._start.meshes.items()
-        }
-        return self._prepare(Move(Choice(first.choice.degree, meshes, 0), _LAST_RESORT_RTOL, False))
+        meshes = {number: mesh.on_anchors for number, mesh in self._start.meshes.items()}
+        return self.prepare(Move(Choice(first.choice.degree, meshes, 0), _LAST_RESORT_RTOL, False))
 
-    def _has_converged(self, step: Step) -> bool:
+    def has_converged(self, step: Step) -> bool:
         """Whether every goal meets its tolerance, or else vanishes."""
         return step.richer and all(
             check.estimator.is_credible
@@ -242,11 +240,11 @@ class AutoScheme:
                 return f"{name} may be 0, which takes an absolute scheme.tolerance"
         return ""
 
-    def _is_too_fine(self, step: Step) -> bool:
+    def is_too_fine(self, step: Step) -> bool:
         finest = max(each.elements(step.choice.depth) for each, _ in step.case.spaces.coloured)
         return self._scheme.max_level is not None and finest > 2**self._scheme.max_level
 
-    def _prepare(self, move: Move) -> Step:
+    def prepare(self, move: Move) -> Step:
         (choice, rtol, richer), records = move, self.progress.records
         if schema.is_given(given := self._case.config.solver.rtol):
             rtol = min(rtol, given)
@@ -263,7 +261,7 @@ class AutoScheme:
             if any(isinstance(goal, str) for goal in self._goals):
                 changes = self._distances(records[-1].step, step)
             changes |= {name: abs(values[name] - records[-1].values[name]) for name in values}
-            for goal, name in zip(self._goals, (e.name for e in self._estimators), strict=True):
+            for goal, name in zip(self._goals, (e.name for e in self.estimators), strict=True):
                 if isinstance(goal, ExtremeQuantity):
                     assert step.case.problem
                     solutions = step.solution, records[-1].step.solution
@@ -276,7 +274,7 @@ class AutoScheme:
             estimator.record(evidence, values.get(name, evidence.size), changes.get(name))
             check.record(step, values.get(name, evidence.size), evidence.terms)
             estimates[name] = estimator.estimate
-        tolerances = {each.name: each.tolerance for each in self._estimators}
+        tolerances = {each.name: each.tolerance for each in self.estimators}
         records.append(EstimatedStep(step, values, estimates, tolerances))
 
     def _distances(self, old: Step, new: Step) -> dict[str, float]:
@@ -288,7 +286,7 @@ class AutoScheme:
         l2, h1 = measuring.distances(self._manager, new.case.domain, rules, [first], second)[0]
         return {"l2": float(l2), "h1": float(h1)}
 
-    def _dead_end(self, step: Step) -> tuple[str | None, str]:
+    def dead_end(self, step: Step) -> tuple[str | None, str]:
         """The limit that no further step can get past, if one is reached, and any explanation."""
         for check in self._checks:
             limit, lines = check.estimator.dead_end()
@@ -310,12 +308,13 @@ class AutoScheme:
     def _affordable_step(self, last: Step) -> Step | None:
         """The next step, damped as far as the budgets ask. If none fits, the limit is noted."""
         scheme, manager = self._scheme, self._manager
-        for damping in _DAMPINGS:
-            step = self._prepare(self._strategy.after(last, damping))
+        for damping in DAMPINGS:
+            step = self.prepare(self._strategy.after(last, damping))
             seconds = manager.seconds + last.pace * manager.makespan(step.requests)
             broken = {
-                "max_level": self._is_too_fine(step),
-                "max_unknowns": self.progress.spent + _expected(step, last) > scheme.max_unknowns,
+                "max_level": self.is_too_fine(step),
+                "max_unknowns": self.progress.spent + expected_unknowns(step, last)
+                > scheme.max_unknowns,
                 "memory": not manager.fits(step.requests),
                 "max_seconds": seconds > scheme.max_seconds,
             }
@@ -325,7 +324,7 @@ class AutoScheme:
         return None
 
 
-def _expected(step: Step, last: Step) -> float:
+def expected_unknowns(step: Step, last: Step) -> float:
     """The unknowns that a step will solve for, with as many adjoint problems as the last."""
     return step.unknowns * last.spent / max(last.unknowns, 1)
 

@@ -89,6 +89,11 @@ class Mesh:
         counts = np.diff(self.stops)
         return np.repeat(counts, counts)
 
+    @property
+    def on_anchors(self) -> "Mesh":
+        """The coarsest that it can become."""
+        return Mesh(np.array(sorted(self.anchors)), self.anchors)
+
     def element_at(self, end: End) -> int:
         return int(self.breaks.searchsorted(end.anchor)) - (end.side < 0)
 

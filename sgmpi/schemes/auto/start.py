@@ -21,10 +21,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.equations.problem import BoundaryValueProblem, Functional, PointValue
+from sgmpi.equations.problem import BoundaryValueProblem, PointValue
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.iga.spaces.mesh import radical
 from sgmpi.iga.spaces.space import Spaces
+from sgmpi.model.case import Case
 from sgmpi.model.extra_knots import class_representatives
 from sgmpi.schemes.auto.remeshing import NARROWEST, Mesh, MeshLine
 from sgmpi.schemes.auto.singular_ends import LOGARITHMIC, SINGULAR
@@ -134,23 +135,24 @@ def has_many_patches(domain: Domain) -> bool:
     return len(domain.patches) >= _MANY_PATCHES
 
 
-def start(
-    spaces: Spaces, problem: BoundaryValueProblem, least: int, goals: Sequence[Functional] = ()
-) -> Start:
-    """`spaces` has the user's own knots, and each of their spans gets `least` elements or more."""
-    draft, domain = _Draft(spaces), problem.domain
-    for stage in problem.stages:
-        _add_corners(draft, stage)
-    _add_point_values(draft, problem)
-    for goal in goals if draft.has_many_patches else ():
-        if isinstance(goal, PointValue):
-            _refine_near(draft, domain, goal)
-    for patch, k, stretch in stretches(domain.patches):
-        is_reversed = domain.reversed[patch][k]
-        draft.stretches[domain.classes[patch][k]] += [
-            stretch.mirrored() if is_reversed else stretch
-        ]
-    rough = [jump for stage in problem.stages for jump in _add_data(draft, spaces, stage)]
+def start(cases: Sequence[Case], least: int, goals: Sequence[int] = ()) -> Start:
+    """For cases with one layout and the user's own knots, each of whose spans gets `least` elements
+    or more. `goals` are positions among the functionals."""
+    draft, rough = _Draft(cases[0].spaces), []
+    for case in cases:
+        assert case.problem
+        problem, domain = case.problem, case.domain
+        for stage in problem.stages:
+            _add_corners(draft, stage)
+        _add_point_values(draft, problem)
+        for index in goals if draft.has_many_patches else ():
+            if isinstance(goal := problem.functionals[index], PointValue):
+                _refine_near(draft, domain, goal)
+        rough += [jump for stage in problem.stages for jump in _add_data(draft, case.spaces, stage)]
+    for domain in dict.fromkeys(case.domain for case in cases):
+        for patch, k, stretch in stretches(domain.patches):
+            own = stretch.mirrored() if domain.reversed[patch][k] else stretch
+            draft.stretches[domain.classes[patch][k]].append(own)
     # Evenly spread, the modes have so many half waves along each direction of a patch.
     half_waves = (problem.modes / len(domain.patches)) ** (1 / domain.dimension)
     for number, count in draft.elements.items():

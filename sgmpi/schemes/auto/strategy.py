@@ -90,6 +90,7 @@ class Strategy:
         self._problem = case.problem
         self._power = max(each.power for each in estimators)
         self._has_combined = self._has_lost_order = False
+        self.may_combine = True
         self._classes, self._colours = np.array(case.domain.classes), np.array(case.domain.colours)
         self._subdivisions = {
             number: case.spaces.refinements[patch][k].subdivisions
@@ -171,7 +172,8 @@ class Strategy:
             self._has_lost_order = True
         rates = (seen[-1] for each in self._estimators for seen in each.ends.measured.values())
         is_sharp = any(rate < SHARP_RATE for rate in rates)
-        return self._case.colours > 1 and not (self._has_lost_order or is_sharp or self._rough)
+        is_barred = self._has_lost_order or is_sharp or self._rough or not self.may_combine
+        return self._case.colours > 1 and not is_barred
 
     def _planner(self, last: Step) -> Planner:
         """The goals' errors add up. In each element, the largest sets the decay and the rate."""

@@ -61,7 +61,7 @@ def _adaptive(case: Case, scheme: Scheme, manager: Manager) -> SchemeResult:
 
     if reason := infinite_goal(case, scheme):
         scheme = structs.replace(scheme, max_unknowns=min(scheme.max_unknowns, _IN_VAIN))
-    grown = surpluses.refine(case, scheme, manager)
+    grown = surpluses.refine(case, scheme, surpluses.CaseOracle(case, scheme, manager))
     status = grown.limit or "done"
     if reason:  # its surpluses may be small all the same
         status = "unbounded"

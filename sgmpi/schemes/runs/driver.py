@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from sgmpi.base import notices
 from sgmpi.base.errors import InputError, prefixed
 from sgmpi.config.schema import Scheme
 from sgmpi.model import scheme_table as schemes
@@ -20,18 +21,21 @@ _SKETCH_POINTS = 9000
 
 def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Result:
     scheme = schemes.resolve(case.config.scheme, case.domain, case.names)
+    _tell_of_unused_keys(case)
     manager.policy = policy(case, scheme)
     vtk_file = vtk_path(case, output)
     with bookkeeping.running(case, manager, output, resume, also=[vtk_file] if vtk_file else []):
         result = report.collect(follow(case, scheme, manager), scheme, manager)
-        if vtk_file:
-            signs = [facts.orientation for facts in case.domain.diagnostics]
-            vtk.write(
-                vtk_file, result.grid, vtk.field_data(result.functionals, result.modes), signs
-            )
-        if output:
-            run_file.write(output, result)
+        write(result, case, output)
     return result
+
+
+def write(result: Result, case: Case, output: Path | None) -> None:
+    if vtk_file := vtk_path(case, output):
+        signs = [facts.orientation for facts in case.domain.diagnostics]
+        vtk.write(vtk_file, result.grid, vtk.field_data(result.functionals, result.modes), signs)
+    if output:
+        run_file.write(output, result)
 
 
 def policy(case: Case, scheme: Scheme) -> Policy:
@@ -68,6 +72,15 @@ def vtk_path(case: Case, output: Path | None) -> Path | None:
                 f"cannot write the output {path}: {folder} is in the way of its blocks"
             )
     return path
+
+
+def _tell_of_unused_keys(case: Case) -> None:
+    """They are not refused, so that `--set` can fix every parameter."""
+    scheme = case.config.scheme
+    keys: list[object] = [scheme.parameter_level, scheme.parameter_tolerance]
+    keys += [key for table in case.config.functional for key in (table.quantiles, table.above)]
+    if any(key is not None for key in keys):
+        notices.log.info("no parameter is uncertain, so there are no statistics")
 
 
 def _timings(case: Case) -> dict[tuple[int, ...], float]:

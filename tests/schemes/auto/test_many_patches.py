@@ -25,10 +25,7 @@ def squares(origins, **tables):
 
 def test_the_first_mesh_is_finer_near_the_point_of_a_goal():
     built = squares([(x, 0) for x in range(30)], functional=[point("q", 0.5, 0.5)])
-    plain, aimed = (
-        start(built.spaces, built.problem, 1, goals).meshes
-        for goals in ((), built.problem.functionals)
-    )
+    plain, aimed = (start([built], 1, goals).meshes for goals in ((), [0]))
     (near, _), *_, (far, _) = built.domain.classes
     assert len(aimed[near].widths) > len(plain[near].widths)
     assert len(aimed[far].widths) == len(plain[far].widths)
@@ -43,7 +40,7 @@ def test_the_loss_at_a_singular_line_counts_only_in_the_patches_of_its_corner(or
     starts = system.discretization.space.starts
     u, own = np.zeros((1, starts[-1])), slice(*starts[patch : patch + 2])
     u[0, own] = np.random.default_rng(0).normal(size=own.stop - own.start)
-    first = start(built.spaces, built.problem, 1)
+    first = start([built], 1)
     anchors = {number: [0.0, 1.0] for number in first.meshes}
 
     def losses(singular):

@@ -1,0 +1,134 @@
+"""A case for every value of the uncertain parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from msgspec import structs
+
+from sgmpi.base import limits, notices
+from sgmpi.base.arrays import Array
+from sgmpi.base.component import ComponentSolver
+from sgmpi.base.distributions import Distribution
+from sgmpi.base.errors import InputError
+from sgmpi.config import schema
+from sgmpi.config.formulas import Formulas
+from sgmpi.equations.data import Datum
+from sgmpi.iga.galerkin.spline_solver import SplineSolver
+from sgmpi.model import case as cases
+from sgmpi.model import geometry_table, wellposed
+from sgmpi.model.binding import Binding
+from sgmpi.model.case import Case
+from sgmpi.model.goals import QuantityOfInterest
+from sgmpi.model.moving_domain import MovingDomain
+
+Values: TypeAlias = Mapping[str, float]
+"""Of all uncertain parameters, by name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    config: schema.Config
+    """As it was given."""
+    template: Case
+    """Its formulas still hold the parameters. Until they are bound, each stands for its mean."""
+    distributions: dict[str, Distribution]
+    moving: MovingDomain | None
+    is_in_data: bool
+    """Whether the parameters are all in formulas of the built-in solver's data. Else one gives a
+    size, a place or the like, and each point needs the case built anew."""
+
+    @classmethod
+    def of(cls, config: schema.Config, file: Path | None) -> "Family":
+        formulas = Formulas(config.parameters or {}, keeps_uncertain=True)
+        if (count := len(formulas.distributions)) > limits.UNCERTAIN_PARAMETERS:
+            raise InputError(
+                f"parameters: {count} are uncertain, but the limit is {limits.UNCERTAIN_PARAMETERS}"
+            )
+        domain = geometry_table.build(config, formulas)
+        moving = MovingDomain(config, domain) if formulas.taken_as_numbers else None
+        template = cases.build(config, file, formulas, domain)
+        is_in_data = template.problem is not None and not formulas.taken_as_numbers
+        return cls(config, template, formulas.distributions, moving, is_in_data)
+
+    def case_at(self, values: Values, splines: schema.Discretization | None = None) -> Case:
+        """A whole case, as if the values were in the config; on other `splines`, one full grid."""
+        config = structs.replace(
+            self.config, parameters={**(self.config.parameters or {}), **values}
+        )
+        formulas, domain = Formulas(config.parameters or {}), self.template.domain
+        with notices.muted():  # the template has given them
+            domain = self.moving.at(formulas) if self.moving else domain
+            formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
+            case = cases.build(config, self.template.file, formulas, domain)
+            return case.with_discretization(splines, combined=False) if splines else case
+
+    def check(self, values: Values) -> None:
+        """Refuse values that are not allowed, as far as that shows without a solve."""
+        problem = self.template.problem
+        if not (self.is_in_data and problem) or problem.floating:
+            self.case_at(values)
+            return
+        bind = Binding(values)
+        for datum, samples in self._uncertain_data.items():
+            for x in samples:
+                bind(datum)(x)
+
+    @cached_property
+    def _uncertain_data(self) -> dict[Datum, list[Array]]:
+        """Each with some points of where it is given."""
+        assert self.template.problem
+        supports: dict[tuple[Datum, bool], list[Any]] = {}
+        for stage in self.template.problem.stages:
+            for datum, patch, side in stage.data():
+                if datum.function.parameters:
+                    supports.setdefault((datum, side is None), []).append((patch, side))
+        found, domain = dict[Datum, list[Array]](), self.template.domain
+        for (datum, _), own in supports.items():
+            points = wellposed.points(domain, own if datum.function.is_spatial else own[:1])
+            found.setdefault(datum, []).extend(x for _, x in points)
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The solvers of a family on one choice of splines, by default the config's own."""
+
+    family: Family
+    splines: schema.Discretization | None = None
+    rtol: float | None = None
+    """One to use if it is below the config's."""
+
+    def at(self, values: Values) -> tuple[ComponentSolver, list[QuantityOfInterest]]:
+        """The solver, and how to read the config's functionals from its outcomes."""
+        if not self.family.is_in_data:
+            case = self.family.case_at(values, self.splines)
+            return self._tightened(case.solver), list(case.quantities_of_interest.values())
+        assert isinstance(self.typical, SplineSolver) and self._template.problem
+        bind, quantities = Binding(values), self._template.quantities_of_interest.values()
+        return self.typical.with_problem(bind(self._template.problem)), list(map(bind, quantities))
+
+    @cached_property
+    def typical(self) -> ComponentSolver:
+        """That at the means. It tells the costs, and its set-up serves the others."""
+        solver = self._tightened(self._template.solver)
+        if not isinstance(solver, SplineSolver):
+            return solver
+        means = {name: each.mean for name, each in self.family.distributions.items()}
+        return replace(solver, problem=Binding(means)(solver.problem))
+
+    @cached_property
+    def _template(self) -> Case:
+        template = self.family.template
+        return template.with_discretization(self.splines, False) if self.splines else template
+
+    def _tightened(self, solver: ComponentSolver) -> ComponentSolver:
+        if not (self.rtol and isinstance(solver, SplineSolver)):
+            return solver
+        rtol = min(self.rtol, solver.linear_solver.rtol)
+        return replace(solver, linear_solver=replace(solver.linear_solver, rtol=rtol))
+
+    def __reduce__(self) -> tuple:
+        return Members, (self.family, self.splines, self.rtol)

@@ -1,0 +1,149 @@
+"""The parameters' nodes and checks, and the range in which their values are allowed."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from sgmpi.base import notices
+from sgmpi.base.arrays import Array
+from sgmpi.base.distributions import Distribution
+from sgmpi.base.errors import InputError
+from sgmpi.model.family import Family
+
+Point: TypeAlias = tuple[tuple[int, int], ...]
+"""In the order of the parameters. A negative node is one of the `Variable.extras`."""
+
+RANDOM_CHECKS, _CORNER_CHECKS = 16, 16
+# The standard deviations within which the nodes of an unbounded parameter lie: the first at which
+# its values are allowed. Below the last, too much of its distribution would be missing.
+_REACHES = (6.0, 5.0, 4.0)
+# The distance of a corner from the centre, in the standard deviations of all unbounded parameters.
+_CORNER_RADIUS = 3.5
+_LOW, _HIGH, _FIRST_RANDOM = -1, -2, -3
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    name: str
+    distribution: Distribution
+    reach: float
+    """The largest size of its standard variable t."""
+    extras: tuple[float, ...]
+    """t at the low corners, at the high ones, and at the random checks."""
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """t, by node."""
+        return np.concatenate([self.distribution.nodes(self.reach), self.extras[::-1]])
+
+    @cached_property
+    def values(self) -> list[float]:
+        """The parameter, by node."""
+        return self.distribution.value(self.coordinates).tolist()
+
+    @cached_property
+    def top_level(self) -> int:
+        return (len(self.coordinates) - len(self.extras)) // 2
+
+    @cached_property
+    def polynomials(self) -> Array:
+        """(degrees, nodes)"""
+        return self.distribution.polynomials(self.coordinates, 2 * self.top_level + 1)
+
+    @cache  # noqa: B019  (a run has few variables, and needs them to its end)
+    def surplus_matrix(self, level: int) -> Array:
+        """From the values at a level's nodes to the coefficients of I_level − I_(level − 1)."""
+        n = 2 * level + 1
+        matrix = np.linalg.inv(self.polynomials[:n, :n].T)
+        matrix[:-2, :-2] -= np.linalg.inv(self.polynomials[: n - 2, : n - 2].T)
+        return matrix
+
+
+def values_at(variables: Sequence[Variable], point: Point) -> dict[str, float]:
+    nodes = dict(point)
+    return {each.name: each.values[nodes.get(k, 0)] for k, each in enumerate(variables)}
+
+
+def in_words(variables: Sequence[Variable], point: Point) -> str:
+    """The values that are not central, or all if none is."""
+    pairs = point or [(k, 0) for k in range(len(variables))]
+    words = [f"{variables[k].name} = {variables[k].values[node]:.6g}" for k, node in pairs]
+    return ", ".join(words[:12]) + f" and {len(words) - 12} more" * (len(words) > 12)
+
+
+def checks(count: int) -> list[Point]:
+    """The random ones, and then corners of the range, where a threshold is most likely passed."""
+    random = [tuple((k, _FIRST_RANDOM - n) for k in range(count)) for n in range(RANDOM_CHECKS)]
+    return [*random, *(tuple(enumerate(each)) for each in _corners(count, _LOW, _HIGH))]
+
+
+def opposite_points(count: int) -> list[Point]:
+    """Two in which every parameter is once fairly low, and once fairly high."""
+    nodes = 1 + np.random.default_rng(0).permutation(count) % 2
+    return [tuple(enumerate(each.tolist())) for each in (nodes, 3 - nodes)]
+
+
+def checked_variables(family: Family) -> list[Variable]:
+    """Refuses a range with values that are not allowed: at either end, or in a corner."""
+    distributions, rng = family.distributions, np.random.default_rng(0)
+    unbounded = sum(not each.is_bounded for each in distributions.values())
+    variables = []
+    for name, each in distributions.items():
+        reach = _reach(family, name)
+        corner = 1.0 if each.is_bounded else _CORNER_RADIUS / math.sqrt(unbounded)
+        # A Latin hypercube, of which the first few points cover the range by themselves.
+        strata = np.concatenate(
+            [rng.permutation(4) / 4 + n / RANDOM_CHECKS for n in rng.permutation(4)]
+        )
+        random = each.quantile(strata + rng.random(RANDOM_CHECKS) / RANDOM_CHECKS)
+        variables.append(
+            Variable(name, each, reach, (-corner, corner, *random.clip(-reach, reach)))
+        )
+    for point in checks(len(variables))[RANDOM_CHECKS:] if len(variables) > 1 else ():
+        try:
+            family.check(values_at(variables, point))
+        except InputError as error:
+            raise InputError(f"parameters: with {in_words(variables, point)}: {error}") from None
+    return variables
+
+
+def _corners(count: int, low: int, high: int) -> Iterator[Sequence[int]]:
+    """All of them if they are few. Else the lowest, the highest, and seeded pairs of opposites."""
+    if 2**count <= _CORNER_CHECKS:
+        yield from itertools.product((low, high), repeat=count)
+        return
+    rng = np.random.default_rng(1)
+    seeded = rng.random((_CORNER_CHECKS // 2 - 1, count)) < 0.5
+    for is_high in [np.zeros(count, bool), *seeded]:
+        yield np.where(is_high, high, low).tolist()
+        yield np.where(is_high, low, high).tolist()
+
+
+def _reach(family: Family, name: str) -> float:
+    own = family.distributions[name]
+    means = {key: each.mean for key, each in family.distributions.items()}
+    fault = ""
+    for reach in (1.0,) if own.is_bounded else _REACHES:
+        earlier, fault = fault, ""
+        for t in (-reach, reach):
+            value = float(own.value(t))
+            try:
+                family.check(means | {name: value})
+            except InputError as error:
+                place = "an end of its range" if own.is_bounded else f"{reach:g} deviations off"
+                fault = f"{name} = {value:.6g}, {place}, is not allowed: {error}"
+                break
+        if not fault:
+            if earlier:
+                notices.warn(
+                    f"parameters.{earlier}. The statistics are extrapolated beyond {reach:g} "
+                    f"deviations, which has a probability of {math.erfc(reach / 2**0.5):.0e}"
+                )
+            return reach
+    advice = "narrow it" if own.is_bounded else "narrow it, or take a bounded or lognormal one"
+    raise InputError(f"parameters.{fault}; the distribution includes that value, so {advice}")
