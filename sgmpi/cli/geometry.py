@@ -6,7 +6,6 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
@@ -18,14 +17,14 @@ from sgmpi.base.notices import log
 from sgmpi.cli import rings
 from sgmpi.cli.plot import require_matplotlib
 from sgmpi.cli.summary import aligned
-from sgmpi.config import loading
 from sgmpi.config.formulas import Formulas
+from sgmpi.config.schema import Config
 from sgmpi.geometry.drawing.strokes import DrawingError, Stroke, straight
 from sgmpi.geometry.joining.domain import Domain
 from sgmpi.geometry.patches.batches import batches_by
 from sgmpi.geometry.patches.diagnostics import format_point, side_centres
 from sgmpi.geometry.patches.part import Facet, Label, attribute_name
-from sgmpi.model.geometry_table import build, from_argument
+from sgmpi.model.geometry_table import build, config_of
 from sgmpi.results import patch_file
 
 _MOST_PAIRS = 4
@@ -38,16 +37,20 @@ def geometry(arguments: Namespace) -> None:
         arguments.plot, arguments.output = arguments.output, None
     if arguments.plot:
         require_matplotlib()
+    config = config_of(arguments.file)
+    formulas = Formulas(config.parameters or {}, keeps_uncertain=True)
     try:
-        domain = from_argument(arguments.file)
+        domain = build(config, formulas)
     except DrawingError as fault:
         if arguments.plot and (fault.strokes or fault.places):
             from sgmpi.plots.faults import draw_fault
 
-            fault.strokes = fault.strokes or _section(arguments.file)
+            fault.strokes = fault.strokes or _section(config)
             _plot(partial(draw_fault, fault), arguments)
         raise
     print(json.dumps(facts(domain), indent=2) if arguments.json else describe(domain))
+    if names := sorted(formulas.taken_as_numbers):
+        log.info("this is the part at the means of the uncertain parameters %s", ", ".join(names))
     if arguments.output:
         patch_file.write(arguments.output, domain, [arguments.file])
         log.info("wrote %s", arguments.output)
@@ -57,10 +60,9 @@ def geometry(arguments: Namespace) -> None:
         _plot(partial(draw_boundaries, domain), arguments)
 
 
-def _section(path: Path) -> list[Stroke]:
+def _section(config: Config) -> list[Stroke]:
     """The outline of the plane domain that a config fails to revolve."""
-    config = loading.load(path)[0] if path.suffix.lower() == ".toml" else None
-    if config is None or config.geometry.revolve is None:
+    if config.geometry.revolve is None:
         return []
     plane = replace(config, geometry=replace(config.geometry, revolve=None, scale=None, split=None))
     try:

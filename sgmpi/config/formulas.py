@@ -27,6 +27,8 @@ class Formulas:
         self.distributions: dict[str, Distribution] = {}
         self.taken_as_numbers: set[str] = set()
         """The uncertain parameters that have been read where only their mean could be kept."""
+        self.picks: dict[str, tuple] = {}
+        """By its key, the sides or patches that each `where` has picked."""
         self.dimension, self.diameter = 3, 1.0
         self._parameters, self._known = parameters, dict[str, Expression]()
         self._open: list[str] = []

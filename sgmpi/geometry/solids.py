@@ -30,14 +30,17 @@ def extruded(section: Domain, length: float) -> Part:
     return _swept(section, lambda patch: prism(patch, 0, length), lambda _: True, True)
 
 
-def revolved(section: Domain, degrees: float) -> Part:
-    """From the xy-plane towards +z. Sides on the axis collapse, and are no boundary."""
+def revolved(section: Domain, degrees: float, widest: float = 0.0) -> Part:
+    """From the xy-plane towards +z. Sides on the axis collapse, and are no boundary.
+
+    With a `widest` angle, all angles get the knots of that one.
+    """
     _check_plane(section, "revolve")
     if not 0 < degrees <= 360:
         raise InputError(f"revolve: the angle must be above 0 and at most 360, but is {degrees:g}")
     close = _ON_AXIS * section.diameter
     sign = _side_of_axis(section, close)
-    arcs = Ellipse(0, 1, 1j).curves(0, math.radians(degrees))
+    arcs = Ellipse(0, 1, 1j).curves(0, math.radians(degrees), math.radians(widest))
     circle = np.vstack([arcs[0], *(arc[1:] for arc in arcs[1:])]).T
     circle[np.abs(circle) < 1e-15] = 0
     basis = Basis(np.r_[0, np.repeat(np.linspace(0, 1, len(arcs) + 1), 2), 1], 2)

@@ -18,7 +18,7 @@ from sgmpi.config.formulas import Formulas
 from sgmpi.equations.data import Datum
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.model import case as cases
-from sgmpi.model import geometry_table, wellposed
+from sgmpi.model import geometry_table, selection, wellposed
 from sgmpi.model.binding import Binding
 from sgmpi.model.case import Case
 from sgmpi.model.goals import QuantityOfInterest
@@ -39,6 +39,8 @@ class Family:
     is_in_data: bool
     """Whether the parameters are all in formulas of the built-in solver's data. Else one gives a
     size, a place or the like, and each point needs the case built anew."""
+    picks: dict[str, tuple]
+    """What each `where` picks, and must at all values."""
 
     @classmethod
     def of(cls, config: schema.Config, file: Path | None) -> "Family":
@@ -48,10 +50,11 @@ class Family:
                 f"parameters: {count} are uncertain, but the limit is {limits.UNCERTAIN_PARAMETERS}"
             )
         domain = geometry_table.build(config, formulas)
-        moving = MovingDomain(config, domain) if formulas.taken_as_numbers else None
-        template = cases.build(config, file, formulas, domain)
+        sizes = {n: d for n, d in formulas.distributions.items() if n in formulas.taken_as_numbers}
+        moving = MovingDomain(config, sizes) if sizes else None
+        template = cases.build(config, file, formulas, moving.nominal if moving else domain)
         is_in_data = template.problem is not None and not formulas.taken_as_numbers
-        return cls(config, template, formulas.distributions, moving, is_in_data)
+        return cls(config, template, formulas.distributions, moving, is_in_data, formulas.picks)
 
     def case_at(self, values: Values, splines: schema.Discretization | None = None) -> Case:
         """A whole case, as if the values were in the config; on other `splines`, one full grid."""
@@ -60,9 +63,10 @@ class Family:
         )
         formulas, domain = Formulas(config.parameters or {}), self.template.domain
         with notices.muted():  # the template has given them
-            domain = self.moving.at(formulas) if self.moving else domain
+            domain = self.moving.at(values) if self.moving else domain
             formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
             case = cases.build(config, self.template.file, formulas, domain)
+            selection.check_picks(self.template.domain, self.picks, formulas.picks)
             return case.with_discretization(splines, combined=False) if splines else case
 
     def check(self, values: Values) -> None:

@@ -28,60 +28,77 @@ _SIZES = ("size", "radii", "height")
 def build(config: schema.Config, formulas: Formulas) -> Domain:
     """It also tells `formulas` the dimension."""
     table = config.geometry
-    part = _part(table, formulas)
-    if part.is_drawn and table.split:
+    whole = part(table, formulas)
+    if whole.is_drawn and table.split:
         raise InputError(
             "geometry.split: does not apply to a drawing; put a point on an edge to end a "
             "condition there, or draw a named shape to end a material"
         )
-    splits = [
-        Cut(s.patch - 1, s.direction - 1, formulas.number(f"geometry.split[{i}].at", s.at))
-        for i, s in enumerate(table.split or (), 1)
-    ]
-    scale = 1.0 if table.scale is None else formulas.number("geometry.scale", table.scale)
-    conditions = [*config.boundary, *(config.heat.boundary if config.heat else ())]
-    sides = [side for each in conditions for side in each.sides or ()]
-
-    def joined(part: Part, **options: Any) -> Domain:
-        with prefixed(f"{table.file or 'geometry'}: "):
-            return join(part, gap=table.gap, kept_open=listed_facets(part, sides), **options)
-
     if table.extrude is not None and table.revolve is not None:
         raise InputError("geometry: give extrude or revolve, not both")
-    is_stepped = bool(table.shape) and part.dimension == 3
-    if (table.extrude is not None or table.revolve is not None) and not is_stepped:
-        part = _solid(joined(part), table, formulas)
-    domain = joined(part, scale=scale, splits=splits)
-    if config.problem.axisymmetric:
-        with prefixed("problem.axisymmetric: "):
-            domain = axisymmetric(domain)
+    if is_swept(table, whole):
+        whole = solid(joined(config, whole), table, formulas)
+    domain = domain_of(config, whole, formulas)
     formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
     return domain
 
 
-def from_argument(path: Path) -> Domain:
-    """The domain of a geometry file, a config, or a built-in name."""
+def domain_of(config: schema.Config, whole: Part, formulas: Formulas) -> Domain:
+    """Of a part that is swept already, if it is to be."""
+    table = config.geometry
+    domain = joined(config, whole, splits=splits(table, formulas), scale=scale(table, formulas))
+    if not config.problem.axisymmetric:
+        return domain
+    with prefixed("problem.axisymmetric: "):
+        return axisymmetric(domain)
+
+
+def joined(config: schema.Config, whole: Part, **options: Any) -> Domain:
+    conditions = [*config.boundary, *(config.heat.boundary if config.heat else ())]
+    kept_open = listed_facets(whole, [side for each in conditions for side in each.sides or ()])
+    with prefixed(f"{config.geometry.file or 'geometry'}: "):
+        return join(whole, gap=config.geometry.gap, kept_open=kept_open, **options)
+
+
+def splits(table: schema.Geometry, formulas: Formulas) -> list[Cut]:
+    return [
+        Cut(s.patch - 1, s.direction - 1, formulas.number(f"geometry.split[{i}].at", s.at))
+        for i, s in enumerate(table.split or (), 1)
+    ]
+
+
+def scale(table: schema.Geometry, formulas: Formulas) -> float:
+    return 1.0 if table.scale is None else formulas.number("geometry.scale", table.scale)
+
+
+def is_swept(table: schema.Geometry, section: Part) -> bool:
+    is_stepped = bool(table.shape) and section.dimension == 3
+    return (table.extrude is not None or table.revolve is not None) and not is_stepped
+
+
+def config_of(path: Path) -> schema.Config:
+    """That of a geometry file, a config, or a built-in name."""
     if str(path) in shapes.NAMES and not path.exists():
-        config = schema.Config(geometry=schema.Geometry(name=str(path)))  # type: ignore[arg-type]
-    elif path.suffix.lower() == ".toml":
-        config = loading.load(path)[0]
-    else:
-        config = schema.Config(geometry=schema.Geometry(file=str(path)))
-    return build(config, Formulas(config.parameters or {}))
+        return schema.Config(geometry=schema.Geometry(name=str(path)))  # type: ignore[arg-type]
+    if path.suffix.lower() == ".toml":
+        return loading.load(path)[0]
+    return schema.Config(geometry=schema.Geometry(file=str(path)))
 
 
-def _solid(section: Domain, table: schema.Geometry, formulas: Formulas) -> Part:
+def solid(section: Domain, table: schema.Geometry, formulas: Formulas, widest: float = 0) -> Part:
+    """With a `widest` angle of revolution, all angles get the knots of that one."""
     from sgmpi.geometry import solids
 
-    key, sweep = (
-        ("revolve", solids.revolved) if table.extrude is None else ("extrude", solids.extruded)
-    )
+    key = "revolve" if table.extrude is None else "extrude"
     amount = formulas.number(f"geometry.{key}", getattr(table, key))
     with prefixed("geometry."):
-        return sweep(section, amount)
+        if key == "extrude":
+            return solids.extruded(section, amount)
+        return solids.revolved(section, amount, widest)
 
 
-def _part(table: schema.Geometry, formulas: Formulas) -> Part:
+def part(table: schema.Geometry, formulas: Formulas) -> Part:
+    """Before it is swept, scaled or cut."""
     written = (table.knots, table.control_points, table.weights, table.degree)
     first = next((x for x in written if x is not None), None)
     if sum(x is not None for x in (table.shape, table.name, table.file, table.patches, first)) != 1:
@@ -105,9 +122,9 @@ def _part(table: schema.Geometry, formulas: Formulas) -> Part:
             f"geometry.{next(iter(sizes))}: applies only to a built-in shape; `scale` fits any"
         )
     if table.shape is not None:
-        from sgmpi.model.shape_tables import drawn_part
+        from sgmpi.model.shape_tables import drawing
 
-        return drawn_part(table, formulas)
+        return drawing(table, formulas).part
     if table.file is not None:
         from sgmpi.geometry.formats.files import read_part
 

@@ -94,11 +94,10 @@ class Selection:
             fault = " is missing" if table.sides is None else ": clashes with `where`"
             raise InputError(f"{key}.sides{fault}: give one of sides and where")
         if table.where is not None and self.domain.is_drawn:
-            return tuple(drawn_where.sides(self.domain, self._test(key, table.where)))
+            return self._picked(key, drawn_where.sides(self.domain, self._test(key, table.where)))
         if table.where is not None:
-            return tuple(
-                self._where(key, table.where, [*self.surface, *self.domain.axis], "outer side")
-            )
+            outer = [*self.surface, *self.domain.axis]
+            return self._picked(key, self._where(key, table.where, outer, "outer side"))
         if not table.sides:
             raise InputError(f"{key}.sides: the list is empty")
         facets: dict[Facet, None] = {}
@@ -119,11 +118,13 @@ class Selection:
                     f"{key}: in a drawing, give either subdomains, by the shapes' names, or where"
                 )
             if table.where is not None:
-                return tuple(drawn_where.patches(self.domain, self._test(key, table.where)))
+                test = self._test(key, table.where)
+                return self._picked(key, drawn_where.patches(self.domain, test))
         if len(given) != 1:
             raise InputError(f"{key}: give exactly one of subdomains, patches and where")
         if table.where is not None:
-            return tuple(patch for patch, _ in self._where(key, table.where, self._all, "patch"))
+            found = self._where(key, table.where, self._all, "patch")
+            return self._picked(key, [patch for patch, _ in found])
         groups = self._subdomains if table.patches is None else self._by_origin
         if not (numbers := getattr(table, given[0])):
             raise InputError(f"{key}.{given[0]}: the list is empty")
@@ -232,6 +233,10 @@ class Selection:
                 f"[{self.domain.origins[patch] + 1}, {side.number}] to keep this side"
             )
 
+    def _picked(self, key: str, found: Iterable[Any]) -> tuple:
+        self.formulas.picks[key] = tuple(found)
+        return self.formulas.picks[key]
+
     def _test(self, key: str, where: Any) -> Datum:
         return Datum(f"{key}.where", self.formulas.fixed(f"{key}.where", where))
 
@@ -261,6 +266,20 @@ class Selection:
                 )
                 break
         return [each for each, share in zip(supports, shares, strict=True) if share == 1]
+
+
+def check_picks(domain: Domain, nominal: Mapping[str, tuple], picks: Mapping[str, tuple]) -> None:
+    """Refuse a `where` that picks other sides or patches than it does at the parameters' means."""
+    for key, own in picks.items():
+        if own != nominal[key]:
+            odd = next(iter(set(own) ^ set(nominal[key])))
+            is_side = isinstance(odd, Facet)
+            name = naming.side(domain, odd) if is_side else naming.material(domain, odd)
+            verbs = ("picks", "does not") if odd in own else ("does not pick", "does")
+            raise InputError(
+                f"{key}.where: {verbs[0]} {name}, but {verbs[1]} at the means; write it with the "
+                f"parameters, or use {'sides' if is_side else 'subdomains'}"
+            )
 
 
 def _span(numbers: list[int]) -> str:

@@ -1,7 +1,8 @@
-"""The `[[geometry.shape]]` tables as a part."""
+"""The `[[geometry.shape]]` tables as a drawing."""
 
 import cmath
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from functools import partial
 
@@ -14,8 +15,7 @@ from sgmpi.geometry.drawing.painting import Shape, painted
 from sgmpi.geometry.drawing.polygons import Corner
 from sgmpi.geometry.drawing.section import Paint
 from sgmpi.geometry.drawing.strokes import DrawingError, Ellipse, Stroke
-from sgmpi.geometry.drawn_parts import part_of
-from sgmpi.geometry.patches.part import Part
+from sgmpi.geometry.drawn_parts import Drawing
 from sgmpi.geometry.solids import ENDS
 
 _KINDS = ("rectangle", "circle", "ellipse", "polygon")
@@ -24,7 +24,7 @@ _LARGEST = 1e20
 _SAME_HEIGHT = 1e-9
 
 
-def drawn_part(table: schema.Geometry, formulas: Formulas) -> Part:
+def drawing(table: schema.Geometry, formulas: Formulas) -> Drawing:
     """It is a solid if a shape has `z`. `extrude` then gives the heights of the others."""
     tables = table.shape or []
     if not tables:
@@ -44,11 +44,11 @@ def drawn_part(table: schema.Geometry, formulas: Formulas) -> Part:
         shape = Shape(f"{key}, '{each.name}'," if each.name else key, outline, paint)
         shapes.append(shape._replace(heights=_heights(key, each, formulas)))
     if all(each.z is None for each in tables):
-        return part_of(painted(shapes))
+        return Drawing(painted(shapes))
     return _stepped(table, shapes, formulas)
 
 
-def _stepped(table: schema.Geometry, shapes: list[Shape], formulas: Formulas) -> Part:
+def _stepped(table: schema.Geometry, shapes: list[Shape], formulas: Formulas) -> Drawing:
     if table.revolve is not None:
         raise InputError("geometry.revolve: needs a 2D domain, but shapes with z make a solid")
     solid = [z for s in shapes if not s.paint.is_hole for z in s.heights if math.isfinite(z)]
@@ -73,7 +73,8 @@ def _stepped(table: schema.Geometry, shapes: list[Shape], formulas: Formulas) ->
         for s in shapes
     ]
     heights = sorted(set(same.values()))
-    return part_of(painted(shapes, heights), heights, names)
+    storeys = [(bisect(heights, s.heights[0]), bisect(heights, s.heights[1])) for s in shapes]
+    return Drawing(painted(shapes, heights), heights, names, storeys)
 
 
 def _heights(key: str, table: schema.ShapeTable, formulas: Formulas) -> tuple[float, float]:

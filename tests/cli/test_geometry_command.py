@@ -16,7 +16,7 @@ from sgmpi.config.loading import load
 from sgmpi.geometry.joining.join import join
 from sgmpi.geometry.patches.part import Facet, Label, Part
 from sgmpi.geometry.patches.patch import Side
-from sgmpi.model.geometry_table import build, from_argument
+from sgmpi.model.geometry_table import build, config_of
 
 INLET = Label(3, "inlet", (Facet(0, Side.numbered(3)), Facet(1, Side.numbered(3))))
 PAIR = Part((box([0, 0], [1, 1]), box([1, 0], [4, 1])), (INLET,), {5: (0, 1)})
@@ -129,7 +129,7 @@ def test_the_picture_of_a_drawing_has_names_and_no_patch_numbers(shapes, tags):
 def test_saved_patches_are_read_back(geometry, caplog):
     sgmpi.save_geometry({"geometry": geometry}, "part.xml")
     ours = build(load({"geometry": geometry})[0], Formulas({}))
-    read = from_argument(Path("part.xml"))
+    read = build(config_of(Path("part.xml")), Formulas({}))
     assert not caplog.records
     assert read.measure == pytest.approx(ours.measure, rel=1e-12)
     assert len(read.interfaces) == len(ours.interfaces)

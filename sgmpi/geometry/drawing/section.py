@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,8 @@ class Section:
     """For each face."""
     stretches: Sequence[int]
     """For each edge: the stretch of a stroke, between two junctions, that it is a part of."""
-    names: Sequence[str | None]
-    """For each stretch: that of its stroke."""
+    drawn_by: Sequence[int]
+    """For each stretch: its stroke."""
     strokes: Sequence[Stroke]
 
     @classmethod
@@ -49,7 +50,12 @@ class Section:
         columns: Sequence[Column],
     ) -> "Section":
         arrangement, stretches, drawn_by = noding.joined(vertices, borders, strokes)
-        return cls(arrangement, columns, stretches, [strokes[n].name for n in drawn_by], strokes)
+        return cls(arrangement, columns, stretches, drawn_by, strokes)
+
+    @cached_property
+    def names(self) -> list[str | None]:
+        """For each stretch: that of its stroke."""
+        return [self.strokes[n].name for n in self.drawn_by]
 
     @property
     def solid_faces(self) -> list[int]:

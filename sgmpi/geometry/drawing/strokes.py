@@ -31,9 +31,9 @@ class Ellipse(NamedTuple):
             (self.first.conjugate() * z).imag / area, (z.conjugate() * self.second).imag / area
         )
 
-    def curves(self, start: float, sweep: float) -> tuple[Curve, ...]:
-        """An arc, in equal parts of at most 90°."""
-        count = max(math.ceil(abs(sweep) / (math.pi / 2) - 1e-3), 1)
+    def curves(self, start: float, sweep: float, widest: float = 0.0) -> tuple[Curve, ...]:
+        """An arc, in equal parts of at most 90°; or in as many as a `widest` sweep would need."""
+        count = max(math.ceil(abs(widest or sweep) / (math.pi / 2) - 1e-3), 1)
         half = sweep / count / 2
         weights = [1, math.cos(half), 1]
         return tuple(

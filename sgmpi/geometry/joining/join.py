@@ -35,8 +35,7 @@ def join(
     """
     _check(part, gap, scale, splits)
     d = part.dimension
-    if scale != 1:
-        part = replace(part, patches=tuple(_scaled(patch, scale) for patch in part.patches))
+    part = replace(part, patches=scaled(part.patches, scale))
     given = _diagnosed(part)
     matches, opened = conforming(part, given, gap, kept_open)
     joints = [match.interface for match in matches]
@@ -98,9 +97,13 @@ def _check(part: Part, gap: float | None, scale: float, splits: Sequence[Cut]) -
             )
     if gap is not None and not 0 <= gap < 1:
         raise InputError(f"gap is {gap:g}, but is a share of the domain's size, from 0 to below 1")
+    check_scale(scale)
+    check_splits(splits, len(part.patches), part.dimension)
+
+
+def check_scale(scale: float) -> None:
     if not 1e-20 <= scale <= 1e20:
         raise InputError(f"scale is {scale:g}, but must be positive, from 1e-20 to 1e20")
-    check_splits(splits, len(part.patches), part.dimension)
 
 
 def _diagnosed(part: Part) -> list[Diagnostics]:
@@ -119,5 +122,7 @@ def _diagnosed(part: Part) -> list[Diagnostics]:
     )
 
 
-def _scaled(patch: Patch, scale: float) -> Patch:
-    return Patch(patch.bases, np.concatenate([scale * patch.net[:-1], patch.net[-1:]]))
+def scaled(patches: Sequence[Patch], scale: float) -> tuple[Patch, ...]:
+    if scale == 1:
+        return tuple(patches)
+    return tuple(Patch(p.bases, np.concatenate([scale * p.net[:-1], p.net[-1:]])) for p in patches)

@@ -12,8 +12,9 @@ from sgmpi import InputError
 from sgmpi.base import limits
 from sgmpi.cli.geometry import describe
 from sgmpi.cli.points import from_file
+from sgmpi.config.formulas import Formulas
 from sgmpi.geometry.formats.files import read_part
-from sgmpi.model.geometry_table import from_argument
+from sgmpi.model.geometry_table import build, config_of
 
 TRUST = REFERENCE / "trust"
 # The unit square. Its edges along x descend, and its inner control points are at x = 0.25.
@@ -75,7 +76,12 @@ def test_attributes_are_names(boundary, sides, mean, warns, caplog):
 
 
 def test_attributes_are_shown():
-    assert describe(from_argument(square())).split()[-4:] == ["attribute", "7", "[1,", "4]"]
+    assert describe(build(config_of(square()), Formulas({}))).split()[-4:] == [
+        "attribute",
+        "7",
+        "[1,",
+        "4]",
+    ]
     with pytest.raises(InputError, match='"attribute 7"'):
         mean_of_y({"file": square()}, [7])
 
@@ -118,8 +124,10 @@ def test_reference_meshes_get_their_warning(name, caplog):
 def test_reference_files(caplog):
     mesh = TRUST / "files" / "quarter_edges_saved.mesh"
     Path("new.toml").write_text(f'[geometry]\nfile = "{mesh}"\nmfem_version = "4.10"')
-    assert from_argument(Path("new.toml")).measure == pytest.approx(0.75 * np.pi)
-    (boundary,) = from_argument(TRUST / "files" / "plus_after_matrix.xml").boundaries
+    assert build(config_of(Path("new.toml")), Formulas({})).measure == pytest.approx(0.75 * np.pi)
+    (boundary,) = build(
+        config_of(TRUST / "files" / "plus_after_matrix.xml"), Formulas({})
+    ).boundaries
     assert len(boundary.facets) == 12
     for name in ("points.csv", "points_quoted.csv"):
         assert from_file(TRUST / "files" / name, 2).tolist() == [[41.5, 0.25], [32.25, 31.5]]
