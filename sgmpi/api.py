@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sgmpi.config import uncertain
 from sgmpi.config.formulas import Formulas
@@ -17,6 +17,9 @@ from sgmpi.results.result import Result
 from sgmpi.results.study_file import StudyResult
 from sgmpi.schemes.runs import bookkeeping
 from sgmpi.schemes.runs.driver import run
+
+if TYPE_CHECKING:
+    from sgmpi.schemes.uncertain.run import Watch
 
 
 class Invocation(NamedTuple):
@@ -71,7 +74,7 @@ def save_geometry(
     patch_file.write(Path(path), domain, [Path(file) for file in [loaded.geometry.file] if file])
 
 
-def solve_with(supervision: Supervision, asked: Invocation) -> Result:
+def solve_with(supervision: Supervision, asked: Invocation, watch: "Watch | None" = None) -> Result:
     """`solve` for the command line, which shows progress and may end the job."""
 
     def program(manager: Manager) -> Result:
@@ -84,7 +87,7 @@ def solve_with(supervision: Supervision, asked: Invocation) -> Result:
 
             family = Family.of(config, file)
             path = bookkeeping.output_path(family.template, asked.output, supervision.names_output)
-            return run_family(family, manager, path, asked.resume)
+            return run_family(family, manager, path, asked.resume, watch)
         built = case.build(config, file)
         path = bookkeeping.output_path(built, asked.output, supervision.names_output)
         return run(built, manager, path, asked.resume)
@@ -100,7 +103,9 @@ def study_with(supervision: Supervision, asked: Invocation) -> StudyResult:
     from sgmpi.schemes.studies.study import run_study
 
     def program(manager: Manager) -> StudyResult:
-        built = case.build(*load(asked.config, asked.overrides))
+        config, file = load(asked.config, asked.overrides)
+        uncertain.refuse_in_a_study(config.parameters)
+        built = case.build(config, file)
         path = bookkeeping.output_path(built, asked.output, by_default=True)
         assert path is not None
         return run_study(built, manager, path, asked.resume)

@@ -50,6 +50,9 @@ def parser() -> ArgumentParser:
         "--mode", type=int, action="append", metavar="N", help="a mode to draw; can be repeated"
     )
     sub.add_argument(
+        "--functional", action="append", metavar="NAME", help="draw its statistics; can be repeated"
+    )
+    sub.add_argument(
         "--revolve",
         type=float,
         nargs="?",
@@ -71,6 +74,15 @@ def parser() -> ArgumentParser:
     sub.add_argument("--mode", type=int, metavar="N", help="one mode, with its gradient or stress")
     sub.add_argument("-o", "--output", type=Path, help="a file (default: standard output)")
     _takes_minus(sub, r"-\.?\d")
+
+    sub = command("predict:predict", "print the functionals at values of uncertain parameters")
+    sub.add_argument("file", type=Path, metavar="RESULT.h5")
+    where = sub.add_mutually_exclusive_group(required=True)
+    where.add_argument(
+        "table", type=Path, nargs="?", metavar="VALUES.csv", help="a header names the parameters"
+    )
+    where.add_argument("--at", nargs="+", metavar="NAME=VALUE", help="one set of values instead")
+    sub.add_argument("-o", "--output", type=Path, help="a file (default: standard output)")
 
     sub = command("geometry:geometry", "describe a domain, and say where its boundaries are")
     sub.add_argument("file", type=Path, metavar="FILE", help="a geometry, config or built-in name")

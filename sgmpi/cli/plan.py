@@ -26,6 +26,8 @@ def plan(arguments: Namespace) -> None:
 
 
 def _components(made: JobPlan, ranks: int) -> str:
+    if made.meshes:
+        return format_table(made.meshes)
     teams = made.layout(ranks).teams
     table: dict[str, list] = {
         "level": [str(level) for _, level in made.requests],
@@ -41,16 +43,20 @@ def _components(made: JobPlan, ranks: int) -> str:
 
 def _totals(made: JobPlan, ranks: int, advice: str | None) -> str:
     unknowns = [solver.unknowns(level) for solver, level in made.requests]
+    count, total = len(unknowns), sum(unknowns)
+    if made.meshes:
+        solves, unknowns = made.meshes["solves"], made.meshes["unknowns"].tolist()
+        count, total = int(solves.sum()), int(solves @ unknowns)
     best, floor = made.worthwhile_ranks, made.serial_seconds + max(made.costs)
     rows = [
-        ("components", str(len(unknowns))),
-        ("unknowns", f"{sum(unknowns):,} in all, {max(unknowns):,} in the largest component"),
+        ("components", str(count)),
+        ("unknowns", f"{total:,} in all, {max(unknowns):,} in the largest component"),
         ("memory per rank", memory.in_units(made.bytes_per_rank(ranks))),
         ("predicted time", f"{made.seconds(ranks):.1f} s on {plural(ranks, 'rank')}"),
         ("efficiency", f"{made.efficiency(ranks):.0%}"),
         ("worth asking for", f"{plural(best, 'rank')} ({made.seconds(best):.1f} s)"),
     ]
-    if made.policy.team == 1:
+    if made.policy.team == 1 and not made.meshes:
         rows.append(("least time", f"{floor:.1f} s, with a rank for each component"))
     if advice:
         rows.append(("teams would help", advice))

@@ -18,14 +18,20 @@ def plot(arguments: Namespace) -> None:
         if is_study:
             return studies.draw(study_file.read(arguments.file))
         asked = Request(arguments.field, arguments.mode or (), arguments.revolve)
-        return overview.draw(
-            run_file.read(arguments.file), arguments.solution, arguments.cut, asked
-        )
+        result = run_file.read(arguments.file)
+        if result.statistics:
+            from sgmpi.plots import uncertainty
+
+            names = arguments.functional or ()
+            return uncertainty.draw(result, arguments.solution, arguments.cut, asked, names)
+        if arguments.functional:
+            raise InputError("--functional: applies only to a result with uncertain parameters")
+        return overview.draw(result, arguments.solution, arguments.cut, asked)
 
     is_study = hdf5.kind_of(arguments.file) == "study"
     if is_study and (arguments.solution or arguments.cut is not None):
         raise InputError(f"{arguments.file}: holds a study; --solution and --cut are for a run")
-    for option in ("field", "mode", "revolve") if is_study else ():
+    for option in ("field", "mode", "revolve", "functional") if is_study else ():
         if getattr(arguments, option) is not None:
             raise InputError(f"{arguments.file}: holds a study; --{option} is for a run")
     path = arguments.output or arguments.file.with_suffix(".png")

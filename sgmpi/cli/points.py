@@ -1,11 +1,15 @@
-"""Points as users give them: on the command line, or in a table."""
+"""Points as users give them: on the command line, or in a table.
+
+They lie in space, or among the uncertain parameters.
+"""
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +21,7 @@ _LIMIT = 2**26
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a bad point and not a comment.
 _COMMENT = re.compile(r"\s*#(?!N/A|NV\b|[A-Z/0]+[!?])")
 # As in `x`, `X [mm]` or `x (m)`.
-_NAME = re.compile(r"([xyz])\s*([(\[].*)?", re.IGNORECASE | re.DOTALL)
+_NAME = re.compile(r"(\w+)\s*([(\[].*)?", re.DOTALL)
 _NUMERIC = re.compile(r"[-+−]?\.?\d|(nan|inf)$", re.IGNORECASE)
 # In the order in which they are tried: a comma may be a decimal mark, and a blank mere padding.
 _SEPARATORS = ";\t, "
@@ -38,10 +42,29 @@ def from_words(option: str, words: list[str], count: int, dimension: int) -> Arr
 
 def from_file(path: Path, dimension: int) -> Array:
     """A point a row. A header that names x, y and z picks them from any number of columns."""
+    plain = _Columns(tuple(range(dimension)), dimension)
+    return _read(path, "xyz"[:dimension], plain).points
+
+
+class Rows(NamedTuple):
+    points: Array
+    """(rows, names)"""
+    names: tuple[str, ...]
+    others: list[tuple[str, list[str]]]
+    """The heading and the cells of each further column."""
+
+
+def by_header(path: Path, names: Sequence[str]) -> Rows:
+    """A table whose header has some of these names."""
+    return _read(path, names, None)
+
+
+def _read(path: Path, names: Sequence[str], plain: "_Columns | None") -> Rows:
+    """`plain` are the columns without a header. Where there are such, a header needs all names."""
     data = textfile.read_bytes(path, _LIMIT)
     with prefixed(f"{path}: "):
         lines = textfile.decode(data).split("\n")
-        return _table(lines, dimension, lambda text: notices.warn("%s: %s", path, text))
+        return _table(lines, names, plain, lambda text: notices.warn("%s: %s", path, text))
 
 
 @dataclass(frozen=True)
@@ -51,6 +74,8 @@ class _Columns:
     places: tuple[int, ...]
     width: int
     separator: str | None = None
+    names: tuple[str, ...] = ()
+    headings: tuple[str, ...] = ()
 
     def point(self, cells: list[str]) -> list[float]:
         if not max(self.places) < len(cells) <= self.width:
@@ -60,9 +85,12 @@ class _Columns:
         return [textfile.number(cells[k].replace(mark, ".")) for k in self.places]
 
 
-def _table(lines: list[str], dimension: int, warn: Callable[[str], None]) -> Array:
+def _table(
+    lines: list[str], names: Sequence[str], plain: _Columns | None, warn: Callable[[str], None]
+) -> Rows:
     points: list[list[float]] = []
-    columns, end = _Columns(tuple(range(dimension)), dimension), 0
+    rows: list[list[str]] = []
+    columns, end = plain or _Columns((0,), 1), 0
     skipped: list[int] = []  # the lines that might have been meant as points
     for start, line in enumerate(lines):
         if start < end or not line.strip(' \t\xa0,;"'):
@@ -73,8 +101,11 @@ def _table(lines: list[str], dimension: int, warn: Callable[[str], None]) -> Arr
                 skipped.append(start)
             continue
         with prefixed(f"line {start + 1}: "):
-            if not points and (header := _header(lines, start, dimension)):
+            header = None if points else _header(lines, start, names, len(names) if plain else 1)
+            if header and len(header[0].places) >= len(columns.places):
                 (columns, end), skipped = header, []  # what stands above it is a title
+                continue
+            if not (plain or columns.names):
                 continue
             separator = columns.separator if points else _first_separator(lines, start, columns)
             cells, end = _row(lines, start, separator or " ")
@@ -85,26 +116,43 @@ def _table(lines: list[str], dimension: int, warn: Callable[[str], None]) -> Arr
                     continue
                 columns = replace(columns, separator=separator)
             points.append(columns.point(cells))
+            rows += [] if plain else [cells + [""] * (columns.width - len(cells))]
+    if not (plain or columns.names):
+        listed = ", ".join(names[:12]) + ", …" * (len(names) > 12)
+        raise InputError(f"needs a header that names some of the uncertain parameters: {listed}")
     if not points:
         raise InputError("holds no points")
     if skipped:
         others = f", as are {len(skipped) - 1} more" * (len(skipped) > 1)
         shown = lines[skipped[0]].strip()[:40]
         warn(f"line {skipped[0] + 1} ({shown!r}) is not taken for a point and is skipped{others}")
-    return np.array(points)
+    further = [k for k in range(len(columns.headings)) if k not in columns.places]
+    kept = [(columns.headings[k], [row[k] for row in rows]) for k in further]
+    return Rows(np.array(points), columns.names, kept)
 
 
-def _header(lines: list[str], start: int, dimension: int) -> tuple[_Columns, int] | None:
-    """The columns and the next line's index, if the row at `start` names all coordinates."""
+def _header(
+    lines: list[str], start: int, names: Sequence[str], least: int
+) -> tuple[_Columns, int] | None:
+    """The columns and the next line's index, if the row at `start` has so many of the names."""
+    found = []
     for separator in _SEPARATORS:
         if separator == " " and _separator(lines[start]) != " ":
             break  # a title such as "x and y, in mm"
-        with suppress(InputError, ValueError):
+        with suppress(InputError):
             cells, end = _row(lines, start, separator)
-            names = [match[1].lower() if (match := _NAME.fullmatch(c)) else "" for c in cells]
-            places = tuple(names.index(name) for name in "xyz"[:dimension])
-            return _Columns(places, len(cells), separator), end
-    return None
+            given = [named(cell, names) for cell in cells]
+            if len(own := tuple(name for name in names if name in given)) >= least:
+                places = tuple(map(given.index, own))
+                found.append((_Columns(places, len(cells), separator, own, tuple(cells)), end))
+    return max(found, key=lambda each: len(each[0].places), default=None)
+
+
+def named(cell: str, names: Sequence[str]) -> str | None:
+    """In any case, unless that is all that tells two names apart."""
+    word = match[1] if (match := _NAME.fullmatch(cell)) else ""
+    alike = [name for name in names if name.lower() == word.lower()]
+    return word if word in alike else alike[0] if len(alike) == 1 else None
 
 
 def _first_separator(lines: list[str], start: int, columns: _Columns) -> str:

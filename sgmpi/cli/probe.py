@@ -2,11 +2,12 @@
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.base.errors import InputError
+from sgmpi.base.errors import InputError, prefixed
 from sgmpi.base.notices import log
 from sgmpi.cli import points as given
 from sgmpi.equations.solid import PRINCIPAL, principal_stresses
@@ -26,17 +27,24 @@ def probe(arguments: Namespace) -> None:
     if arguments.output:
         atomic.check_writable(arguments.output, filter(None, [arguments.file, arguments.points]))
     result = run_file.read(arguments.file)
+    with prefixed(f"{arguments.file}: "):
+        result._refuse_if_uncertain()
     if result._splines is None:
         raise InputError(
             f"{arguments.file}: holds no spline coefficients: solve with output.coefficients = true"
         )
     if arguments.mode is not None:
         result._contents.entries(arguments.mode, "--mode")
-    text = as_csv(_table(result, arguments))
-    if arguments.output:
-        with atomic.replacing(arguments.output) as file:
+    write_csv(_table(result, arguments), arguments.output)
+
+
+def write_csv(columns: dict[str, list], path: Path | None) -> None:
+    """Without a path, to standard output."""
+    text = as_csv(columns)
+    if path:
+        with atomic.replacing(path) as file:
             file.write(text.encode())
-        log.info("wrote %s", arguments.output)
+        log.info("wrote %s", path)
     else:
         sys.stdout.write(text)
 

@@ -1,9 +1,11 @@
 """Progress on standard error: a bar on a terminal, occasional lines in a log."""
 
+import math
 import os
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +23,11 @@ class ProgressDisplay:
         self._closed = threading.Event()
         self._thread: threading.Thread | None = None
         self._bar_shown = False
+        self._excesses: Callable[[], list[float]] | None = None
+
+    def watch(self, excesses: Callable[[], list[float]]) -> None:
+        """For a run of many rounds: go by their estimates, in units of the tolerance."""
+        self._excesses = excesses
 
     def expect(self, count: int, cost: float) -> None:
         self._counts[1] += count
@@ -32,7 +39,7 @@ class ProgressDisplay:
     def advance(self, cost: float) -> None:
         self._counts[0] += 1
         self._costs[0] += cost
-        if self._counts[0] == self._counts[1]:
+        if self._counts[0] == self._counts[1] and not self._excesses:
             self._erase()
 
     def close(self) -> None:
@@ -51,7 +58,8 @@ class ProgressDisplay:
         while not self._closed.wait(wait):
             wait = 0.2 if terminal else min(1.5 * wait, 300)
             with self._lock:
-                if terminal and self._counts[0] < self._counts[1] and not self._closed.is_set():
+                is_busy = self._excesses or self._counts[0] < self._counts[1]
+                if terminal and is_busy and not self._closed.is_set():
                     filled = round(_BAR_WIDTH * self._fraction)
                     bar = f"[{'#' * filled}{'.' * (_BAR_WIDTH - filled)}]"
                     _redraw(f"{bar} {self._status()}")
@@ -61,11 +69,18 @@ class ProgressDisplay:
 
     @property
     def _fraction(self) -> float:
+        if self._excesses:
+            # The work grows about as the inverse square root of the error.
+            return max(1.0, min(self._excesses(), default=math.inf)) ** -0.5
         return self._costs[0] / self._costs[1] if self._costs[1] else 1.0
 
     def _status(self) -> str:
         done, expected = self._counts
         seconds = time.monotonic() - self._start
+        if self._excesses:
+            last = [each for each in self._excesses() if math.isfinite(each)][-1:]
+            errors = "".join(f"error {each:.2g} × tolerance, " for each in last)
+            return f"{done:,} solves, {errors}{seconds:.0f} s"
         return f"{done}/{expected} components, {self._fraction:.0%} of the work, {seconds:.0f} s"
 
 

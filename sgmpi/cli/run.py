@@ -18,8 +18,9 @@ def run(arguments: Namespace) -> int:
         from sgmpi.cli.summary import summarize
 
         gc.freeze()  # the modules are no garbage, and a collection would walk through them all
-        result = api.solve_with(supervision, _invocation(arguments))
+        result = api.solve_with(supervision, _invocation(arguments), supervision.progress.watch)
         if speak:
+            supervision.progress.close()
             print(summarize(result), flush=True)
         return 0 if result.info["status"] == "done" else ending.TOLERANCE_NOT_REACHED
 

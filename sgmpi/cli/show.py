@@ -16,6 +16,10 @@ from sgmpi.results import hdf5, run_file, study_file
 def show(arguments: Namespace) -> None:
     if arguments.replay:
         result = run_file.read(arguments.file, with_fields=False)
+        if result.statistics:
+            raise InputError(
+                f"--replay: {arguments.file} has uncertain parameters, and so no one mesh to repeat"
+            )
         if not result.history:
             raise InputError(
                 f"--replay: {arguments.file} is not the result of a run to a tolerance"
@@ -33,6 +37,13 @@ def show(arguments: Namespace) -> None:
         data |= {"locations": plain(result.locations)} if result.locations else {}
         data |= {"modes": plain(result.modes)} if result.modes else {}
         data["unknowns"] = int(result.components["dofs"].sum())
+        if result._surrogate:
+            data |= {"statistics": plain(result.statistics), "levels": plain(result.levels)}
+            data["parameters"] = {
+                name: {"distribution": each.kind, "mean": each.mean, "std": float(each.std)}
+                for name, each in result._surrogate.distributions.items()
+            }
+            data["unknowns"] = int(result.levels["solves"] @ result.levels["dofs"])
         data["rank_seconds"] = plain(result.ranks)
     if arguments.json:
         print(json.dumps(_strict(data | info), indent=2))

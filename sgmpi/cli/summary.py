@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.cli import replay
+from sgmpi.cli import replay, statistics_text
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.iga.solvers.linear_solver import RETRIED
 from sgmpi.results.result import Columns, Result
 
 _LONGEST_REPLAY = 1500
+_MOST_MESHES = 8
 
 
 def summarize(result: Result) -> str:
+    if result.statistics:
+        rows = [*statistics_text.rows(result), *_model(result), *_tolerance(result)]
+        return aligned([*rows, *_solves(result), *_time(result)])
     rows = [(name, _value(result, name)) for name in result.functionals]
     rows += _modes(result.modes)
     if doubt := result.info.get("doubt"):
@@ -25,7 +29,7 @@ def summarize(result: Result) -> str:
 
 def aligned(rows: Sequence[tuple[str, str]]) -> str:
     width = max(len(label) for label, _ in rows)
-    return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+    return "\n".join(f"{label:<{width}}  {text}".rstrip() for label, text in rows)
 
 
 def _value(result: Result, name: str) -> str:
@@ -42,10 +46,8 @@ def _modes(table: Columns) -> list[tuple[str, str]]:
     columns = {name: [f"{x:.10g}" for x in table[name]] for name in ("frequency", "eigenvalue")}
     if "estimate" in table:
         columns["its estimated error"] = [f"{x:.1e}" for x in table["estimate"]]
-    widths = [max(map(len, [name, *cells])) for name, cells in columns.items()]
-    heading, *lines = (
-        "  ".join(map(str.ljust, row, widths)).rstrip()
-        for row in (columns, *zip(*columns.values(), strict=True))
+    heading, *lines = statistics_text.lined_up(
+        [list(columns), *zip(*columns.values(), strict=True)]
     )
     return [("modes", heading), *((f"  {mode}", line) for mode, line in enumerate(lines, 1))]
 
@@ -62,21 +64,44 @@ def _model(result: Result) -> list[tuple[str, str]]:
     return rows
 
 
-def _refinement(result: Result) -> list[tuple[str, str]]:
-    if not result.history:
-        return []
-    scheme, history, status = result.info["config"]["scheme"], result.history, result.info["status"]
+def _tolerance(result: Result) -> list[tuple[str, str]]:
+    scheme, status = result.info["config"]["scheme"], result.info["status"]
     verdict = "reached" if status == "done" else f"NOT reached (limit: {status})"
-    asked = [f"{scheme['tolerance']:g}"] if "tolerance" in scheme else []
+    asked = [f"{scheme[key]:g}" for key in ("tolerance", "parameter_tolerance") if key in scheme]
     if "relative_tolerance" in scheme:
         asked.append(f"{scheme['relative_tolerance']:g} relative")
     goals = scheme["goal"] if isinstance(scheme["goal"], str) else ", ".join(scheme["goal"])
+    goals = f"the mean and deviation of {goals}" if result.statistics else goals
+    rows = [("tolerance", f"{' or '.join(asked)} in {goals}: {verdict}")] if result.history else []
+    if scheme["type"] not in ("auto", "adaptive"):
+        rows.append(("fixed mesh", "the estimates leave out its error; scheme.tolerance covers it"))
+    return rows
+
+
+def _solves(result: Result) -> list[tuple[str, str]]:
+    """Those for the statistics, by mesh, and those for the fields."""
+    table, info = result.levels, result.info
+    total = int(table["solves"] @ table["dofs"])
+    rows = [("solves", f"{table['solves'].sum():,}, with {total:,} unknowns in all")]
+    meshes = list(zip(table["solves"], table["dofs"], table["seconds"], strict=True))
+    cells = [[f"{n:,}", f"with {dofs:,} unknowns", f"{s:.2f} s"] for n, dofs, s in meshes]
+    if len(cells) > _MOST_MESHES:
+        cells[_MOST_MESHES - 2 : -1] = [
+            ["…", f"on {len(cells) - _MOST_MESHES + 1} more meshes", ""]
+        ]
+    rows += [("", line) for line in statistics_text.lined_up(cells) if cells[1:]]
+    return rows + ([("fields", info["fields"])] if "fields" in info else [])
+
+
+def _refinement(result: Result) -> list[tuple[str, str]]:
+    if not (history := result.history):
+        return []
     steps = (
         f"{plural(len(history['estimate']), 'step')}, which solved "
         f"{plural(history['components'][-1], 'component')} "
         f"with {history['unknowns'][-1]:,} unknowns{_resumed(result._refinement)}"
     )
-    rows = [("tolerance", f"{' or '.join(asked)} in {goals}: {verdict}"), ("refinement", steps)]
+    rows = [*_tolerance(result), ("refinement", steps)]
     if "chosen" not in result.info:
         return [*rows, ("to replay", ", ".join(replay.scheme_keys(result)))]
     lines = replay.tables(result)
@@ -101,7 +126,7 @@ def _solver(backend: str, methods: list[str]) -> str:
 
 
 def _work(result: Result) -> list[tuple[str, str]]:
-    table, info, busy = result.components, result.info, result.ranks["measured"]
+    table, info = result.components, result.info
     dofs = table["dofs"]
     solver = _solver(info["backend"], list(dict.fromkeys(table["method"])))
     if table["iterations"].max() > 1:
@@ -112,14 +137,20 @@ def _work(result: Result) -> list[tuple[str, str]]:
         ("components", f"{len(dofs)}{_resumed(table)}"),
         ("unknowns", f"{dofs.sum():,} in all, {dofs.max():,} in the largest component"),
         ("solver", solver),
-        ("time", f"{info['seconds']:.2f} s on {plural(info['ranks'], 'rank')}"),
+        *_time(result),
     ]
-    if busy.any():
-        rows.append(("load balance", f"{busy.mean() / busy.max():.0%} (mean over busiest rank)"))
     if "team" in table:
         rows.append(("teams", f"up to {plural(table['team'].max(), 'rank')} for one component"))
     if advice := info.get("teams"):
         rows.append(("teams would help", advice))
+    return rows
+
+
+def _time(result: Result) -> list[tuple[str, str]]:
+    info, busy = result.info, result.ranks["measured"]
+    rows = [("time", f"{info['seconds']:.2f} s on {plural(info['ranks'], 'rank')}")]
+    if busy.any():
+        rows.append(("load balance", f"{busy.mean() / busy.max():.0%} (mean over busiest rank)"))
     return rows
 
 

@@ -100,6 +100,33 @@ _KEYS = (
     ("shape shapes", "geometry", "write [[geometry.shape]]"),
     ("material materials", "geometry", "its data go in [problem], or for a part in [[region]]"),
     ("load loads support supports bc", "geometry", "write [[boundary]]"),
+    ("quantile percentile percentiles", "quantiles", "give `quantiles`, as in [0.05, 0.95]"),
+    ("threshold limit exceeds exceed exceedance probability greater", "above", ""),
+    ("below", "above", "give `above`; the probability of staying below is 1 less that"),
+    (
+        "uncertain uncertainty uq random distributions stochastic variables",
+        "geometry",
+        'give them in [parameters], as k = {distribution = "uniform", min = 1, max = 2}',
+    ),
+    (
+        "samples nsamples montecarlo",
+        "parameter_level",
+        "there is no sampling to set: give a tolerance for the statistics",
+    ),
+)
+# The same for the table of an uncertain parameter.
+_OF_DISTRIBUTIONS = (
+    ("sigma sd stdev stddev dev deviation standarddeviation scale s", "std", ""),
+    ("variance var", "std", "give `std`, its square root"),
+    ("cov cv coefficientofvariation", "std", "give `std`, which is that times the mean"),
+    ("mu average avg nominal loc value m", "mean", ""),
+    ("min max low high lower upper bounds range", "std", "for bounds, take a beta distribution"),
+    ("a p", "alpha", ""),
+    ("b q", "beta", ""),
+    ("low lower lo minimum from start left a lb", "min", ""),
+    ("high upper hi maximum to end right b ub", "max", ""),
+    ("peak likely mostlikely nominal centre center c", "mode", ""),
+    ("range bounds interval limits", "min", "give its ends as `min` and `max`"),
 )
 _VALUES = {
     "dirichlet": "fixed clamped temperature displacement held",
@@ -115,6 +142,8 @@ _VALUES = {
     "flux": "heatflow heatflux",
     "moment": "torque",
     "frequency": "eigenfrequency naturalfrequency mode",
+    "uniform": "rectangular flat interval range",
+    "beta": "pert truncatednormal truncnormal truncnorm",
 }
 # Values that stand for another key: the guesses, a choice that tells the key, and the pointer.
 _OTHER_KEYS = (
@@ -155,6 +184,21 @@ def for_key(name: str, keys: Collection[str]) -> str | None:
         if key in keys and squeezed in guesses.split() and squeezed not in keys:
             return pointer or f"did you mean '{key}'?"
     return None
+
+
+def means_distribution(name: str) -> bool:
+    return name.lower() in ("type", "kind", "dist", "distr", "law", "pdf")
+
+
+def for_distribution(name: str, kind: str, keys: Collection[str]) -> str | None:
+    """A pointer for an unknown key of a distribution that takes these keys."""
+    squeezed = re.sub(r"[-_\s']", "", name.lower())
+    if squeezed in keys:
+        return f"did you mean '{squeezed}'?"
+    if kind == "lognormal" and squeezed in ("mu", "sigma", "median", "scale", "s"):
+        return "they are those of the parameter itself, not of its logarithm"
+    rows = (row for row in _OF_DISTRIBUTIONS if row[1] in keys and squeezed in row[0].split())
+    return next((pointer or f"did you mean '{key}'?" for _, key, pointer in rows), None)
 
 
 def for_value(squeezed: str, choices: Collection[str]) -> str | None:

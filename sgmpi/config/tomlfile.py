@@ -91,7 +91,9 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
     if listed[1:] == ["1"] and listed[0] in LISTS_OF_TABLES:
         entries = owner.get(listed[0]) or {}
         owner[listed[0]] = [entries] if isinstance(entries, dict) else entries
-    parts = [*parents, last]
+    parts, known = [*parents, last], document.get("parameters")
+    if len(parents) == 2 and parents[0] == "parameters" and isinstance(known, dict):
+        _check_is_uncertain(key, parents[1], last, known)
     for depth, part in enumerate(parts):
         if isinstance(table, list):
             if not (part.isdecimal() and 1 <= int(part[:9]) <= len(table)):
@@ -120,3 +122,15 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
             if scheme_type(table) in owners and str(value).lower() not in owners:
                 table.pop(other, None)
     table[last] = value
+
+
+def _check_is_uncertain(key: str, name: str, last: str, parameters: dict[str, Any]) -> None:
+    """One key makes no distribution, unless it is the kind, which the others may follow."""
+    if name not in parameters and last != "distribution":
+        hint = f"; {suggestion(name, parameters)}" if parameters else ""
+        raise InputError(f"cannot set {key}: the config has no parameter '{name}'{hint}")
+    if not isinstance(parameters.get(name, {}), dict):
+        raise InputError(
+            f"cannot set {key}: {name} is not uncertain; give its whole table, as in "
+            f"""'parameters.{name}={{distribution="normal", mean=1, std=0.1}}'"""
+        )

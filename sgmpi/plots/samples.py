@@ -34,6 +34,8 @@ class SampledPatch(NamedTuple):
     """What the value is, or None if the result holds no field."""
     is_mode: bool = False
     is_axisymmetric: bool = False
+    is_of_a_solid: bool = False
+    """Whether the value is a stress or a displacement."""
 
     @property
     def dimension(self) -> int:
@@ -58,14 +60,27 @@ def sample(
     grids, label = [], None
     for p, patch in enumerate(result._patches):
         axes = [_axis(basis, count) for basis in patch.bases]
-        x, field = patch.on_grid(axes, gradient=False).x, _field(result, p, axes, subject.mode)
-        if field is None:
+        x = patch.on_grid(axes, gradient=False).x
+        if subject.statistic:
+            label, columns = _LABELS[subject.field], [_moment(result, subject, p, axes)]
+        elif (field := _field(result, p, axes, subject.mode)) is None:
             columns = [np.zeros(x.shape[1:])]
         else:
             label, columns = _LABELS[subject.field], _columns(result, subject, p, axes, x, field)
         grid = np.stack([*x, *np.meshgrid(*axes, indexing="ij"), *columns], axis=-1)
         grids.append(revolution.swept(grid, degrees) if degrees else grid)
-    return SampledPatch(grids, label, subject.mode is not None, result._contents.is_axisymmetric)
+    is_mode, is_of_a_solid = subject.mode is not None, subject.field in ("stress", "displacement")
+    return SampledPatch(grids, label, is_mode, result._contents.is_axisymmetric, is_of_a_solid)
+
+
+def _moment(result: Result, subject: Subject, patch: int, axes: list[Array]) -> Array:
+    """For a displacement, the length of the vector of its entries' means or deviations."""
+    name = {"stress": "von_mises", "temperature": "temperature"}.get(subject.field, "solution")
+    values = result.grid[f"{name}_{subject.statistic}"][patch if result._patches[1:] else ...]
+    if subject.field == "displacement":
+        values = np.linalg.norm(values, axis=-1)
+    # Interpolation must not take a deviation below zero.
+    return _resampled(values[None], axes)[0].clip(values.min(), values.max())
 
 
 def _columns(

@@ -57,7 +57,7 @@ class SolutionPanel:
             # Pixels miss the rim of a region, where the extremes often lie.
             known = values if self._solid else scene.samples.rows[:, -1]
             # The stress in a singular corner would leave all the rest in one colour.
-            if scene.samples.displaced and (top := _below_peak(values, known)):
+            if scene.samples.is_of_a_solid and (top := _below_peak(values, known)):
                 notes.append(f"a narrow peak of at least {np.nanmax(known):.3g} is off the scale")
                 known, extend = np.minimum(known, top), "max"
             colours = ScalarMappable(_scale(known), "viridis")

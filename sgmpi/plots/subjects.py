@@ -24,12 +24,16 @@ class Subject(NamedTuple):
     field: str
     """`u` for a scalar; else `stress`, `displacement` or `temperature`."""
     mode: int | None = None
+    statistic: str | None = None
+    """With uncertain parameters: `mean` or `std`."""
 
 
 def subjects(result: Result, asked: Request) -> list[Subject]:
     """By default: the lowest modes; or any temperature, and the solution."""
     _check(result, asked)
     contents = result._contents
+    if result.statistics:
+        return _moments(result, asked)
     if not contents.is_elastic:
         field = "u"
     else:
@@ -47,8 +51,27 @@ def subjects(result: Result, asked: Request) -> list[Subject]:
     return [Subject("temperature")] * both + [Subject(field)]
 
 
+def _moments(result: Result, asked: Request) -> list[Subject]:
+    """The mean and the deviation of each field, if there are any."""
+    if not result.grid:
+        return []
+    fields = ["u"]
+    if result._contents.is_elastic:
+        usual = "stress" if _knows_stress(result) else "displacement"
+        fields = (
+            [asked.field] if asked.field else ["temperature"] * _knows_temperature(result) + [usual]
+        )
+    return [Subject(field, statistic=each) for field in fields for each in ("mean", "std")]
+
+
+def _knows_stress(result: Result) -> bool:
+    return bool(result._materials) or "von_mises_mean" in result.grid
+
+
 def _knows_temperature(result: Result) -> bool:
     contents = result._contents
+    if result.statistics:
+        return "temperature_mean" in result.grid
     return contents.solves_heat or (contents.has_temperature and bool(result._materials))
 
 
@@ -62,7 +85,7 @@ def _check(result: Result, asked: Request) -> None:
         raise InputError(f"--revolve: expected from 1 to 360 degrees, got {asked.degrees:g}")
     if asked.field and not contents.is_elastic:
         raise InputError("--field: applies only to elasticity; this result has just the one field")
-    if asked.field == "stress" and not result._materials:
+    if asked.field == "stress" and not _knows_stress(result):
         raise InputError(f"--field: {contents.lack_of('stresses')}")
     if asked.field == "temperature" and not contents.has_temperature:
         raise InputError("--field: this result has neither [heat] nor problem.temperature")

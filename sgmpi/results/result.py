@@ -40,12 +40,13 @@ class Result:
     indicators: dict[str, float]
     """For a sparse scheme, a rough size of each functional's error. It is not a bound."""
     components: Columns
-    """One row per component: `level`, `coefficient`, `dofs`, `rank`, `seconds` and more."""
+    """One row per component: `level`, `coefficient`, `dofs`, `rank`, `seconds` and more.
+    With uncertain parameters, just the first three, for the finest answer in space."""
     ranks: Columns
     """One row per rank: `predicted` and `measured` seconds of solving."""
     grid: Columns
     """On any reference grid: `points`, and `solution` or `mode_1`, …; also any `temperature`.
-    Several patches add a first axis."""
+    Several patches add a first axis. With uncertain parameters: `solution_mean` and so on."""
     history: Columns
     """One row per step of the adaptive scheme; empty for the others."""
     info: dict[str, Any]
@@ -97,6 +98,7 @@ class Result:
 
     def temperature(self, points: ArrayLike) -> NDArray[np.float64]:
         """For thermal stress: the temperature at points (..., d), with the shape (...)."""
+        self._refuse_if_uncertain()
         if not self._contents.has_temperature:
             raise InputError(
                 "this result has no temperature, as its config has neither [heat] nor "
@@ -132,6 +134,18 @@ class Result:
     def _contents(self) -> Contents:
         return Contents.of(self.info["config"], self._patches[0].dimension)
 
+    def _refuse_if_uncertain(self) -> None:
+        if self._surrogate:
+            name = next(iter(self._surrogate.distributions))
+            grid = "; the fields of the mean and the deviation are in its grid" * (
+                not self._contents.modes
+            )
+            raise InputError(
+                f"this result has uncertain parameters, and so no single solution{grid}. For the "
+                'statistics at a point, solve with a functional of type = "point"; for one '
+                f"solution, fix the parameters, as in --set parameters.{name}=VALUE"
+            )
+
     def _material(self, patch: int) -> Material:
         if not self._materials:
             raise InputError(self._contents.lack_of("stresses"))
@@ -145,6 +159,7 @@ class Result:
         return equation.material({key: (key, None) for key in equation.material_keys} | given)
 
     def _derived(self, points: ArrayLike, mode: int | None = None) -> dict[str, Array]:
+        self._refuse_if_uncertain()
         entries = self._contents.entries(mode)
         shape, x, value, gradient, owners = self._fields(points)
         value, gradient = value[entries], gradient[entries]
@@ -158,6 +173,7 @@ class Result:
         return {name: each.reshape((*shape, *each.shape[1:]))[()] for name, each in found.items()}
 
     def _at(self, points: ArrayLike, mode: int | None) -> tuple[Array, Array]:
+        self._refuse_if_uncertain()
         entries, m = self._contents.entries(mode), self._contents.value_size
         shape, x, value, gradient, _ = self._fields(points)
         value, gradient = value[entries][:m], gradient[entries][:m]

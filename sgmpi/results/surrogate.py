@@ -66,6 +66,17 @@ class Surrogate:
             parts.append(self(np.array([each.quantile(n * step % 1) for each, step in pairs])))
         return np.hstack(parts)
 
+    def given(self, k: int, t: Array, functional: int) -> tuple[Array, Array]:
+        """A functional's mean and deviation over the other parameters, at each t of parameter k."""
+        own, others = self.degrees[:, k], self.degrees.copy()
+        others[:, k] = 0
+        # Sorted, so that the terms without any other parameter come first.
+        rows = np.unique(others, axis=0, return_inverse=True)[1].ravel()
+        table = np.zeros((rows.max() + 1, own.max() + 1))
+        table[rows, own] = self.coefficients[:, functional]
+        values = table @ list(self.distributions.values())[k].polynomials(t, own.max() + 1)
+        return values[0], np.linalg.norm(values[1:], axis=0)
+
     def predict(self, given: Mapping[str, ArrayLike]) -> Array:
         """(functionals, …), for values that broadcast. A parameter left out is at its mean."""
         for name in given.keys() - self.distributions.keys():
@@ -86,8 +97,10 @@ class Surrogate:
             reach = 1.0 if each.is_bounded else _USUAL
             if (outside := ~(np.abs(row) <= reach * (1 + 1e-12))).any():
                 low, high = each.value([-reach, reach])
+                more = f", as do {outside.sum() - 1} more" * int(outside.sum() > 1)
                 notices.warn(
                     f"{name} = {x.ravel()[outside][0]:g} lies outside its range, {low:g} to "
-                    f"{high:g}; the prediction there is an extrapolation, and may be far off"
+                    f"{high:g}{more}; the prediction there is an extrapolation, and may be far off"
                 )
-        return self(t).reshape(-1, *columns[0].shape)
+        with np.errstate(all="ignore"):  # as for a lognormal one below zero, which gives NaN
+            return self(t).reshape(-1, *columns[0].shape)

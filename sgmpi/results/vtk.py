@@ -61,11 +61,12 @@ def _write_block(
 ) -> None:
     """A left-handed patch is `mirrored` along ξ1, or its cells would be inside out."""
     shape = grid["points"].shape[:-1]
-    first, blocks = "solution" if "solution" in grid else mode_name(1), list[Array]()
-    vector = grid[first].ndim > len(shape)
-    labels = {"solution": "displacement"} if vector else {}
+    first = next(name for name in ("solution", "solution_mean", mode_name(1)) if name in grid)
+    vector, blocks = grid[first].ndim > len(shape), list[Array]()
+    labels = {name: name.replace("solution", "displacement") for name in grid} if vector else {}
     active = f'{"Vectors" if vector else "Scalars"}="{labels.get(first, first)}"'
     active += ' Scalars="von_mises" Tensors="stress"' * ("stress" in grid)
+    active += ' Scalars="von_mises_mean"' * ("von_mises_mean" in grid)
 
     def declare(name: str, array: Array, components: int) -> str:
         offset = sum(8 + block.nbytes for block in blocks)

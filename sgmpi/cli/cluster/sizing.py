@@ -11,8 +11,9 @@ from sgmpi.base.errors import InputError, RunError
 from sgmpi.base.notices import log
 from sgmpi.cli.cluster import pilot
 from sgmpi.cli.cluster.checks import output_of
+from sgmpi.config import uncertain
 from sgmpi.config.loading import load
-from sgmpi.config.schema import Scheme
+from sgmpi.config.schema import Config, Scheme
 from sgmpi.model import case as cases
 from sgmpi.model import scheme_table as schemes
 from sgmpi.model.case import Case
@@ -20,6 +21,7 @@ from sgmpi.model.discretization_table import obstacle
 from sgmpi.parallel import teams
 from sgmpi.parallel.forecast import Policy, Request
 from sgmpi.parallel.teams import TeamSizes
+from sgmpi.results.result import Columns
 from sgmpi.schemes.adaptive import surpluses
 from sgmpi.schemes.probes.cautions import cautions
 from sgmpi.schemes.runs import bookkeeping, driver
@@ -56,6 +58,8 @@ class JobPlan:
     policy: Policy
     basis: str
     """What the times rest on."""
+    meshes: Columns = field(default_factory=dict)
+    """With uncertain parameters, the solves by mesh. A request then stands for several of them."""
     _layouts: dict[int, TeamSizes] = field(default_factory=dict, init=False)
 
     def layout(self, ranks: int) -> TeamSizes:
@@ -94,6 +98,8 @@ class JobPlan:
 def make_plan(file: Path, overrides: dict[str, Any], output: Path | None) -> JobPlan:
     """Refuses what the job itself would refuse. With a `[study]` table, it plans the study."""
     config = load(file, overrides)[0]
+    if uncertain.names(config.parameters):
+        return _uncertain_plan(config, file, output)
     case = cases.build(config, file)
     path = bookkeeping.output_path(case, output, by_default=True)
     assert path is not None
@@ -136,6 +142,24 @@ def make_plan(file: Path, overrides: dict[str, Any], output: Path | None) -> Job
     costs = [(factor or 1) * seconds for seconds in policy.seconds(requests)]
     command = "study" if config.study else "run"
     return JobPlan(command, path, requests, costs, serial, policy, basis + note)
+
+
+def _uncertain_plan(config: Config, file: Path, output: Path | None) -> JobPlan:
+    from sgmpi.cli.cluster.uncertain_pilot import forecast
+    from sgmpi.model.family import Family
+
+    if config.study:
+        uncertain.refuse_in_a_study(config.parameters)
+    family = Family.of(config, file)
+    path = bookkeeping.output_path(family.template, output, by_default=True)
+    assert path is not None
+    outputs = [path, driver.vtk_path(family.template, path)]
+    bookkeeping.check_outputs(family.template, list(filter(None, outputs)))
+    _check_solver(family.template)
+    found = forecast(family)
+    requests, costs = found.bundles()
+    serial = _START_SECONDS + found.serial_seconds
+    return JobPlan("run", path, requests, costs, serial, found.policy, found.basis, found.table())
 
 
 def _correction(requests: list[Request]) -> float | None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from sgmpi.base import notices
 from sgmpi.base.errors import InputError, prefixed
 from sgmpi.config.schema import Scheme
+from sgmpi.geometry.joining.domain import Domain
 from sgmpi.model import scheme_table as schemes
 from sgmpi.model.case import Case
 from sgmpi.model.goals import ExtremeQuantity, FieldQuantity
@@ -31,9 +32,11 @@ def run(case: Case, manager: Manager, output: Path | None, resume: bool) -> Resu
 
 
 def write(result: Result, case: Case, output: Path | None) -> None:
-    if vtk_file := vtk_path(case, output):
+    if result.grid and (vtk_file := vtk_path(case, output)):
         signs = [facts.orientation for facts in case.domain.diagnostics]
-        vtk.write(vtk_file, result.grid, vtk.field_data(result.functionals, result.modes), signs)
+        deviations = {f"{name}_std": own["std"] for name, own in result.statistics.items()}
+        numbers = vtk.field_data(deviations | result.functionals, result.modes)
+        vtk.write(vtk_file, result.grid, numbers, signs)
     if output:
         run_file.write(output, result)
 
@@ -51,11 +54,17 @@ def policy(case: Case, scheme: Scheme) -> Policy:
     wanted = shown or bool(case.exact) or by_norm or nonlinear or scheme.type == "auto"
     modes = case.config.problem.modes or 0
     hold = case.solver.has_fields and (wanted or bool(modes))
-    count = max(3, round((_SKETCH_POINTS * patches**-0.75) ** (1 / d)) | 1)
-    sketch = () if shown or modes else (patches, *[count] * d)
+    sketch = () if shown or modes else (patches, *[sketch_points(case.domain)] * d)
     dynamic = case.config.parallel.schedule == "dynamic"
     team = case.config.parallel.ranks_per_component or ("auto" if scheme.type == "auto" else 1)
     return Policy(dynamic, _timings(case), hold, grid_bytes, sketch, team)
+
+
+def sketch_points(domain: Domain) -> int:
+    """Along each direction of a patch, as many as a picture needs."""
+    return max(
+        3, round((_SKETCH_POINTS * len(domain.patches) ** -0.75) ** (1 / domain.dimension)) | 1
+    )
 
 
 def vtk_path(case: Case, output: Path | None) -> Path | None:
@@ -88,6 +97,8 @@ def _timings(case: Case) -> dict[tuple[int, ...], float]:
         return {}
     with prefixed("parallel.timings: "):
         table = run_file.read(Path(name), with_fields=False).components
+        if "seconds" not in table:
+            raise InputError(f"{name}: has uncertain parameters, and so no times of components")
         if (entries := table["level"].shape[1]) != case.colours:
             raise InputError(f"{name}: its levels have {entries} entries, not {case.colours}")
     return dict(zip(map(tuple, table["level"].tolist()), table["seconds"].tolist(), strict=True))

@@ -53,7 +53,7 @@ def collect(found: SchemeResult, scheme: Scheme, manager: Manager) -> Result:
         errors=errors | ({} if found.estimate is None else {"estimate": found.estimate}),
         indicators=found.indicators,
         components=_table(manager, rows),
-        ranks=_ranks(manager),
+        ranks=rank_table(manager),
         grid=grid,
         history=found.history,
         info=info | {"status": found.status} | found.notes | _advice_on_teams(found, manager),
@@ -94,7 +94,7 @@ def _advice_on_teams(found: SchemeResult, manager: Manager) -> dict[str, str]:
     return {"teams": advice} if advice else {}
 
 
-def _ranks(manager: Manager) -> Columns:
+def rank_table(manager: Manager) -> Columns:
     table = {"predicted": np.zeros(manager.ranks), "measured": np.zeros(manager.ranks)}
     for key, predicted in manager.predicted.items():
         component = manager.solved[key]

@@ -11,6 +11,8 @@ few points. That is the combination technique over space and parameters together
     remainder     what a sparse grid still misses of the mean and the deviation
     collocation   the loop, which refines in space or in the parameters until both suffice
     statistics    all that is read from the sum of the polynomials, the *surrogate*
+    fields        the fields of the mean and the deviation, by a further pass of `field_samples`
+    outcome       the `Result`
 
     point     (parameter, node) pairs, for the parameters that are not at their central node
     index     (parameter, level) pairs. Level l has the nodes 0 to 2l, and as many polynomials.

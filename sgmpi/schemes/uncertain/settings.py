@@ -2,10 +2,12 @@
 
 from msgspec import structs
 
+from sgmpi.base import notices
 from sgmpi.base.errors import InputError
 from sgmpi.config.formulas import Formulas
 from sgmpi.config.schema import Functional, Scheme, is_given
 from sgmpi.model import scheme_table
+from sgmpi.model.case import Case
 from sgmpi.model.family import Family
 from sgmpi.model.goals import ALL_MODES, ExtremeQuantity, ModeQuantity
 from sgmpi.schemes.uncertain.collocation import Target
@@ -65,6 +67,14 @@ def tables(family: Family) -> list[Functional]:
             )
         found.append(structs.replace(table, above=above))
     return found
+
+
+def warn_of_missing_output(case: Case) -> None:
+    if case.config.problem.modes and case.grid:
+        notices.warn(
+            "output: with uncertain parameters there is no grid and no file for ParaView, as the "
+            "modes' shapes have no mean; fix the parameters with --set to see them"
+        )
 
 
 def _check_combinable(family: Family, scheme: Scheme) -> None:

@@ -5,7 +5,7 @@ indices are parts of that sum. Quantiles and probabilities come from a quasi-ran
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,9 @@ _POINTS, _ASKED_POINTS, _WORK, _BATCHES = 2**13, 2**19, 2e8, 8
 _NEGLIGIBLE, _OF_ERROR = 3e-3, 0.3
 # In the tails, the surrogate's error is taken to be this many times its root mean square.
 _IN_THE_TAILS = 3
+# A warning comes if a quantile's estimate is above this part of the deviation, or a probability's
+# above this part of itself.
+_VAGUE_QUANTILE, _VAGUE_PROBABILITY = 0.2, 0.3
 
 
 def statistics(
@@ -57,6 +60,28 @@ def statistics(
             **_of_sample(samples[i], table, _IN_THE_TAILS * typical[i] + dropped[i]),
         }
     return found
+
+
+def doubts(table: Functional, own: dict[str, Any]) -> Iterator[str]:
+    """Where the quantiles or the probability that were asked for cannot be trusted."""
+    varies = own["std"] > own["std_estimate"]
+    for level, estimate in zip(table.quantiles or (), own["quantiles_estimate"], strict=False):
+        start = f"the {level:g} quantile of {table.name}"
+        if math.isinf(estimate):
+            yield f"{start} lies too far in the tail to be trusted: the sample does not reach it"
+        elif varies and estimate > _VAGUE_QUANTILE * own["std"]:
+            yield f"{start} may be off by {estimate:.1e}; a tighter tolerance would improve it"
+    if "probability" in own:
+        rare, estimate = (
+            min(own["probability"], 1 - own["probability"]),
+            own["probability_estimate"],
+        )
+        if estimate > _VAGUE_PROBABILITY * rare:
+            side = "exceeds" if own["probability"] < 0.5 else "stays below"
+            yield (
+                f"the probability that {table.name} {side} {own['above']:g} cannot be trusted "
+                f"in its digits: it is only known to be below about {rare + estimate:.1e}"
+            )
 
 
 def _of_sample(values: Array, table: Functional, blur: float) -> dict[str, Any]:
