@@ -87,6 +87,8 @@ class SolutionPanel:
             axes.add_collection(LineCollection(before, colors="0.6", linewidths=0.8, ls="--"))
             axes.autoscale()
         axes.set(xlabel="$x$", ylabel="$y$")
+        if self._columns > 1:  # long labels would overprint
+            axes.locator_params("x", nbins=5)
         if self._scene.samples.is_axisymmetric:
             revolution.draw_axis(axes, np.vstack(sides)[:, :2])
         axes.use_sticky_edges = False
