@@ -11,7 +11,7 @@ import shapely
 
 from sgmpi.geometry.drawing.arrangement import Arrangement, Edge
 from sgmpi.geometry.drawing.crossings import meetings
-from sgmpi.geometry.drawing.strokes import Stroke
+from sgmpi.geometry.drawing.strokes import Ellipse, Stroke
 from sgmpi.geometry.joining.graphs import least_connected
 from sgmpi.geometry.patches import bezier
 from sgmpi.geometry.patches.bezier import Curve
@@ -43,6 +43,9 @@ def cut(strokes: Sequence[Stroke], tolerance: float) -> tuple[np.ndarray, list[S
     points = [net[end] for net in nets for end in (0, -1)]
     on_curve = [[(0.0, 2 * k), (1.0, 2 * k + 1)] for k in range(len(drawn))]
     for pair in _near_pairs(nets, tolerance):
+        one, other = (strokes[drawn[k][0]].ellipse for k in pair)
+        if _are_apart(one, other, tolerance):
+            continue
         for z in meetings(drawn[pair[0]][1], drawn[pair[1]][1], tolerance):
             for k in pair:
                 on_curve[k].append((float(bezier.nearest(drawn[k][1], z)), len(points)))
@@ -65,6 +68,16 @@ def cut(strokes: Sequence[Stroke], tolerance: float) -> tuple[np.ndarray, list[S
             else:
                 known.append(Span(a, b, part, [(n, True)]))
     return vertices, [span for own in spans.values() for span in own]
+
+
+def _are_apart(one: Ellipse | None, other: Ellipse | None, tolerance: float) -> bool:
+    """Whether they are circles that do not meet. The search is slow on concentric ones."""
+    if not (one and other) or any(
+        e.second not in (1j * e.first, -1j * e.first) for e in (one, other)
+    ):
+        return False
+    distance, a, b = abs(one.centre - other.centre), abs(one.first), abs(other.first)
+    return max(distance - a - b, abs(a - b) - distance) > 2 * tolerance
 
 
 def _gently_bent(curve: Curve, tolerance: float) -> list[Curve]:

@@ -89,6 +89,8 @@ class MovingTiling:
             is_bent = (np.abs(self._bulges) > 1e-9) & is_side & ~self._is_drawn
             self._bent = np.flatnonzero(is_bent)
             self._twins = _twins(self._ends.reshape(2, -1), self._bent)
+            # The bent sides that start in the tip of a collapsed patch, among all bent ones.
+            self._from_tips = ~np.roll(is_side, 1, 1).ravel()[self._bent]
 
     def tiling(self, nets: Array) -> Tiling:
         bases, nets = self._tiling.patches[0].bases, np.ascontiguousarray(np.moveaxis(nets, -1, 1))
@@ -137,7 +139,15 @@ class MovingTiling:
         for now, before, sign in ((bulges, self._bulges, -1), (weights, self._weights, 1)):
             opposite = np.roll(now - before, 2, 1).ravel()
             now.flat[self._bent] += (sign * opposite[self._bent] + opposite[self._twins]) / 2
-        points = np.stack([a, (a + b) / 2 + bulges * (b - a), b], -1)
+        middles = (a + b) / 2 + bulges * (b - a)
+        # In a cusp, it must stay between the two, so it bisects their tangents.
+        own, twins = self._bent[self._from_tips], self._twins[self._from_tips]
+        tips = a.flat[own]
+        legs = np.roll(middles, 2, 1).ravel()[[own, twins]] - tips
+        between = (legs / np.abs(legs)).sum(0)
+        reach = np.abs((middles.flat[own] - tips) / between)
+        middles.flat[own] = middles.flat[twins] = tips + reach * between
+        points = np.stack([a, middles, b], -1)
         return bezier.from_points(points, np.where([False, True, False], weights[..., None], 1))
 
 

@@ -102,10 +102,11 @@ def diagnose(patches: Sequence[Patch]) -> list[Diagnostics]:
 def examine(patches: Sequence[Patch], quickly: bool = False) -> list[Diagnostics]:
     """The facts without the verdict: for patches that have passed as a whole, or before moving.
 
-    `quickly` seeks a fold between the samples only where these hint at one.
+    `quickly` treats even a few patches as it does many: with fewer samples.
     """
     found: dict[int, Diagnostics] = {}
-    many, trusts_calm = len(patches) > _FEW_PATCHES, quickly or len(patches) > _CLOSELY_SEARCHED
+    many = quickly or len(patches) > _FEW_PATCHES
+    trusts_calm = quickly or len(patches) > _CLOSELY_SEARCHED
     for batch in batches(patches):
         for own, counts in _by_counts(batch, many):
             rules = list(map(_closed_rule, own.bases, counts))
