@@ -26,6 +26,8 @@ from sgmpi.schemes.probes.boundary_data import fixed_jump, may_jump
 _STEP = 1e-4
 # Radians by which a fitted boundary may bend at a joint, and still count as straight.
 _STRAIGHT = 0.01
+# Radians within which the rays of two wedges are the side that they share.
+_SAME_RAY = 1e-3
 # A corner with a larger exponent is refined like one with this.
 _SMOOTHEST = 2.0
 # Stands for a gradient that may grow as a logarithm.
@@ -55,13 +57,23 @@ class _Wedge(NamedTuple):
     signs: dict[int, int]
 
 
+class _Opening(NamedTuple):
+    """A wedge's shape in space."""
+
+    angle: float
+    apex: Array
+    rays: Array
+    """(2, d): the unit vectors that bound it, or zero where a side has no length."""
+
+
 @lru_cache(maxsize=2)
 def find_corners(problem: BoundaryValueProblem) -> Sequence[Corner]:
     """Kept, as several probes ask for them."""
     candidates = [*_at_cells(problem), *_at_knots(problem)]
-    angles = iter(_angles(problem.domain.patches, [w for wedges, _ in candidates for w in wedges]))
+    every = [wedge for wedges, _ in candidates for wedge in wedges]
+    openings = iter(_openings(problem.domain.patches, every))
     corners = (
-        _corner(problem, wedges, sides, [next(angles) for _ in wedges])
+        _corner(problem, wedges, sides, [next(openings) for _ in wedges])
         for wedges, sides in candidates
     )
     return tuple(filter(None, corners))
@@ -119,14 +131,16 @@ def _corner(
     problem: BoundaryValueProblem,
     wedges: list[_Wedge],
     sides: list[Facet],
-    measured: list[tuple[float, Array]],
+    openings: list[_Opening],
 ) -> Corner | None:
-    angle, point = max(sum(each for each, _ in measured), 1e-3), measured[0][1]
+    if not sides and _is_smooth_interface(problem, wedges, openings):
+        return None
+    angle, point = max(sum(each.angle for each in openings), 1e-3), openings[0].apex
     exponent, cause = math.inf, ""
     if len({problem.materials[wedge.patch].coefficients for wedge in wedges}) > 1:
         straight = all(
-            abs(each % (math.pi / 2) - math.pi / 4) > math.pi / 4 - _STRAIGHT
-            for each, _ in measured
+            abs(each.angle % (math.pi / 2) - math.pi / 4) > math.pi / 4 - _STRAIGHT
+            for each in openings
         )
         flat_wall = len(wedges) == 2 and straight and problem.equation.traits.smooth_across_walls
         exponent, cause = 1.0 if flat_wall else 0.6, "a corner between materials"
@@ -138,6 +152,21 @@ def _corner(
         return None
     places = {(w.patch, k, at) for w in wedges for k, at in w.at.items() if w.signs[k]}
     return Corner(min(exponent, _SMOOTHEST), point, cause, tuple(sorted(places)), tuple(sides))
+
+
+def _is_smooth_interface(
+    problem: BoundaryValueProblem, wedges: list[_Wedge], openings: list[_Opening]
+) -> bool:
+    """Whether two materials each fill a half plane. A checkerboard has the same angles in all."""
+    materials = (problem.materials[wedge.patch] for wedge in wedges)
+    halves = grouped((each.coefficients, _thermal(each)) for each in materials).values()
+    for half in halves:
+        rays = np.concatenate([openings[n].rays for n in half])
+        is_shared = (rays @ rays.T > math.cos(_SAME_RAY)).sum(1) == 2
+        angle = sum(openings[n].angle for n in half)
+        if len(rays) - is_shared.sum() != 2 or abs(angle - math.pi) > _STRAIGHT:
+            return False
+    return len(halves) == 2
 
 
 def _thermal(material: Material) -> tuple:
@@ -180,8 +209,8 @@ def _is_sheared(problem: BoundaryValueProblem, sides: list[Facet], point: Array)
     return False
 
 
-def _angles(patches: Sequence[Patch], wedges: list[_Wedge]) -> list[tuple[float, Array]]:
-    """Each wedge's angle and apex. The angle is that of secants, as the tangents may vanish."""
+def _openings(patches: Sequence[Patch], wedges: list[_Wedge]) -> list[_Opening]:
+    """The rays are secants, as the tangents may vanish."""
     if not wedges:
         return []
     d, owners = patches[0].dimension, [wedge.patch for wedge in wedges]
@@ -193,10 +222,12 @@ def _angles(patches: Sequence[Patch], wedges: list[_Wedge]) -> list[tuple[float,
         length = np.linalg.norm(along, axis=1, keepdims=True)
         unit = along * [[len(w.signs) < d] for w in wedges] / np.where(length > 0, length, 1)
         first, second = (v - (v * unit).sum(1, keepdims=True) * unit for v in (first, second))
-    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    cosines = (first * second).sum(1) / np.where(lengths > 0, lengths, np.inf)
+    rays = np.stack([first, second], axis=1)
+    lengths = np.linalg.norm(rays, axis=2, keepdims=True)
+    rays /= np.where(lengths > 0, lengths, np.inf)
+    angles = np.arccos(rays.prod(1).sum(1).clip(-1, 1))
     apexes = without_round_off(x[:, :, 0], patches, owners).T
-    return list(zip(np.arccos(cosines.clip(-1, 1)).tolist(), apexes, strict=True))
+    return list(map(_Opening, angles.tolist(), apexes, rays))
 
 
 def _stencils(wedges: list[_Wedge], d: int) -> Array:
