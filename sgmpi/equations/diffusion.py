@@ -147,6 +147,11 @@ class Conductor:
     thermal = None
     field_size = 1
 
+    @property
+    def factor(self) -> Datum | None:
+        is_proportional = len(self.coefficients) == 1 and self.reaction.constant == 0
+        return self.coefficients[0] if is_proportional else None
+
     def keys(self, d: int, orthogonal: bool, rational: bool) -> list[tuple[int, int]]:
         """The entries of the form, with a ≤ b, that do not vanish."""
         mixed = not orthogonal or len(self.coefficients) > 1

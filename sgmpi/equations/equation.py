@@ -82,6 +82,10 @@ class Material(Form, Protocol):
         """The data that σ depends on."""
 
     @property
+    def factor(self) -> Datum | None:
+        """The coefficient to which the whole stiffness is proportional, if there is one."""
+
+    @property
     def density(self) -> Datum | None: ...
 
     @property

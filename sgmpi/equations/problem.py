@@ -156,16 +156,23 @@ class BoundaryValueProblem:
 
     def with_data(
         self,
-        materials: tuple[Material, ...],
+        materials: Sequence[Material],
         conditions: dict[Facet, Condition],
         functionals: tuple[Functional, ...],
         heat: "BoundaryValueProblem | None",
     ) -> "BoundaryValueProblem":
-        """With other values of the same data. What depends only on where they are given is kept."""
-        changes: dict[str, Any] = {"materials": materials, "conditions": conditions, "heat": heat}
+        """With other values of the same data, and `materials` as in `patches_by_material`.
+
+        What depends only on where the data are given is kept.
+        """
+        by_patch = tuple(map(materials.__getitem__, self._material_numbers))
+        changes: dict[str, Any] = {"materials": by_patch, "conditions": conditions, "heat": heat}
         other = replace(self, functionals=functionals, **changes)
-        kept = ("cells", "held", "constraints", "patch_kinds")
+        kept = ["cells", "held", "constraints", "patch_kinds", "loaded_sides", "robin_sides"]
+        kept += ["fixed", "homogeneous"] * (conditions is self.conditions)
         vars(other).update({name: getattr(self, name) for name in kept})
+        places = (patches for _, patches in self.patches_by_material)
+        vars(other)["patches_by_material"] = list(zip(materials, places, strict=True))
         return other
 
     def in_heat(self, functional: Functional) -> Functional | None:
@@ -189,6 +196,11 @@ class BoundaryValueProblem:
     @cached_property
     def patches_by_material(self) -> list[tuple[Material, list[int]]]:
         return [(self.materials[own[0]], own) for own in grouped(map(id, self.materials)).values()]
+
+    @cached_property
+    def _material_numbers(self) -> list[int]:
+        numbers = {id(material): n for n, (material, _) in enumerate(self.patches_by_material)}
+        return [numbers[id(material)] for material in self.materials]
 
     @cached_property
     def fixed(self) -> dict[UnitVector, dict[Facet, Datum]]:

@@ -33,6 +33,10 @@ class Solid:
     def field_size(self) -> int:
         return len(self.source) + bool(self.thermal and self.thermal.formula is None)
 
+    @property
+    def factor(self) -> Datum:
+        return self.coefficients[0]
+
     def lame(self, young: Any, poisson: Any) -> tuple[Any, Any]:
         """t·λ and t·μ. In plane stress, λ is what is left once the thickness has given way."""
         shear = young / (2 / self.thickness * (1 + poisson))

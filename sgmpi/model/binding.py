@@ -1,6 +1,7 @@
 """From a problem whose formulas hold uncertain parameters to the problem at some values of them."""
 
 import dataclasses
+import operator
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -11,15 +12,24 @@ T = TypeVar("T")
 
 
 class Binding:
-    """Gives parameters their values. What was one object stays one, so batches stay the same."""
+    """Gives parameters their values. What was one object stays one, so batches stay the same.
 
-    def __init__(self, values: Mapping[str, float]) -> None:
+    Bindings of the same objects may share `certain`, which collects those without parameters by
+    their id, so that only the first one has to look through them.
+    """
+
+    def __init__(self, values: Mapping[str, float], certain: dict[int, Any] | None = None) -> None:
         self._values, self._known = values, dict[int, Any]()
+        self._certain = {} if certain is None else certain
 
     def __call__(self, item: T) -> T:
-        """For data, and for tuples and dataclasses that hold them. The others stay as they are."""
+        """For data, and for the containers and dataclasses that hold them. Others stay the same."""
+        if id(item) in self._certain:
+            return item
         if id(item) not in self._known:
-            self._known[id(item)] = self._bound(item)
+            self._known[id(item)] = bound = self._bound(item)
+            if bound is item:
+                self._certain[id(item)] = item
         return self._known[id(item)]
 
     def _bound(self, item: Any) -> Any:
@@ -27,16 +37,20 @@ class Binding:
             function = item.function.at(self._values)
             return item if function is item.function else Datum(item.key, function, item.between)
         if isinstance(item, BoundaryValueProblem):
-            conditions = {facet: self(each) for facet, each in item.conditions.items()}
-            materials, functionals = tuple(map(self, item.materials)), self(item.functionals)
-            return item.with_data(materials, conditions, functionals, self(item.heat))
+            materials = [self(material) for material, _ in item.patches_by_material]
+            others = self(item.conditions), self(item.functionals), self(item.heat)
+            return item.with_data(materials, *others)
         if isinstance(item, Integral):  # its many patches hold nothing
             return _replaced(item, {"weight": self(item.weight)})
         if dataclasses.is_dataclass(item):
             names = (field.name for field in dataclasses.fields(item))
             return _replaced(item, {name: self(getattr(item, name)) for name in names})
+        if isinstance(item, dict):
+            bound = {key: self(each) for key, each in item.items()}
+            return item if all(map(operator.is_, bound.values(), item.values())) else bound
         if type(item) is tuple and item and not isinstance(item[0], int | float):
-            return tuple(map(self, item))
+            entries = tuple(map(self, item))
+            return item if all(map(operator.is_, entries, item)) else entries
         return item
 
 

@@ -191,10 +191,8 @@ def _discretized(
         settings.petsc_options,
         backend_name(),
     )
-    may_choose = (
-        may_be_direct(problem.equation.traits.bends, len(problem.domain.patches))
-        and settings.fallback
-        and not (schema.is_given(settings.type) or settings.petsc_options)
+    may_choose = leaves_the_choice(settings) and may_be_direct(
+        problem.equation.traits.bends, len(problem.domain.patches)
     )
     digest = fingerprint(
         config,
@@ -204,6 +202,11 @@ def _discretized(
     )
     kind = ModalSolver if problem.modes else SplineSolver
     return config, spaces, problem, kind(digest, spaces, problem, linear, may_choose)
+
+
+def leaves_the_choice(settings: schema.Solver) -> bool:
+    """Between CG and the direct solver."""
+    return settings.fallback and not (schema.is_given(settings.type) or settings.petsc_options)
 
 
 @lru_cache(4)

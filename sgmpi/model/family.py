@@ -111,7 +111,8 @@ class Members:
             case = self.family.case_at(values, self.splines)
             return self._tightened(case.solver), list(case.quantities_of_interest.values())
         assert isinstance(self.typical, SplineSolver) and self._template.problem
-        bind, quantities = Binding(values), self._template.quantities_of_interest.values()
+        bind = Binding(values, self._certain)
+        quantities = self._template.quantities_of_interest.values()
         return self.typical.with_problem(bind(self._template.problem)), list(map(bind, quantities))
 
     @cached_property
@@ -121,12 +122,20 @@ class Members:
         if not isinstance(solver, SplineSolver):
             return solver
         means = {name: each.mean for name, each in self.family.distributions.items()}
-        return replace(solver, problem=Binding(means)(solver.problem))
+        if not self.family.is_in_data:
+            return replace(solver, problem=Binding(means)(solver.problem))
+        # With its set-up shared, the direct solver competes on any domain.
+        solver = replace(solver, may_choose=cases.leaves_the_choice(self._template.config.solver))
+        return solver.repeated(Binding(means)(solver.problem))
 
     @cached_property
     def _template(self) -> Case:
         template = self.family.template
         return template.with_discretization(self.splines, False) if self.splines else template
+
+    @cached_property
+    def _certain(self) -> dict[int, Any]:
+        return {}
 
     def _tightened(self, solver: ComponentSolver) -> ComponentSolver:
         if not (self.rtol and isinstance(solver, SplineSolver)):

@@ -1,11 +1,11 @@
 """The built-in `ComponentSolver`: isogeometric Galerkin on the space of each level."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Self, cast
 
 from sgmpi.base.arrays import Array
 from sgmpi.base.component import Divisibility, Level, Outcome, Trial
@@ -17,6 +17,8 @@ from sgmpi.iga.galerkin.coarsening import Coarsening, needs_coarse_problem
 from sgmpi.iga.galerkin.cost import Method, Workload
 from sgmpi.iga.galerkin.modal_cost import ModalWorkload
 from sgmpi.iga.galerkin.outlook import Outlook
+from sgmpi.iga.galerkin.repeated_cost import RepeatedWorkload
+from sgmpi.iga.galerkin.repetition import Repetition
 from sgmpi.iga.galerkin.solving import Stage
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
@@ -41,16 +43,28 @@ class SplineSolver:
     """Whether a component is solved directly where that is predicted to be faster than CG."""
     has_fields = True
     known_on = None
+    _repetition = cast(Repetition | None, None)
+    _typical = cast("SplineSolver | None", None)
 
     @property
     def backend(self) -> str:
         return self.linear_solver.backend
 
+    def repeated(self, typical: BoundaryValueProblem) -> Self:
+        """From a solver whose formulas hold parameters, that for the problem at their means.
+
+        Its costs leave out the set-up, which it shares with the solvers of `with_problem`.
+        """
+        other = replace(self, problem=typical)
+        vars(other)["_repetition"] = Repetition(self.spaces, self.problem, typical)
+        return other
+
     def with_problem(self, problem: BoundaryValueProblem) -> Self:
-        """For one that comes from ours by `with_data`. It shares our choices of method."""
+        """For one that comes from ours by `with_data`. Its solves need not return a field."""
         other = replace(self, problem=problem)
-        kept = ("_outlook", "_workloads", "_decompositions", "_coarsening")
-        vars(other).update({name: getattr(self, name) for name in kept})
+        kept = ("_outlook", "_workloads", "_decompositions", "_coarsening", "_repetition")
+        vars(other).update({name: getattr(self, name) for name in kept}, _typical=self)
+        vars(other)["has_fields"] = False
         return other
 
     def describe(self, level: Level) -> str:
@@ -113,7 +127,7 @@ class SplineSolver:
 
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
         with ExitStack() as prepared:
-            return solving.finished(self._stages(level, team, prepared))
+            return solving.finished(self._stages(level, team, prepared), self.has_fields)
 
     def _stages(self, level: Level, team: Team, prepared: ExitStack) -> list[Stage]:
         """Any heat problem and then ours, on the same space. `prepared` keeps their solvers."""
@@ -134,10 +148,13 @@ class SplineSolver:
         """The solver of any heat problem. It is direct where ours is, so that a team suits both."""
         if not self.problem.heat:
             return None
+        if self._typical and (typical := self._typical._heat(level)):
+            return typical.with_problem(self.problem.heat)
         direct = self.workload(level).direct
         if direct not in self._heat_solvers:
             settings = replace(self.linear_solver, direct=direct)
             own = replace(self, problem=self.problem.heat, linear_solver=settings, may_choose=False)
+            vars(own)["_repetition"] = self._repetition and self._repetition.heat
             self._heat_solvers[direct] = own
         return self._heat_solvers[direct]
 
@@ -152,11 +169,12 @@ class SplineSolver:
         method = None if workload.direct else workload.method
         if self._has_options or (method is not None and self._has_ksp_options):
             method = Method.DOUBLE
-        discretization = GalerkinDiscretization(self.spaces.at(level), self.problem, team or Team())
-        coarse = partial(self._coarse_problem, level)
-        return GalerkinSystem(
-            discretization, lambda: self._decompositions, method, coarse, temperature
-        )
+        coarse, team = partial(self._coarse_problem, level), team or Team()
+        others = lambda: self._decompositions, method, coarse, temperature
+        if self._repetition and team.size == 1:
+            return self._repetition.system(level, workload, self.problem, *others)
+        discretization = GalerkinDiscretization(self.spaces.at(level), self.problem, team)
+        return GalerkinSystem(discretization, *others)
 
     def settings(self, level: Level) -> LinearSolver:
         return replace(self.linear_solver, direct=self.workload(level).direct)
@@ -164,11 +182,13 @@ class SplineSolver:
     def workload(self, level: Level) -> Workload:
         """That of the solver which the level will get."""
         if level not in self._workloads:
-            kind = ModalWorkload if self.problem.modes else Workload
+            kind: Callable[..., Workload] = ModalWorkload if self.problem.modes else Workload
+            if self._repetition and not self.problem.modes:
+                kind = partial(RepeatedWorkload, self._repetition.tree)
             make = partial(kind, self._outlook, level, self._outlook.sizes(level))
             self._workloads[level] = given = make(self.linear_solver.direct)
             if self.may_choose and (direct := make(True)).bytes < _DIRECT_BYTES:
-                self._workloads[level] = min(given, direct, key=Workload.seconds)
+                self._workloads[level] = min(given, direct, key=lambda each: each.seconds())
         return self._workloads[level]
 
     def __reduce__(self) -> tuple:

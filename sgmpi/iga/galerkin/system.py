@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sgmpi.base.arrays import Array, grouped
+from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
 from sgmpi.equations.data import ONE, Datum
 from sgmpi.equations.equation import Form, Material
@@ -70,29 +70,30 @@ class GalerkinSystem:
         self.natural = NaturalSides(discretization)
         # The preconditioner is fitted to the operator that its iteration uses.
         self._fitter = self._new_fitter() if method in (Method.DOUBLE, Method.SINGLE) else None
-        self._stiffness = discretization.operator(_stiffness, self._data, self._fitter)
+        self.stiffness = self._new_stiffness()
         self._reduced: Operator | None = None
         self.temperature = temperature
         self.floating = FloatingPieces(discretization) if problem.floating else None
         self.load = self.balanced(self.sources() + self.natural.load)
-        (indefinite,) = team.add(sum(not form.definite for form in self._stiffness.forms))
+        (indefinite,) = team.add(sum(not form.definite for form in self.stiffness.forms))
         self.definite = not indefinite and self.natural.is_definite
         self._check_held()
 
     @cached_property
     def apply(self) -> MatrixFree:
-        return self._matrix_free(self._stiffness)
+        return self._matrix_free(self.stiffness)
 
     def act(self, u: Array, boundary: bool = True) -> Array:
         return self.apply.act(u, boundary)
 
     def matrix(self) -> Any:
-        return self._stiffness.matrix(self._boundary)
+        return self.stiffness.matrix(self._boundary)
 
     def inverse(self, shift: float = 0) -> Map | None:
-        if not (self.definite and multifrontal.suits(self._stiffness)):
+        if not (self.definite and multifrontal.suits(self.numbering)):
             return None
-        factor = multifrontal.FrontalFactor(self._stiffness, self._boundary, shift)
+        fronts = multifrontal.fronts_of(self.numbering)
+        factor = multifrontal.FrontalFactor(self.stiffness, fronts, self._boundary, shift)
         return self.completed(factor.solve)
 
     def completed(self, inverse: Map) -> Map:
@@ -114,10 +115,10 @@ class GalerkinSystem:
             return None
         reduced, self._reduced, project = self._reduced, None, self.numbering.project
         # Beside a reduced operator, the full one is applied too rarely to pay for a copy.
-        copy = not reduced and self._stiffness.is_worth_copying
+        copy = not reduced and self.stiffness.is_worth_copying
         order = 1 + max(line.basis.degree for line in self.discretization.space.lines)
         return Single(
-            self._matrix_free(self._stiffness, np.float32, copy),
+            self._matrix_free(self.stiffness, np.float32, copy),
             self._schwarz(np.float32),
             reduced and self._matrix_free(reduced, np.float32, copy=True),
             lambda x: project(x.astype(float)),
@@ -170,7 +171,10 @@ class GalerkinSystem:
         discretization = self.discretization
         total = thermal_load(discretization, self.temperature)
         for entry, row in enumerate(total):
-            sources = grouped(material.source[entry] for material in self.problem.materials)
+            sources: dict[Datum, list[int]] = {}
+            for material, patches in self.problem.patches_by_material:
+                if material.source[entry].constant != 0:
+                    sources.setdefault(material.source[entry], []).extend(patches)
             for datum, patches in sources.items():
                 row += discretization.load(datum, patches)
         for source in self.problem.point_sources:
@@ -186,6 +190,9 @@ class GalerkinSystem:
     def with_temperature(self, u: Array) -> Array:
         """The broken coefficients of the whole field."""
         return u if self.temperature is None else np.vstack([u, self.temperature])
+
+    def _new_stiffness(self) -> Operator:
+        return self.discretization.operator(_stiffness, self._data, self._fitter)
 
     def _matrix_free(
         self, operator: Operator, dtype: type = np.float64, copy: bool = False
@@ -244,7 +251,7 @@ class GalerkinSystem:
         held = np.zeros(pieces.max() + 1)
         held[pieces[[facet.patch for facet in problem.held]]] = held[list(problem.floating)] = 1
         held[pieces[self.natural.is_holding.any((1, 2))]] = 1
-        for batch, form in zip(self._stiffness.batches, self._stiffness.forms, strict=True):
+        for batch, form in zip(self.stiffness.batches, self.stiffness.forms, strict=True):
             held[pieces[batch.patches]] += form.reactive
         if not self.team.total(held).all():
             raise InputError(

@@ -21,8 +21,8 @@ _SIGNATURES = {
     "run": (None, "iip"),
     "factorize": (ctypes.c_int, "ipiii"),
     "newton": (c_double, "iipppppp"),
-    "factorize_fronts": (ctypes.c_int, "p"),
-    "substitute_fronts": (None, "ippp"),
+    "factorize_tree": (ctypes.c_int, "p"),
+    "substitute_tree": (None, "ippp"),
 }
 _WIDEST = {"apply", "elastic", "metric", "sums", "totals"}  # the others gain nothing from AVX-512
 

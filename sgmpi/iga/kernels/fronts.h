@@ -1,7 +1,11 @@
 /* Multifrontal Cholesky factorization, on a binary tree whose leaves are the patches.
  *
  * A front is a dense lower triangle on some unknowns, in ascending order. It eliminates the first
- * `pivots` of them, keeps their columns of L, and hands the Schur complement on to its parent. */
+ * `pivots` of them, keeps their columns of L, and hands the Schur complement on to its parent.
+ *
+ * A matrix that changes only by a factor for each patch can be factorized again. A subtree whose
+ * patches share their factor is then *kept*: its columns of L stay, and its root's Schur complement
+ * is scaled. That gives L D L^T, where D has the factor for the pivots of a kept front. */
 
 typedef struct {
     int64_t size, pivots;
@@ -9,13 +13,18 @@ typedef struct {
     double *panel; /* the columns of L, each `size` long; zero at first */
     int64_t patch, children[2]; /* a leaf has the one, any other front the other; else -1 */
     double *update; /* the Schur complement, until the parent has taken it */
+    const double *factor; /* on a leaf's patch, or on a whole kept front; null for 1 */
+    int64_t role;
 } Front;
+
+/* The `update` of a kept subtree's root is the caller's memory. */
+enum { FRESH, KEPT, KEPT_ROOT };
 
 /* The matrix is that of the patches plus a sparse one on the broken functions, whose `row_starts`
  * may be null. It is restricted to the unknowns, and its diagonal is raised by the part `shift`. */
 typedef struct {
     const Blas *blas;
-    int64_t count;
+    int64_t count, is_first; /* only the first time are the kept fronts factorized */
     Front *fronts;
     const Patch *patches;
     int64_t m;
@@ -67,6 +76,8 @@ static TARGET int assemble_leaf(const Factorization *f, const Front *front) {
     for (int64_t i = 0; i < functions; i++)
         f->places[i] = f->first_unknowns[start + i] < 0 ? -1 : f->positions[f->first_unknowns[start + i]];
     if (!add_patch(f->blas, patch, m, f->places, scale, f->columns)) return 0;
+    for (int64_t j = 0; front->factor && j < front->size; j++)
+        for (int64_t i = j; i < front->size; i++) f->columns[j][i] *= *front->factor;
     for (int64_t i = 0; f->row_starts && i < functions; i++)
         for (int64_t k = f->row_starts[start + i]; k < f->row_starts[start + i + 1]; k++) {
             const int64_t j = f->row_functions[k] - start, column = f->places[i], row = f->places[j];
@@ -81,9 +92,14 @@ static TARGET int assemble_leaf(const Factorization *f, const Front *front) {
     return 1;
 }
 
-/* Adds a child's Schur complement to its parent's front, and frees it. */
+INLINE void release(Front *front) {
+    if (front->role != KEPT_ROOT) free(front->update), front->update = 0;
+}
+
+/* Adds a child's Schur complement to its parent's front, and releases it. */
 INLINE void extend_add(const Factorization *f, Front *child) {
     const int64_t size = child->size - child->pivots;
+    const double factor = child->role == KEPT_ROOT ? *child->factor : 1;
     int64_t *restrict places = f->places;
     for (int64_t i = 0; i < size; i++) places[i] = f->positions[child->unknowns[child->pivots + i]];
     for (int64_t j = 0; j < size; j++) {
@@ -92,20 +108,22 @@ INLINE void extend_add(const Factorization *f, Front *child) {
         int64_t i = j;
         for (; i + LANES <= size; i += LANES)
             if (places[i + LANES - 1] - places[i] == LANES - 1)
-                *(vec *)(column + places[i]) += *(const vec *)(update + i);
-            else UNROLLED for (int k = 0; k < LANES; k++) column[places[i + k]] += update[i + k];
-        for (; i < size; i++) column[places[i]] += update[i];
+                *(vec *)(column + places[i]) += factor * *(const vec *)(update + i);
+            else UNROLLED for (int k = 0; k < LANES; k++) column[places[i + k]] += factor * update[i + k];
+        for (; i < size; i++) column[places[i]] += factor * update[i];
     }
-    free(child->update), child->update = 0;
+    release(child);
 }
 
 static TARGET int factorize_front(const Factorization *f, Front *front) {
     const int size = front->size, pivots = front->pivots, rest = size - pivots;
-    if (!(front->update = malloc(sizeof(double) * ((int64_t)rest * rest + 1)))) return OUT_OF_MEMORY;
+    if (front->role != FRESH && !f->is_first) return FACTORIZED;
+    if (front->role != KEPT_ROOT) front->update = malloc(sizeof(double) * ((int64_t)rest * rest + 1));
+    if (!front->update) return OUT_OF_MEMORY;
     for (int64_t j = 0; j < size; j++) {
         f->positions[front->unknowns[j]] = j;
         f->columns[j] = j < pivots ? front->panel + j * size : front->update + (j - pivots) * rest - pivots;
-        if (j >= pivots) memset(f->columns[j] + j, 0, sizeof(double) * (size - j));
+        if (j >= pivots || !f->is_first) memset(f->columns[j] + j, 0, sizeof(double) * (size - j));
     }
     if (front->patch < 0)
         for (int k = 0; k < 2; k++) extend_add(f, f->fronts + front->children[k]);
@@ -125,15 +143,15 @@ static TARGET int factorize_front(const Factorization *f, Front *front) {
 /* ---- Entry points ---- */
 
 /* Children come before their parents. */
-EXPORT(int, factorize_fronts)(const Factorization *f) {
+EXPORT(int, factorize_tree)(const Factorization *f) {
     int status = FACTORIZED;
     for (int64_t n = 0; n < f->count && status == FACTORIZED; n++) status = factorize_front(f, f->fronts + n);
-    for (int64_t n = 0; n < f->count; n++) free(f->fronts[n].update), f->fronts[n].update = 0;
+    for (int64_t n = 0; n < f->count; n++) release(f->fronts + n);
     return status;
 }
 
-/* x = (L L^T)^-1 x. `own` has room for the largest front's unknowns. */
-EXPORT(void, substitute_fronts)(int64_t count, const Front *fronts, double *x, double *own) {
+/* x = (L D L^T)^-1 x. `own` has room for the largest front's unknowns. */
+EXPORT(void, substitute_tree)(int64_t count, const Front *fronts, double *x, double *own) {
     for (const Front *front = fronts; front < fronts + count; front++) {
         const int64_t size = front->pivots ? front->size : 0;
         for (int64_t i = 0; i < size; i++) own[i] = x[front->unknowns[i]];
@@ -143,6 +161,7 @@ EXPORT(void, substitute_fronts)(int64_t count, const Front *fronts, double *x, d
             for (; i - LANES > j; i -= LANES) *(vec *)(own + i - LANES) -= known * *(const vec *)(column + i - LANES);
             while (--i > j) own[i] -= known * column[i];
         }
+        for (int64_t j = 0; front->role != FRESH && j < front->pivots; j++) own[j] /= *front->factor;
         for (int64_t i = 0; i < size; i++) x[front->unknowns[i]] = own[i];
     }
     for (int64_t n = count - 1; n >= 0; n--) {

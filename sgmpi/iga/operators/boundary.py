@@ -1,7 +1,7 @@
 """Integrals over one side of a batch's patches."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,15 @@ import numpy as np
 from sgmpi.base.arrays import Array, Indices, along
 from sgmpi.base.splines import ONE_POINT, Tabulation
 from sgmpi.equations.equation import Condition, Material
+from sgmpi.equations.problem import BoundaryValueProblem
 from sgmpi.equations.quadrature_points import Points
 from sgmpi.geometry.patches.frame import Frame, dot
+from sgmpi.geometry.patches.part import Facet
 from sgmpi.geometry.patches.patch import Side
 from sgmpi.iga.operators import assembly
 from sgmpi.iga.spaces.batch import Batch
+
+_GEOMETRY = ("trace", "frame", "points", "tables", "functions", "_pairs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,14 @@ class Face:
     condition: Condition | None
     """None on an interface."""
     is_pole: bool
+
+    def with_problem(self, problem: BoundaryValueProblem) -> "Face":
+        """With its material and condition, and our geometry."""
+        patch = int(self.batch.patches[0])
+        condition = problem.conditions.get(Facet(patch, self.side))
+        other = replace(self, material=problem.materials[patch], condition=condition)
+        vars(other).update({name: getattr(self, name) for name in _GEOMETRY})
+        return other
 
     @property
     def facets(self) -> tuple[Indices, int, int]:
@@ -81,7 +93,7 @@ class Face:
 
     def mass(self, density: Array) -> assembly.Triplets:
         """Σ_q density·u·v, on broken vectors."""
-        value, pairs = self.batch.dimension, list(map(assembly.Pairs, self.tables))
+        value, pairs = self.batch.dimension, self._pairs
         starts = self.functions.reshape(len(self.batch), -1)[:, 0]
         terms = [(value, value, self._on_splines(density, 2))]
         return assembly.triplets(pairs, terms, starts, self.batch.shape)
@@ -109,6 +121,10 @@ class Face:
     def per_patch(self, density: Array) -> Array:
         """(..., batch): the sums over the side."""
         return density.sum(tuple(range(-self.batch.dimension, 0)))
+
+    @cached_property
+    def _pairs(self) -> list[assembly.Pairs]:
+        return list(map(assembly.Pairs, self.tables))
 
     def _on_splines(self, density: Array, factors: int) -> Array:
         """A density against `factors` basis functions, as one against as many B-splines."""

@@ -1,5 +1,6 @@
 """A problem on one spline space: the operator of any form, and the load vector of any datum."""
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from operator import methodcaller
@@ -38,9 +39,20 @@ class GalerkinDiscretization:
         self.uncut_batches = self.batches_of(partition.patches)
         self.batches = list(map(partition.own_part, self.uncut_batches))
         self.numbering = Numbering(partition, self.uncut_batches, problem)
-        self._loads: dict[Batch, volume.Loads] = {batch: {} for batch in self.batches}
+        self._typical: GalerkinDiscretization | None = None
+        self._unit_loads: dict[tuple[Batch, Datum], Array] = {}
+        self._varying_loads: dict[tuple[Batch, Datum], Array] = {}
         self._faces: dict[tuple[Facet, ...], list[Face]] = {}
         self._at_points: dict[tuple[float, ...], Batch] = {}
+
+    def with_problem(self, problem: BoundaryValueProblem) -> "GalerkinDiscretization":
+        """On one rank alone, for a problem that comes from ours by `with_data`.
+
+        They share the batches, the numbering, the sides' geometry and the loads of constant data.
+        """
+        other = copy.copy(self)
+        other.problem, other._typical, other._faces, other._varying_loads = problem, self, {}, {}
+        return other
 
     @property
     def whole(self) -> "GalerkinDiscretization":
@@ -61,24 +73,29 @@ class GalerkinDiscretization:
         """
         batches, forms = self._reduced_batches() if reduced else self.batches, []
         for batch in batches:
-            found = dict.fromkeys(_unscaled(d) for d in loads(batch.patches[0]) if d.constant != 0)
+            data = (_unscaled(d) for d in loads(batch.patches[0]) if d.constant != 0)
+            found: volume.Loads = dict.fromkeys(
+                d for d in data if (batch, d) not in self._loads_of(d)
+            )
             forms.append(volume.point_form(batch, form(self.material(batch)), found, observer))
-            self._loads.get(batch, {}).update(found)
+            for datum, values in found.items():
+                self._loads_of(datum)[batch, datum] = values
         return Operator(self.numbering, batches, forms)
 
     def load(self, datum: Datum, patches: Sequence[int] | Indices) -> Array:
         """∫ datum·v over some patches, for each function v."""
         total, chosen = np.zeros(self.partition.size), np.zeros(len(self._kinds), bool)
         chosen[np.asarray(patches)] = datum.constant != 0
-        for batch, known in self._loads.items():
+        unscaled, known = _unscaled(datum), self._loads_of(_unscaled(datum))
+        for batch in self.batches:
             if not (inside := chosen[batch.patches]).any():
                 continue
-            if _unscaled(datum) not in known:
-                found = {_unscaled(datum): None}
+            if (batch, unscaled) not in known:
+                found: volume.Loads = {unscaled: None}
                 for _ in volume.walk(batch, found, {}, False):
                     pass
-                known.update(found)
-            values = known[_unscaled(datum)]
+                known[batch, unscaled] = found[unscaled]
+            values = known[batch, unscaled]
             batch.put(values if inside.all() else (values.T * inside).T, total)
         return total if datum.constant is None else datum.constant * total
 
@@ -94,6 +111,9 @@ class GalerkinDiscretization:
         facets, problem = tuple(sorted(facets)), self.problem
         if facets in self._faces:
             return self._faces[facets]
+        if self._typical:
+            faces = [face.with_problem(problem) for face in self._typical.faces(facets)]
+            return self._faces.setdefault(facets, faces)
         own, faces = set(self.partition.patches.tolist()), []
         ours = [facet for facet in facets if facet.patch in own]
         patches = np.array([facet.patch for facet in ours])
@@ -126,6 +146,9 @@ class GalerkinDiscretization:
     @cached_property
     def _whole(self) -> "GalerkinDiscretization":
         return GalerkinDiscretization(self.space, self.problem, Team())
+
+    def _loads_of(self, datum: Datum) -> dict[tuple[Batch, Datum], Array]:
+        return self._unit_loads if datum is ONE else self._varying_loads
 
     def _reduced_batches(self) -> list[Batch]:
         """A reduced rule's length depends on the knots, so a batch may fall apart."""

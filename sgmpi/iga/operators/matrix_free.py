@@ -5,6 +5,7 @@ slopes at the quadrature points, one axis at a time, and D is the form there. R 
 for the terms on the boundary.
 """
 
+import copy as copying
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -60,6 +61,7 @@ class MatrixFree:
         `penalty` is a further term of R, from broken coefficients to a load.
         """
         self._penalty = penalty
+        self._factors: Array | None = None
         self._numbering = numbering = operator.numbering
         self._program = program = Program(dtype)
         self._x, self._y = program.zeros(2, numbering.value_size, numbering.partition.size)
@@ -84,8 +86,16 @@ class MatrixFree:
         self._run(boundary)
         return self._y.copy()
 
+    def scaled(self, factors: Array, boundary: Any) -> "MatrixFree":
+        """With another R, and each patch's D times a factor, which is given for each function."""
+        other = copying.copy(self)
+        other._factors, other._boundary = factors, boundary
+        return other
+
     def _run(self, boundary: bool) -> None:
         self._program()
+        if self._factors is not None:
+            self._y *= self._factors
         if boundary and self._boundary is not None:
             self._y += (self._boundary @ self._x.T).T
         if boundary and self._penalty:

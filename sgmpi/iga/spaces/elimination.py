@@ -3,11 +3,15 @@
 The patches are joined two groups at a time, always those that leave the smallest boundary, as in
 the minimum degree ordering. Each patch and each join is a *front*. It eliminates the cells that no
 patch outside its group has, and hands the others on to its parent.
+
+Patches may have *labels*. Those with the same one are then joined early, for a solver that keeps
+the fronts within a label from one matrix to the next.
 """
 
 import heapq
 import itertools
 from collections import Counter
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,6 +23,11 @@ from sgmpi.geometry.joining.domain import Domain
 
 # The functions along an edge, for each at a vertex, by which boundaries are compared.
 _EDGE_FUNCTIONS = 5
+# A join across labels waits as if its boundary were so many times as large. More leaves fewer
+# fronts to factorize again, but larger ones.
+_ACROSS_LABELS = 4
+MIXED = -1
+"""The label of a patch that is like no other, and of a front over several labels."""
 
 
 class EliminationTree:
@@ -33,10 +42,19 @@ class EliminationTree:
     members: Indices
     """The cells of each front in turn, by rank."""
 
-    def __init__(self, cells: Cells) -> None:
+    labels: Indices
+    """(fronts,)"""
+
+    def __init__(self, cells: Cells, labels: Sequence[int] = ()) -> None:
         by_patch = [set(row) for row in cells.number.reshape(-1, len(cells.patterns)).tolist()]
-        joins, own, eliminated = _joined(by_patch, (_EDGE_FUNCTIONS**cells.dimension).tolist())
+        weights, labels = (_EDGE_FUNCTIONS**cells.dimension).tolist(), list(labels)
+        self.is_labelled = bool(labels)
+        labels = labels or [MIXED] * len(by_patch)
+        joins, own, eliminated = _joined(by_patch, weights, labels)
         order = _postorder(joins, len(by_patch))
+        for a, b in joins:
+            labels.append(labels[a] if labels[a] == labels[b] else MIXED)
+        self.labels = np.array(labels)[order]
         numbers = np.append(np.argsort(order), -1)
         self.patches = np.where(np.array(order) < len(by_patch), order, -1)
         self.children = numbers[np.array([(-1, -1)] * len(by_patch) + joins)[order]]
@@ -47,6 +65,12 @@ class EliminationTree:
         self.members = members[np.lexsort((self.ranks[members], self._fronts))]
         ends = np.cumsum([len(eliminated[front]) for front in order])
         self._homes = ends.searchsorted(self.ranks, "right")
+
+    @property
+    def kept_roots(self) -> np.ndarray:
+        """(fronts,): whether it is the last one within its label."""
+        is_kept = self.labels != MIXED
+        return is_kept & ~np.isin(np.arange(len(is_kept)), self.children[is_kept])
 
     def sizes(self, unknowns: Array | Indices) -> tuple[np.ndarray, np.ndarray]:
         """From the unknowns in each cell: those of each front, and those that it eliminates."""
@@ -65,7 +89,7 @@ _trees: "WeakKeyDictionary[Domain, EliminationTree]" = WeakKeyDictionary()
 
 
 def _joined(
-    by_patch: list[set[int]], weights: list[int]
+    by_patch: list[set[int]], weights: list[int], labels: Sequence[int]
 ) -> tuple[list[tuple[int, int]], list[list[int]], list[list[int]]]:
     """The joins; and for the patches and then the joins, their cells and those they eliminate."""
     holders: list[list[int]] = [[] for _ in weights]
@@ -78,7 +102,7 @@ def _joined(
     boundaries = [{cell for cell in cells if groups[cell] > 1} for cells in by_patch]
 
     joins = _joins(
-        [(*pair, w) for pair, w in zip(holders, weights, strict=True) if len(pair) == 2], len(own)
+        [(*pair, w) for pair, w in zip(holders, weights, strict=True) if len(pair) == 2], labels
     )
     for a, b in joins:
         shared, both = boundaries[a] & boundaries[b], boundaries[a] | boundaries[b]
@@ -90,18 +114,24 @@ def _joined(
     return joins, own, eliminated
 
 
-def _joins(links: list[tuple[int, ...]], patches: int) -> list[tuple[int, int]]:
+def _joins(links: list[tuple[int, ...]], labels: Sequence[int]) -> list[tuple[int, int]]:
     """For links (patch, patch, weight). Join n makes the group with the number patches + n."""
+    patches, labels = len(labels), list(labels)
     neighbours: dict[int, Counter[int]] = {patch: Counter() for patch in range(patches)}
     for a, b, weight in links:
         neighbours[a][b] += weight
         neighbours[b][a] += weight
     boundary = [neighbours[patch].total() for patch in range(patches)]
-    heap = [(boundary[a] + boundary[b] - 2 * neighbours[a][b], a, b) for a, b, _ in links]
+
+    def candidate(a: int, b: int) -> tuple[int, int, int, int]:
+        size = boundary[a] + boundary[b] - 2 * neighbours[a][b]
+        return size if labels[a] == labels[b] != MIXED else _ACROSS_LABELS * size, a, b, size
+
+    heap = [candidate(a, b) for a, b, _ in links]
     heapq.heapify(heap)
     joins = []
     while heap:
-        size, a, b = heapq.heappop(heap)
+        _, a, b, size = heapq.heappop(heap)
         if a not in neighbours or b not in neighbours:
             continue
         group, around = len(boundary), Counter[int]()
@@ -110,11 +140,12 @@ def _joins(links: list[tuple[int, ...]], patches: int) -> list[tuple[int, int]]:
                 if other not in (a, b):
                     around[other] += weight
                     del neighbours[other][part]
-        for other, weight in around.items():
-            neighbours[other][group] = weight
-            heapq.heappush(heap, (size + boundary[other] - 2 * weight, other, group))
         neighbours[group] = around
         boundary.append(size)
+        labels.append(labels[a] if labels[a] == labels[b] else MIXED)
+        for other, weight in around.items():
+            neighbours[other][group] = weight
+            heapq.heappush(heap, candidate(other, group))
         joins.append((a, b))
     first, *others = neighbours  # the domain's separate pieces
     return joins + list(

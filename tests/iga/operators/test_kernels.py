@@ -111,7 +111,7 @@ def test_a_batch_of_patches_with_unlike_maps_and_knots(d, basis, variant, monkey
 
 
 def check(system, with_reaction, rng):
-    space, operator = system.discretization.space, system._stiffness
+    space, operator = system.discretization.space, system.stiffness
     parts = [slow_system(space, patch, with_reaction) for patch in range(len(space.shapes))]
     matrix, rhs = block_diag(*(m for m, _ in parts)), np.concatenate([load for _, load in parts])
     tolerance = 1e-12 * np.abs(matrix).max()
