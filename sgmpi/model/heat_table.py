@@ -41,6 +41,9 @@ def as_config(config: schema.Config, formulas: Formulas) -> schema.Config:
     assert heat
     if heat.exact is not None:
         formulas.expression("heat.exact", heat.exact)  # a fault is named by its own key
+    for i, region in enumerate(heat.region or (), 1):
+        if region.density is not None:
+            raise InputError(f"heat.region[{i}].density: has no part in a steady temperature")
     problem = schema.Problem(
         exact=heat.exact,
         source=heat.source,

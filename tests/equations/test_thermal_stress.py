@@ -126,6 +126,7 @@ def test_the_tolerance_covers_a_temperature_that_is_harder_than_the_displacement
     [
         ({"problem.temperature": 1}, r"problem.temperature: clashes with \[heat\]"),
         ({"problem.expansion": None}, r"problem.expansion is missing: with \[heat\]"),
+        ({"heat.region": [{"patches": [1], "density": 1}]}, "no part in a steady temperature"),
         ({"heat.diffusion": -1}, "heat.diffusion must be positive"),
         ({"heat.boundary": [{"sides": ["top"]}]}, r"heat.boundary\[1\].sides: there is no"),
         ({"heat.boundary": [{"rest": True, "type": "neumann", "value": 0}]}, "level of the temp"),
