@@ -28,6 +28,8 @@ from sgmpi.schemes.auto.remeshing import NARROWEST, End, Mesh, RefinementRequest
 _MOST_PARTS, _FORECAST_PARTS = 4.0, 1e3
 # The fewest: an ordinary step may coarsen a little, and a richer one must refine everywhere.
 _FEWEST_PARTS, _RICHER_PARTS = 0.7, 1.1
+# On many patches, it refines more at a goal's point, where a degree gains less than predicted.
+_PARTS_AT_GOAL = 1.4
 # The most that an end shrinks in one step: if its rate was measured, and if it is only a guess.
 _MEASURED_SHRINK, _GUESSED_SHRINK = 3e-3, 0.07
 # Below this rate an end holds the goal back, and a richer step gives it at least one layer. In
@@ -172,14 +174,14 @@ class Planner:
             measured = [e in self.errors[n].measured for n, e in ends]
             tightest = np.maximum(tightest, np.where(measured, _MEASURED_SHRINK, _GUESSED_SHRINK))
         is_sharp, fewest = richer & (rates < SHARP_RATE), np.full(len(widths), _FEWEST_PARTS)
-        if self.by_degree:
-            fewest[np.repeat([own.has_goal for own in everything], counts)] = 1
         if richer:
             grows = np.repeat([self._must_grow(n, degree) for n in self.errors], counts)
             is_telling = np.concatenate(errors)[singular] > self._telling[[n for n, _ in ends]] / 2
             fewest = np.where(grows, _RICHER_PARTS, 1)
             is_sharp &= grows[singular] | is_telling
             is_sharp |= np.array([end in self.errors[n].strong for n, end in ends], bool)
+        at_goal = self.by_degree & np.repeat([own.has_goal for own in everything], counts)
+        fewest[at_goal] = _PARTS_AT_GOAL if richer else 1
         loosest = np.where(is_sharp, _RICHER_SHRINK, 1)
         most = (widths / NARROWEST).clip(fewest, _FORECAST_PARTS if forecast else _MOST_PARTS)
 

@@ -60,9 +60,8 @@ _NEGLIGIBLE = 1e-3
 _LEAP = 1e4
 # Keeps the target's logarithm finite where the splines hold the solution.
 _LEAST_TARGET = 1e-30
-# The part of the target that the linear solver may leave. Its bound ‖u‖·‖z‖ is the more generous
-# for a part of many patches, most of which hardly bear on the goal.
-_SOLVER_PART, _SOLVER_PART_ON_MANY = 0.1, 0.5
+# The part of the target that the linear solver may leave.
+_SOLVER_PART = 0.1
 # The bounds of its tolerance. In a step that may be the last, fluxes must also balance.
 _TIGHTEST_RTOL, _LOOSEST_RTOL, _FLUX_RTOL = 1e-15, 1e-6, 1e-9
 # A combination has lost its order if it errs by this factor more than its indicators explain.
@@ -143,8 +142,7 @@ class Strategy:
 
     def _rtol(self, target: float, richer: bool) -> float:
         has_flux = any(isinstance(each, Flux) for each in self._problem.functionals)
-        part = _SOLVER_PART_ON_MANY if has_many_patches(self._case.domain) else _SOLVER_PART
-        needed = part * min(_relative_error(each, target) for each in self._estimators)
+        needed = _SOLVER_PART * min(_relative_error(each, target) for each in self._estimators)
         loosest = _FLUX_RTOL if richer and has_flux else _LOOSEST_RTOL
         return max(min(needed, loosest), _TIGHTEST_RTOL)
 
