@@ -171,3 +171,13 @@ def test_a_refused_drawing_is_drawn_with_its_fault(geometry, fault):
     assert fault in run("geometry", "part.toml", "--plot", "part.png", status=2).stderr
     red, green = imread("part.png")[..., :2].T
     assert (red - green > 0.7).sum() > 100
+
+
+def test_uncertain_sizes_are_shown_at_their_means():
+    Path("plate.toml").write_text(
+        'geometry = {name = "square", size = ["a", 1]}\n'
+        'parameters.a = {distribution = "uniform", min = 2, max = 4}\n'
+    )
+    done = run("geometry", "plate.toml", "--json")
+    assert json.loads(done.stdout)["measure"] == pytest.approx(3)
+    assert "at the means of the uncertain parameters a" in done.stderr
