@@ -17,7 +17,7 @@ import numpy as np
 from sgmpi.base.arrays import Array
 from sgmpi.base.component import Outcome
 from sgmpi.base.team import Team
-from sgmpi.equations.problem import Extremum, Flux
+from sgmpi.equations.problem import Flux
 from sgmpi.iga.galerkin.fluxes import flux_values
 from sgmpi.iga.galerkin.functionals import evaluate
 from sgmpi.iga.galerkin.system import GalerkinSystem
@@ -69,13 +69,12 @@ class Stage(NamedTuple):
     solution: Solution
 
 
-def finished(stages: Sequence[Stage], with_field: bool = True) -> tuple[Outcome, Array | None]:
+def finished(stages: Sequence[Stage]) -> tuple[Outcome, Array | None]:
     """The outcome and, on the team's first rank, the field of spline coefficients."""
     system, _, solution = stages[-1]
     u = system.floating.centred(solution.coefficients) if system.floating else solution.coefficients
     u = system.with_temperature(u)
-    is_searched = any(isinstance(each, Extremum) for each in system.problem.functionals)
-    field = system.numbering.field(u) if with_field or is_searched else None
+    field = system.numbering.field(u)
     fluxes = {}
     for own, _, (coefficients, residual, *_) in stages:
         fluxes[own.problem] = flux_values(own, own.with_temperature(coefficients), residual)

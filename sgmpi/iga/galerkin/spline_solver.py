@@ -60,11 +60,10 @@ class SplineSolver:
         return other
 
     def with_problem(self, problem: BoundaryValueProblem) -> Self:
-        """For one that comes from ours by `with_data`. Its solves need not return a field."""
+        """For one that comes from ours by `with_data`. It shares our choices of method."""
         other = replace(self, problem=problem)
         kept = ("_outlook", "_workloads", "_decompositions", "_coarsening", "_repetition")
         vars(other).update({name: getattr(self, name) for name in kept}, _typical=self)
-        vars(other)["has_fields"] = False
         return other
 
     def describe(self, level: Level) -> str:
@@ -127,7 +126,7 @@ class SplineSolver:
 
     def _solve(self, level: Level, team: Team) -> tuple[Outcome, Array | None]:
         with ExitStack() as prepared:
-            return solving.finished(self._stages(level, team, prepared), self.has_fields)
+            return solving.finished(self._stages(level, team, prepared))
 
     def _stages(self, level: Level, team: Team, prepared: ExitStack) -> list[Stage]:
         """Any heat problem and then ours, on the same space. `prepared` keeps their solvers."""

@@ -6,6 +6,7 @@ interface or a pole makes one are a *node*, which goes by the number of one of t
 the rank that owns its representative.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -121,12 +122,11 @@ class Numbering:
         whole, space = self.partition.on_first_rank(broken), self.partition.space
         if self.partition.team.rank:
             return None
-        field, m, starts = np.empty(whole.size), len(broken), space.starts.tolist()
-        tables = starts, starts[1:], space.shapes.tolist(), (space.axes + 1).tolist()
-        for start, stop, shape, axes in zip(*tables, strict=False):
-            by_direction = whole[:, start:stop].reshape(m, *shape).transpose(0, *axes)
-            field[m * start : m * stop].reshape(by_direction.shape)[:] = by_direction
-        return field
+        ordered = whole.take(space.by_direction, axis=1)
+        if len(whole) == 1 or len(space.shapes) == 1:
+            return ordered.ravel()
+        patches = itertools.pairwise(space.starts.tolist())
+        return np.concatenate([ordered[:, start:stop] for start, stop in patches], axis=None)
 
     @cached_property
     def _own_nodes(self) -> Indices:

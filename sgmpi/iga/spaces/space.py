@@ -64,6 +64,17 @@ class Space:
         """Where each patch starts in a broken vector, and last, the length of that."""
         return np.concatenate([[0], self.shapes.prod(1).cumsum()])
 
+    @cached_property
+    def by_direction(self) -> Indices:
+        """The order of a broken vector in which each patch has its directions as its axes."""
+        order = np.arange(self.starts[-1])
+        for positions in equal_rows(self.shapes, self.axes).values():
+            shape, axes = self.shapes[positions[0]], self.axes[positions[0]]
+            turned = np.arange(shape.prod()).reshape(shape).transpose(axes).ravel()
+            starts = self.starts[positions, None]
+            order[starts + np.arange(len(turned))] = starts + turned
+        return order
+
     def functions(
         self, patches: Indices, first: Indices, shape: Sequence[int], strides: Indices | None = None
     ) -> Indices:
