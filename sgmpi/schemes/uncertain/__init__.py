@@ -8,7 +8,10 @@ few points. That is the combination technique over space and parameters together
     solves        the solves at points, as components for the manager
     ladder        the differences of the auto scheme; `levels` has those of the other schemes
     interpolant   one difference's sparse grid, as surpluses in orthonormal polynomials
-    remainder     what a sparse grid still misses of the mean and the deviation
+    margin        the indices that could join it next, with their predicted surpluses
+    remainder     what it still misses of the mean and the deviation
+    sampling      Monte Carlo for that remainder, where the response is rough
+    growth        what it gets next
     collocation   the loop, which refines in space or in the parameters until both suffice
     statistics    all that is read from the sum of the polynomials, the *surrogate*
     fields        the fields of the mean and the deviation, by a further pass of `field_samples`

@@ -1,4 +1,4 @@
-"""The loop: refine in space, or expand the indices of most error for their cost.
+"""The loop: refine in space, or grow the interpolants that miss their part of the tolerance.
 
 No choice depends on the ranks or on the clock, apart from the stop at `max_seconds`.
 """
@@ -11,11 +11,12 @@ import numpy as np
 
 from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
-from sgmpi.schemes.uncertain.interpolant import Index, Interpolant, Polynomials, padded
+from sgmpi.schemes.uncertain.growth import Grower
+from sgmpi.schemes.uncertain.interpolant import Growth, Interpolant, Polynomials, padded
 from sgmpi.schemes.uncertain.levels import FEW_CHECKS, SpaceLevels
 from sgmpi.schemes.uncertain.remainder import Remainder, remainder
 from sgmpi.schemes.uncertain.solves import Difference, Solves
-from sgmpi.schemes.uncertain.variables import Point, Variable
+from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, Variable
 
 # The part of the tolerance that the error in space may take, and the part that is asked of it.
 _IN_SPACE, _ASKED_OF_SPACE = 0.5, 0.4
@@ -24,17 +25,10 @@ _ROUGHLY = 0.3
 # A relative tolerance is that of each statistic itself, but not of less than these parts of the
 # other one: the mean may be 0, and so may the deviation.
 _LEAST_MEAN, _LEAST_DEVIATION = 1e-2, 1e-3
-# A round expands the indices that hold this part of the error. More makes fewer and larger batches,
-# which keep more ranks busy, and overshoots further.
-_BULK = 0.75
-# A difference of this part of the largest gets all checks, and starts with two levels on each axis.
+# A difference of this part of the largest starts with the corners, and axes that span the range.
 _LARGE = 0.2
-# A parameter is involved in a hidden term if it moves the error at a check by this part.
-_INVOLVED = 0.3
 # A solve's error, over the linear solver's tolerance and the size of the answer.
 _NOISE = 10
-
-Expansions = Mapping[Interpolant, Sequence[Index]]
 
 
 class Target(NamedTuple):
@@ -72,6 +66,8 @@ class Collocation:
         self.polynomials = Polynomials(variables)
         self._interpolants: dict[Difference, Interpolant] = {}
         self._remainders: dict[Interpolant, Remainder] = {}
+        self._growers: dict[Interpolant, Grower] = {}
+        self._noise = np.zeros(len(names))
         self.coefficients = np.zeros((0, len(names)))
         """(polynomials, functionals)"""
         self.history: list[Round] = []
@@ -95,11 +91,11 @@ class Collocation:
     def to_level(self, level: int) -> None:
         """All indices whose levels add up to no more."""
         self._adopt(thoroughly=False)
-        ((_, interpolant),) = self._interpolants.items()
+        (interpolant,) = self._interpolants.values()
         for _ in range(level):
-            if self._expand(
-                {interpolant: list(filter(interpolant.can_expand, interpolant.active))}
-            ):
+            margin = interpolant.margin
+            indices = list(filter(margin.can_join, margin.indices))
+            if self._grow({interpolant: Growth(indices, RANDOM_CHECKS)}):
                 raise InputError(
                     f"scheme.parameter_level: {level} takes more than scheme.{self.limit} allows"
                     if self.limit != "memory"
@@ -110,6 +106,7 @@ class Collocation:
     def to_tolerance(self, target: Target) -> None:
         goals = [self._names.index(name) for name in target.goals]
         self._adopt()
+        is_last = False  # whether the meshes were chosen with the parameters at a dead end
         while True:
             self._measure()
             tolerances = target.tolerances(self.moments[:, goals])
@@ -127,21 +124,18 @@ class Collocation:
             elif (in_parameters <= allowed).all():
                 self.limit = self.space.limit
                 return
-            elif expansions := self._marked(goals, allowed):
-                self._expand(expansions)
+            elif growths := self._growths(goals, allowed):
+                self._grow(growths)
+            elif may_refine and not is_last:
+                is_last = True
+                self._refine_space(target, goals, np.maximum(tolerances, in_parameters))
             else:
-                if may_refine:
-                    self._refine_space(target, goals, np.maximum(tolerances, in_parameters))
                 is_noise = (in_parameters <= np.maximum(allowed, 10 * self._noise[goals])).all()
                 self.limit = self.limit or ("round-off" if is_noise else "not smooth")
 
     @property
     def _in_parameters(self) -> Array:
         return sum((each.errors for each in self._remainders.values()), self._noise * [[1], [1]])
-
-    @property
-    def _noise(self) -> Array:
-        return _NOISE * self._rtol * np.linalg.norm(self.coefficients, axis=0)
 
     def _refine_space(self, target: Target, goals: list[int], tolerances: Array) -> None:
         # Only the varying part of the error reaches the deviation. At first, that is a guess.
@@ -160,41 +154,72 @@ class Collocation:
         """Start an interpolant for each new difference in space."""
         known, solves = self._interpolants, self._solves
         current = {
-            d: known.get(d) or Interpolant(d, self.polynomials, solves)
+            d: known.get(d) or Interpolant(d, self.polynomials, solves, len(self._names))
             for d in self.space.differences
         }
         new = [each for difference, each in current.items() if difference not in known]
         # These are solved whatever the budgets, as the sum would be wrong without them.
-        solves.solve(itertools.chain(*(each.wanted([()], FEW_CHECKS) for each in new)))
+        centre = Growth([()], FEW_CHECKS)
+        solves.solve(itertools.chain(*(each.wanted(centre) for each in new)))
         for each in new:
-            each.add([], [()], FEW_CHECKS)
+            each.add(centre)
         self._interpolants = current
-        sizes = {each: np.abs(each.checked[:FEW_CHECKS]).max(0) for each in current.values()}
+        sizes = {each: np.abs(each.at_random[:FEW_CHECKS]).max(0) for each in current.values()}
         largest = np.max(list(sizes.values()), 0)
         large = [e for e in new if not known or (sizes[e] > _LARGE * largest).any()]
-        for _ in range(2 * thoroughly):
-            self._expand({each: list(each.active) for each in large}, on_axes=True)
+        variables = enumerate(self.polynomials.variables)
+        axes = [((k, n + 1),) for k, each in variables for n in range(1, each.first_level)]
+        if thoroughly:
+            self._grow({each: Growth(each.margin.indices, RANDOM_CHECKS) for each in large})
+            self._grow(dict.fromkeys(large, Growth(axes, corners=True)))
 
-    def _expand(self, expansions: Expansions, on_axes: bool = False) -> str | None:
-        """Unless that breaks a limit. `on_axes` adds no mixed index, but all the checks."""
-        joining = {each: each.children(own) for each, own in expansions.items()}
-        if on_axes:
-            joining = {each: [i for i in own if len(i) == 1] for each, own in joining.items()}
-        checks = len(self.polynomials.checks) * on_axes
-        wanted = [pair for each, own in joining.items() for pair in each.wanted(own, checks)]
+    def _growths(self, goals: list[int], allowed: Array) -> dict[Interpolant, Growth]:
+        """Each interpolant is allowed a part of the error, as √(its error × its work so far)."""
+        noise = self._noise[goals]
+        left = np.maximum(allowed - noise, noise)
+        errors = np.array([each.errors[:, goals] for each in self._remainders.values()])
+        works = [each.cost * (each.points + len(each.at_random)) for each in self._remainders]
+        weights = np.sqrt(errors * np.reshape(works, (-1, 1, 1))) + 1e-300
+        # One that is within its part leaves the rest of that to the others.
+        is_within = np.zeros(errors.shape, bool)
+        for _ in errors:
+            rest = left - (errors * is_within).sum(0)
+            parts = rest * (weights / np.where(is_within, 1e-300, weights).sum(0)).clip(0, 1)
+            is_within |= errors <= parts
+        parts = np.where(is_within, np.maximum(errors, parts), parts)
+        growths = {}
+        for (each, own), part, is_done in zip(
+            self._remainders.items(), parts, is_within, strict=True
+        ):
+            grower = self._growers.setdefault(each, Grower(each, self._solves, goals))
+            if not is_done.all() and (growth := grower.next(own.details, part)):
+                growths[each] = growth
+        return growths
+
+    def _grow(self, growths: Mapping[Interpolant, Growth]) -> str | None:
+        """Unless that breaks a limit."""
+        wanted = [pair for each, growth in growths.items() for pair in each.wanted(growth)]
         self.limit = self.limit or self._solves.refusal(wanted)
         if not self.limit:
             self._solves.solve(wanted)
-            for each, own in joining.items():
-                # Without its mixed children, an index of an axis must stay active.
-                each.add([i for i in expansions[each] if not (on_axes and i)], own, checks)
+            for each, growth in growths.items():
+                each.add(growth)
         return self.limit
 
     def _measure(self) -> None:
         shape = len(self.polynomials.numbers), len(self._names)
         every = self._interpolants.values()
-        self.coefficients = np.sum([padded(each.coefficients, shape) for each in every], 0)
-        self._remainders = {e: remainder(e, self.coefficients, self._noise) for e in every}
+        total = np.sum([padded(each.coefficients, shape) for each in every], 0)
+        self._noise = _NOISE * self._rtol * np.linalg.norm(total, axis=0)
+        self._remainders = {}
+        for each in every:
+            others = total - padded(each.coefficients, shape)
+            self._remainders[each] = remainder(each, others, self._noise)
+            total = others + self._remainders[each].coefficients
+        to_mean, to_variance = np.sum([each.correction for each in self._remainders.values()], 0)
+        total[0] += to_mean
+        total[1:] *= np.sqrt(np.maximum(1 + to_variance / ((total[1:] ** 2).sum(0) + 1e-300), 0))
+        self.coefficients = total
 
     def _record(self, errors: Array, tolerances: Array) -> None:
         worst = np.argmax(errors / tolerances)
@@ -203,51 +228,3 @@ class Collocation:
             self.history.pop()
         own = float(errors.flat[worst]), float(tolerances.flat[worst])
         self.history.append(Round(count, self._solves.unknowns, *own))
-
-    def _marked(self, goals: list[int], allowed: Array) -> Expansions:
-        """Dörfler's marking, by error over cost; and all that may uncover a hidden term."""
-        marked: dict[Interpolant, list[Index]] = {}
-        candidates, beyond_reach = [], 0.0
-        for interpolant, own in self._remainders.items():
-            shares = (own.shares[..., goals] / allowed).max((1, 2)).tolist()
-            is_noise = (own.shares[..., goals] <= self._noise[goals]).all((1, 2)).tolist()
-            for index, share, is_small in zip(own.indices, shares, is_noise, strict=True):
-                points = 2 ** (len(index) + 1) if index else 2 * len(self.polynomials.variables)
-                if not interpolant.can_expand(index):
-                    beyond_reach += share
-                elif not is_small:
-                    candidates.append(
-                        (share / (points * interpolant.cost), share, interpolant, index)
-                    )
-            hidden = own.hidden[:, goals] / allowed.min(0)
-            if (own.hidden_error[goals] / allowed.min(0)).max() > 0.5 / len(self._remainders):
-                check, goal = np.argwhere(hidden == hidden.max())[0]
-                involved = self._involved(interpolant, check, goals[goal])
-                within = [i for i in own.indices if all(k in involved for k, _ in i)]
-                if within := list(filter(interpolant.can_expand, within)):
-                    marked[interpolant] = within
-        if beyond_reach > 1:
-            return {}
-        total = sum(share for _, share, *_ in candidates)
-        left = min(_BULK * total, max(total + beyond_reach - _BULK, total / 10))
-        # Rounded, so that round-off does not decide between parameters that are alike.
-        for _, share, interpolant, index in sorted(
-            candidates, key=lambda each: -float(f"{each[0]:.3e}")
-        ):
-            if left <= 0 or total < 0.1:
-                break
-            left -= share
-            marked.setdefault(interpolant, []).append(index)
-        return {each: list(dict.fromkeys(own)) for each, own in marked.items()}
-
-    def _involved(self, interpolant: Interpolant, check: int, goal: int) -> set[int]:
-        """The parameters that the error at a check depends on: each is put back to the centre."""
-        point = self.polynomials.checks[check]
-        points: list[Point] = [point, *(point[:k] + point[k + 1 :] for k in range(len(point)))]
-        wanted = [(interpolant.difference, each) for each in points]
-        if self._solves.refusal(wanted):
-            return set(range(len(point)))
-        self._solves.solve(wanted)
-        error, *others = interpolant.residuals(points)[:, goal]
-        moves = np.abs(np.subtract(others, error))
-        return set(np.flatnonzero(moves >= _INVOLVED * min(abs(error), moves.max())).tolist())

@@ -3,138 +3,146 @@
 An index β has the surplus Δ_β = ⊗_k (I_βk − I_(βk − 1)), where I_l interpolates at the nodes of
 level l. It is kept as coefficients of orthonormal polynomials. They are as many as the points,
 so that the point with the nodes n_k also stands for the polynomial with the degrees n_k.
-
-An index is *active* until it is expanded. Then each index above it joins, if all below that are
-there. Usually those must be expanded too, but a parameter may act only together with another.
 """
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
+from sgmpi.results.surrogate import Surrogate
+from sgmpi.schemes.uncertain.margin import Index, Margin, raised
 from sgmpi.schemes.uncertain.solves import Difference, Solves
-from sgmpi.schemes.uncertain.variables import Point, Variable, checks
-
-Index: TypeAlias = tuple[tuple[int, int], ...]
+from sgmpi.schemes.uncertain.variables import Point, Variable, checks, corners
 
 
 class Polynomials:
     """Those of all interpolants of a run, numbered as they come. The first is the constant."""
 
     def __init__(self, variables: Sequence[Variable]) -> None:
-        self.variables, self.checks = variables, checks(len(variables))
-        self.numbers: dict[Point, int] = {}
-        nodes = np.array([[node for _, node in point] for point in self.checks]).T
-        self._at_checks = [v.polynomials[:, own] for v, own in zip(variables, nodes, strict=True)]
+        self.variables, self.corners = variables, corners(len(variables))
+        self.at_corners = self.coordinates(self.corners)
+        self.numbers: dict[Point, int] = {(): 0}
+        self._tensors: dict[Index, Indices] = {(): np.zeros((), int)}
+        self._degrees: Any = np.zeros((1, len(variables)), np.int16)
 
     def of(self, index: Index) -> Indices:
-        """The numbers of those up to an index, in C order."""
-        numbers = self.numbers
-        return np.array([numbers.setdefault(point, len(numbers)) for point in tensor_grid(index)])
+        """The numbers of those up to an index, with an axis for each of its parameters."""
+        if index not in self._tensors:
+            tensor = np.empty([2 * level + 1 for _, level in index], int)
+            for axis, (k, _) in enumerate(index):
+                below = tensor[(slice(None),) * axis + (slice(-2),)]
+                below[...] = self.of(raised(index, k, -1)).reshape(below.shape)
+            own = [self.numbers.setdefault(each, len(self.numbers)) for each in own_points(index)]
+            tensor[(slice(-2, None),) * len(index)] = np.reshape(own, (2,) * len(index))
+            self._tensors[index] = tensor
+        return self._tensors[index]
 
-    def at_checks(self, index: Index, coefficients: Array) -> Array:
-        """(checks, functionals), for the coefficients (polynomials, functionals) of an index."""
-        basis = np.ones((1, len(self.checks)))
-        for k, level in index:
-            basis = (basis[:, None] * self._at_checks[k][: 2 * level + 1]).reshape(-1, len(basis.T))
-        return basis.T @ coefficients
+    def surrogate(self, coefficients: Array) -> Surrogate:
+        """For the coefficients (polynomials, functionals)."""
+        known = len(self._degrees)
+        if known < len(self.numbers):
+            self._degrees = padded(self._degrees, (len(self.numbers), len(self.variables)))
+            for row, point in enumerate(itertools.islice(self.numbers, known, None), known):
+                for k, degree in point:
+                    self._degrees[row, k] = degree
+        distributions = {each.name: each.distribution for each in self.variables}
+        return Surrogate(distributions, self._degrees[: len(coefficients)], coefficients)
 
-    def at(self, numbers: Indices, point: Point) -> Array:
-        """The values of some of them at a point."""
-        nodes, degrees = dict(point), list(self.numbers)
-        columns = [v.polynomials[:, nodes.get(k, 0)].tolist() for k, v in enumerate(self.variables)]
-        return np.array([np.prod([columns[k][n] for k, n in degrees[i]]) for i in numbers])
+    def coordinates(self, points: Sequence[Point]) -> Array:
+        """(parameters, points): the standard variables."""
+        nodes = list(map(dict, points))
+        pairs = enumerate(self.variables)
+        return np.array([[each.coordinate(own.get(k, 0)) for own in nodes] for k, each in pairs])
 
 
-class Surplus(NamedTuple):
-    numbers: Indices
-    coefficients: Array
-    """(polynomials, functionals)"""
-    norm: Array
-    """(functionals,): its root mean square."""
-    at_checks: Array
+class Growth(NamedTuple):
+    """What an interpolant is to get."""
+
+    indices: Sequence[Index] = ()
+    """Each comes after those below it."""
+    checks: int = 0
+    """The random ones, in all."""
+    corners: bool = False
 
 
 class Interpolant:
     """It grows in two steps, `wanted` and `add`, so that interpolants can share a batch."""
 
-    def __init__(self, difference: Difference, polynomials: Polynomials, solves: Solves) -> None:
+    def __init__(
+        self, difference: Difference, polynomials: Polynomials, solves: Solves, functionals: int
+    ) -> None:
         self.difference, self.polynomials, self._solves = difference, polynomials, solves
         self.cost = sum(grid.cost() for _, grid in difference)
-        self.surpluses: dict[Index, Surplus] = {}
-        self.active: dict[Index, None] = {}
-        self.checked = np.zeros((0, 0))
-        """(checks, functionals): the difference itself, at the first few or all of the checks."""
-        self.coefficients = np.zeros((0, 0))
+        self.margin = Margin(polynomials.variables)
+        self.points = 0
+        none = np.zeros((0, functionals))
+        self.at_random = self.at_corners = none
+        """(checks, functionals): the difference itself."""
+        self.coefficients = none
         """(polynomials, functionals): the sum of the surpluses."""
-        self.at_checks: Array | float = 0.0
-        self._values = np.zeros((0, 0))  # at the points, by their polynomials' numbers
+        self._values = none  # at the points, by their polynomials' numbers
+        # All surpluses end to end, in the order of the margin's rows.
+        self._terms, self._numbers, self._starts = none, np.zeros(0, int), [0]
 
-    def children(self, indices: Iterable[Index]) -> list[Index]:
-        """Those that join if these are expanded."""
-        variables, known = self.polynomials.variables, self.surpluses
-        above = (raised(index, k) for index in indices for k in range(len(variables)))
-        return [
-            index
-            for index in dict.fromkeys(above)
-            if index not in known
-            and all(level <= variables[k].top_level for k, level in index)
-            and all(raised(index, k, -1) in known for k, _ in index)
-        ]
+    def wanted(self, growth: Growth) -> list[tuple[Difference, Point]]:
+        return [(self.difference, each) for own in self._new_points(growth) for each in own]
 
-    def can_expand(self, index: Index) -> bool:
-        return all(level < self.polynomials.variables[k].top_level for k, level in index)
+    def add(self, growth: Growth) -> None:
+        """Once all that is `wanted` for it is solved."""
+        points, random, in_corners = self._new_points(growth)
+        if random:
+            self.at_random = np.vstack([self.at_random, self._solved(random)])
+        if in_corners:
+            self.at_corners = self._solved(in_corners)
+        if not points:
+            return
+        numbers = [self.polynomials.of(index).ravel() for index in growth.indices]
+        shape = len(self.polynomials.numbers), self._values.shape[1]
+        self._values = padded(self._values, shape)
+        self._values[[self.polynomials.numbers[point] for point in points]] = self._solved(points)
+        terms = np.vstack(list(map(self._surplus, growth.indices, numbers)))
+        self.coefficients = padded(self.coefficients, shape)
+        np.add.at(self.coefficients, np.concatenate(numbers), terms)
+        self._terms = np.vstack([self._terms, terms])
+        self._numbers = np.concatenate([self._numbers, *numbers])
+        self._starts += (self._starts[-1] + np.cumsum(list(map(len, numbers)))).tolist()
+        self.points += len(points)
+        self.margin.add(growth.indices)
 
-    def wanted(self, indices: Iterable[Index], checks: int = 0) -> list[tuple[Difference, Point]]:
-        points = [point for index in indices for point in own_points(index)]
-        return [(self.difference, point) for point in points + self.polynomials.checks[:checks]]
-
-    def add(self, expanded: Iterable[Index], joining: Sequence[Index], checks: int = 0) -> None:
-        """Once all that is `wanted` for them is solved. Each index comes after those below it."""
-        if checks > len(self.checked):
-            self.checked = self._solves.values(self.difference, self.polynomials.checks[:checks])
-        numbers = list(map(self.polynomials.of, joining))
-        if points := [point for index in joining for point in own_points(index)]:
-            values = self._solves.values(self.difference, points)
-            shape = len(self.polynomials.numbers), values.shape[1]
-            self._values, self.coefficients = (
-                padded(self._values, shape),
-                padded(self.coefficients, shape),
-            )
-            self._values[[self.polynomials.numbers[point] for point in points]] = values
-        for index, own in zip(joining, numbers, strict=True):
-            surplus = self.surpluses[index] = self._surplus(index, own)
-            self.coefficients[own] += surplus.coefficients
-            self.at_checks = self.at_checks + surplus.at_checks
-            self.active[index] = None
-        for index in expanded:
-            del self.active[index]
+    def surpluses(self, total: Array) -> tuple[Array, Array, Array]:
+        """(indices, functionals): their root mean squares, means, and covariances with `total`."""
+        starts = self._starts[:-1]
+        products = self._terms * total[self._numbers]
+        products[starts] = 0
+        norms = np.sqrt(np.add.reduceat(self._terms**2, starts))
+        return norms, self._terms[starts], np.add.reduceat(products, starts)
 
     def residuals(self, points: Sequence[Point]) -> Array:
         """(points, functionals): the difference, once solved there, less the interpolant."""
-        (numbers,) = np.nonzero(self.coefficients.any(1))
-        basis = np.array([self.polynomials.at(numbers, point) for point in points])
-        return self._solves.values(self.difference, points) - basis @ self.coefficients[numbers]
+        own = self.polynomials.surrogate(self.coefficients)
+        return self._solved(points) - own(self.polynomials.coordinates(points)).T
 
-    def _surplus(self, index: Index, numbers: Indices) -> Surplus:
+    def _new_points(self, growth: Growth) -> tuple[list[Point], list[Point], list[Point]]:
+        return (
+            [point for index in growth.indices for point in own_points(index)],
+            checks(len(self.polynomials.variables), growth.checks, len(self.at_random)),
+            self.polynomials.corners if growth.corners else [],
+        )
+
+    def _solved(self, points: Sequence[Point]) -> Array:
+        return self._solves.values(self.difference, points)
+
+    def _surplus(self, index: Index, numbers: Indices) -> Array:
         tensor = self._values[numbers]
         # Without the value at the centre, which no surplus above it has, there is less round-off.
         tensor, before = tensor - tensor[0] * bool(index), 1
         for k, level in index:
             matrix = self.polynomials.variables[k].surplus_matrix(level)
             tensor, before = matrix @ tensor.reshape(before, len(matrix), -1), before * len(matrix)
-        coefficients = tensor.reshape(len(numbers), -1)
-        at_checks = self.polynomials.at_checks(index, coefficients)
-        return Surplus(numbers, coefficients, np.sqrt((coefficients**2).sum(0)), at_checks)
-
-
-def raised(index: Index, k: int, by: int = 1) -> Index:
-    levels = dict(index)
-    levels[k] = levels.get(k, 0) + by
-    return tuple(sorted(pair for pair in levels.items() if pair[1]))
+        return tensor.reshape(len(numbers), -1)
 
 
 def tensor_grid(index: Index) -> Iterator[Point]:

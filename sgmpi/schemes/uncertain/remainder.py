@@ -1,17 +1,16 @@
 """What an interpolant still misses of the mean μ and the standard deviation σ.
 
-The root mean square R of its error bounds both, but is often a hundred times too large. So each
-statistic is estimated from its own changes, with two safeguards.
+The checks measure the root mean square R of its error r. That bounds both, but is often a hundred
+times too large. Of two sharper estimates, the smaller counts.
 
-1. Changes. An active surplus Δ has changed μ by its constant term, and σ by about
-   cov(Q, Δ)/σ. Those to come are taken to be no larger, unless the surpluses fall slowly: with the
-   ratio ρ from level to level, they count max(1, c·ρ/(1 − ρ)) times. All are added without signs.
+1. *Predicted*, for a smooth response. The margin's predicted surpluses are scaled to R. Each will
+   change μ and σ by the same part of its norm as its parents did, and these changes are added
+   without signs. A part of the norms themselves is added in squares: all of them on the axes and
+   where the surpluses fall slowly, as at a kink, whose changes may be small by chance. What the
+   checks show beyond the prediction is *hidden*, like a term that vanishes on the axes, and counts
+   in full.
 
-2. Slow convergence. At a kink the changes jump about, and may be small by chance. The checks
-   measure R, and so the ratio r of R to the active surpluses. The part r² of R is added.
-
-3. Hidden terms. A function may vanish on all the axes. So the error at each check is compared with
-   the active surpluses there, and what they do not explain is added in full.
+2. *Sampled*, for a rough one: see `sampling`. It comes with corrections to μ and σ.
 """
 
 from typing import NamedTuple
@@ -19,95 +18,120 @@ from typing import NamedTuple
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.schemes.uncertain.interpolant import Index, Interpolant, raised
-from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS
+from sgmpi.schemes.uncertain.interpolant import Interpolant, padded
+from sgmpi.schemes.uncertain.margin import Prediction
+from sgmpi.schemes.uncertain.sampling import LEAST_SAMPLE, MISSED, Checked, Sample, sample
 
-# c, and the largest ρ. More costs solves at every kink, and less lets it pass for converged.
-_TAIL, _SLOWEST_DECAY = 3.0, 0.9
-# From this ρ on, a surplus counts with this part of its norm at least, whatever it has changed.
-_SLOW, _PART_OF_NORM = 0.25, 0.2
 # Few checks may well underrate R, as the error at a kink is local.
 _SAFETY = 2.0
-# An error at a check is explained if it is within this factor of the active surpluses there.
-_EXPLAINED = 2.0
-# The weight of a hidden term that shows only in a corner, which stands for little of the range.
-_IN_A_CORNER = 0.2
-_TINY = 1e-300
+# The checks scale the prediction down to this at most. What they show beyond the second is hidden.
+_LEAST_SCALE, _EXPLAINED = 0.3, 3.0
+# An index changes μ and σ by a smaller part of its norm than its parents: this of theirs.
+_INHERITED = 0.8
+# A surplus that is this part of its parents counts with all of its norm.
+_SLOW = 0.4
+# Else it counts with at least a factor for each parameter at level 1, where the nodes are Gauss's,
+# and one for each other. Smaller ones save solves, and let a larger kink hide in a smooth response.
+_AT_LEVEL_1, _ABOVE, _LEAST_PART = 0.25, 0.7, 0.02
+_TINY = 1e-140
 
 
 class Remainder(NamedTuple):
-    indices: list[Index]
-    """The active ones."""
-    shares: Array
-    """(indices, 2, functionals): the parts of the errors in μ and σ that each one stands for."""
-    hidden: Array
-    """(checks, functionals): the errors there that no surplus explains, with their weights."""
+    """By the better of the two estimates, for each functional."""
+
+    errors: Array
+    """(2, functionals), of μ and σ."""
     typical: Array
     """(functionals,): R"""
+    coefficients: Array
+    """(polynomials, functionals): those that it is for."""
+    correction: Array
+    """(2, functionals), to their μ and σ²."""
+    details: "Details | None" = None
+    """None while the grid is the centre alone."""
+
+
+class Details(NamedTuple):
+    margin: Prediction
+    shares: Array
+    """(margin, 2, functionals): the part of the predicted errors that each index stands for."""
+    hidden: Array
+    """(checks, functionals): the errors that the margin does not explain, with their weights."""
+    sample: Sample | None
+    """None while the checks are too few."""
 
     @property
-    def hidden_error(self) -> Array:
-        """(functionals,)"""
-        random, corners = np.split(self.hidden, [RANDOM_CHECKS])
-        return _SAFETY * _rms(random) + corners.max(0, initial=0)
-
-    @property
-    def errors(self) -> Array:
+    def predicted(self) -> Array:
         """(2, functionals)"""
-        return self.shares.sum(0) + self.hidden_error
+        return self.shares.sum(0) + self.hidden.max(0)
 
 
-def remainder(interpolant: Interpolant, total: Array, noise: Array) -> Remainder:
-    """`total` has the coefficients of all interpolants, and `noise` is a solve's own error."""
-    indices = list(interpolant.active)
-    surpluses = [interpolant.surpluses[index] for index in indices]
-    norms = np.array([each.norm for each in surpluses])
-    variance = (total[1:] ** 2).sum(0)
+def remainder(interpolant: Interpolant, others: Array, noise: Array) -> Remainder:
+    """`others` has the coefficients of the other interpolants, and `noise` is a solve's error."""
+    own, noise = padded(interpolant.coefficients, others.shape), np.maximum(noise, _TINY)
+    checked, none = _checked(interpolant, own, others), np.zeros((2, len(noise)))
+    errors = np.maximum(np.abs(checked.residuals) - noise, 0)
+    typical = _rms(errors[: checked.random])
+    if interpolant.points == 1:
+        return Remainder(none + _SAFETY * errors.max(0), typical, own, none)
 
-    # Without Δ, the variance would be less by 2·cov(Q, Δ) − var(Δ).
-    changes = np.empty((len(indices), 2, len(noise)))
-    for change, (numbers, coefficients, *_) in zip(changes, surpluses, strict=True):
-        change[0] = coefficients[0]
-        change[1] = ((2 * total[numbers[1:]] - coefficients[1:]) * coefficients[1:]).sum(0)
-    changes[:, 1] = np.sqrt(variance) - np.sqrt(np.maximum(variance - changes[:, 1], 0))
-    changes = np.abs(changes)
-    if () in interpolant.active:  # the value at the centre is no change; the checks tell the rest
-        changes[:] = norms[:] = 0
+    centred = checked.values - checked.residuals - own[0] + checked.others
+    details = _predicted(interpolant, own + others, errors, centred, noise)
+    if checked.random < LEAST_SAMPLE:
+        return Remainder(details.predicted, typical, own, none, details)
 
-    decays, sizes = np.array([_decay(interpolant, i, noise) for i in indices]).swapaxes(0, 1)
-    changes = np.maximum(changes, (_PART_OF_NORM * (decays > _SLOW) * sizes)[:, None])
-    shares = changes * np.maximum(_TAIL * decays / (1 - decays), 1)[:, None]
-
-    count = len(interpolant.checked)
-    errors = np.abs(interpolant.checked - np.asarray(interpolant.at_checks)[:count])
-    errors = np.maximum(errors - noise, 0)
-    typical, outer = _rms(errors[:RANDOM_CHECKS]), np.sqrt((norms**2).sum(0))
-    if () in interpolant.active:
-        return Remainder(indices, shares + _SAFETY * errors.max(0), 0 * errors, typical)
-    slow = _SAFETY * typical * np.minimum(typical / (outer + _TINY), 1) ** 2
-    shares += (slow * (norms / (outer + _TINY)) ** 2)[:, None]
-
-    # One surplus may vanish at a check by chance, so its norm counts too.
-    there = np.abs([each.at_checks[:count] for each in surpluses]).sum(0) + outer
-    hidden = np.maximum(errors - _EXPLAINED * there, 0)
-    hidden[RANDOM_CHECKS:] *= _IN_A_CORNER
-    return Remainder(indices, shares, hidden, typical)
+    expected = np.linalg.norm(details.margin.norms, axis=0)
+    found = sample(interpolant.polynomials.surrogate(own), others, checked, expected)
+    (best, sampled), each = found.best(checked.random), np.arange(len(noise))
+    is_sampled = sampled[1] < details.predicted[1]
+    return Remainder(
+        np.where(is_sampled, sampled, details.predicted),
+        np.where(is_sampled, found.typical[best, each], typical),
+        np.where(is_sampled, found.coefficients[best, :, each].T, own),
+        np.where(is_sampled, found.correction[:, best, each], none),
+        details._replace(sample=found),
+    )
 
 
-def _decay(interpolant: Interpolant, index: Index, noise: Array) -> tuple[Array, Array]:
-    """ρ along its slowest parameter; and its norm, unless that is smaller than ρ lets expect."""
-    size = own = interpolant.surpluses[index].norm
-    decay = np.zeros_like(own)
-    for k, level in index:
-        # Over two levels where it has them. Level 0 has the value itself, and tells no decay.
-        if steps := min(level - 1, 2):
-            below = interpolant.surpluses[raised(index, k, -steps)].norm
-            decay = np.maximum(decay, (own / (below + _TINY)) ** (1 / steps))
-        if level > 3:
-            last, earlier = (interpolant.surpluses[raised(index, k, -n)].norm for n in (1, 3))
-            before = np.minimum(np.sqrt(last / (earlier + _TINY)), _SLOWEST_DECAY)
-            decay, size = np.maximum(decay, before), np.maximum(size, before * last)
-    return np.where(own > noise, np.minimum(decay, _SLOWEST_DECAY), 0.0), size
+def _predicted(
+    interpolant: Interpolant, total: Array, errors: Array, centred: Array, noise: Array
+) -> Details:
+    """From |r| and Q − μ at the checks."""
+    count, deviation = len(interpolant.at_random), np.linalg.norm(total[1:], axis=0) + _TINY
+    norms, means, covariances = interpolant.surpluses(total)
+    margin = interpolant.margin.predict(norms, noise)
+    typical, expected = _rms(errors[:count]), np.linalg.norm(margin.norms, axis=0)
+    orders, ones = margin.orders[:, None], margin.ones[:, None]
+    least = np.maximum(_AT_LEVEL_1**ones * _ABOVE ** (orders - ones), _LEAST_PART)
+    slowness = np.where(orders == 1, 1, np.minimum(margin.decays / _SLOW, 1) ** 2)
+    # The error of a rough response is local, so the checks may miss it.
+    scale = np.clip(typical / (expected + _TINY), _LEAST_SCALE, _EXPLAINED)
+    sizes = margin.norms * np.maximum(scale, slowness)
+
+    changes = np.abs([means, covariances / deviation]).swapaxes(0, 1)
+    of_parents = interpolant.margin.of_parents
+    shares = _INHERITED * of_parents(changes) * (sizes / (of_parents(norms) + noise))[:, None]
+    squares = (np.maximum(slowness, least) * sizes) ** 2
+    shares += (_SAFETY * squares / (np.sqrt(squares.sum(0)) + _TINY))[:, None]
+    # Even an error that is uncorrelated with Q adds its square to σ².
+    shares[:, 1] += sizes**2 / (deviation + np.linalg.norm(sizes, axis=0))
+
+    unexplained = np.sqrt(np.maximum(typical**2 - (_EXPLAINED * expected) ** 2, 0))
+    at_random = _SAFETY * unexplained * errors[:count] / (errors[:count].max(0) + _TINY)
+    # An error e with the probability p moves μ by p·e, and σ by p·e·|Q − μ|/σ, but at most √p·e.
+    excess = np.maximum(errors[count:] - _EXPLAINED * margin.peaks @ margin.norms, 0)
+    leverage, chance = (np.abs(centred[count:]) + excess) / deviation, MISSED / count
+    in_corners = excess * np.clip(chance * leverage, chance, chance**0.5)
+    return Details(margin, shares, np.vstack([at_random, in_corners]), None)
+
+
+def _checked(interpolant: Interpolant, own: Array, others: Array) -> Checked:
+    polynomials, count = interpolant.polynomials, len(interpolant.at_random)
+    random = [each.random(count) for each in polynomials.variables]
+    t = np.hstack([random, polynomials.at_corners[:, : len(interpolant.at_corners)]])
+    of_own, of_others = np.hsplit(polynomials.surrogate(np.hstack([own, others]))(t).T, 2)
+    values = np.vstack([interpolant.at_random, interpolant.at_corners])
+    return Checked(count, t, values, values - of_own, of_others - others[0])
 
 
 def _rms(rows: Array) -> Array:

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -16,14 +16,18 @@ from sgmpi.base.errors import InputError
 from sgmpi.model.family import Family
 
 Point: TypeAlias = tuple[tuple[int, int], ...]
-"""In the order of the parameters. A negative node is one of the `Variable.extras`."""
+"""In the order of the parameters. A negative node is that of a corner, or of a random check."""
 
 RANDOM_CHECKS, _CORNER_CHECKS = 16, 16
+"""At first. Random ones are added as a grid grows."""
 # The standard deviations within which the nodes of an unbounded parameter lie: the first at which
-# its values are allowed. Below the last, too much of its distribution would be missing.
-_REACHES = (6.0, 5.0, 4.0)
+# its values are allowed. Below the second, that is worth a warning. Below the last, too
+# much of its distribution would be missing.
+_REACHES = (9.0, 6.0, 5.0, 4.0)
 # The distance of a corner from the centre, in the standard deviations of all unbounded parameters.
 _CORNER_RADIUS = 3.5
+# The first nodes of an unbounded parameter go beyond this, so that a threshold in a tail shows.
+_FIRST_REACH = 3.99
 _LOW, _HIGH, _FIRST_RANDOM = -1, -2, -3
 
 
@@ -33,27 +37,55 @@ class Variable:
     distribution: Distribution
     reach: float
     """The largest size of its standard variable t."""
-    extras: tuple[float, ...]
-    """t at the low corners, at the high ones, and at the random checks."""
+    corner: float
+    """The size of t in a corner."""
+    seed: int
+
+    @cached_property
+    def nodes(self) -> Array:
+        """t"""
+        return self.distribution.nodes(self.reach)
 
     @cached_property
     def coordinates(self) -> Array:
-        """t, by node."""
-        return np.concatenate([self.distribution.nodes(self.reach), self.extras[::-1]])
+        """t by node, for the grids and the corners."""
+        return np.append(self.nodes, [self.corner, -self.corner])
 
     @cached_property
     def values(self) -> list[float]:
-        """The parameter, by node."""
+        """The parameter there."""
         return self.distribution.value(self.coordinates).tolist()
 
     @cached_property
     def top_level(self) -> int:
-        return (len(self.coordinates) - len(self.extras)) // 2
+        return len(self.nodes) // 2
+
+    @cached_property
+    def first_level(self) -> int:
+        """The least whose nodes span the range."""
+        if self.distribution.is_bounded:
+            return 2
+        return (int(np.argmax(np.abs(self.nodes) > _FIRST_REACH)) + 1) // 2
 
     @cached_property
     def polynomials(self) -> Array:
         """(degrees, nodes)"""
         return self.distribution.polynomials(self.coordinates, 2 * self.top_level + 1)
+
+    def coordinate(self, node: int) -> float:
+        if node > _FIRST_RANDOM:
+            return self.coordinates[node]
+        return self.random(_FIRST_RANDOM - node + 1)[-1]
+
+    def value(self, node: int) -> float:
+        if node > _FIRST_RANDOM:
+            return self.values[node]
+        return float(self.distribution.value(self.coordinate(node)))
+
+    def random(self, count: int) -> Array:
+        """t at the first random checks."""
+        size = max(RANDOM_CHECKS, 1 << (count - 1).bit_length())
+        return _random(self.distribution, self.reach, self.seed, size)[:count]
 
     @cache  # noqa: B019  (a run has few variables, and needs them to its end)
     def surplus_matrix(self, level: int) -> Array:
@@ -66,20 +98,30 @@ class Variable:
 
 def values_at(variables: Sequence[Variable], point: Point) -> dict[str, float]:
     nodes = dict(point)
-    return {each.name: each.values[nodes.get(k, 0)] for k, each in enumerate(variables)}
+    return {each.name: each.value(nodes.get(k, 0)) for k, each in enumerate(variables)}
 
 
 def in_words(variables: Sequence[Variable], point: Point) -> str:
     """The values that are not central, or all if none is."""
     pairs = point or [(k, 0) for k in range(len(variables))]
-    words = [f"{variables[k].name} = {variables[k].values[node]:.6g}" for k, node in pairs]
+    words = [f"{variables[k].name} = {variables[k].value(node):.6g}" for k, node in pairs]
     return ", ".join(words[:12]) + f" and {len(words) - 12} more" * (len(words) > 12)
 
 
-def checks(count: int) -> list[Point]:
-    """The random ones, and then corners of the range, where a threshold is most likely passed."""
-    random = [tuple((k, _FIRST_RANDOM - n) for k in range(count)) for n in range(RANDOM_CHECKS)]
-    return [*random, *(tuple(enumerate(each)) for each in _corners(count, _LOW, _HIGH))]
+def checks(count: int, stop: int = RANDOM_CHECKS, start: int = 0) -> list[Point]:
+    """The random ones, for so many parameters."""
+    return [tuple((k, _FIRST_RANDOM - n) for k in range(count)) for n in range(start, stop)]
+
+
+def corners(count: int) -> list[Point]:
+    """Checks at which a threshold is most likely passed."""
+    return [tuple(enumerate(each)) for each in _corners(count, _LOW, _HIGH)]
+
+
+def is_in_joint_tail(variables: Sequence[Variable], point: Point) -> bool:
+    """Whether it is further out than the corners, at which the values were found allowed."""
+    own = [variables[k].coordinate(n) for k, n in point if not variables[k].distribution.is_bounded]
+    return math.hypot(*own) > _CORNER_RADIUS
 
 
 def opposite_points(count: int) -> list[Point]:
@@ -90,26 +132,31 @@ def opposite_points(count: int) -> list[Point]:
 
 def checked_variables(family: Family) -> list[Variable]:
     """Refuses a range with values that are not allowed: at either end, or in a corner."""
-    distributions, rng = family.distributions, np.random.default_rng(0)
+    distributions = family.distributions
     unbounded = sum(not each.is_bounded for each in distributions.values())
     variables = []
-    for name, each in distributions.items():
-        reach = _reach(family, name)
+    for seed, (name, each) in enumerate(distributions.items()):
         corner = 1.0 if each.is_bounded else _CORNER_RADIUS / math.sqrt(unbounded)
-        # A Latin hypercube, of which the first few points cover the range by themselves.
-        strata = np.concatenate(
-            [rng.permutation(4) / 4 + n / RANDOM_CHECKS for n in rng.permutation(4)]
-        )
-        random = each.quantile(strata + rng.random(RANDOM_CHECKS) / RANDOM_CHECKS)
-        variables.append(
-            Variable(name, each, reach, (-corner, corner, *random.clip(-reach, reach)))
-        )
-    for point in checks(len(variables))[RANDOM_CHECKS:] if len(variables) > 1 else ():
+        variables.append(Variable(name, each, _reach(family, name), corner, seed))
+    for point in corners(len(variables)) if len(variables) > 1 else ():
         try:
             family.check(values_at(variables, point))
         except InputError as error:
             raise InputError(f"parameters: with {in_words(variables, point)}: {error}") from None
     return variables
+
+
+@lru_cache(maxsize=1024)
+def _random(distribution: Distribution, reach: float, seed: int, size: int) -> Array:
+    """Latin hypercubes, each as large as all before it. The first four points are one too."""
+    rng = np.random.default_rng([seed, size])
+    if size == RANDOM_CHECKS:
+        earlier = np.zeros(0)
+        strata = np.concatenate([4 * rng.permutation(4) + n for n in rng.permutation(4)])
+    else:
+        earlier, strata = _random(distribution, reach, seed, size // 2), rng.permutation(size // 2)
+    t = distribution.quantile((strata + rng.random(len(strata))) / len(strata))
+    return np.append(earlier, t.clip(-reach, reach))
 
 
 def _corners(count: int, low: int, high: int) -> Iterator[Sequence[int]]:
@@ -139,7 +186,7 @@ def _reach(family: Family, name: str) -> float:
                 fault = f"{name} = {value:.6g}, {place}, is not allowed: {error}"
                 break
         if not fault:
-            if earlier:
+            if earlier and reach < _REACHES[1]:
                 notices.warn(
                     f"parameters.{earlier}. The statistics are extrapolated beyond {reach:g} "
                     f"deviations, which has a probability of {math.erfc(reach / 2**0.5):.0e}"

@@ -160,7 +160,7 @@ def test_an_eigenvalue_of_a_rectangle_of_uncertain_length():
             "unknown key 'parameters.f.sigma'; a normal distribution takes",
         ),
         ({"parameters.f.std": 0}, "give just the number"),
-        ({"problem.diffusion": "k + f - 7"}, "with k = 1, f = 6.*diffusion must be positive"),
+        ({"problem.diffusion": "k + f - 7.8"}, "with k = 1, f = 6.5.*diffusion must be positive"),
         ({"functional": []}, "uncertain parameters need one"),
         ({"scheme.goal": "h1"}, "name functionals, not 'h1'"),
     ],
