@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -27,6 +27,9 @@ from sgmpi.model.moving_domain import MovingDomain
 Values: TypeAlias = Mapping[str, float]
 """Of all uncertain parameters, by name."""
 
+# The shapes whose cases a process keeps. More save building them again, and cost memory.
+_SHAPES = 32
+
 
 @dataclass(frozen=True, eq=False)
 class Family:
@@ -41,6 +44,8 @@ class Family:
     size, a place or the like, and each point needs the case built anew."""
     picks: dict[str, tuple]
     """What each `where` picks, and must at all values."""
+    sizes: tuple[str, ...]
+    """The parameters that give a size, a place or the like."""
 
     @classmethod
     def of(cls, config: schema.Config, file: Path | None) -> "Family":
@@ -54,20 +59,39 @@ class Family:
         moving = MovingDomain(config, sizes) if sizes else None
         template = cases.build(config, file, formulas, moving.nominal if moving else domain)
         is_in_data = template.problem is not None and not formulas.taken_as_numbers
-        return cls(config, template, formulas.distributions, moving, is_in_data, formulas.picks)
+        found = formulas.picks, tuple(sorted(formulas.taken_as_numbers))
+        return cls(config, template, formulas.distributions, moving, is_in_data, *found)
 
     def case_at(self, values: Values, splines: schema.Discretization | None = None) -> Case:
         """A whole case, as if the values were in the config; on other `splines`, one full grid."""
-        config = structs.replace(
-            self.config, parameters={**(self.config.parameters or {}), **values}
-        )
-        formulas, domain = Formulas(config.parameters or {}), self.template.domain
+        case = self._built(values)[1]
+        with notices.muted():
+            return case.with_discretization(splines, combined=False) if splines else case
+
+    @property
+    def shapes_repeat(self) -> bool:
+        """Whether points that share their `sizes` can share their set-up too."""
+        return bool(self.template.problem) and 0 < len(self.sizes) < len(self.distributions)
+
+    def with_sizes(self, values: Values) -> "Family":
+        """The family of the other parameters."""
+        formulas, case = self._built(values)
+        is_in_data = not formulas.taken_as_numbers
+        sizes = tuple(sorted(formulas.taken_as_numbers))
+        config = structs.replace(self.config, parameters=case.config.parameters)
+        return Family(config, case, formulas.distributions, None, is_in_data, self.picks, sizes)
+
+    def _built(self, values: Values) -> tuple[Formulas, Case]:
+        """The parameters without a value stay uncertain."""
+        parameters = {**(self.config.parameters or {}), **values}
+        config = structs.replace(self.config, parameters=parameters)
+        formulas, domain = Formulas(parameters, keeps_uncertain=True), self.template.domain
         with notices.muted():  # the template has given them
             domain = self.moving.at(values) if self.moving else domain
             formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
             case = cases.build(config, self.template.file, formulas, domain)
-            selection.check_picks(self.template.domain, self.picks, formulas.picks)
-            return case.with_discretization(splines, combined=False) if splines else case
+        selection.check_picks(self.template.domain, self.picks, formulas.picks)
+        return formulas, case
 
     def check(self, values: Values) -> None:
         """Refuse values that are not allowed, as far as that shows without a solve."""
@@ -107,6 +131,9 @@ class Members:
 
     def at(self, values: Values) -> tuple[ComponentSolver, list[QuantityOfInterest]]:
         """The solver, and how to read the config's functionals from its outcomes."""
+        if self.family.shapes_repeat:
+            sizes = tuple((name, values[name]) for name in self.family.sizes)
+            return _of_one_shape(self, sizes).at(values)
         if not self.family.is_in_data:
             case = self.family.case_at(values, self.splines)
             return self._tightened(case.solver), list(case.quantities_of_interest.values())
@@ -145,3 +172,8 @@ class Members:
 
     def __reduce__(self) -> tuple:
         return Members, (self.family, self.splines, self.rtol)
+
+
+@lru_cache(_SHAPES)
+def _of_one_shape(members: Members, sizes: tuple[tuple[str, float], ...]) -> Members:
+    return Members(members.family.with_sizes(dict(sizes)), members.splines, members.rtol)

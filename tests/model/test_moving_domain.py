@@ -8,10 +8,11 @@ import pytest
 
 import sgmpi
 from sgmpi.base.errors import InputError
+from sgmpi.base.team import Team
 from sgmpi.config import loading
 from sgmpi.config.formulas import Formulas
 from sgmpi.model import geometry_table
-from sgmpi.model.family import Family
+from sgmpi.model.family import Family, Members
 from sgmpi.model.moving_domain import MovingDomain
 
 PI = math.pi
@@ -208,3 +209,15 @@ def test_the_flux_from_an_eccentric_wire():
     found = sgmpi.solve(config).statistics["q"]
     assert abs(found["mean"]) == pytest.approx(mean, abs=1e-3)
     assert found["std"] == pytest.approx((weights @ (q - mean) ** 2 / 2) ** 0.5, abs=1e-3)
+
+
+def test_points_of_one_shape_share_their_set_up():
+    config = bar("x > a - 1e-9", [0.5, 0.5]) | {"problem": {"source": "f"}}
+    config["discretization"] = {"degree": 2}
+    config["parameters"]["f"] = {"distribution": "uniform", "min": 0, "max": 4}
+    members = Members(Family.of(loading.load(config)[0], None))
+    solvers = {(a, f): members.at({"a": a, "f": f})[0] for a in (1.0, 2.5) for f in (1.0, 3.0)}
+    assert solvers[1, 1].spaces is solvers[1, 3].spaces
+    for (a, f), solver in solvers.items():
+        (u,) = solver.solve((1, 1), Team())[0].functionals
+        assert u == pytest.approx(0.5 / a + f * (a - 0.5) / 4)

@@ -19,8 +19,8 @@ from sgmpi.geometry.quadrangulation.tiling import Tiling
 _GOOD = 0.4
 # Below this, a patch counts as folded.
 _LEAST = 0.01
-# The probes on which other layouts are tried.
-_BASES = 10
+# The most layouts that are tried: once one has no fold, and until then. More find better ones.
+_LAYOUTS, _MOST_LAYOUTS = 3, 10
 
 
 class Morph(NamedTuple):
@@ -58,8 +58,8 @@ class Morph(NamedTuple):
 def _trials(outlines: list[Outline]) -> Iterator[tuple[Morph, tuple[float, ...]]]:
     """Each with its score, up to the first good one. The first outline is the nominal one."""
     stretches, tried, base = [each.stretches for each in outlines], set[int](), 0
-    qualities = np.zeros(len(outlines))
-    while len(tried) < min(_BASES, len(outlines)):
+    qualities, most = np.zeros(len(outlines)), _MOST_LAYOUTS
+    while len(tried) < min(most, len(outlines)):
         tried.add(base)
         try:
             layout = MovingTiling(outlines[0], outlines[base])
@@ -74,6 +74,7 @@ def _trials(outlines: list[Outline]) -> Iterator[tuple[Morph, tuple[float, ...]]
                 yield Morph(outlines[0], layout, k), (is_sound[0], is_sound.sum(), worst)
                 if qualities.min() >= _GOOD:
                     return
+                most = _LAYOUTS if is_sound.all() else most
         # A layout that is made where this one is worst has enough patches there.
         base = next((n for n in qualities.argsort(kind="stable").tolist() if n not in tried), 0)
 

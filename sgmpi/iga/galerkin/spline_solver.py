@@ -112,6 +112,9 @@ class SplineSolver:
     def solve(self, level: Level, team: Team | None = None) -> tuple[Outcome, Array | None] | None:
         """Collective. If a team's CG stalls, only its first rank returns an outcome."""
         if team and team.size > 1:
+            if self.may_choose and self.workload(level).direct:
+                # The team was formed for a like problem, on which CG is the faster.
+                return replace(self, may_choose=False).solve(level, team)
             try:
                 with team.together():
                     return self._solve(level, team)
