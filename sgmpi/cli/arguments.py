@@ -77,11 +77,9 @@ def parser() -> ArgumentParser:
 
     sub = command("predict:predict", "print the functionals at values of uncertain parameters")
     sub.add_argument("file", type=Path, metavar="RESULT.h5")
-    where = sub.add_mutually_exclusive_group(required=True)
-    where.add_argument(
-        "table", type=Path, nargs="?", metavar="VALUES.csv", help="a header names the parameters"
+    sub.add_argument(
+        "values", nargs="+", metavar="VALUES", help="a CSV file with a header, or NAME=VALUE ..."
     )
-    where.add_argument("--at", nargs="+", metavar="NAME=VALUE", help="one set of values instead")
     sub.add_argument("-o", "--output", type=Path, help="a file (default: standard output)")
 
     sub = command("geometry:geometry", "describe a domain, and say where its boundaries are")

@@ -64,7 +64,11 @@ def _read(path: Path, names: Sequence[str], plain: "_Columns | None") -> Rows:
     data = textfile.read_bytes(path, _LIMIT)
     with prefixed(f"{path}: "):
         lines = textfile.decode(data).split("\n")
-        return _table(lines, names, plain, lambda text: notices.warn("%s: %s", path, text))
+        rows = _table(lines, names, plain, lambda text: notices.warn("%s: %s", path, text))
+    if not plain:  # its other columns are passed on
+        text = "".join(heading + "".join(cells) for heading, cells in rows.others)
+        textfile.warn_of_code_page(path, data, text)
+    return rows
 
 
 @dataclass(frozen=True)

@@ -166,6 +166,7 @@ _FORMS = {
     "ellipse": "{centre = [0, 0], radii = [2, 1]}",
     "polygon": "[[0, 0], [4, 0], {at = [4, 2], fillet = 1}]",
     "z": "[0, 4]",
+    "quantiles": "[0.05, 0.95]",
     "sides": '["inlet", 3]',
     "subdomains": '["steel"]',
 }

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sgmpi.base import limits, notices, textfile
+from sgmpi.base.distributions import KEYS
 from sgmpi.base.errors import InputError, prefixed
 from sgmpi.config.schema import LISTS_OF_TABLES, SCHEMES_OF_KEY
 from sgmpi.config.validation import suggestion
@@ -121,6 +122,9 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
         for other, owners in SCHEMES_OF_KEY.items():
             if scheme_type(table) in owners and str(value).lower() not in owners:
                 table.pop(other, None)
+    if len(parents) == 2 and parents[0] == "parameters" and last == "distribution":
+        for other in table.keys() - KEYS.get(str(value).lower(), table):
+            del table[other]
     table[last] = value
 
 

@@ -107,8 +107,8 @@ def forecast(family: Family) -> Forecast:
         largest = max(each.solver.memory(each.level) for each in meshes)
         policy = replace(policy, result_bytes=policy.result_bytes + (growth - 1) * largest)
     basis = "a pilot run on this machine"
-    if growth > 1:
-        basis += f", whose work is taken {growth:.2g} times; that may be off by a factor of 3"
+    if growth > 1.1:
+        basis += f", whose work is taken {growth:.1f} times; that may be off by a factor of 3"
     return Forecast(meshes, serial * growth**0.5, policy, basis)
 
 

@@ -34,6 +34,8 @@ from sgmpi.schemes.uncertain.variables import Point, Variable, values_at
 _SHARE, _SHARE_IF_ASKED, _FREE_SECONDS, _FREE_IF_ASKED = 0.07, 1.0, 0.04, 1.0
 # The part of a functional's variance that the indices may leave out. Less costs a coarser mesh.
 _LEFT_OUT, _LEFT_OUT_IF_ASKED = 2e-2, 1e-3
+# Indices that hold less are not worth their solves, even if the budget allows them.
+_NEGLIGIBLE = 1e-5
 # The most samples that are held at once, and their most bytes.
 _MOST_POINTS, _MOST_BYTES = 256, 2**27
 # What a sample costs, for each patch and each of its numbers. A stress costs several times that.
@@ -67,12 +69,16 @@ def moment_fields(
 
     variables, meshes = next(iter(solves.counts)).variables, _meshes(case, finest, solves)
     room = int(np.clip(_MOST_BYTES / (8 * size * (d + 2)), 3, _MOST_POINTS))
-    spare = budget / (meshes[0].seconds + sampling) - 2 * len(variables)
-    left_out = _LEFT_OUT_IF_ASKED if is_asked else _LEFT_OUT
-    groups = _groups(_telling(surrogate, left_out), len(variables), room, spare)
-    count = 1 + sum(2 ** len(index) for group in groups for index in group)
-    affordable = [each for each in meshes if count * (each.seconds + sampling) <= budget]
+
+    def grouped(mesh: Mesh, left_out: float) -> list[list[Index]]:
+        spare = budget / (mesh.seconds + sampling) - 2 * len(variables) - 1
+        return _groups(_telling(surrogate, left_out), len(variables), room, spare)
+
+    # The finest mesh that leaves room for the leading indices, and then as many as fit.
+    least = _count(grouped(meshes[0], _LEFT_OUT_IF_ASKED if is_asked else _LEFT_OUT))
+    affordable = [each for each in meshes if least * (each.seconds + sampling) <= budget]
     mesh = (affordable or meshes[:1])[-1]
+    groups = grouped(mesh, _NEGLIGIBLE)
 
     # The functionals go along as the first numbers of each sample.
     (centre,) = _samples(manager, mesh, variables, [()], axes)
@@ -91,7 +97,7 @@ def moment_fields(
         base = FieldSampler(axes, len(patches)).of_fields(case.solver, finest, fields)
     deviation = np.sqrt(variance)
     grid = _columns(case, axes, base + shift[n:].reshape(shape), deviation[n:].reshape(shape))
-    return MomentFields(grid, count, mesh.unknowns, deviation[:n])
+    return MomentFields(grid, _count(groups), mesh.unknowns, deviation[:n])
 
 
 def _meshes(case: Case, finest: Combination, solves: Solves) -> list[Mesh]:
@@ -138,6 +144,11 @@ def _groups(
     axes: list[Index] = [((k, 1),) for k in range(parameters) if ((k, 1),) not in chosen]
     others = [axes[start : start + room // 2] for start in range(0, len(axes), room // 2)]
     return list(filter(None, [list(chosen), *others]))
+
+
+def _count(groups: list[list[Index]]) -> int:
+    """Their points, with the centre."""
+    return 1 + sum(2 ** len(index) for group in groups for index in group)
 
 
 def _interpolation(
