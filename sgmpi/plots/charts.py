@@ -17,10 +17,13 @@ _REACH = 3.0  # deviations, over which the response to an unbounded parameter is
 _BLUE, _LIGHT, _ORANGE = style.COLOURS["sparse"], "#A6CEE8", style.COLOURS["full"]
 
 
-def height(result: Result) -> float:
-    """In inches."""
-    assert result._surrogate
-    return 4.4 if len(result._surrogate.distributions) > 1 else 2.7
+def height(own: dict[str, Any]) -> float:
+    """In inches, for a functional with these statistics."""
+    return 0.7 if _is_constant(own) else 4.4 if len(own["sobol"]) > 1 else 2.7
+
+
+def _is_constant(own: dict[str, Any]) -> bool:
+    return bool(own["std"] <= max(own["std_estimate"] / 10, 1e-12 * abs(own["mean"])))
 
 
 def draw(figure: Any, result: Result, name: str, sample: Array) -> None:
@@ -28,8 +31,8 @@ def draw(figure: Any, result: Result, name: str, sample: Array) -> None:
     figure.suptitle(
         f"{label}: mean {own['mean']:.5g}, standard deviation {own['std']:.4g}", size=11
     )
-    if own["std"] <= max(own["std_estimate"] / 10, 1e-12 * abs(own["mean"])):
-        figure.text(0.5, 0.5, "It does not vary beyond its error.", ha="center")
+    if _is_constant(own):
+        figure.text(0.5, 0.3, "It does not vary beyond its error.", ha="center")
         return
     total = own["sobol_total"]
     ranked = sorted(total, key=lambda each: -round(total[each], 6))
@@ -80,7 +83,7 @@ def _indices(axes: Any, own: dict[str, Any], ranked: list[str]) -> None:
     axes.set(title="Sobol's indices", xlabel="share of the variance")
     axes.invert_yaxis()
     axes.grid(False, axis="y")
-    axes.legend(loc="best", reverse=True)
+    axes.legend(loc="best")
 
 
 def _responses(panels: Any, result: Result, name: str, ranked: list[str]) -> None:

@@ -19,7 +19,8 @@ from sgmpi.results.result import Result
 
 _WIDTH = 9.5
 _MOST_FUNCTIONALS = 4  # more would make the figure too long to take in
-_SAMPLE = 2**16
+# The points of a density, and their coordinates in all. Fewer are quicker, and make it ragged.
+_POINTS, _COORDINATES = 2**19, 2**23
 _STATISTICS = {"mean": "mean", "std": "standard deviation"}
 
 
@@ -33,7 +34,7 @@ def draw(
     panels, names = _fields(result, cut, asked), [] if alone else _functionals(result, names)
     aspect = max((each.picture.aspect for each in panels), default=0)
     heights = [1.0 + min(3.2, 3.4 * aspect)] * (len(panels) // 2)
-    heights += [charts.height(result)] * len(names)
+    heights += [charts.height(result.statistics[name]) for name in names]
     figure = Figure((_WIDTH, sum(heights)), layout="constrained")
     rows = iter(figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
     for pair in zip(panels[::2], panels[1::2], strict=True):
@@ -42,7 +43,8 @@ def draw(
     if names:
         assert result._surrogate
         deviations = [own["std"] for own in result.statistics.values()]
-        values = result._surrogate.truncated(charts.UNSEEN * np.array(deviations)).sample(_SAMPLE)
+        count = min(_POINTS, _COORDINATES // len(result._surrogate.distributions))
+        values = result._surrogate.truncated(charts.UNSEEN * np.array(deviations)).sample(count)
         samples = dict(zip(result.statistics, values, strict=True))
         for name, row in zip(names, rows, strict=True):
             charts.draw(row, result, name, samples[name])

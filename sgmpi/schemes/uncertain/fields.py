@@ -36,6 +36,8 @@ _SHARE, _SHARE_IF_ASKED, _FREE_SECONDS, _FREE_IF_ASKED = 0.07, 1.0, 0.04, 1.0
 _LEFT_OUT, _LEFT_OUT_IF_ASKED = 2e-2, 1e-3
 # Indices that hold less are not worth their solves, even if the budget allows them.
 _NEGLIGIBLE = 1e-5
+# A mesh within this factor of the cheapest is as good a choice, whatever the budget.
+_AS_CHEAP = 1.2
 # The most samples that are held at once, and their most bytes.
 _MOST_POINTS, _MOST_BYTES = 256, 2**27
 # What a sample costs, for each patch and each of its numbers. A stress costs several times that.
@@ -76,8 +78,8 @@ def moment_fields(
 
     # The finest mesh that leaves room for the leading indices, and then as many as fit.
     least = _count(grouped(meshes[0], _LEFT_OUT_IF_ASKED if is_asked else _LEFT_OUT))
-    affordable = [each for each in meshes if least * (each.seconds + sampling) <= budget]
-    mesh = (affordable or meshes[:1])[-1]
+    allowed = max(budget / least - sampling, _AS_CHEAP * meshes[0].seconds)
+    mesh = [each for each in meshes if each.seconds <= allowed][-1]
     groups = grouped(mesh, _NEGLIGIBLE)
 
     # The functionals go along as the first numbers of each sample.
