@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import ezdxf
+import numpy as np
 import pytest
 from launching import ROOT, environment
 from launching import sgmpi as run
@@ -55,12 +56,40 @@ def assert_states(page, pattern, value):
 def test_the_readme():
     page = ROOT / "README.md"
     folder = shutil.copytree(ROOT / "examples" / "bracket", Path("examples/bracket"))
-    assert blocks(page, "toml") == [("toml", (folder / "bracket.toml").read_text("utf-8"))]
-    follow(page)
+    shutil.copytree(ROOT / "examples" / "steam_pipe", Path("examples/steam_pipe"))
+    (_, bracket), (_, parameters) = blocks(page, "toml")
+    assert bracket == (folder / "bracket.toml").read_text("utf-8")
+    assert Path("examples/steam_pipe/pipe.toml").read_text("utf-8").startswith(parameters)
+    printed = follow(page)
     peak = sgmpi.load_result("bracket.h5").functionals["peak"]
     assert_states(page, r"`peak` = ([\d.]+),", peak)
     assert peak == pytest.approx(319.9425, abs=0.05)  # from NGSolve's hp elements
-    assert Path("bracket.png").stat().st_size
+    assert Path("bracket.png").stat().st_size and Path("pipe.png").stat().st_size
+    check_the_pipe(page, printed[-1])
+
+
+def check_the_pipe(page, predicted):
+    """The loss is k·(steam − 20)·factor(sag), with the shape factor of eccentric cylinders."""
+
+    def factor(sag):
+        return 2 * np.pi / np.arccosh((0.1**2 + 0.05**2 - sag**2) / (2 * 0.1 * 0.05))
+
+    factors = factor(0.025 * (np.arange(2000) + 0.5) / 2000)
+    mean = 0.04 * 130 * factors.mean()
+    std = np.sqrt((0.04**2 + 0.004**2) * (130**2 + 8**2) * (factors**2).mean() - mean**2)
+    found = sgmpi.load_result("pipe.h5").statistics["loss"]
+    assert (found["mean"], found["std"]) == pytest.approx((mean, std), abs=0.01)
+    assert float(predicted.split(",")[-1]) == pytest.approx(0.05 * 140 * factor(0.02), abs=0.1)
+    assert found["sobol"]["k"] == pytest.approx((0.1 * mean / std) ** 2, abs=2e-3)
+    gallery = ROOT / "examples" / "README.md"
+    assert_states(gallery, r"cylinders gives ([\d.]+) and", mean)
+    assert_states(gallery, r"cylinders gives \S+ and (\d\.\d+)", std)
+    for each in (page, gallery):
+        assert_states(each, r"([\d.]+) W/m", mean)
+        assert_states(each, r"standard deviation of (\d\.\d+)", std)
+    assert_states(page, r"probability of ([\d.]+),", found["probability"])
+    assert_states(page, r"causes (\d+) %", 100 * found["sobol"]["k"])
+    assert_states(DOCS / "uncertain.md", r"`k` has (\d\.\d+)", found["sobol"]["k"])
 
 
 @pytest.mark.mpi

@@ -62,7 +62,7 @@ def _density(axes: Any, own: dict[str, Any], sample: Array, label: str) -> None:
     if len(levels := own["quantile_levels"]) <= _MOST_MARKS:
         text = f"{', '.join(f'{100 * p:.10g}' for p in levels)} % quantile{'s' * (len(levels) > 1)}"
         where = axes.get_xaxis_transform()
-        axes.vlines(own["quantiles"], 0, 1, style.GUIDE, ":", text, transform=where)
+        axes.vlines(own["quantiles"], 0, 1, style.GUIDE, ":", label=text, transform=where)
     if "probability" in own:
         above, (chance, error) = own["above"], (own["probability"], own["probability_estimate"])
         told = f"= {chance:.3g}" if chance > error else f"< {chance + error:.1g}"
@@ -70,7 +70,7 @@ def _density(axes: Any, own: dict[str, Any], sample: Array, label: str) -> None:
         axes.stairs(density, beyond, fill=True, color=_ORANGE, label=f"P(above {above:g}) {told}")
     axes.set(title="probability density", xlabel=label, yticks=[], ylim=(0, 1.25 * density.max()))
     axes.locator_params("x", nbins=6)
-    axes.legend(loc="best", frameon=True, edgecolor="none")
+    axes.legend(loc="best", frameon=True, edgecolor="none", framealpha=1)
 
 
 def _indices(axes: Any, own: dict[str, Any], ranked: list[str]) -> None:

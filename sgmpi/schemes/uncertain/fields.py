@@ -65,9 +65,9 @@ def moment_fields(
     sampling = _PATCH_SECONDS * len(patches) + _NUMBER_SECONDS * size * case.equation.value_size
     sampling *= _FOR_A_STRESS if is_solid else 1
     spent = sum(count * grid.cost() for grid, count in solves.counts.items())
-    budget = (
-        _FREE_IF_ASKED + _SHARE_IF_ASKED * spent if is_asked else _FREE_SECONDS + _SHARE * spent
-    )
+    # The cost model does not see the time that it takes to build a case anew.
+    free = _FREE_SECONDS * next(iter(solves.counts)).members.family.is_in_data
+    budget = _FREE_IF_ASKED + _SHARE_IF_ASKED * spent if is_asked else free + _SHARE * spent
 
     variables, meshes = next(iter(solves.counts)).variables, _meshes(case, finest, solves)
     room = int(np.clip(_MOST_BYTES / (8 * size * (d + 2)), 3, _MOST_POINTS))
