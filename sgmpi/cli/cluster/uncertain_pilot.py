@@ -15,6 +15,7 @@ from sgmpi.base import notices
 from sgmpi.base.component import ComponentSolver, Level
 from sgmpi.config.schema import Scheme
 from sgmpi.model.family import Family, Members
+from sgmpi.model.scheme_table import combination
 from sgmpi.parallel import memory
 from sgmpi.parallel.forecast import Policy, Request
 from sgmpi.parallel.manager import Manager
@@ -145,9 +146,10 @@ def _pilot(
 def _miniature(family: Family, scheme: Scheme) -> Scheme:
     """One full grid that is quick. The parameters need about as many points on it."""
     solver, colours = Members(family).typical, family.template.colours
-    levels = range(1, (scheme.level or 3) + 1)
+    levels = range(1, max(map(max, combination(scheme, colours))) + 1)
     quick = itertools.takewhile(lambda n: solver.cost((n,) * colours) < _SOLVE_SECONDS, levels)
-    return structs.replace(scheme, type="full", level=max(quick, default=0))
+    level = max(quick, default=0)
+    return structs.replace(scheme, type="full", level=level, min_level=level, levels=None)
 
 
 def _without_petsc(family: Family) -> Family:

@@ -36,6 +36,8 @@ _SHARE, _SHARE_IF_ASKED, _FREE_SECONDS, _FREE_IF_ASKED = 0.07, 1.0, 0.04, 1.0
 _LEFT_OUT, _LEFT_OUT_IF_ASKED = 2e-2, 1e-3
 # Indices that hold less are not worth their solves, even if the budget allows them.
 _NEGLIGIBLE = 1e-5
+# Higher levels would oscillate where a field has a kink in the parameters.
+_TOP_LEVEL = 4
 # A mesh within this factor of the cheapest is as good a choice, whatever the budget.
 _AS_CHEAP = 1.2
 # The most samples that are held at once, and their most bytes.
@@ -122,7 +124,7 @@ def _telling(surrogate: Surrogate, left_out: float) -> list[Index]:
     shares = squares / np.maximum(squares.sum(0), least)
     order = np.argsort(-shares.max(1), kind="stable")
     tails = shares[order][::-1].cumsum(0)[::-1].max(1)
-    levels = (surrogate.degrees[1:][order[tails > left_out]] + 1) // 2
+    levels = np.minimum((surrogate.degrees[1:][order[tails > left_out]] + 1) // 2, _TOP_LEVEL)
     rows = (tuple((k, n) for k, n in enumerate(row) if n) for row in levels.tolist())
     return list(dict.fromkeys(rows))
 
