@@ -19,6 +19,12 @@ Abort: TypeAlias = Callable[[SgmpiError], None]
 """Reports a failure and ends all ranks. Without one, every rank finishes its component first."""
 
 _GRACE_SECONDS = 2.0
+# A rank reports its results no more often than this, times the ranks, up to the longest pause.
+# Fewer messages leave rank 0 more time for its own share, and the progress bar further behind.
+_PAUSE_PER_RANK, _LONGEST_PAUSE = 0.02, 2.0
+# A rank takes one in so many of its even share of the pool. The pool starts with the longest tasks,
+# so larger helpings could leave it behind.
+_HELPINGS = 32
 
 
 class Task(NamedTuple):
@@ -49,14 +55,19 @@ def serve(worker: Worker, abort: Abort | None) -> Any:
 
 
 def _work(worker: Worker, tasks: list[tuple[int, Task]], abort: Abort | None) -> None:
+    """Quick tasks share a message, and the last results go with the word that the rank is idle."""
     comm, waiting, sent = worker.comm, deque(tasks), []
+    results: list[tuple[int, Any]] = []
+    pause, reported = min(_PAUSE_PER_RANK * comm.size, _LONGEST_PAUSE), time.monotonic()
     try:
         while waiting and not comm.iprobe(source=0):  # a busy rank gets no order but "cancel"
             index, task = waiting.popleft()
-            report = ("done", worker.rank, (index, task.method(worker, *task.arguments)))
-            sent.append(comm.isend(report, 0))
-            if len(task.team) < 2:  # otherwise, rank 0 may be waiting for us in the next team
-                sent.pop().wait()
+            results.append((index, task.method(worker, *task.arguments)))
+            if waiting and time.monotonic() > reported + pause:
+                sent.append(comm.isend(("done", worker.rank, results), 0))
+                results, reported = [], time.monotonic()
+                if len(task.team) < 2:  # otherwise, rank 0 may be waiting for us in the next team
+                    sent.pop().wait()
     except Exception as error:
         failure = as_failure(error)
         sent.append(comm.isend(("failed", worker.rank, failure), 0))
@@ -67,7 +78,7 @@ def _work(worker: Worker, tasks: list[tuple[int, Task]], abort: Abort | None) ->
     _decline(worker, [task for _, task in waiting])
     for request in sent:
         request.wait()
-    comm.send(("idle", worker.rank, None), 0)
+    comm.send(("idle", worker.rank, results), 0)
 
 
 def _decline(worker: Worker, tasks: Sequence[Task]) -> None:
@@ -151,18 +162,25 @@ class Dispatch:
     def _poll(self) -> None:
         while self._busy and self._comm.iprobe():
             kind, rank, content = self._comm.recv()
-            if kind == "done":
-                self._record(*content)
-            elif kind == "failed":
+            if kind == "failed":
                 self._fail(content)
-            elif not self._failure and (index := _next(self._pool)) is not None:
-                self._send(rank, [index])
-            else:
-                self._busy.remove(rank)
+            for index, result in content if kind != "failed" else ():
+                self._record(index, result)
+            if kind == "idle":
+                self._refill(rank)
             self._cancel_after_failure()
         self._cancel_after_failure()
         if self._failure and self._abort and time.monotonic() > self._deadline:
             self._abort(self._failure)
+
+    def _refill(self, rank: int) -> None:
+        """From a long pool it takes several tasks, as in guided self-scheduling."""
+        count = 0 if self._failure else max(len(self._pool) // (_HELPINGS * self._comm.size), 1)
+        taken = (_next(self._pool) for _ in range(count))
+        if indices := [index for index in taken if index is not None]:
+            self._send(rank, indices)
+        else:
+            self._busy.remove(rank)
 
     def _cancel_after_failure(self) -> None:
         if self._failure and not self._cancelled:

@@ -132,10 +132,11 @@ class Manager:
 
     def register(self, solvers: Iterable[ComponentSolver]) -> None:
         """Send solvers to all ranks, each once. `solve` does so by itself."""
-        for solver in solvers:
-            if solver.fingerprint not in self._registered:
-                self._registered.add(solver.fingerprint)
-                self._on_all(Task(Worker.register, (solver,)))
+        new = {s.fingerprint: s for s in solvers if s.fingerprint not in self._registered}
+        if new:
+            self._registered.update(new)
+            self._call_together(Task(Worker.register, ()))
+            self._worker.register(list(new.values()))
 
     def components(self, solver: ComponentSolver) -> dict[Level, Component]:
         """All that this solver has solved so far."""
@@ -207,8 +208,7 @@ class Manager:
     ) -> None:
         """Pass the combined solution on a patch's grid to `receive`, a few rows at a time."""
         arguments = (solver.fingerprint, combination, patch, axes, gradient)
-        for rank in range(1, self.ranks):
-            self._worker.comm.send(("together", Task(Worker.reduce, arguments)), rank)
+        self._call_together(Task(Worker.reduce, arguments))
         self._worker.reduce(*arguments, receive)
 
     def fields(self, solver: ComponentSolver, levels: Iterable[Level]) -> dict[Level, Array]:
@@ -249,6 +249,11 @@ class Manager:
         for index, key in enumerate(tasks):
             shares[self._holders[key]].append(index)
         return self._run(list(tasks.values()), shares)
+
+    def _call_together(self, task: Task) -> None:
+        """Have the other ranks enter a collective method, which rank 0 must then call too."""
+        for rank in range(1, self.ranks):
+            self._worker.comm.send(("together", task), rank)
 
     def _on_all(self, task: Task) -> None:
         self._run([task], [[0]] * self.ranks)

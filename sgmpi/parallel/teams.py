@@ -63,15 +63,18 @@ def fastest(
     """For each of several deadlines, every task gets the smallest team that meets it."""
     best = plain = fixed(costs, models, least, ranks)
     ideal, to_beat = sum(costs) / ranks, plain.makespan * (1 - _GAIN) - _GAIN_SECONDS
-    if ranks == 1 or to_beat <= ideal:
+    if ranks == 1 or to_beat <= ideal or all(model.limit == 1 for model in models):
         return plain
     choices = np.unique(np.geomspace(min(least, ranks), ranks, _SIZES).round().astype(int))
-    sizes = np.minimum(choices, [[model.limit] for model in models])
-    seconds = np.array([m.seconds(c, n) for m, c, n in zip(models, costs, sizes, strict=True)])
-    reached, tasks = np.minimum.accumulate(seconds, 1), np.arange(len(costs))
+    # The points of uncertain parameters are thousands of tasks, but of few kinds.
+    kinds: dict[tuple[float, Divisibility], int] = {}
+    tasks = np.array([kinds.setdefault(k, len(kinds)) for k in zip(costs, models, strict=True)])
+    sizes = np.minimum(choices, [[model.limit] for _, model in kinds])
+    seconds = np.array([m.seconds(c, n) for (c, m), n in zip(kinds, sizes, strict=True)])
+    reached = np.minimum.accumulate(seconds, 1)
 
     def meeting(deadline: float) -> tuple[Array, Indices]:
-        chosen = tasks, (reached <= np.maximum(reached[:, -1:], deadline)).argmax(1)
+        chosen = tasks, (reached <= np.maximum(reached[:, -1:], deadline)).argmax(1)[tasks]
         return seconds[chosen], sizes[chosen]
 
     def overflows(deadline: float) -> bool:
@@ -82,7 +85,8 @@ def fastest(
     finest = np.geomspace(ideal, to_beat, 1000)
     tightest = finest[bisect.bisect(finest[:-1], False, key=lambda each: not overflows(each))]
     others = np.geomspace(min(ideal, max(costs)) / 2, max(costs), _DEADLINES)
-    for times, counts in map(meeting, (*tightest * 1.02 ** np.arange(8), *others)):
+    plans = map(meeting, (*tightest * 1.02 ** np.arange(8), *others))
+    for times, counts in {plan[1].tobytes(): plan for plan in plans}.values():
         if max(times.max(), times @ counts / ranks) >= to_beat:
             continue
         if (layout := place(times.tolist(), counts.tolist(), ranks)).makespan < to_beat:

@@ -12,6 +12,7 @@ from sgmpi.base.arrays import Array, slabs
 from sgmpi.base.component import Component, ComponentSolver, Level, Sampler, Term
 from sgmpi.base.errors import ComponentError, InputError, RunError, SgmpiError, describe
 from sgmpi.base.team import Team
+from sgmpi.parallel.shipping import Shipping
 from sgmpi.results.checkpoint import Journal
 
 Key: TypeAlias = tuple[str, Level]
@@ -35,12 +36,15 @@ class Worker:
         self.rank: int = comm.rank if comm else 0
         self._epoch = time.perf_counter()
         self._solvers: dict[str, ComponentSolver] = {}
+        self._shipping = Shipping()
         self._fields: dict[Key, Array] = {}
         self._sketchers: dict[str, list[Sampler]] = {}
         self._journal: Journal | None = None
 
-    def register(self, solver: ComponentSolver) -> None:
-        self._solvers[solver.fingerprint] = solver
+    def register(self, solvers: Sequence[ComponentSolver] = ()) -> None:
+        """Those that rank 0 gives. Collective."""
+        for solver in self._shipping.broadcast(self.comm, solvers) if self.comm else solvers:
+            self._solvers[solver.fingerprint] = solver
 
     def save_to(self, journal: Journal) -> None:
         self._journal = journal

@@ -28,6 +28,8 @@ from sgmpi.results.atomic import reason
 _MAGIC = b"SGMPICK1"
 _KEPT = ".kept"
 _HEAD = struct.Struct("<8sIQI")  # magic, bytes of JSON, bytes of the field, CRC-32 of both
+# A run over uncertain parameters has a solver for each mesh, and a process only so many files.
+_OPEN_FILES = 64
 
 
 class Journal:
@@ -61,6 +63,8 @@ class Journal:
 
     def _write(self, fingerprint: str, record: bytes) -> None:
         if fingerprint not in self._files:
+            if len(self._files) >= _OPEN_FILES:
+                self.close()
             self.folder.mkdir(exist_ok=True)
             path = self.folder / f"{fingerprint}-{secrets.token_hex(8)}{_KEPT * self.keep}.journal"
             self._files[fingerprint] = path.open("xb")
