@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from msgspec import structs
 
@@ -24,6 +24,9 @@ from sgmpi.model.case import Case
 from sgmpi.model.goals import QuantityOfInterest
 from sgmpi.model.moving_domain import MovingDomain
 
+if TYPE_CHECKING:
+    from sgmpi.model.blackbox.black_box import BlackBoxSolver
+
 Values: TypeAlias = Mapping[str, float]
 """Of all uncertain parameters, by name."""
 
@@ -40,8 +43,8 @@ class Family:
     distributions: dict[str, Distribution]
     moving: MovingDomain | None
     is_in_data: bool
-    """Whether the parameters are all in formulas of the built-in solver's data. Else one gives a
-    size, a place or the like, and each point needs the case built anew."""
+    """Whether the parameters are all in formulas of the data, or only for an own solver to read.
+    Else one gives a size, a place or the like, and each point needs its case built anew."""
     picks: dict[str, tuple]
     """What each `where` picks, and must at all values."""
     sizes: tuple[str, ...]
@@ -58,7 +61,7 @@ class Family:
         sizes = {n: d for n, d in formulas.distributions.items() if n in formulas.taken_as_numbers}
         moving = MovingDomain(config, sizes) if sizes else None
         template = cases.build(config, file, formulas, moving.nominal if moving else domain)
-        is_in_data = template.problem is not None and not formulas.taken_as_numbers
+        is_in_data = not formulas.taken_as_numbers
         found = formulas.picks, tuple(sorted(formulas.taken_as_numbers))
         return cls(config, template, formulas.distributions, moving, is_in_data, *found)
 
@@ -136,10 +139,15 @@ class Members:
             return _of_one_shape(self, sizes).at(values)
         if not self.family.is_in_data:
             case = self.family.case_at(values, self.splines)
-            return self._tightened(case.solver), list(case.quantities_of_interest.values())
-        assert isinstance(self.typical, SplineSolver) and self._template.problem
-        bind = Binding(values, self._certain)
+            solver = self._tightened(case.solver)
+            if not self._template.problem:  # a plug-in is then loaded only once
+                solver = replace(cast("BlackBoxSolver", solver), box=self._own_solver.box)
+            return solver, list(case.quantities_of_interest.values())
         quantities = self._template.quantities_of_interest.values()
+        if not self._template.problem:
+            return self._own_solver.with_parameters(values), list(quantities)
+        assert isinstance(self.typical, SplineSolver)
+        bind = Binding(values, self._certain)
         return self.typical.with_problem(bind(self._template.problem)), list(map(bind, quantities))
 
     @cached_property
@@ -159,6 +167,10 @@ class Members:
     def _template(self) -> Case:
         template = self.family.template
         return template.with_discretization(self.splines, False) if self.splines else template
+
+    @property
+    def _own_solver(self) -> "BlackBoxSolver":
+        return cast("BlackBoxSolver", self.typical)
 
     @cached_property
     def _certain(self) -> dict[int, Any]:

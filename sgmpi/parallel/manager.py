@@ -225,9 +225,19 @@ class Manager:
         self._on_holders({key: Task(Worker.change, (key, each)) for key, each in by_key.items()})
 
     def map(
-        self, function: Callable[..., T], calls: Sequence[tuple], costs: Sequence[float]
+        self,
+        function: Callable[..., T],
+        calls: Sequence[tuple],
+        costs: Sequence[float],
+        common: tuple = (),
     ) -> list[T]:
-        """`function(*call)` for each call, spread over the ranks."""
+        """`function(*common, *call)` for each call, spread over the ranks.
+
+        The `common` arguments travel like solvers: only what is new in them, and only once.
+        """
+        if common or self._worker.common:
+            self._call_together(Task(Worker.share, ()))
+            self._worker.share(common)
         tasks = [Task(Worker.call, (function, *call)) for call in calls]
         return self._run(tasks, schedule.partition(costs, self.ranks))
 

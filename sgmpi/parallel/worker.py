@@ -37,6 +37,7 @@ class Worker:
         self._epoch = time.perf_counter()
         self._solvers: dict[str, ComponentSolver] = {}
         self._shipping = Shipping()
+        self.common: tuple = ()
         self._fields: dict[Key, Array] = {}
         self._sketchers: dict[str, list[Sampler]] = {}
         self._journal: Journal | None = None
@@ -45,6 +46,10 @@ class Worker:
         """Those that rank 0 gives. Collective."""
         for solver in self._shipping.broadcast(self.comm, solvers) if self.comm else solvers:
             self._solvers[solver.fingerprint] = solver
+
+    def share(self, common: tuple = ()) -> None:
+        """Rank 0's first arguments for each `call`. Collective."""
+        self.common = self._shipping.broadcast(self.comm, common) if self.comm else common
 
     def save_to(self, journal: Journal) -> None:
         self._journal = journal
@@ -135,7 +140,7 @@ class Worker:
         self._fields[key] = change(self._fields[key])
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return function(*arguments)
+        return function(*self.common, *arguments)
 
     def reduce(
         self,

@@ -4,7 +4,7 @@ import copy
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,11 @@ class BlackBoxSolver:
     @property
     def known_on(self) -> list[Array] | None:
         return [np.linspace(0, 1, n) for n in self.request["grid"] or ()] or None
+
+    def with_parameters(self, values: Mapping[str, float]) -> "BlackBoxSolver":
+        """In place of their distributions. The fingerprint stays that of the whole family."""
+        parameters = self.request["parameters"] | {name: float(x) for name, x in values.items()}
+        return replace(self, request=self.request | {"parameters": parameters})
 
     def describe(self, level: Level) -> str:
         return f"component {level}"

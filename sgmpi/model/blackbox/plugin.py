@@ -25,6 +25,8 @@ class Plugin:
 
     def files(self) -> list[Path]:
         """The source file, by which a checkpoint tells that the plug-in has changed."""
+        if self._parts[0].endswith(".py") and self._path.is_file():
+            return [self._path]  # without running it, as each parameter point may ask
         source = getattr(self._module, "__file__", None)
         return [Path(source)] if source else []
 
@@ -45,10 +47,14 @@ class Plugin:
         source, colon, function = self.name.rpartition(":")
         return (source, function) if colon and function.isidentifier() else (self.name, "solve")
 
+    @property
+    def _path(self) -> Path:
+        return self.folder / Path(self._parts[0]).expanduser()
+
     @cached_property
     def _module(self) -> Any:
         source = self._parts[0]
-        path, is_file = self.folder / Path(source).expanduser(), source.endswith(".py")
+        path, is_file = self._path, source.endswith(".py")
         if is_file and not path.is_file():
             raise InputError(f"solver.plugin: there is no file {path}")
         # As for a script, the files beside it can be imported.

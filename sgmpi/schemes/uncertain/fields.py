@@ -180,8 +180,8 @@ def _samples(
     """(points, functionals + numbers of a sample)"""
     ranks, values = min(manager.ranks, len(points)), [values_at(variables, p) for p in points]
     ends = [len(points) * rank // ranks for rank in range(ranks + 1)]
-    calls = [(mesh, values[start:end], axes) for start, end in itertools.pairwise(ends)]
-    shares = manager.map(solve_and_sample, calls, [1.0] * ranks)
+    calls = [(values[start:end], axes) for start, end in itertools.pairwise(ends)]
+    shares = manager.map(solve_and_sample, calls, [1.0] * ranks, common=(mesh,))
     return np.array([np.append(*pair) for share in shares for pair in share])
 
 
