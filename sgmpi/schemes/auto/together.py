@@ -1,6 +1,6 @@
 """The auto scheme for several cases of one layout, which all take the same steps on full grids."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TypeAlias
 
@@ -62,13 +62,18 @@ class Together:
 
     def first_splines(self) -> tuple[Discretization, Discretization]:
         """Those of the first step, and the coarsest that the geometry and the config allow."""
-        degree = max(_LOWEST_DEGREE, *(each.degree for each, _ in self._case.spaces.coloured))
         meshes = {number: mesh.on_anchors for number, mesh in self._start.meshes.items()}
-        moves = self._first_move, Move(Choice(degree, meshes, 0), FIRST_RTOL, False)
+        moves = self._first_move, Move(Choice(self._least_degree, meshes, 0), FIRST_RTOL, False)
         first, coarsest = (
             self._members[0].prepare(move).case.config.discretization for move in moves
         )
         return first, coarsest
+
+    def with_lower_degrees(self, step: Step) -> Iterator[Discretization]:
+        """On a step's mesh, from the highest down."""
+        for degree in range(step.choice.degree - 1, self._least_degree - 1, -1):
+            move = Move(step.choice._replace(degree=degree), FIRST_RTOL, False)
+            yield self._members[0].prepare(move).case.config.discretization
 
     def join(self, case: Case) -> None:
         """One more case, which takes the steps so far when they go on."""
@@ -90,6 +95,10 @@ class Together:
             if limit := self._plan(budget):
                 break
         return limit, ""
+
+    @property
+    def _least_degree(self) -> int:
+        return max(_LOWEST_DEGREE, *(each.degree for each, _ in self._case.spaces.coloured))
 
     @property
     def _first_move(self) -> Move:

@@ -98,7 +98,20 @@ class Ladder:
             is_apart = chosen and _CHEAPER * grid.cost() < chosen[-1].cost()
             if not chosen or (is_apart and grid.cost() > _CHEAPER * self._rungs[-1].cost()):
                 chosen.append(grid)
+        if chosen and (between := self._between(self._rungs[-1], chosen[-1])):
+            chosen.append(between)
         self._rungs += reversed(chosen)
+
+    def _between(self, low: Grid, high: Grid) -> Grid | None:
+        """Where auto has leapt: the upper mesh with a lower degree, to take most of its points."""
+        if high.cost() < _CHEAPER**2 * low.cost():
+            return None
+        step = self._auto.steps[next(n for n, grid in self._grids.items() if grid is high)]
+        for splines in self._auto.with_lower_degrees(step):
+            grid = self._grid(splines, high.members.rtol)
+            if _CHEAPER * grid.cost() < high.cost():
+                return grid if grid.cost() > _CHEAPER * low.cost() else None
+        return None
 
     def _affordable(
         self, unknowns: float, seconds: float, requests: Sequence[Request]

@@ -72,6 +72,11 @@ class Grid:
         if self.backend == "petsc" and self.divisibility(level).limit > 1:
             startup.start_petsc()  # if it has waited so far
         solver, quantities = self.members.at(values_at(self.variables, _unflattened(level)))
+        # On another shape, the solver may choose a method that this team cannot share.
+        if team.size > 1 and solver.divisibility(self.level).limit < team.size:
+            if team.rank:
+                return None
+            team = Team()
         if (solved := solver.solve(self.level, team)) is None:
             return None
         values = tuple(each.value(solved[0].functionals) for each in quantities)
