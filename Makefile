@@ -49,13 +49,19 @@ out/paper/%.png: configs/paper/%.toml .venv/.ready $(shell find sgmpi -name '*.p
 
 # HORSESHOE=path/to/horseshoe.mat measures the published shape in place of the built-in one.
 # STRESS_PEER=path/to/script.py is timed in place of benchmarks/ngsolve_drawn.py.
-benchmark: setup build/peers/.ready
+# UNCERTAIN_PEER=path/to/script.py is timed in place of benchmarks/ngsolve_chaospy.py.
+benchmark: setup build/peers/.with-chaospy
 	.venv/bin/python benchmarks/speed.py build/peers/bin/python $(if $(HORSESHOE),--horseshoe "$(HORSESHOE)") \
-		$(if $(STRESS_PEER),--stress-peer "$(STRESS_PEER)")
+		$(if $(STRESS_PEER),--stress-peer "$(STRESS_PEER)") \
+		$(if $(UNCERTAIN_PEER),--uncertain-peer "$(UNCERTAIN_PEER)")
 
 build/peers/.ready: | setup
 	.venv/bin/python -m venv --clear build/peers
 	build/peers/bin/pip install --quiet igaops==0.1.0 scipy ngsolve==6.2.2608
+	@touch $@
+
+build/peers/.with-chaospy: build/peers/.ready
+	build/peers/bin/pip install --quiet chaospy==4.3.21
 	@touch $@
 
 lint: .venv/.with-lint

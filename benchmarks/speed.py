@@ -15,6 +15,7 @@ import modal_and_thermal
 import numpy as np
 import parts
 import to_tolerance
+import uncertain_speed
 from timing import FOLDER, Row, run, timed
 
 import sgmpi
@@ -157,17 +158,19 @@ def iterations() -> Row:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("peers", type=Path, help="a Python that has igaops and NGSolve")
+    parser.add_argument("peers", type=Path, help="a Python that has igaops, NGSolve and chaospy")
     parser.add_argument("--horseshoe", type=Path, help="a geometry file for the built-in shape")
     parser.add_argument(
         "--part", type=Path, action="append", default=[], help="count its iterations"
     )
     parser.add_argument("--stress-peer", type=Path, help="a script in place of ngsolve_drawn.py")
+    parser.add_argument("--uncertain-peer", type=Path, help="one in place of ngsolve_chaospy.py")
     parser.add_argument("--only", nargs="+", help="some of the groups")
     arguments = parser.parse_args()
     horseshoe = [f"geometry.file={arguments.horseshoe.resolve()}"] if arguments.horseshoe else []
     peers = arguments.peers.absolute()
     script = arguments.stress_peer and arguments.stress_peer.resolve()
+    collocation = arguments.uncertain_peer and arguments.uncertain_peer.resolve()
     groups = {
         "drawn": lambda: [*drawn_stress.against_ngsolve(peers, script), drawn_stress.two_ranks()],
         "tolerance": lambda: [
@@ -194,6 +197,12 @@ def main() -> None:
             *modal_and_thermal.modes_over_static(horseshoe),
             modal_and_thermal.hot_flange(),
         ],
+        "uncertain": lambda: [
+            *uncertain_speed.against_chaospy(peers, collocation),
+            uncertain_speed.another_point(),
+            *uncertain_speed.over_one_level(),
+        ],
+        "uncertain-ranks": lambda: [*uncertain_speed.two_ranks(), *uncertain_speed.simulated()],
         "ranks": lambda: [two_ranks(horseshoe), *parts.teams(horseshoe)],
         # Last, as the operators swell this process, and a child inherits its peak memory.
         "elasticity": lambda: [
