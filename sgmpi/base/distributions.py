@@ -43,6 +43,11 @@ class Distribution:
         return "min" in KEYS[self.kind]
 
     @property
+    def is_symmetric(self) -> bool:
+        """Whether the standard variable is."""
+        return _is_symmetric(self._shape)
+
+    @property
     def mean(self) -> float:
         if not self.is_bounded:
             return self["mean"]
@@ -148,7 +153,7 @@ def _nodes(shape: tuple, reach: float) -> Array:
     """
     a, b = _recurrence(shape)
     low, middle, high = np.linalg.eigvalsh(np.diag(a[:3]) + np.diag(b[1:3], -1))
-    is_symmetric = np.abs(a[:3]).max() < 1e-12
+    is_symmetric = _is_symmetric(shape)
     nodes = [0.0, -high, high] if is_symmetric else [middle, low, high]
     t = reach * np.sin(np.linspace(-np.pi / 2, np.pi / 2, _CANDIDATES))
     with np.errstate(divide="ignore"):
@@ -158,6 +163,10 @@ def _nodes(shape: tuple, reach: float) -> Array:
             nodes.append(-nodes[-1] if is_second else t[scores.round(9).argmax()])
             scores += np.log(np.abs(t - nodes[-1]))
     return np.array(nodes)
+
+
+def _is_symmetric(shape: tuple) -> bool:
+    return bool(np.abs(_recurrence(shape)[0][:3]).max() < 1e-12)
 
 
 def _log_density(shape: tuple, t: Array) -> Array:

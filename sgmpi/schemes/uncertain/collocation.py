@@ -3,8 +3,7 @@
 No choice depends on the ranks or on the clock, apart from the stop at `max_seconds`.
 """
 
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from sgmpi.schemes.uncertain.interpolant import Growth, Interpolant, Polynomials
 from sgmpi.schemes.uncertain.levels import FEW_CHECKS, SpaceLevels
 from sgmpi.schemes.uncertain.remainder import Remainder, remainder
 from sgmpi.schemes.uncertain.solves import Difference, Solves
-from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, Variable
+from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, Point, Variable
 
 # The part of the tolerance that the error in space may take, and the part that is asked of it.
 _IN_SPACE, _ASKED_OF_SPACE = 0.5, 0.4
@@ -61,9 +60,10 @@ class Collocation:
         space: SpaceLevels,
         solves: Solves,
         rtol: float,
+        is_usable: Callable[[Point], bool],
     ) -> None:
         self._names, self.space, self._solves, self._rtol = list(names), space, solves, rtol
-        self.polynomials = Polynomials(variables)
+        self.polynomials = Polynomials(variables, is_usable)
         self._interpolants: dict[Difference, Interpolant] = {}
         self._remainders: dict[Interpolant, Remainder] = {}
         self._growers: dict[Interpolant, Grower] = {}
@@ -125,7 +125,7 @@ class Collocation:
                 self.limit = self.space.limit
                 return
             elif growths := self._growths(goals, allowed):
-                self._grow(growths)
+                self._grow(self._affordable(growths))
             elif may_refine and not is_last:
                 is_last = True
                 self._refine_space(target, goals, np.maximum(tolerances, in_parameters))
@@ -160,7 +160,7 @@ class Collocation:
         new = [each for difference, each in current.items() if difference not in known]
         # These are solved whatever the budgets, as the sum would be wrong without them.
         centre = Growth([()], FEW_CHECKS)
-        solves.solve(itertools.chain(*(each.wanted(centre) for each in new)))
+        solves.solve(_wanted(dict.fromkeys(new, centre)))
         for each in new:
             each.add(centre)
         self._interpolants = current
@@ -196,9 +196,19 @@ class Collocation:
                 growths[each] = growth
         return growths
 
+    def _affordable(self, growths: Mapping[Interpolant, Growth]) -> Mapping[Interpolant, Growth]:
+        """These, or their better half or quarter, if that is all that the budgets allow."""
+        fewer = growths
+        for _ in range(3):
+            if (wanted := _wanted(fewer)) and not self._solves.refusal(wanted):
+                return fewer
+            fewer = {each: own.halved(len(each.at_random)) for each, own in fewer.items()}
+        return growths
+
     def _grow(self, growths: Mapping[Interpolant, Growth]) -> str | None:
         """Unless that breaks a limit."""
-        wanted = [pair for each, growth in growths.items() for pair in each.wanted(growth)]
+        growths = {each: each.screened(growth) for each, growth in growths.items()}
+        wanted = _wanted(growths)
         self.limit = self.limit or self._solves.refusal(wanted)
         if not self.limit:
             self._solves.solve(wanted)
@@ -228,3 +238,7 @@ class Collocation:
             self.history.pop()
         own = float(errors.flat[worst]), float(tolerances.flat[worst])
         self.history.append(Round(count, self._solves.unknowns, *own))
+
+
+def _wanted(growths: Mapping[Interpolant, Growth]) -> list[tuple[Difference, Point]]:
+    return [pair for each, growth in growths.items() for pair in each.wanted(growth)]

@@ -15,7 +15,7 @@ from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, Point, checks
 
 # A round aims at this part of the allowed error, and takes at most the second part of the present
 # one away. More makes fewer and larger batches, which keep more ranks busy, and overshoots further.
-_AIM, _BULK = 0.7, 0.9
+_AIM, _BULK = 0.8, 0.9
 # It multiplies the points by a factor between these, as a prediction may be far off.
 _SLOWEST, _FASTEST, _SMALL_BATCH = 1.15, 3, 128
 # The points of a grid for each of its random checks, and the most checks that it gets so.
@@ -53,7 +53,8 @@ class Grower:
         if sample < math.inf and (is_stuck or (is_due and sample - count < needed - points)):
             return Growth((), int(min(sample, 4 * count)))
         if is_stuck:
-            return Growth((), min(max(4 * count, LEAST_SAMPLE), _TRIAL)) if count < _TRIAL else None
+            trial = int(min(max(4 * count, LEAST_SAMPLE), _TRIAL, interpolant.most_checks))
+            return Growth((), trial) if trial > count else None
         after = points + sum(2 ** len(index) for index in indices)
         if needed > _FAR * points:
             return Growth(indices, min(max(after // 2, LEAST_SAMPLE), _TRIAL))
@@ -76,7 +77,7 @@ class Grower:
             return math.inf
         goals, count = self._goals, len(self._interpolant.at_random)
         is_done = (remainder.predicted[:, goals] <= allowed).all(0)
-        while (count := count + count // 4) <= _LARGEST_SAMPLE:
+        while (count := count + count // 4) <= min(_LARGEST_SAMPLE, self._interpolant.most_checks):
             is_enough = (remainder.sample.best(count)[1][:, goals] <= allowed).all(0)
             if (is_done | is_enough).all():
                 return count
@@ -101,7 +102,7 @@ class Grower:
         is_wanted |= batch <= (_SLOWEST - 1) * points
         is_wanted &= batch <= max((_FASTEST - 1) * points, _SMALL_BATCH)
         marked: list[Index] = []
-        for i in np.sort(order[is_wanted]).tolist():
+        for i in order[is_wanted].tolist():
             marked.append(margin.indices[i])
             if i < len(own.axes) and margin.decays[i, goals].max() > _SLOW:
                 level = len(own.axes[i]) + 1
@@ -134,7 +135,7 @@ class Grower:
         )
         points: list[Point] = [point, *(point[:k] + point[k + 1 :] for k in range(count))]
         wanted = [(interpolant.difference, each) for each in points]
-        if self._solves.refusal(wanted):
+        if self._solves.refusal(wanted) or not all(map(polynomials.is_usable, points)):
             return np.ones(count)
         self._solves.solve(wanted)
         error, *others = interpolant.residuals(points)[:, goal]

@@ -6,7 +6,8 @@ so that the point with the nodes n_k also stands for the polynomial with the deg
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +22,9 @@ from sgmpi.schemes.uncertain.variables import Point, Variable, checks, corners
 class Polynomials:
     """Those of all interpolants of a run, numbered as they come. The first is the constant."""
 
-    def __init__(self, variables: Sequence[Variable]) -> None:
+    def __init__(self, variables: Sequence[Variable], is_usable: Callable[[Point], bool]) -> None:
         self.variables, self.corners = variables, corners(len(variables))
+        self.is_usable = is_usable
         self.at_corners = self.coordinates(self.corners)
         self.numbers: dict[Point, int] = {(): 0}
         self._tensors: dict[Index, Indices] = {(): np.zeros((), int)}
@@ -67,6 +69,11 @@ class Growth(NamedTuple):
     """The random ones, in all."""
     corners: bool = False
 
+    def halved(self, known: int) -> "Growth":
+        """For an interpolant with so many random checks."""
+        indices = self.indices[: len(self.indices) // 2]
+        return Growth(indices, (known + self.checks) // 2, self.corners)
+
 
 class Interpolant:
     """It grows in two steps, `wanted` and `add`, so that interpolants can share a batch."""
@@ -77,15 +84,32 @@ class Interpolant:
         self.difference, self.polynomials, self._solves = difference, polynomials, solves
         self.cost = sum(grid.cost() for _, grid in difference)
         self.margin = Margin(polynomials.variables)
-        self.points = 0
+        self.most_checks = math.inf
+        """The number of the first random one that is not usable."""
         none = np.zeros((0, functionals))
         self.at_random = self.at_corners = none
         """(checks, functionals): the difference itself."""
         self.coefficients = none
         """(polynomials, functionals): the sum of the surpluses."""
+        self._own: list[int] = []  # the points' numbers
         self._values = none  # at the points, by their polynomials' numbers
         # All surpluses end to end, in the order of the margin's rows.
         self._terms, self._numbers, self._starts = none, np.zeros(0, int), [0]
+
+    @property
+    def points(self) -> int:
+        return len(self._own)
+
+    def screened(self, growth: Growth) -> Growth:
+        """Without what has points that are not usable. That is not asked for again."""
+        is_usable, known = self.polynomials.is_usable, len(self.at_random)
+        barred = {each for each in growth.indices if not all(map(is_usable, own_points(each)))}
+        self.margin.barred |= barred
+        stop = int(min(growth.checks, self.most_checks))
+        random = enumerate(checks(len(self.polynomials.variables), stop, known), known)
+        self.most_checks = next((n for n, each in random if not is_usable(each)), self.most_checks)
+        indices = [each for each in growth.indices if each not in barred]
+        return growth._replace(indices=indices, checks=int(min(stop, self.most_checks)))
 
     def wanted(self, growth: Growth) -> list[tuple[Difference, Point]]:
         return [(self.difference, each) for own in self._new_points(growth) for each in own]
@@ -102,14 +126,14 @@ class Interpolant:
         numbers = [self.polynomials.of(index).ravel() for index in growth.indices]
         shape = len(self.polynomials.numbers), self._values.shape[1]
         self._values = padded(self._values, shape)
-        self._values[[self.polynomials.numbers[point] for point in points]] = self._solved(points)
+        self._own += [self.polynomials.numbers[point] for point in points]
+        self._values[self._own[-len(points) :]] = self._solved(points)
         terms = np.vstack(list(map(self._surplus, growth.indices, numbers)))
         self.coefficients = padded(self.coefficients, shape)
         np.add.at(self.coefficients, np.concatenate(numbers), terms)
         self._terms = np.vstack([self._terms, terms])
         self._numbers = np.concatenate([self._numbers, *numbers])
         self._starts += (self._starts[-1] + np.cumsum(list(map(len, numbers)))).tolist()
-        self.points += len(points)
         self.margin.add(growth.indices)
 
     def surpluses(self, total: Array) -> tuple[Array, Array, Array]:
@@ -119,6 +143,13 @@ class Interpolant:
         products[starts] = 0
         norms = np.sqrt(np.add.reduceat(self._terms**2, starts))
         return norms, self._terms[starts], np.add.reduceat(products, starts)
+
+    def first_points(self, count: int) -> tuple[Array, Array]:
+        """Up to so many of the grid: their standard variables, and the difference there."""
+        numbers = self._own[:count]
+        nodes = self.polynomials.surrogate(self.coefficients).degrees[numbers].T
+        pairs = zip(self.polynomials.variables, nodes, strict=True)
+        return np.array([each.nodes[own] for each, own in pairs]), self._values[numbers]
 
     def residuals(self, points: Sequence[Point]) -> Array:
         """(points, functionals): the difference, once solved there, less the interpolant."""

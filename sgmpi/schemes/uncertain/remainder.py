@@ -25,9 +25,10 @@ from sgmpi.schemes.uncertain.sampling import LEAST_SAMPLE, MISSED, Checked, Samp
 # Few checks may well underrate R, as the error at a kink is local.
 _SAFETY = 2.0
 # The checks scale the prediction down to this at most. What they show beyond the second is hidden.
-_LEAST_SCALE, _EXPLAINED = 0.3, 3.0
-# An index changes μ and σ by a smaller part of its norm than its parents: this of theirs.
-_INHERITED = 0.8
+_LEAST_SCALE, _EXPLAINED = 0.3, 4.0
+# With symmetric densities, an index with level 1 in many parameters changes μ and σ by a smaller
+# part of its norm than its parents do: by this of theirs.
+_IF_SYMMETRIC, _MANY = 0.5, 3
 # A surplus that is this part of its parents counts with all of its norm.
 _SLOW = 0.4
 # Else it counts with at least a factor for each parameter at level 1, where the nodes are Gauss's,
@@ -81,7 +82,7 @@ def remainder(interpolant: Interpolant, others: Array, noise: Array) -> Remainde
         return Remainder(details.predicted, typical, own, none, details)
 
     expected = np.linalg.norm(details.margin.norms, axis=0)
-    found = sample(interpolant.polynomials.surrogate(own), others, checked, expected)
+    found = sample(interpolant, others, checked, expected)
     (best, sampled), each = found.best(checked.random), np.arange(len(noise))
     is_sampled = sampled[1] < details.predicted[1]
     return Remainder(
@@ -110,7 +111,9 @@ def _predicted(
 
     changes = np.abs([means, covariances / deviation]).swapaxes(0, 1)
     of_parents = interpolant.margin.of_parents
-    shares = _INHERITED * of_parents(changes) * (sizes / (of_parents(norms) + noise))[:, None]
+    is_symmetric = all(each.distribution.is_symmetric for each in interpolant.polynomials.variables)
+    factors = np.where(is_symmetric & (ones >= _MANY), _IF_SYMMETRIC, 1.0)
+    shares = of_parents(changes) * (factors * sizes / (of_parents(norms) + noise))[:, None]
     squares = (np.maximum(slowness, least) * sizes) ** 2
     shares += (_SAFETY * squares / (np.sqrt(squares.sum(0)) + _TINY))[:, None]
     # Even an error that is uncorrelated with Q adds its square to σ².

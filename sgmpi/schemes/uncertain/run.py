@@ -19,7 +19,7 @@ from sgmpi.schemes.uncertain.collocation import Collocation, Target
 from sgmpi.schemes.uncertain.ladder import Ladder
 from sgmpi.schemes.uncertain.levels import AdaptiveLevels, FixedLevels, SpaceLevels
 from sgmpi.schemes.uncertain.solves import Solves
-from sgmpi.schemes.uncertain.variables import checked_variables
+from sgmpi.schemes.uncertain.variables import checked_variables, screen
 
 Watch: TypeAlias = Callable[[Callable[[], list[float]]], None]
 """It is given a function that tells each round's estimate so far, in units of the tolerance."""
@@ -63,7 +63,14 @@ def started(family: Family, scheme: Scheme, solves: Solves) -> Collocation:
     for warning in infinite_functionals(space.central()[0], scheme):
         notices.warn(warning)
     template = family.template
-    return Collocation(template.names, variables, space, solves, template.config.solver.rtol)
+    return Collocation(
+        template.names,
+        variables,
+        space,
+        solves,
+        template.config.solver.rtol,
+        screen(family, variables),
+    )
 
 
 def collocate(

@@ -9,12 +9,15 @@ as the grid grows. So S is the best of some *candidates*: least-squares fits to 
 ever more of the lowest polynomials, and last the interpolant.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.results.surrogate import Surrogate
+from sgmpi.schemes.uncertain.interpolant import Interpolant, padded
+from sgmpi.schemes.uncertain.variables import radius
 
 LEAST_SAMPLE = 64
 MISSED = 2.0
@@ -23,6 +26,7 @@ MISSED = 2.0
 _STANDARD_ERRORS = 4.0
 # The checks for each term of a fit, and its most terms: rank 0's work grows with their square.
 _CHECKS_PER_TERM, _MOST_TERMS = 12, 200
+_MOST_GRID_POINTS = 2048
 # The surrogate is stretched to the corrected deviation, of which it must have this part itself.
 _LEAST_STRETCHED = 0.1
 
@@ -49,7 +53,7 @@ class Sample(NamedTuple):
     spread: Array
     """The standard deviation of one check's term."""
     extreme: Array
-    """The largest term, also in a corner."""
+    """The largest term, also in a corner or on the grid."""
     bias: Array
     """What the checks cannot tell."""
     variance: Array
@@ -69,10 +73,14 @@ class Sample(NamedTuple):
         return best, errors[:, best, np.arange(len(best))]
 
 
-def sample(own: Surrogate, others: Array, checked: Checked, remainder: Array) -> Sample:
+def sample(interpolant: Interpolant, others: Array, checked: Checked, remainder: Array) -> Sample:
     """For an interpolant, beside the coefficients of the others. `remainder` is its predicted R."""
-    count = checked.random
-    fits, residuals, leverages = _fits(own, checked)
+    count, polynomials = checked.random, interpolant.polynomials
+    own = polynomials.surrogate(padded(interpolant.coefficients, others.shape))
+    # The grid's points are no sample, but may have met something rare, as the corners may.
+    t, on_grid = interpolant.first_points(_MOST_GRID_POINTS)
+    t, values = np.hstack([checked.t, t]), np.vstack([checked.values, on_grid])
+    fits, residuals, leverages = _fits(own, t, values, count)
     # A polynomial may have much of its square where no check falls, as in a normal variable's
     # tails. That shows in the steps from fit to fit, whose mean squares are known.
     seen = np.diff(residuals[:, :count], axis=0, prepend=residuals[:1, :count]) ** 2
@@ -81,9 +89,9 @@ def sample(own: Surrogate, others: Array, checked: Checked, remainder: Array) ->
     unseen = np.vstack([unseen, np.maximum(remainder**2, (checked.residuals[:count] ** 2).mean(0))])
 
     candidates = np.concatenate([fits, [own.coefficients]])
-    residuals = np.concatenate([residuals, [checked.residuals]])
-    centred = checked.values - residuals - candidates[:, :1] + checked.others
-    correction = _terms(residuals, centred)[:, :, :count].mean(2)
+    residuals = np.concatenate([residuals, [padded(checked.residuals, values.shape)]])
+    centred = values - residuals - candidates[:, :1] + padded(checked.others, values.shape)
+    correction = _terms(residuals[:, :count], centred[:, :count]).mean(2)
     correction[1] -= correction[0] ** 2
     variance = ((candidates + others)[:, 1:] ** 2).sum(1)
     corrected = np.maximum(variance + correction[1], 0)
@@ -94,9 +102,12 @@ def sample(own: Surrogate, others: Array, checked: Checked, remainder: Array) ->
     left_out = residuals.copy()
     left_out[:-1, :count] /= np.maximum(1 - leverages, 1e-3)[..., None]
     terms = _terms(left_out, centred + residuals - left_out)
-    # A corner tells of what is rare in Q, not of how far a higher polynomial swings there.
-    in_corners = np.minimum.accumulate(np.abs(terms[:, :, count:]), axis=1).max(2, initial=0)
-    extreme = np.maximum(np.abs(terms[:, :, :count]).max(2), in_corners)
+    # They tell of what is rare in Q, not of how far a higher polynomial swings there.
+    rare = np.minimum.accumulate(np.abs(terms[:, :, count:]), axis=1)
+    # The region of a point far out in the tails is taken to begin one deviation nearer.
+    beyond = np.vectorize(math.erfc)((radius(polynomials.variables, t[:, count:]) - 1) / 2**0.5)
+    rare *= np.minimum(beyond * count / MISSED, 1)[:, None]
+    extreme = np.maximum(np.abs(terms[:, :, :count]).max(2), rare.max(2))
     spread, typical = terms[:, :, :count].std(2), np.sqrt((left_out[:, :count] ** 2).mean(1))
     return Sample(correction, spread, extreme, bias, corrected, typical, candidates)
 
@@ -105,15 +116,15 @@ def _terms(residuals: Array, centred: Array) -> Array:
     return np.array([residuals, (2 * centred + residuals) * residuals])
 
 
-def _fits(own: Surrogate, checked: Checked) -> tuple[Array, Array, Array]:
-    """For each fit: its coefficients, its residuals at the checks, and their leverages."""
-    count, lowest = checked.random, np.argsort(own.degrees.sum(1), kind="stable")
+def _fits(own: Surrogate, t: Array, values: Array, count: int) -> tuple[Array, Array, Array]:
+    """To the first `count` points: each fit's coefficients, residuals, and leverages there."""
+    lowest = np.argsort(own.degrees.sum(1), kind="stable")
     numbers = lowest[: min(count // _CHECKS_PER_TERM, _MOST_TERMS)]
-    basis = Surrogate(own.distributions, own.degrees[numbers], np.eye(len(numbers)))(checked.t).T
+    basis = Surrogate(own.distributions, own.degrees[numbers], np.eye(len(numbers)))(t).T
     q, r = np.linalg.qr(basis[:count])
     sizes = np.unique(np.geomspace(1, len(numbers), 10).round().astype(int))
     fits = np.zeros((len(sizes), *own.coefficients.shape))
-    projections = q.T @ checked.values[:count]
+    projections = q.T @ values[:count]
     for fit, n in zip(fits, sizes, strict=True):
         fit[numbers[:n]] = np.linalg.solve(r[:n, :n], projections[:n])
-    return fits, checked.values - basis @ fits[:, numbers], (q**2).cumsum(1).T[sizes - 1]
+    return fits, values - basis @ fits[:, numbers], (q**2).cumsum(1).T[sizes - 1]

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import TypeAlias
@@ -24,8 +24,9 @@ RANDOM_CHECKS, _CORNER_CHECKS = 16, 16
 # its values are allowed. Below the second, that is worth a warning. Below the last, too
 # much of its distribution would be missing.
 _REACHES = (9.0, 6.0, 5.0, 4.0)
-# The distance of a corner from the centre, in the standard deviations of all unbounded parameters.
-_CORNER_RADIUS = 3.5
+# The distance of a corner from the centre, in the standard deviations of all unbounded parameters:
+# the first at which the values are allowed. What lies beyond has a probability of 3e-6, or of 2e-4.
+_WIDE, _NARROW = 4.5, 3.5
 # The first nodes of an unbounded parameter go beyond this, so that a threshold in a tail shows.
 _FIRST_REACH = 3.99
 _LOW, _HIGH, _FIRST_RANDOM = -1, -2, -3
@@ -118,10 +119,25 @@ def corners(count: int) -> list[Point]:
     return [tuple(enumerate(each)) for each in _corners(count, _LOW, _HIGH)]
 
 
-def is_in_joint_tail(variables: Sequence[Variable], point: Point) -> bool:
-    """Whether it is further out than the corners, at which the values were found allowed."""
-    own = [variables[k].coordinate(n) for k, n in point if not variables[k].distribution.is_bounded]
-    return math.hypot(*own) > _CORNER_RADIUS
+def radius(variables: Sequence[Variable], t: Array) -> Array:
+    """The distances of points (parameters, points) from the centre, in the unbounded parameters."""
+    return np.linalg.norm(t[[not each.distribution.is_bounded for each in variables]], axis=0)
+
+
+def screen(family: Family, variables: Sequence[Variable]) -> Callable[[Point], bool]:
+    """Tells the points to solve. Beyond the corners, values that are not allowed are left out."""
+    unbounded = {k for k, each in enumerate(variables) if not each.distribution.is_bounded}
+    checked = math.hypot(*(variables[k].corner for k in unbounded))
+
+    def is_usable(point: Point) -> bool:
+        # Most random checks of many parameters are further out, but in harmless directions.
+        if not unbounded or len(point) < 2 or (point[0][1] < 0 and checked > _NARROW + 0.1):
+            return True
+        if math.hypot(*(variables[k].coordinate(n) for k, n in point if k in unbounded)) <= _NARROW:
+            return True
+        return not _fault(family, variables, [point])
+
+    return is_usable
 
 
 def opposite_points(count: int) -> list[Point]:
@@ -133,17 +149,27 @@ def opposite_points(count: int) -> list[Point]:
 def checked_variables(family: Family) -> list[Variable]:
     """Refuses a range with values that are not allowed: at either end, or in a corner."""
     distributions = family.distributions
-    unbounded = sum(not each.is_bounded for each in distributions.values())
-    variables = []
-    for seed, (name, each) in enumerate(distributions.items()):
-        corner = 1.0 if each.is_bounded else _CORNER_RADIUS / math.sqrt(unbounded)
-        variables.append(Variable(name, each, _reach(family, name), corner, seed))
-    for point in corners(len(variables)) if len(variables) > 1 else ():
+    reaches = {name: _reach(family, name) for name in distributions}
+    unbounded = [reaches[name] for name, each in distributions.items() if not each.is_bounded]
+    for distance in (_WIDE, _NARROW) if min(unbounded, default=0) > _WIDE else (_NARROW,):
+        corner = distance / math.sqrt(len(unbounded) or 1)
+        variables = [
+            Variable(name, each, reaches[name], 1.0 if each.is_bounded else corner, seed)
+            for seed, (name, each) in enumerate(distributions.items())
+        ]
+        if len(variables) == 1 or not (fault := _fault(family, variables, corners(len(variables)))):
+            return variables
+    raise InputError(f"parameters: {fault}")
+
+
+def _fault(family: Family, variables: Sequence[Variable], points: Sequence[Point]) -> str:
+    """That of the first point whose values are not allowed, if any."""
+    for point in points:
         try:
             family.check(values_at(variables, point))
         except InputError as error:
-            raise InputError(f"parameters: with {in_words(variables, point)}: {error}") from None
-    return variables
+            return f"with {in_words(variables, point)}: {error}"
+    return ""
 
 
 @lru_cache(maxsize=1024)
