@@ -17,13 +17,16 @@ import numpy as np
 from sgmpi.base.arrays import Array, Indices
 from sgmpi.results.surrogate import Surrogate
 from sgmpi.schemes.uncertain.interpolant import Interpolant, padded
-from sgmpi.schemes.uncertain.variables import radius
+from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, radius
 
 LEAST_SAMPLE = 64
 MISSED = 2.0
 """A region that N random checks have all missed may have the probability MISSED / N."""
 # The standard errors in the estimate. Each one more makes a sample half as large again.
-_STANDARD_ERRORS = 4.0
+_STANDARD_ERRORS = 4.5
+# The copies may agree by chance, so their standard error is at least this part of plain Monte
+# Carlo's. It is expected to fall as N^(−rate).
+_LEAST_SPREAD, _RATE = 0.15, 0.65
 # The checks for each term of a fit, and its most terms: rank 0's work grows with their square.
 _CHECKS_PER_TERM, _MOST_TERMS = 12, 200
 _MOST_GRID_POINTS = 2048
@@ -47,11 +50,11 @@ class Checked(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """The first four are (2, candidates, functionals), for μ and for σ²."""
-
+    checks: int
     correction: Array
+    """Like the next three: (2, candidates, functionals), for μ and for σ²."""
     spread: Array
-    """The standard deviation of one check's term."""
+    """Its standard error."""
     extreme: Array
     """The largest term, also in a corner or on the grid."""
     bias: Array
@@ -65,7 +68,10 @@ class Sample(NamedTuple):
 
     def best(self, count: int) -> tuple[Indices, Array]:
         """With so many checks: each functional's candidate, and its errors (2, functionals)."""
-        errors = _STANDARD_ERRORS * self.spread / count**0.5 + MISSED * self.extreme / count
+        errors = (
+            _STANDARD_ERRORS * self.spread * (self.checks / count) ** _RATE
+            + MISSED * self.extreme / count
+        )
         of_mean, of_variance = errors + self.bias
         roots = np.sqrt(self.variance) + np.sqrt(np.maximum(self.variance - of_variance, 0))
         errors = np.array([of_mean, of_variance / (roots + 1e-140)])
@@ -108,8 +114,12 @@ def sample(interpolant: Interpolant, others: Array, checked: Checked, remainder:
     beyond = np.vectorize(math.erfc)((radius(polynomials.variables, t[:, count:]) - 1) / 2**0.5)
     rare *= np.minimum(beyond * count / MISSED, 1)[:, None]
     extreme = np.maximum(np.abs(terms[:, :, :count]).max(2), rare.max(2))
-    spread, typical = terms[:, :, :count].std(2), np.sqrt((left_out[:, :count] ** 2).mean(1))
-    return Sample(correction, spread, extreme, bias, corrected, typical, candidates)
+    copies = terms[:, :, : count - count % RANDOM_CHECKS]
+    means = copies.reshape(*terms.shape[:2], -1, RANDOM_CHECKS, terms.shape[3]).mean(2)
+    spread = means.std(2, ddof=1) / RANDOM_CHECKS**0.5
+    spread = np.maximum(spread, _LEAST_SPREAD * copies.std(2) / count**0.5)
+    typical = np.sqrt((left_out[:, :count] ** 2).mean(1))
+    return Sample(count, correction, spread, extreme, bias, corrected, typical, candidates)
 
 
 def _terms(residuals: Array, centred: Array) -> Array:

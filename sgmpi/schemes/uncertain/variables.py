@@ -29,6 +29,7 @@ _REACHES = (9.0, 6.0, 5.0, 4.0)
 _WIDE, _NARROW = 4.5, 3.5
 # The first nodes of an unbounded parameter go beyond this, so that a threshold in a tail shows.
 _FIRST_REACH = 3.99
+_SEED = 0
 _LOW, _HIGH, _FIRST_RANDOM = -1, -2, -3
 
 
@@ -40,7 +41,8 @@ class Variable:
     """The largest size of its standard variable t."""
     corner: float
     """The size of t in a corner."""
-    seed: int
+    number: int
+    """Its place among the parameters."""
 
     @cached_property
     def nodes(self) -> Array:
@@ -86,7 +88,7 @@ class Variable:
     def random(self, count: int) -> Array:
         """t at the first random checks."""
         size = max(RANDOM_CHECKS, 1 << (count - 1).bit_length())
-        return _random(self.distribution, self.reach, self.seed, size)[:count]
+        return _random(self.distribution, self.reach, self.number, size)[:count]
 
     @cache  # noqa: B019  (a run has few variables, and needs them to its end)
     def surplus_matrix(self, level: int) -> Array:
@@ -154,8 +156,8 @@ def checked_variables(family: Family) -> list[Variable]:
     for distance in (_WIDE, _NARROW) if min(unbounded, default=0) > _WIDE else (_NARROW,):
         corner = distance / math.sqrt(len(unbounded) or 1)
         variables = [
-            Variable(name, each, reaches[name], 1.0 if each.is_bounded else corner, seed)
-            for seed, (name, each) in enumerate(distributions.items())
+            Variable(name, each, reaches[name], 1.0 if each.is_bounded else corner, k)
+            for k, (name, each) in enumerate(distributions.items())
         ]
         if len(variables) == 1 or not (fault := _fault(family, variables, corners(len(variables)))):
             return variables
@@ -173,16 +175,23 @@ def _fault(family: Family, variables: Sequence[Variable], points: Sequence[Point
 
 
 @lru_cache(maxsize=1024)
-def _random(distribution: Distribution, reach: float, seed: int, size: int) -> Array:
-    """Latin hypercubes, each as large as all before it. The first four points are one too."""
-    rng = np.random.default_rng([seed, size])
-    if size == RANDOM_CHECKS:
-        earlier = np.zeros(0)
-        strata = np.concatenate([4 * rng.permutation(4) + n for n in rng.permutation(4)])
-    else:
-        earlier, strata = _random(distribution, reach, seed, size // 2), rng.permutation(size // 2)
-    t = distribution.quantile((strata + rng.random(len(strata))) / len(strata))
-    return np.append(earlier, t.clip(-reach, reach))
+def _random(distribution: Distribution, reach: float, number: int, size: int) -> Array:
+    """Shifted copies of the sequence n·√prime mod 1, in turn: randomized quasi-Monte Carlo.
+
+    The shifts come first. They are a Latin hypercube, and so are the first four of them.
+    """
+    rng = np.random.default_rng([_SEED, number])
+    strata = np.concatenate([4 * rng.permutation(4) + n for n in rng.permutation(4)])
+    shifts = (
+        (strata + rng.random(RANDOM_CHECKS))
+        / RANDOM_CHECKS
+        * rng.choice([-0.5, 0.5], RANDOM_CHECKS)
+    )
+    primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
+    step = math.sqrt(next(itertools.islice(primes, number, None)))
+    x = (step * np.arange(size // RANDOM_CHECKS)[:, None] + shifts).ravel()
+    # Folded, so that the integrand is periodic.
+    return distribution.quantile(2 * np.abs(x - x.round())).clip(-reach, reach)
 
 
 def _corners(count: int, low: int, high: int) -> Iterator[Sequence[int]]:
