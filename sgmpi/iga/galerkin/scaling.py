@@ -99,6 +99,11 @@ class ScaledSystem(GalerkinSystem):
         self._reference.factor.rescale(self._factors, self._boundary)
         return self._reference.factor.solve
 
+    def _check_held(self) -> None:
+        """The reference was checked, and only a Robin coefficient can vanish since."""
+        if self.problem.robin_sides:
+            super()._check_held()
+
     def _new_stiffness(self) -> Operator:
         """Its signs are ours, which is all that the checks read."""
         return self._reference.operator

@@ -152,8 +152,7 @@ class GalerkinSystem:
 
     @property
     def matrix_error(self) -> float:
-        lines = self.discretization.space.lines
-        return 2e-16 * max(float((1 / np.diff(line.basis.breaks)).sum()) for line in lines)
+        return 2e-16 * self.discretization.space.thinness
 
     def null_space(self) -> Array | None:
         if not self.bends:

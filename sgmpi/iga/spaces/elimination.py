@@ -25,7 +25,7 @@ from sgmpi.geometry.joining.domain import Domain
 _EDGE_FUNCTIONS = 5
 # A join across labels waits as if its boundary were so many times as large. More leaves fewer
 # fronts to factorize again, but larger ones.
-_ACROSS_LABELS = 4
+_ACROSS_LABELS = 1.5
 MIXED = -1
 """The label of a patch that is like no other, and of a front over several labels."""
 
@@ -123,7 +123,7 @@ def _joins(links: list[tuple[int, ...]], labels: Sequence[int]) -> list[tuple[in
         neighbours[b][a] += weight
     boundary = [neighbours[patch].total() for patch in range(patches)]
 
-    def candidate(a: int, b: int) -> tuple[int, int, int, int]:
+    def candidate(a: int, b: int) -> tuple[float, int, int, int]:
         size = boundary[a] + boundary[b] - 2 * neighbours[a][b]
         return size if labels[a] == labels[b] != MIXED else _ACROSS_LABELS * size, a, b, size
 

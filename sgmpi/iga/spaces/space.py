@@ -65,6 +65,11 @@ class Space:
         return np.concatenate([[0], self.shapes.prod(1).cumsum()])
 
     @cached_property
+    def thinness(self) -> float:
+        """The largest Σ 1/h over the elements of a line."""
+        return max(float((1 / np.diff(line.basis.breaks)).sum()) for line in self.lines)
+
+    @cached_property
     def by_direction(self) -> Indices:
         """The order of a broken vector in which each patch has its directions as its axes."""
         order = np.arange(self.starts[-1])

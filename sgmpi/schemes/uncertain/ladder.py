@@ -21,6 +21,8 @@ from sgmpi.schemes.uncertain.variables import Point, Variable, checks, opposite_
 
 # A rung must be cheaper than the next by this factor, as its points take a solve on both.
 _CHEAPER = 2.5
+# The lowest rung takes nearly all points, so a smaller saving there is worth a rung.
+_LOWEST_CHEAPER = 1.5
 # A check joins the points that steer if it has changed by so many times as much as any of them.
 _UNSUITED = 2.0
 # The linear solver's tolerance, over that which auto asks of it. Its errors act as noise.
@@ -44,9 +46,8 @@ class Ladder:
         assert problem
         data = (datum for stage in problem.stages for datum, _, _ in stage.varying_data())
         is_plain = not problem.modes and not any(datum.function.is_spatial for datum in data)
-        self._rungs = [
-            coarsest if is_plain and _CHEAPER * coarsest.cost() < first.cost() else first
-        ]
+        pays = _LOWEST_CHEAPER * coarsest.cost() < first.cost()
+        self._rungs = [coarsest if is_plain and pays else first]
         self._spent = 0
         self.errors = np.full((2, len(family.template.names)), np.inf)
         self.limit: str | None = None
