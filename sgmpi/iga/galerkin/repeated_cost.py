@@ -3,6 +3,8 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from sgmpi.iga.galerkin.cost import Method, Work, Workload, sweep_of
 from sgmpi.iga.spaces.elimination import MIXED, EliminationTree
 
@@ -10,6 +12,9 @@ from sgmpi.iga.spaces.elimination import MIXED, EliminationTree
 _LEFT = {"component": 0.5, "patch": 0.15, "further batch": 0.4, "unknown": 0.3, "line point": 0}
 _LEFT_IF_SCALED = _LEFT | {"component": 0.2, "patch": 0.01, "further batch": 0.02}
 _LEFT_IF_SCALED |= {"point entry": 0, "fresh byte": 0, "unknown": 0.1}
+# The kept fronts are priced as if so many solves shared them. A fine mesh may get no more, and then
+# CG is quicker than one large factorization.
+_SOLVES = 16
 
 
 class RepeatedWorkload(Workload):
@@ -42,11 +47,11 @@ class RepeatedWorkload(Workload):
     def _on_mixed_fronts(self, work: Work, tree: EliminationTree) -> Work:
         """Only they are factorized, so the substitution and the residual begin to count."""
         size, pivots = tree.sizes(self._outlook.unknowns(self._level))
-        is_mixed = tree.labels == MIXED
+        is_mixed, flops = tree.labels == MIXED, (size**3 - (size - pivots) ** 3) / 3
         return {
             "patch nonzero": work["patch nonzero"] * is_mixed[tree.patches >= 0].mean(),
             "front entry": float(size**2 @ is_mixed),
-            "front flop": float((size**3 - (size - pivots) ** 3) @ is_mixed) / 3,
+            "front flop": float(flops @ np.where(is_mixed, 1, 1 / _SOLVES)),
             "substituted entry": float(size @ pivots),
             "double sweep": sweep_of(self._sizes, self._m),
         }

@@ -85,11 +85,14 @@ def moment_fields(
     groups = grouped(mesh, _NEGLIGIBLE)
 
     # The functionals go along as the first numbers of each sample.
-    (centre,) = _samples(manager, mesh, variables, [()], axes)
+    rules = [_interpolation(group, variables) for group in groups]
+    every = [(), *(point for points, _ in rules for point in points)]
+    rounds = (every[start : start + room] for start in range(0, len(every), room))
+    samples = (row for own in rounds for row in _samples(manager, mesh, variables, own, axes))
+    centre = next(samples).copy()
     shift, variance = np.zeros_like(centre), np.zeros_like(centre)
-    for group in groups:
-        points, matrix = _interpolation(group, variables)
-        changes = _samples(manager, mesh, variables, points, axes) - centre
+    for points, matrix in rules:
+        changes = np.array([row - centre for row in itertools.islice(samples, len(points))])
         shift += matrix[0] @ changes
         for row in matrix[1:]:
             variance += (row @ changes) ** 2
