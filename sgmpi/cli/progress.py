@@ -79,7 +79,7 @@ class ProgressDisplay:
         seconds = time.monotonic() - self._start
         if self._excesses:
             last = [each for each in self._excesses() if math.isfinite(each)][-1:]
-            errors = "".join(f"error {each:.2g} × tolerance, " for each in last)
+            errors = "".join(f"error {each:,.{int(each < 10)}f} × tolerance, " for each in last)
             return f"{done:,} solves, {errors}{seconds:.0f} s"
         return f"{done}/{expected} components, {self._fraction:.0%} of the work, {seconds:.0f} s"
 

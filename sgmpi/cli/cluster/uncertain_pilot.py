@@ -27,11 +27,11 @@ from sgmpi.schemes.uncertain.solves import Solves
 
 # No further tolerance is begun after the first seconds, and no batch that ends after the second.
 # A longer pilot forecasts better, and is less welcome on a login node.
-_ENOUGH, _SECONDS = 2.5, 12.0
+_ENOUGH, _SECONDS = 4.0, 12.0
 # By the cost model: the pilot replaces a fixed mesh by one that takes no longer.
-_SOLVE_SECONDS = 0.02
+_SOLVE_SECONDS = 0.01
 # How much the work grows for a tenth of the error: at least, without evidence, and at most.
-_GROWTH = 1.5, 2.5, 6.0
+_GROWTH = 2.0, 2.5, 6.0
 _CHECKS = 32
 _MOST_BUNDLES = 2000
 
@@ -73,11 +73,12 @@ class Forecast:
 def forecast(family: Family) -> Forecast:
     (scheme, target), _ = settings.resolve(family), settings.tables(family)
     policy = run.policy(family, scheme)
-    manager = Manager(Worker(None), [memory.this_host()], None, None)
-    space = run.started(family, scheme, Solves(manager, scheme)).space
+    space = run.started(family, scheme, Solves(_lone_manager(), scheme)).space
     first = [grid for difference in space.differences for _, grid in difference]
     is_fixed = scheme.type not in ("auto", "adaptive")
-    small = _miniature(family, scheme) if is_fixed else scheme
+    with notices.muted():
+        piloted = _without_petsc(family) if family.template.problem else family
+    small = _miniature(piloted, scheme) if is_fixed else scheme
     one_solve = _SOLVE_SECONDS if is_fixed else sum(grid.cost() for grid in first)
     least = 1 + 4 * len(family.distributions) + _CHECKS
     if not family.template.problem or least * one_solve > _SECONDS:
@@ -86,11 +87,12 @@ def forecast(family: Family) -> Forecast:
         basis = "the cost model alone, for the first round; the run may need many times as much"
         return Forecast(meshes, 0, policy, basis)
 
+    manager = _lone_manager()
     manager.policy = replace(policy, team=1)
     small = structs.replace(small, max_seconds=math.inf if target is None else _SECONDS)
     solves = Solves(manager, small)
     with notices.muted():
-        found = run.started(_without_petsc(family), small, solves)
+        found = run.started(piloted, small, solves)
         growth = _pilot(found, target, small, solves, family.template.names)
     meshes = [
         MeshLoad(grid.members.typical, grid.level, round(growth * n), growth * solves.seconds[grid])
@@ -109,8 +111,12 @@ def forecast(family: Family) -> Forecast:
         policy = replace(policy, result_bytes=policy.result_bytes + (growth - 1) * largest)
     basis = "a pilot run on this machine"
     if growth > 1.1:
-        basis += f", whose work is taken {growth:.1f} times; that may be off by a factor of 3"
+        basis += f", whose work is taken {growth:.1f} times; that may be off by a factor of 4"
     return Forecast(meshes, serial * growth**0.5, policy, basis)
+
+
+def _lone_manager() -> Manager:
+    return Manager(Worker(None), [memory.this_host()], None, None)
 
 
 def _pilot(
@@ -138,8 +144,10 @@ def _pilot(
             break
     if not stages:
         return _GROWTH[1] ** 3
-    (work_then, then), (work_now, now) = stages[0], stages[-1]
-    rate = 10 ** ((work_now - work_then) / (then - now)) if then > now + 1 else _GROWTH[1]
+    # The first stages are mostly the fixed start, so the last tenfold gain tells best.
+    work_now, now = stages[-1]
+    rates = [10 ** ((work_now - work) / (then - now)) for work, then in stages if then > now + 1]
+    rate = rates[-1] if rates else _GROWTH[1]
     return float(np.clip(rate, _GROWTH[0], _GROWTH[2]) ** now)
 
 

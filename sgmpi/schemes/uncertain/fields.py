@@ -33,7 +33,7 @@ from sgmpi.schemes.uncertain.variables import Point, Variable, values_at
 # Seconds that vanish in the start of a process are always allowed.
 _SHARE, _SHARE_IF_ASKED, _FREE_SECONDS, _FREE_IF_ASKED = 0.07, 1.0, 0.04, 1.0
 # The part of a functional's variance that the indices may leave out. Less costs a coarser mesh.
-_LEFT_OUT, _LEFT_OUT_IF_ASKED = 2e-2, 1e-3
+_LEFT_OUT, _LEFT_OUT_IF_ASKED = 3e-3, 1e-3
 # Indices that hold less are not worth their solves, even if the budget allows them.
 _NEGLIGIBLE = 1e-5
 # Higher levels would oscillate where a field has a kink in the parameters.
