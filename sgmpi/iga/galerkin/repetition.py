@@ -17,14 +17,20 @@ from sgmpi.iga.galerkin.scaling import ReferenceStiffness, ScaledSystem, labelle
 from sgmpi.iga.galerkin.system import GalerkinSystem
 from sgmpi.iga.operators import multifrontal
 from sgmpi.iga.operators.discretization import GalerkinDiscretization
+from sgmpi.iga.operators.kept_map import KeptMaps
+from sgmpi.iga.operators.quadrature import mapped_slabs
 from sgmpi.iga.spaces.elimination import EliminationTree
 from sgmpi.iga.spaces.space import Spaces
 
 # A process keeps the set-ups that it used last, up to this much beside the newest. More saves
 # building them again in each round, where a run has many meshes.
 _KEPT_BYTES = 2e8
-# What a set-up holds in Python's objects and small arrays, for itself and for each patch.
+# What a set-up holds in Python's objects and small arrays, for itself and for each patch. Its large
+# arrays, with the map, take up to twice the memory of a solve.
 _OWN_BYTES, _PATCH_BYTES = 5e5, 2e3
+# Up to so many quadrature points, the map is kept. Beyond the caches, reading it is no quicker than
+# evaluating it.
+_MAPPED_POINTS = 2**17
 
 
 class Repetition:
@@ -52,7 +58,7 @@ class Repetition:
         """On one rank alone. The `others` are the further arguments of a `GalerkinSystem`."""
         typical, reference = _kept(
             (id(self), level),
-            workload.bytes + _OWN_BYTES + _PATCH_BYTES * len(problem.materials),
+            2 * workload.bytes + _OWN_BYTES + _PATCH_BYTES * len(problem.materials),
             lambda: self._set_up(level, workload),
         )
         discretization = typical.with_problem(problem)
@@ -61,8 +67,11 @@ class Repetition:
         return GalerkinSystem(discretization, *others)
 
     def _set_up(self, level: Level, workload: Workload) -> "_SetUp":
-        typical = GalerkinDiscretization(self._spaces.at(level), self._typical, Team())
-        if not (workload.direct and self.tree and multifrontal.suits(typical.numbering)):
+        space, may_scale = self._spaces.at(level), workload.direct and self.tree
+        is_small = space.grids.prod(1).sum() <= _MAPPED_POINTS
+        mapped = KeptMaps() if is_small and not may_scale else mapped_slabs
+        typical = GalerkinDiscretization(space, self._typical, Team(), mapped)
+        if not (may_scale and self.tree and multifrontal.suits(typical.numbering)):
             return typical, None
         system = GalerkinSystem(typical, list, None)
         return typical, ReferenceStiffness(system, self.tree) if system.definite else None

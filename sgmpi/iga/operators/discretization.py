@@ -16,6 +16,7 @@ from sgmpi.geometry.patches.part import Facet
 from sgmpi.iga.operators import volume
 from sgmpi.iga.operators.boundary import Face
 from sgmpi.iga.operators.matrix_free import Operator
+from sgmpi.iga.operators.quadrature import mapped_slabs
 from sgmpi.iga.spaces.batch import Batch
 from sgmpi.iga.spaces.numbering import Numbering
 from sgmpi.iga.spaces.partition import Partition
@@ -31,8 +32,14 @@ class GalerkinDiscretization:
     The patches of a batch have one material, and the same data.
     """
 
-    def __init__(self, space: Space, problem: BoundaryValueProblem, team: Team) -> None:
-        self.space, self.problem, self.team = space, problem, team
+    def __init__(
+        self,
+        space: Space,
+        problem: BoundaryValueProblem,
+        team: Team,
+        mapped: volume.Mapped = mapped_slabs,
+    ) -> None:
+        self.space, self.problem, self.team, self._mapped = space, problem, team, mapped
         self.partition = partition = Partition(space, team)
         self._kinds = problem.patch_kinds.copy()
         self._kinds[partition.shared] = -1 - np.arange(len(partition.shared))
@@ -77,7 +84,9 @@ class GalerkinDiscretization:
             found: volume.Loads = dict.fromkeys(
                 d for d in data if (batch, d) not in self._loads_of(d)
             )
-            forms.append(volume.point_form(batch, form(self.material(batch)), found, observer))
+            mapped = mapped_slabs if reduced else self._mapped
+            own = form(self.material(batch))
+            forms.append(volume.point_form(batch, own, found, observer, mapped))
             for datum, values in found.items():
                 self._loads_of(datum)[batch, datum] = values
         return Operator(self.numbering, batches, forms)
@@ -92,7 +101,7 @@ class GalerkinDiscretization:
                 continue
             if (batch, unscaled) not in known:
                 found: volume.Loads = {unscaled: None}
-                for _ in volume.walk(batch, found, {}, False):
+                for _ in volume.walk(batch, found, {}, False, self._mapped):
                     pass
                 known[batch, unscaled] = found[unscaled]
             values = known[batch, unscaled]

@@ -1,7 +1,7 @@
 """The one pass over a batch's quadrature points that yields its form, loads and diagonals."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from typing import Any, Protocol, TypeAlias
 
@@ -17,6 +17,8 @@ from sgmpi.iga.spaces.batch import Batch
 
 Loads: TypeAlias = dict[Datum, Any]
 """For each datum, ∫ datum·v for the functions v of a batch; None until that is known."""
+Mapped: TypeAlias = Callable[[Batch, Entries, bool], Iterator[tuple[Points, Array]]]
+"""`mapped_slabs`, or what remembers its results."""
 
 # Files round their numbers, so a det J that is negative by this part of its largest is no fold.
 _ROUNDING = 1e-6
@@ -32,7 +34,9 @@ class Observer(Protocol):
     def observe(self, batch: Batch, form: PointForm, diagonals: list[Array]) -> None: ...
 
 
-def point_form(batch: Batch, form: Form, loads: Loads, observer: Observer | None) -> PointForm:
+def point_form(
+    batch: Batch, form: Form, loads: Loads, observer: Observer | None, mapped: Mapped = mapped_slabs
+) -> PointForm:
     """D, the form at the points. The `loads` are summed on the way."""
     orthogonal = all(facts.orthogonal for facts in batch.diagnostics)
     result = form.at_points((len(batch), *batch.grid), orthogonal, batch.rational)
@@ -40,7 +44,7 @@ def point_form(batch: Batch, form: Form, loads: Loads, observer: Observer | None
     terms = range(batch.dimension + result.has_reaction)
     units = observer.diagonal_units if observer else ()
     diagonals = {unit: [LoadSums(_squares(batch, a)) for a in terms] for unit in units}
-    for points in walk(batch, loads, result.metric, result.needs_gradients):
+    for points in walk(batch, loads, result.metric, result.needs_gradients, mapped):
         result.fill(points)
         for unit, a in itertools.product(units, terms):
             diagonals[unit][a].add(points.where[1], result.diagonal(unit, a, points.where))
@@ -53,12 +57,14 @@ def point_form(batch: Batch, form: Form, loads: Loads, observer: Observer | None
     return result
 
 
-def walk(batch: Batch, loads: Loads, metric: Entries, gradients: bool) -> Iterator[Points]:
+def walk(
+    batch: Batch, loads: Loads, metric: Entries, gradients: bool, mapped: Mapped = mapped_slabs
+) -> Iterator[Points]:
     """The points slab by slab, as `mapped_slabs` gives them. By its end, `loads` are filled in."""
     tables = [stack.map(lambda line: line.table) for stack in batch.lines]
     sums = {datum: LoadSums(tables) for datum in loads}
     (buffer,) = point_arrays(1, (len(batch), batch.slabs[0].stop, *batch.grid[1:]))
-    for points, lowest in mapped_slabs(batch, metric, gradients):
+    for points, lowest in mapped(batch, metric, gradients):
         _check_unfolded(batch, points, lowest)
         yield points
         rows, out = points.where[1], buffer[:, : points.measure.shape[1]]

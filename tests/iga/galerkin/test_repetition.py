@@ -10,6 +10,7 @@ from sgmpi.config.loading import load
 from sgmpi.iga.galerkin import repetition
 from sgmpi.iga.galerkin.scaling import ScaledSystem
 from sgmpi.iga.kernels import binding
+from sgmpi.iga.spaces import batch
 from sgmpi.model.family import Family, Members
 
 PARAMETERS = {name: {"distribution": "uniform", "min": 1, "max": 3} for name in "abc"}
@@ -96,6 +97,14 @@ def test_a_point_gets_the_values_of_its_own_case(tables, scales):
         expected = values(case.solver, case.quantities_of_interest.values(), level)
         assert values(solver, quantities, level) == pytest.approx(expected, rel=1e-7)
     assert isinstance(solver.system(level), ScaledSystem) == (scales and bool(binding.library()))
+
+
+def test_a_kept_map_serves_all_slabs_of_a_body_of_revolution(monkeypatch):
+    monkeypatch.setattr(batch, "SLAB_POINTS", 40)
+    tables = heat(axisymmetric=True, diffusion=[["a", 0.5], [0.5, "b + x"]])
+    tables["boundary"][0] = {"where": "y < 0.001", "value": "c"}
+    tables["functional"] = tables["functional"][::2]
+    test_a_point_gets_the_values_of_its_own_case(tables, scales=False)
 
 
 def test_the_bits_do_not_depend_on_earlier_solves_and_the_kept_set_ups_are_bounded(monkeypatch):
