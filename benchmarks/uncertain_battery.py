@@ -60,7 +60,9 @@ def solve(problem: Uncertain, truth: np.ndarray, digits: float, is_relative: boo
     errors = np.abs([found["mean"], found["std"]] - truth) / tolerances
     estimates = [found["mean_estimate"], found["std_estimate"]] / tolerances
     work = int(sum(result.levels["solves"])), time.process_time() - start
-    return Outcome(problem.name, digits, result.info["status"], errors.max(), estimates.max(), *work)
+    return Outcome(
+        problem.name, digits, result.info["status"], errors.max(), estimates.max(), *work
+    )
 
 
 def outcomes(seed: int, only: str) -> Iterator[Outcome]:

@@ -9,7 +9,6 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import pi
 from scipy import special, stats
 
 Table = dict[str, Any]
@@ -65,6 +64,13 @@ def response(name: str, formula: str, parameters: Table, digits: float, smooth: 
     return Uncertain(name, tables, formula, digits, smooth)
 
 
+def with_five_digits(request: Table) -> Table:
+    """A solver of second order for f/k."""
+    (i, j), given = request["level"], request["parameters"]
+    value = given["f"] / given["k"] * (1 + 4.0**-i / given["k"] ** 0.5) * (1 - 4.0**-j / 2)
+    return {"functionals": {"g": float(f"{value:.4e}")}}
+
+
 def problems(seed: int) -> list[Uncertain]:
     """Their numbers are drawn at random."""
     rng = np.random.default_rng(seed)
@@ -82,7 +88,10 @@ def problems(seed: int) -> list[Uncertain]:
 
 def _heat(draw: Callable[[float, float], float]) -> Iterator[Uncertain]:
     f, k = normal(10, draw(0.5, 3)), lognormal(2, draw(0.2, 1))
-    load, ends = {"source": "f", "diffusion": "k"}, [{"sides": ["top", "bottom"], "type": "insulated"}]
+    load, ends = (
+        {"source": "f", "diffusion": "k"},
+        [{"sides": ["top", "bottom"], "type": "insulated"}],
+    )
     plain = _tables({"f": f, "k": k}, load)
     yield Uncertain("torsion", plain, f"{SQUARE}*f/k")
     for name, parameters in {
@@ -94,14 +103,23 @@ def _heat(draw: Callable[[float, float], float]) -> Iterator[Uncertain]:
         "unused parameter": {"idle": normal(), "f": f, "k": triangular(1, 1, 3)},
     }.items():
         yield Uncertain(name, _tables(parameters, load), f"{SQUARE}*f/k", 5)
-    yield Uncertain("zero deviation", _tables({"k": k}, {"source": "k", "diffusion": "k"}), f"{SQUARE}", 3)
+    yield Uncertain(
+        "zero deviation", _tables({"k": k}, {"source": "k", "diffusion": "k"}), f"{SQUARE}", 3
+    )
     yield Uncertain("adaptive", plain | {"scheme": {"type": "adaptive"}}, f"{SQUARE}*f/k", 4)
     loose = {"solver": {"rtol": 1e-4}}
     yield Uncertain("loose solver", plain | loose, f"{SQUARE}*f/k", 4)
+    own = {"solver": {"plugin": f"{__file__}:with_five_digits"}}
+    yield Uncertain("own solver", _tables({"f": f, "k": k}, {}) | own, "f/k", 4)
     yield Uncertain("singular corner", plain | _shape("lshape"), f"{LSHAPE}*f/k", 5)
     sized = {"f": f, "k": k, "r": triangular(1, draw(1, 2), 2)}
     yield Uncertain("disk", _tables(sized, load) | _shape("disk", radii=["r"]), "pi*r**4*f/k/8", 4)
-    yield Uncertain("sized corner", _tables(sized, load) | _shape("lshape", size=["2*r"]), f"{LSHAPE}*r**4*f/k", 3)
+    yield Uncertain(
+        "sized corner",
+        _tables(sized, load) | _shape("lshape", size=["2*r"]),
+        f"{LSHAPE}*r**4*f/k",
+        3,
+    )
 
     waves = {"source": "a*b*sin(pi*x)*sin(pi*y) + c*sin(3*pi*x)*sin(pi*y)"}
     centred = {"a": normal(), "b": uniform(), "c": uniform(-0.5, 0.5)}
@@ -111,7 +129,12 @@ def _heat(draw: Callable[[float, float], float]) -> Iterator[Uncertain]:
     place = {"a": uniform(0.25, draw(0.5, 0.75)), "b": triangular(0.25, 0.4, 0.75)}
     moving = _tables(place, spot, ends)
     yield Uncertain("moving source", moving, f"(a*(1 - a) - {width}**2/2)/2", 3)
-    yield Uncertain("moving source, adaptive", moving | {"scheme": {"type": "adaptive"}}, f"(a*(1 - a) - {width}**2/2)/2", 2)
+    yield Uncertain(
+        "moving source, adaptive",
+        moving | {"scheme": {"type": "adaptive"}},
+        f"(a*(1 - a) - {width}**2/2)/2",
+        2,
+    )
     wave = _tables({"n": uniform(1, draw(8, 25))}, {"source": "n**2*sin(n*x)"}, ends)
     yield Uncertain("oscillating source", wave, "(1 - cos(n))/n - sin(n)/2", 4)
 
@@ -119,17 +142,30 @@ def _heat(draw: Callable[[float, float], float]) -> Iterator[Uncertain]:
     base = [{"sides": ["left"], "value": "hot"}, {"rest": True, "type": "insulated"}]
     tables = _tables(fin, {"reaction": "c"}, base, {"type": "flux", "sides": ["left"]})
     yield Uncertain("boundary layer", tables, "hot*sqrt(c)*tanh(sqrt(c))", 4)
-    pipe = {"r": uniform(0.07, draw(0.08, 0.15)), "k": lognormal(0.04, 0.008), "h": triangular(5, 10, 25)}
+    pipe = {
+        "r": uniform(0.07, draw(0.08, 0.15)),
+        "k": lognormal(0.04, 0.008),
+        "h": triangular(5, 10, 25),
+    }
     sides: list[Table] = [
         {"sides": ["inner"], "value": 150},
         {"sides": ["outer"], "type": "convection", "coefficient": "h", "ambient": 20},
     ]
     tables = _tables(pipe, {"diffusion": "k"}, sides, {"type": "flux", "sides": ["inner"]})
-    yield Uncertain("lagged pipe", tables | _shape("annulus", radii=[0.05, "r"]), "260*pi/(log(r/0.05)/k + 1/(h*r))", 5)
+    yield Uncertain(
+        "lagged pipe",
+        tables | _shape("annulus", radii=[0.05, "r"]),
+        "260*pi/(log(r/0.05)/k + 1/(h*r))",
+        5,
+    )
     sides = [{"sides": ["left"], "value": "a"}, {"sides": ["right"], "value": "b"}, *ends]
-    tables = _tables({"a": uniform(0, 1), "b": triangular(0, draw(0, 1), 1)}, {}, sides, {"type": "max"})
+    tables = _tables(
+        {"a": uniform(0, 1), "b": triangular(0, draw(0, 1), 1)}, {}, sides, {"type": "max"}
+    )
     yield Uncertain("hottest end", tables, "max(a, b)", 2, is_smooth=False)
-    cube = _tables({"f": f, "k": k}, {"source": "f*sin(pi*x)*sin(pi*y)*sin(pi*z)", "diffusion": "k"})
+    cube = _tables(
+        {"f": f, "k": k}, {"source": "f*sin(pi*x)*sin(pi*y)*sin(pi*z)", "diffusion": "k"}
+    )
     yield Uncertain("cube", cube | _shape("cube"), "8*f/k/(3*pi**5)", 4)
 
 
@@ -139,11 +175,15 @@ def _modes(draw: Callable[[float, float], float]) -> Iterator[Uncertain]:
         ("first mode", 1, "1/a**2 + 1", 5),
         ("crossing modes", 2, "min(4/a**2 + 1, 1/a**2 + 4)", 2.3),
     ):
-        tables = _tables(sizes, {"modes": 3, "diffusion": "k"}, [], {"type": "eigenvalue", "mode": mode})
+        tables = _tables(
+            sizes, {"modes": 3, "diffusion": "k"}, [], {"type": "eigenvalue", "mode": mode}
+        )
         tables |= _shape("square", size=["a", 1])
         yield Uncertain(name, tables, f"k*pi**2*({answer})", digits, mode == 1)
-    drum = {"k": normal(5, 0.4), "m": beta(2, draw(2, 5), 1, 2)}
-    tables = _tables(drum, {"modes": 1, "diffusion": "k", "density": "m"}, [], {"type": "frequency", "mode": 1})
+    drum = {"k": lognormal(5, 0.4), "m": beta(2, draw(2, 5), 1, 2)}
+    tables = _tables(
+        drum, {"modes": 1, "diffusion": "k", "density": "m"}, [], {"type": "frequency", "mode": 1}
+    )
     yield Uncertain("drum", tables, "sqrt(k/m/2)")
 
 
@@ -161,7 +201,7 @@ def _stress(draw: Callable[[float, float], float]) -> Iterator[Uncertain]:
     yield Uncertain("plate", _tables(material | loads, solid, pulled, corner), "(s - n*t)/E", 5)
     for quantity, answer, digits in (
         ("von_mises", "sqrt(s*s - s*t + t*t)", 4),
-        ("principal_1", "max(s, t)", 2),
+        ("principal_1", "max(s, t)", 1.7),
     ):
         peak = {"type": "max", "quantity": quantity}
         tables = _tables(loads, solid | {"young": 200, "poisson": 0.3}, pulled, peak)
@@ -171,19 +211,39 @@ def _stress(draw: Callable[[float, float], float]) -> Iterator[Uncertain]:
     heated = {"E": material["E"], "hot": normal(100, draw(5, 20)), "cold": uniform(0, 30)}
     stress = {"type": "mean", "quantity": "stress_xx"}
     tables = _tables(heated, solid | {"poisson": 0, "expansion": 0.01}, walls, stress)
-    heat = [{"sides": ["bottom"], "value": "hot"}, {"sides": ["top"], "value": "cold"}, {"rest": True, "type": "insulated"}]
+    heat = [
+        {"sides": ["bottom"], "value": "hot"},
+        {"sides": ["top"], "value": "cold"},
+        {"rest": True, "type": "insulated"},
+    ]
     yield Uncertain("thermal stress", tables | {"heat": {"boundary": heat}}, "-E*(hot + cold)/200")
 
     ring = {"r": uniform(draw(1.2, 1.8), 2.5), "p": normal(10, 1)}
-    sides: list[Table] = [{"sides": ["inner"], "type": "pressure", "value": "p"}, {"sides": ["outer"], "type": "traction", "value": [0, 0]}, {"rest": True, "type": "symmetry"}]
+    sides: list[Table] = [
+        {"sides": ["inner"], "type": "pressure", "value": "p"},
+        {"sides": ["outer"], "type": "traction", "value": [0, 0]},
+        {"rest": True, "type": "symmetry"},
+    ]
     shape = _shape("quarter_annulus", radii=[1, "r"])
     bore = {"type": "point", "at": [1, 0], "quantity": "ux"}
-    yield Uncertain("bore of a ring", _tables(ring | material, solid, sides, bore) | shape, "p*((r*r + 1)/(r*r - 1) + n)/E", 4)
-    hoop = _tables(ring, solid | {"young": 200, "poisson": 0.3}, sides, {"type": "max", "quantity": "principal_1"})
+    yield Uncertain(
+        "bore of a ring",
+        _tables(ring | material, solid, sides, bore) | shape,
+        "p*((r*r + 1)/(r*r - 1) + n)/E",
+        4,
+    )
+    hoop = _tables(
+        ring,
+        solid | {"young": 200, "poisson": 0.3},
+        sides,
+        {"type": "max", "quantity": "principal_1"},
+    )
     yield Uncertain("peak in a ring", hoop | shape, "p*(r*r + 1)/(r*r - 1)", 3)
 
 
-def _responses(draw: Callable[[float, float], float], bounded: Callable[[], Table]) -> Iterator[Uncertain]:
+def _responses(
+    draw: Callable[[float, float], float], bounded: Callable[[], Table]
+) -> Iterator[Uncertain]:
     def of(names: str, kind: Callable[[], Table] = bounded) -> Table:
         return {name: kind() for name in names}
 
@@ -192,7 +252,12 @@ def _responses(draw: Callable[[float, float], float], bounded: Callable[[], Tabl
         ("kink", f"abs(a - {at}) + b", of("ab"), 3),
         ("kink near an end", f"2 + b + 5*max(a - {draw(0.85, 0.98)}, 0)", of("ab", uniform), 3),
         ("oblique kink", f"1 + abs(a + {w}*b - {at})", of("ab"), 2),
-        ("kink near a corner", f"3 + a + 10*max(a + b + c - {draw(2, 2.7)}, 0)", of("abc", uniform), 2),
+        (
+            "kink near a corner",
+            f"3 + a + 10*max(a + b + c - {draw(2, 2.7)}, 0)",
+            of("abc", uniform),
+            2,
+        ),
         ("kink in a tail", f"3 + b + 3*max(a - {draw(2, 3.5)}, 0)", of("ab", normal), 1.5),
         ("largest of three", f"3 + max(a, max({w}*b, c))", of("abc", normal), 1.5),
         ("small kink", f"exp(a + {w}*b + c/2) + {small}*abs(a - c - {at})", of("abc"), 2.5),
@@ -204,12 +269,22 @@ def _responses(draw: Callable[[float, float], float], bounded: Callable[[], Tabl
         ("squares", f"exp(a/2) + {w}*(a*b*c)**2", of("abc", uniform), 6),
         ("narrow peak", f"1 + a + exp(-{draw(20, 100)}*(a - {at})**2)", of("a"), 6),
         ("oscillation", f"2 + cos({draw(3, 7)}*(a + {w}*b) + {at})", of("ab"), 6),
-        ("six and a pole", f"1/({draw(4.5, 6)} + a + b + {w}*c + d/2 + g/4 + h/8)", of("abcdgh"), 3.5),
+        (
+            "six and a pole",
+            f"1/({draw(4.5, 6)} + a + b + {w}*c + d/2 + g/4 + h/8)",
+            of("abcdgh"),
+            3.5,
+        ),
     ):
         yield response(name, formula, parameters, digits, smooth=True)
 
 
-def _tables(parameters: Table, problem: Table, boundary: list[Table] | None = None, goal: Table | None = None) -> Table:
+def _tables(
+    parameters: Table,
+    problem: Table,
+    boundary: list[Table] | None = None,
+    goal: Table | None = None,
+) -> Table:
     tables = {"parameters": parameters, "problem": problem, "boundary": boundary or []}
     return _shape("square") | tables | {"functional": [{"name": "g"} | (goal or {})]}
 

@@ -12,15 +12,16 @@ from sgmpi.base.arrays import Array
 from sgmpi.base.errors import InputError
 from sgmpi.schemes.uncertain.growth import Grower
 from sgmpi.schemes.uncertain.interpolant import Growth, Interpolant, Polynomials, padded
-from sgmpi.schemes.uncertain.levels import FEW_CHECKS, SpaceLevels
+from sgmpi.schemes.uncertain.levels import FEW_CHECKS, SpaceLevels, merged
 from sgmpi.schemes.uncertain.remainder import Remainder, remainder
 from sgmpi.schemes.uncertain.solves import Difference, Solves
 from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, Point, Variable
 
 # The part of the tolerance that the error in space may take, and the part that is asked of it.
 _IN_SPACE, _ASKED_OF_SPACE = 0.5, 0.4
-# The meshes are chosen once the statistics, and so a relative tolerance, are known to this part.
-_ROUGHLY = 0.3
+# The meshes are chosen once the statistics, and so a relative tolerance, are known to this part;
+# or after about so many solves for each parameter, as a coarse mesh may make the response rough.
+_ROUGHLY, _PATIENCE = 0.3, 20
 # A relative tolerance is that of each statistic itself, but not of less than these parts of the
 # other one: the mean may be 0, and so may the deviation.
 _LEAST_MEAN, _LEAST_DEVIATION = 1e-2, 1e-3
@@ -106,6 +107,7 @@ class Collocation:
     def to_tolerance(self, target: Target) -> None:
         goals = [self._names.index(name) for name in target.goals]
         self._adopt()
+        patience = _PATIENCE * (len(self.polynomials.variables) + 3)
         is_last = False  # whether the meshes were chosen with the parameters at a dead end
         while True:
             self._measure()
@@ -119,7 +121,7 @@ class Collocation:
             # Where space falls short, the parameters need be no better than it is.
             allowed = np.maximum(tolerances - in_space, in_space if self.space.limit else 0)
             allowed = (1 - _IN_SPACE) * tolerances if may_refine else allowed
-            if may_refine and is_known.all():
+            if may_refine and (is_known.all() or self.history[-1].components > patience):
                 self._refine_space(target, goals, tolerances)
             elif (in_parameters <= allowed).all():
                 self.limit = self.space.limit
@@ -148,19 +150,17 @@ class Collocation:
             varying = np.where(np.isfinite(of_mean), np.fmin(of_deviation / of_mean, 1), guess)
             asked = _ASKED_OF_SPACE * np.minimum(tolerances[0], tolerances[1] / varying)
         self.space.refine(dict(zip(target.goals, asked.tolist(), strict=True)))
-        self._adopt()
+        self._adopt(goals)
 
-    def _adopt(self, thoroughly: bool = True) -> None:
+    def _adopt(self, goals: Sequence[int] = (), thoroughly: bool = True) -> None:
         """Start an interpolant for each new difference in space."""
         known, solves = self._interpolants, self._solves
         current = {
             d: known.get(d) or Interpolant(d, self.polynomials, solves, len(self._names))
-            for d in self.space.differences
+            for d in merged(self.space.differences, solves, len(self.polynomials.variables), goals)
         }
         new = [each for difference, each in current.items() if difference not in known]
-        # These are solved whatever the budgets, as the sum would be wrong without them.
         centre = Growth([()], FEW_CHECKS)
-        solves.solve(_wanted(dict.fromkeys(new, centre)))
         for each in new:
             each.add(centre)
         self._interpolants = current

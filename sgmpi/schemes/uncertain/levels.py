@@ -1,5 +1,7 @@
 """The differences in space for a fixed scheme, and for the adaptive one."""
 
+import itertools
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
@@ -25,6 +27,9 @@ FEW_CHECKS = 4
 """Those of a small difference."""
 # By how much more the error may vary over the parameters than the last differences do.
 _MORE_VARIATION = 3
+# A difference varies much from this part of the answer's variation on, which counts as no less than
+# the second part of its size. A smaller one gives up more of the gain from coarse meshes.
+_MUCH, _STEADY = 0.1, 1e-6
 
 
 class SpaceLevels(Protocol):
@@ -54,6 +59,28 @@ def with_variation(errors: Array, last: Array) -> Array:
     size = np.sqrt((last**2).mean(0))
     part = _MORE_VARIATION * last.std(0, ddof=1) / np.where(size > 0, size, np.inf)
     return np.array([errors, errors * np.where(size > 0, np.minimum(part, 1), 1)])
+
+
+def merged(
+    differences: Sequence[Difference], solves: Solves, parameters: int, goals: Sequence[int]
+) -> list[Difference]:
+    """With those that vary much added to the first. All are solved at the centre and a few checks.
+
+    On a mesh that misses a moving source, the answer is rough in the parameters, and so is the
+    difference that corrects it. Their sum is smooth.
+    """
+    points: list[Point] = [(), *checks(parameters, FEW_CHECKS)]
+    # Whatever the budgets, as the sum would be wrong without them.
+    solves.solve((each, point) for each in differences for point in points)
+    values = np.array([solves.values(each, points)[:, list(goals)] for each in differences])
+    scale = np.maximum(values.sum(0).std(0), _STEADY * np.abs(values.sum(0)).max(0))
+    is_merged = (values.std(1) > _MUCH * scale).any(1)
+    is_merged[0] = True
+    signs: Counter[Grid] = Counter()
+    for sign, grid in itertools.chain(*itertools.compress(differences, is_merged)):
+        signs[grid] += sign
+    first = tuple((sign, grid) for grid, sign in signs.items() if sign)
+    return [first, *itertools.compress(differences, ~is_merged)]
 
 
 class FixedLevels:
