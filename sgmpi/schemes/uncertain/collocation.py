@@ -27,6 +27,8 @@ _ROUGHLY, _PATIENCE = 0.3, 20
 _LEAST_MEAN, _LEAST_DEVIATION = 1e-2, 1e-3
 # A difference of this part of the largest starts with the corners, and axes that span the range.
 _LARGE = 0.2
+# Interpolants whose errors would all add up to this part of what is allowed are left as they are.
+_NEGLIGIBLE = 0.3
 # A solve's error, over the linear solver's tolerance and the size of the answer.
 _NOISE = 10
 
@@ -68,6 +70,7 @@ class Collocation:
         self._interpolants: dict[Difference, Interpolant] = {}
         self._remainders: dict[Interpolant, Remainder] = {}
         self._growers: dict[Interpolant, Grower] = {}
+        self._asked = _ASKED_OF_SPACE
         self._noise = np.zeros(len(names))
         self.coefficients = np.zeros((0, len(names)))
         """(polynomials, functionals)"""
@@ -148,8 +151,11 @@ class Collocation:
         with np.errstate(all="ignore"):
             guess = np.fmin(10 * deviation / np.abs(mean), 1)
             varying = np.where(np.isfinite(of_mean), np.fmin(of_deviation / of_mean, 1), guess)
-            asked = _ASKED_OF_SPACE * np.minimum(tolerances[0], tolerances[1] / varying)
+            asked = self._asked * np.minimum(tolerances[0], tolerances[1] / varying)
+        before = self.space.differences
         self.space.refine(dict(zip(target.goals, asked.tolist(), strict=True)))
+        if self.space.differences == before:  # or it would be asked the same for ever
+            self._asked /= 2
         self._adopt(goals)
 
     def _adopt(self, goals: Sequence[int] = (), thoroughly: bool = True) -> None:
@@ -181,7 +187,7 @@ class Collocation:
         works = [each.cost * (each.points + len(each.at_random)) for each in self._remainders]
         weights = np.sqrt(errors * np.reshape(works, (-1, 1, 1))) + 1e-300
         # One that is within its part leaves the rest of that to the others.
-        is_within = np.zeros(errors.shape, bool)
+        is_within = errors <= _NEGLIGIBLE * left / len(errors)
         for _ in errors:
             rest = left - (errors * is_within).sum(0)
             parts = rest * (weights / np.where(is_within, 1e-300, weights).sum(0)).clip(0, 1)

@@ -27,9 +27,11 @@ FEW_CHECKS = 4
 """Those of a small difference."""
 # By how much more the error may vary over the parameters than the last differences do.
 _MORE_VARIATION = 3
-# A difference varies much from this part of the answer's variation on, which counts as no less than
-# the second part of its size. A smaller one gives up more of the gain from coarse meshes.
-_MUCH, _STEADY = 0.1, 1e-6
+# If a difference varies by the first part of what the answer does, all from the second part on are
+# merged. Smaller ones give up more of the gain from coarse meshes.
+_MUCH, _SOME = 0.3, 0.01
+# The answer counts as varying by no less than this part of its size.
+_STEADY = 1e-6
 
 
 class SpaceLevels(Protocol):
@@ -74,7 +76,8 @@ def merged(
     solves.solve((each, point) for each in differences for point in points)
     values = np.array([solves.values(each, points)[:, list(goals)] for each in differences])
     scale = np.maximum(values.sum(0).std(0), _STEADY * np.abs(values.sum(0)).max(0))
-    is_merged = (values.std(1) > _MUCH * scale).any(1)
+    parts = (values.std(1) / (scale + 1e-300)).max(1, initial=0)
+    is_merged = parts > (_SOME if (parts[1:] > _MUCH).any() else _MUCH)
     is_merged[0] = True
     signs: Counter[Grid] = Counter()
     for sign, grid in itertools.chain(*itertools.compress(differences, is_merged)):
