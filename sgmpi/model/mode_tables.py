@@ -52,7 +52,10 @@ def eigenvalues(
                 "'eigenvalue' and 'frequency'; `sgmpi probe` reads the shapes"
             )
         for other in table.__struct_fields__:
-            if other not in ("name", "type", "mode") and getattr(table, other) is not None:
+            if (
+                other not in ("name", "type", "mode", "quantiles", "above")
+                and getattr(table, other) is not None
+            ):
                 raise InputError(f"{key}.{other}: does not apply to the type '{table.type}'")
         if table.mode is None and modes > 1:
             raise InputError(f"{key}.mode is missing: say which of the {modes} modes is meant")
