@@ -26,6 +26,7 @@ calibrated on the changes of the goal from step to step.
        estimate = max(0.8·δ_n,  3·δ_n·ρ/(1 − ρ),  3·c·η_n) + noise.
 
    Beside a sharp corner the goal converges unevenly, so the part of η there is added to the 0.8.
+   A point value on few patches has 1.25 for it, and a fourth root in the bound of c.
    If one of the last two changes has risen, the series has not begun, and min(3·ρ, 1) times their
    sum is a fourth term under the max.
 
@@ -65,6 +66,9 @@ _LEAST_CALIBRATION = 0.02
 # Nor further than the steps have tested them: c is at least this while η has not fallen, and this
 # times √(η/η_max) later. A larger one costs unknowns where the indicators do overstate the error.
 _UNTESTED_CALIBRATION = 0.7
+# For an uneven goal: the power in place of that root, and the least part of the change. Two steps
+# may err alike there, so their agreement proves less.
+_UNEVEN_POWER, _UNEVEN_CHANGE = 0.25, 1.25
 # Errors of either sign cancel, but hardly at an end below this rate, such as a re-entrant corner.
 # So c is at least this times the part of η that such ends hold.
 _SHARPEST, _SHARP_CALIBRATION = 1.4, 0.6
@@ -100,11 +104,18 @@ class Evidence(NamedTuple):
 
 
 class ErrorEstimator:
-    """`corners` has the worst corner on each mesh line."""
+    """`corners` has the worst corner on each mesh line. An uneven goal is a point value on few
+    patches, whose error swings with the point's place in its element."""
 
     def __init__(
-        self, name: str, scheme: Scheme, corners: Mapping[MeshLine, Corner], rough: bool
+        self,
+        name: str,
+        scheme: Scheme,
+        corners: Mapping[MeshLine, Corner],
+        rough: bool,
+        is_uneven: bool = False,
     ) -> None:
+        self._is_uneven = is_uneven
         self.name, self._scheme, self._rough = name, scheme, rough
         self.power = 2 if name in ("l2", "h1") else 1
         """The indicators add up to this power of the error."""
@@ -153,7 +164,8 @@ class ErrorEstimator:
         ratios = [change / total_before for change, total_before in pairs if total_before > 0]
         if not ratios:
             return 1.0
-        untested = _UNTESTED_CALIBRATION * math.sqrt(self._totals[-1] / max(self._totals))
+        fall = self._totals[-1] / max(self._totals)
+        untested = _UNTESTED_CALIBRATION * fall ** (_UNEVEN_POWER if self._is_uneven else 0.5)
         sharp = _SHARP_CALIBRATION * self._sharp_part
         return max(math.sqrt(max(ratios) * ratios[-1]), untested, sharp, _LEAST_CALIBRATION)
 
@@ -242,7 +254,8 @@ class ErrorEstimator:
             return change
         # max(0.8·δ, 3·δ·ρ/(1 − ρ), 3·c·η)
         rho = min(self._totals[-1] / (self._totals[-2] or 1), _SLOWEST_DECAY)
-        still_to_come = change * max(_LEAST_OF_CHANGE + self._sharp_part, _SAFETY * rho / (1 - rho))
+        least = (_UNEVEN_CHANGE if self._is_uneven else _LEAST_OF_CHANGE) + self._sharp_part
+        still_to_come = change * max(least, _SAFETY * rho / (1 - rho))
         latest = self._changes[-3:]
         if any(later > earlier for earlier, later in itertools.pairwise(latest)):
             still_to_come = max(still_to_come, min(_SAFETY * rho, 1) * sum(latest[-2:]))

@@ -8,6 +8,7 @@ import numpy as np
 from sgmpi.base import index_sets, notices
 from sgmpi.base.errors import ComponentError, InputError, RunError, describe
 from sgmpi.config import schema
+from sgmpi.equations.problem import PointValue
 from sgmpi.geometry.patches.diagnostics import format_point
 from sgmpi.iga.fields.norms import norm_rules
 from sgmpi.model.case import Case
@@ -23,7 +24,7 @@ from sgmpi.schemes.auto.peak_checks import PeakCheck
 from sgmpi.schemes.auto.peaks import hidden_change
 from sgmpi.schemes.auto.planning import Choice
 from sgmpi.schemes.auto.singular_ends import describe_place
-from sgmpi.schemes.auto.start import Start, start
+from sgmpi.schemes.auto.start import Start, has_many_patches, start
 from sgmpi.schemes.auto.step import Step, prepare
 from sgmpi.schemes.auto.strategy import Move, Strategy
 from sgmpi.schemes.probes.singularities import Singularities
@@ -116,7 +117,16 @@ class AutoScheme:
         asked = [case.problem.functionals[index] for index in indices]
         self._start = first or start([case], 2 ** (scheme.min_level or 0), indices)
         rough = bool(self._start.rough)
-        self.estimators = [ErrorEstimator(name, scheme, self._start.worst, rough) for name in names]
+        points = {
+            name
+            for name, goal in zip(names, self._goals, strict=True)
+            if not isinstance(goal, str)
+            and isinstance(case.problem.functionals[goal.index], PointValue)
+            and not has_many_patches(case.domain)
+        }
+        self.estimators = [
+            ErrorEstimator(name, scheme, self._start.worst, rough, name in points) for name in names
+        ]
         singularities = Singularities(case.spaces, case.problem)
         self._goals = tuple(
             replace(goal, suspects=tuple(singularities.within(goal.extremum)))

@@ -52,3 +52,16 @@ def test_a_slope_beside_a_corner_is_set_apart_from_it():
     result = sgmpi.solve(tables | {"scheme": {"goal": "q", "relative_tolerance": 0.07}})
     assert result.info["status"] == "done"
     assert result.functionals["q"] == pytest.approx(6.10706e-4, rel=0.07)  # a Fourier series
+
+
+@pytest.mark.parametrize(
+    ("family", "number", "tolerance"), [(families.clamp, 32, 6.8e-5), (families.void, 4, 9.1e-5)]
+)
+def test_a_point_value_that_two_steps_miss_alike_is_not_believed(family, number, tolerance):
+    *_, problem = families.drawn(family, seed=23, count=number + 1)
+    tables = {
+        "functional": [problem.goal | {"name": "q"}],
+        "scheme": {"goal": "q", "tolerance": tolerance},
+    }
+    found = sgmpi.solve(problem.tables | tables).functionals["q"]
+    assert found == pytest.approx(problem.truth, abs=tolerance)
