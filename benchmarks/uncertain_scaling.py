@@ -154,6 +154,8 @@ def efficiencies(ranks: int, hours: list[float], tolerance: float) -> Iterator[R
             f"{len(recording.rounds)} rounds; ideally {total / ranks:.1f} s; "
             + ", ".join(f"{name} {seconds:.2f} s" for name, seconds in parts.items()),
         )
+        in_rounds = sum(parts[name] for name in ("scheduling", "messages", "solves"))
+        yield Row("the same, for the rounds of solves alone", 100 * total / ranks / in_rounds)
 
 
 if __name__ == "__main__":

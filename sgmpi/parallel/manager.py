@@ -12,6 +12,7 @@ from sgmpi.base.errors import RunError, SgmpiError
 from sgmpi.parallel import memory, schedule, startup
 from sgmpi.parallel.dispatch import Abort, Dispatch, Task, serve
 from sgmpi.parallel.forecast import Policy, Request
+from sgmpi.parallel.shipping import Shipping
 from sgmpi.parallel.teams import TeamSizes
 from sgmpi.parallel.worker import Key, Worker, as_failure
 from sgmpi.results.checkpoint import Checkpoints
@@ -111,6 +112,7 @@ class Manager:
     ) -> None:
         self._worker, self._hosts, self._progress, self._abort = worker, hosts, progress, abort
         self._epoch = time.perf_counter()
+        self._shipping = Shipping()
         self._registered: set[str] = set()
         self.solved: dict[Key, Component] = {}
         self._holders: dict[Key, int] = {}
@@ -135,8 +137,7 @@ class Manager:
         new = {s.fingerprint: s for s in solvers if s.fingerprint not in self._registered}
         if new:
             self._registered.update(new)
-            self._call_together(Task(Worker.register, ()))
-            self._worker.register(list(new.values()))
+            self._ship(Worker.register, list(new.values()))
 
     def components(self, solver: ComponentSolver) -> dict[Level, Component]:
         """All that this solver has solved so far."""
@@ -236,8 +237,7 @@ class Manager:
         The `common` arguments travel like solvers: only what is new in them, and only once.
         """
         if common or self._worker.common:
-            self._call_together(Task(Worker.share, ()))
-            self._worker.share(common)
+            self._ship(Worker.share, common)
         tasks = [Task(Worker.call, (function, *call)) for call in calls]
         return self._run(tasks, schedule.partition(costs, self.ranks))
 
@@ -259,6 +259,14 @@ class Manager:
         for index, key in enumerate(tasks):
             shares[self._holders[key]].append(index)
         return self._run(list(tasks.values()), shares)
+
+    def _ship(self, method: Callable[[Worker, Any], None], item: Any) -> None:
+        """Call a method with it on all ranks."""
+        if self.ranks > 1:
+            data = self._shipping.packed(item)  # first, so that no rank waits if that fails
+            self._call_together(Task(Worker.receive, (method,)))
+            self._worker.comm.bcast(data)
+        method(self._worker, item)
 
     def _call_together(self, task: Task) -> None:
         """Have the other ranks enter a collective method, which rank 0 must then call too."""

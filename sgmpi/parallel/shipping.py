@@ -18,15 +18,21 @@ class Shipping:
         self._file = io.BytesIO()
         self._pickler, self._unpickler = pickle.Pickler(self._file, 5), pickle.Unpickler(self._file)
 
-    def broadcast(self, comm: Any, item: Any) -> Any:
-        """From rank 0. Collective."""
-        if comm.rank:
-            self._file.write(comm.bcast(None))
-            self._file.seek(0)
-            item = self._unpickler.load()
-        else:
-            self._pickler.dump(item)
-            comm.bcast(np.frombuffer(self._file.getvalue(), np.uint8))
+    def packed(self, item: Any) -> np.ndarray:
+        """Bytes, as an array, which a message does not copy again."""
+        self._pickler.dump(item)
+        data = self._file.getvalue()
+        self._clear()
+        return np.frombuffer(data, np.uint8)
+
+    def unpacked(self, data: np.ndarray) -> Any:
+        """It must get all that was packed, in that order."""
+        self._file.write(data.data)
+        self._file.seek(0)
+        item = self._unpickler.load()
+        self._clear()
+        return item
+
+    def _clear(self) -> None:
         self._file.seek(0)
         self._file.truncate()
-        return item

@@ -42,14 +42,17 @@ class Worker:
         self._sketchers: dict[str, list[Sampler]] = {}
         self._journal: Journal | None = None
 
-    def register(self, solvers: Sequence[ComponentSolver] = ()) -> None:
-        """Those that rank 0 gives. Collective."""
-        for solver in self._shipping.broadcast(self.comm, solvers) if self.comm else solvers:
+    def receive(self, method: Callable[["Worker", Any], None]) -> None:
+        """Call a method with what rank 0 broadcasts. Collective."""
+        method(self, self._shipping.unpacked(self.comm.bcast(None)))
+
+    def register(self, solvers: Sequence[ComponentSolver]) -> None:
+        for solver in solvers:
             self._solvers[solver.fingerprint] = solver
 
-    def share(self, common: tuple = ()) -> None:
-        """Rank 0's first arguments for each `call`. Collective."""
-        self.common = self._shipping.broadcast(self.comm, common) if self.comm else common
+    def share(self, common: tuple) -> None:
+        """The first arguments for each `call`."""
+        self.common = common
 
     def save_to(self, journal: Journal) -> None:
         self._journal = journal
