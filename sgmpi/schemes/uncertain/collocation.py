@@ -29,6 +29,8 @@ _LEAST_MEAN, _LEAST_DEVIATION = 1e-2, 1e-3
 _LARGE = 0.2
 # Interpolants whose errors would all add up to this part of what is allowed are left as they are.
 _NEGLIGIBLE = 0.3
+# One is far off at so many times what is allowed.
+_FAR_OFF = 10
 # A solve's error, over the linear solver's tolerance and the size of the answer.
 _NOISE = 10
 
@@ -193,6 +195,8 @@ class Collocation:
             parts = rest * (weights / np.where(is_within, 1e-300, weights).sum(0)).clip(0, 1)
             is_within |= errors <= parts
         parts = np.where(is_within, np.maximum(errors, parts), parts)
+        # While one is far off, it is not known how much it will leave to those that are near.
+        is_within |= (errors < left) & (errors.max(0) > _FAR_OFF * left)
         growths = {}
         for (each, own), part, is_done in zip(
             self._remainders.items(), parts, is_within, strict=True

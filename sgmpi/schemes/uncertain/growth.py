@@ -18,13 +18,16 @@ from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, Point, checks
 _AIM, _BULK = 0.8, 0.9
 # It multiplies the points by a factor between these, as a prediction may be far off.
 _SLOWEST, _FASTEST, _SMALL_BATCH = 1.15, 3, 128
+# Within so many times the allowed error, a smaller factor saves overshooting.
+_NEAR, _FASTEST_IF_NEAR = 10, 1.7
 # The points of a grid for each of its random checks, and the most checks that it gets so.
 _POINTS_PER_CHECK, _ROUTINE_CHECKS = 12, 256
 # A grid that would need so many times its points tries how a sample does, up to the second size.
-_FAR, _TRIAL = 20, 1024
+# That is for a tolerance above the third part of the deviation.
+_FAR, _TRIAL, _LOOSE = 20, 1024, 5e-4
 # A sample may be so many times as large as the grid, or as the second number; never than the third.
 _SAMPLE_PER_POINT, _SMALL_SAMPLE, _LARGEST_SAMPLE = 8, 4096, 2**15
-# A grid of so many points is given up if, at its rate so far, it would need the second number.
+# A grid of so many points is given up if it converges slowly, and would need the second number.
 _PATIENCE, _HOPELESS = 4000, 3e6
 # An axis whose surpluses fall by less than this gets several levels at once.
 _SLOW = 0.5
@@ -46,8 +49,8 @@ class Grower:
         if remainder is None:
             return Growth(interpolant.margin.indices, RANDOM_CHECKS // 2)
         self._history[points] = remainder.predicted[:, self._goals]
-        indices, needed = self._marked(remainder, allowed), self._points_needed(allowed)
-        is_stuck = not indices or (points > _PATIENCE and needed > _HOPELESS)
+        indices, (needed, rate) = self._marked(remainder, allowed), self._points_needed(allowed)
+        is_stuck = not indices or (points > _PATIENCE and rate < 1 and needed > _HOPELESS)
         sample = self._checks_needed(remainder, allowed)
         is_due = sample <= max(_SAMPLE_PER_POINT * points, _SMALL_SAMPLE)
         if sample < math.inf and (is_stuck or (is_due and sample - count < needed - points)):
@@ -56,20 +59,20 @@ class Grower:
             trial = int(min(max(4 * count, LEAST_SAMPLE), _TRIAL, interpolant.most_checks))
             return Growth((), trial) if trial > count else None
         after = points + sum(2 ** len(index) for index in indices)
-        if needed > _FAR * points:
+        is_loose = (allowed[1] > _LOOSE * remainder.deviation[self._goals]).any()
+        if is_loose and needed > _FAR * points:
             return Growth(indices, min(max(after // 2, LEAST_SAMPLE), _TRIAL))
         return Growth(indices, min(after // _POINTS_PER_CHECK, _ROUTINE_CHECKS))
 
-    def _points_needed(self, allowed: Array) -> float:
-        """If the error goes on falling as it has since the grid had a third of its points."""
+    def _points_needed(self, allowed: Array) -> tuple[float, float]:
+        """If the error goes on as points^(−rate), as since a third of them; and that rate."""
         points = self._interpolant.points
-        excess = {n: (errors / allowed).max() for n, errors in self._history.items()}
-        if not (earlier := [n for n in excess if 3 * n <= points]):
-            return points
-        rate = math.log(excess[earlier[-1]] / excess[points] + 1e-9) / math.log(
-            points / earlier[-1]
-        )
-        return points * min(excess[points], 1e30) ** (1 / max(rate, 0.5))
+        excess = {n: (errors / allowed).max() + 1e-30 for n, errors in self._history.items()}
+        earlier = max((n for n in excess if 3 * n <= points), default=0)
+        if not earlier:
+            return points, math.inf
+        rate = math.log(excess[earlier] / excess[points]) / math.log(points / earlier)
+        return points * min(excess[points], 1e30) ** (1 / max(rate, 0.5)), rate
 
     def _checks_needed(self, remainder: Details, allowed: Array) -> float:
         """For the sampled estimate to do; infinite if too many."""
@@ -100,7 +103,8 @@ class Grower:
         is_wanted = (total - shares[order].cumsum(0) + shares[order] > aim).any(1)
         points, batch = self._interpolant.points, (2 ** margin.orders[order]).cumsum()
         is_wanted |= batch <= (_SLOWEST - 1) * points
-        is_wanted &= batch <= max((_FASTEST - 1) * points, _SMALL_BATCH)
+        fastest = _FASTEST if total.max() > _NEAR else _FASTEST_IF_NEAR
+        is_wanted &= batch <= max((fastest - 1) * points, _SMALL_BATCH)
         marked: list[Index] = []
         for i in order[is_wanted].tolist():
             marked.append(margin.indices[i])

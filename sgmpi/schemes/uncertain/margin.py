@@ -113,11 +113,14 @@ class Margin:
             own[common == 0] = (
                 math.log(_PAIR) + logs[0] + _PAIR_POWER * (own[common == 0] - logs[0])
             )
-            own = np.maximum.reduceat(own, starts // 3)
+            least, own = (each.reduceat(own, starts // 3) for each in (np.minimum, np.maximum))
             rows, starts = _end_to_end(parents)
             of_parents = np.maximum.reduceat(logs[rows], starts)
             mixed = np.where(own > np.log(2 * noise), np.exp(own), 0)
-            sizes, decays = np.vstack([sizes, mixed]), np.vstack([decays, np.exp(own - of_parents)])
+            sizes, decays = (
+                np.vstack([sizes, mixed]),
+                np.vstack([decays, np.exp(least - of_parents)]),
+            )
             peaks += more_peaks
         indices = self.indices
         orders, ones = np.array([(len(i), sum(n == 1 for _, n in i)) for i in indices]).T

@@ -58,6 +58,8 @@ class Details(NamedTuple):
     """(margin, 2, functionals): the part of the predicted errors that each index stands for."""
     hidden: Array
     """(checks, functionals): the errors that the margin does not explain, with their weights."""
+    deviation: Array
+    """(functionals,): σ"""
     sample: Sample | None
     """None while the checks are too few."""
 
@@ -125,7 +127,7 @@ def _predicted(
     excess = np.maximum(errors[count:] - _EXPLAINED * margin.peaks @ margin.norms, 0)
     leverage, chance = (np.abs(centred[count:]) + excess) / deviation, MISSED / count
     in_corners = excess * np.clip(chance * leverage, chance, chance**0.5)
-    return Details(margin, shares, np.vstack([at_random, in_corners]), None)
+    return Details(margin, shares, np.vstack([at_random, in_corners]), deviation, None)
 
 
 def _checked(interpolant: Interpolant, own: Array, others: Array) -> Checked:
