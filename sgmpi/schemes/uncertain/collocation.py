@@ -187,14 +187,16 @@ class Collocation:
         left = np.maximum(allowed - noise, noise)
         errors = np.array([each.errors[:, goals] for each in self._remainders.values()])
         works = [each.cost * (each.points + len(each.at_random)) for each in self._remainders]
-        weights = np.sqrt(errors * np.reshape(works, (-1, 1, 1))) + 1e-300
+        weights = np.sqrt(errors * np.reshape(works, (-1, 1, 1)))
         # One that is within its part leaves the rest of that to the others.
-        is_within = errors <= _NEGLIGIBLE * left / len(errors)
+        least = _NEGLIGIBLE * left / len(errors)
+        is_within = errors <= least
         for _ in errors:
             rest = left - (errors * is_within).sum(0)
-            parts = rest * (weights / np.where(is_within, 1e-300, weights).sum(0)).clip(0, 1)
+            others = (weights * ~is_within).sum(0)
+            parts = rest * weights / (np.maximum(others, weights) + 1e-300)
             is_within |= errors <= parts
-        parts = np.where(is_within, np.maximum(errors, parts), parts)
+        parts = np.maximum(np.maximum(parts, least), is_within * errors)
         # While one is far off, it is not known how much it will leave to those that are near.
         is_within |= (errors < left) & (errors.max(0) > _FAR_OFF * left)
         growths = {}

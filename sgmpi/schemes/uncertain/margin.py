@@ -36,7 +36,7 @@ class Prediction(NamedTuple):
     norms: Array
     """(indices, functionals). That of an axis stands for all its levels to come."""
     decays: Array
-    """(indices, functionals): the ratios of these to their parents' norms."""
+    """(indices, functionals): the least ratios of these to their largest parents' norms."""
     orders: Indices
     """(indices,): the number of parameters in each. It takes 2^order solves."""
     ones: Indices

@@ -4,9 +4,12 @@ Polynomials converge slowly at a kink or a jump. But with the residual r = Q −
 
     μ = mean(S) + E[r],        σ² = var(S) + E[2·(S − mean(S))·r + r²] − E[r]²,
 
-and N checks give these expectations to 1/√N. Interpolation of a rough function may even get worse
-as the grid grows. So S is the best of some *candidates*: least-squares fits to the checks, with
-ever more of the lowest polynomials, and last the interpolant.
+and N checks give these expectations to 1/√N or better. They are shifted copies of one quasi-random
+sequence, and the spread between the copies tells the error.
+
+Interpolation of a rough function may even get worse as the grid grows. So S is the best of some
+*candidates*: least-squares fits to the checks, with ever more of the lowest polynomials, and last
+the interpolant.
 """
 
 import math
@@ -30,6 +33,8 @@ _LEAST_SPREAD, _RATE = 0.15, 0.65
 # The checks for each term of a fit, and its most terms: rank 0's work grows with their square.
 _CHECKS_PER_TERM, _MOST_TERMS = 12, 200
 _MOST_GRID_POINTS = 2048
+# An interpolant's error, with what lies in the tails, may be this many times the predicted one.
+_BEYOND = 2.0
 # The surrogate is stretched to the corrected deviation, of which it must have this part itself.
 _LEAST_STRETCHED = 0.1
 
@@ -92,7 +97,9 @@ def sample(interpolant: Interpolant, others: Array, checked: Checked, remainder:
     seen = np.diff(residuals[:, :count], axis=0, prepend=residuals[:1, :count]) ** 2
     exact = (np.diff(fits, axis=0, prepend=fits[:1]) ** 2).sum(1)
     unseen = np.maximum(exact - seen.mean(1) - seen.std(1) / count**0.5, 0).cumsum(0)
-    unseen = np.vstack([unseen, np.maximum(remainder**2, (checked.residuals[:count] ** 2).mean(0))])
+    unseen = np.vstack(
+        [unseen, np.maximum((_BEYOND * remainder) ** 2, (checked.residuals[:count] ** 2).mean(0))]
+    )
 
     candidates = np.concatenate([fits, [own.coefficients]])
     residuals = np.concatenate([residuals, [padded(checked.residuals, values.shape)]])

@@ -29,7 +29,7 @@ _REACHES = (9.0, 6.0, 5.0, 4.0)
 _WIDE, _NARROW = 4.5, 3.5
 # The first nodes of an unbounded parameter go beyond this, so that a threshold in a tail shows.
 _FIRST_REACH = 3.99
-_SEED = 0
+_SEED = 1
 _LOW, _HIGH, _FIRST_RANDOM = -1, -2, -3
 
 

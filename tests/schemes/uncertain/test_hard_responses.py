@@ -61,7 +61,7 @@ def test_the_tolerance_holds(name, digits):
     outcome = uncertain_battery.solve(problem, problem.statistics(), digits, is_relative=True)
     assert outcome.status == "done"
     assert outcome.error <= 1
-    assert outcome.solves < 1000
+    assert outcome.solves < 2000  # a response that is taken for rough needs far more
 
 
 @pytest.mark.parametrize(
@@ -107,6 +107,7 @@ def test_a_budget_leaves_an_honest_estimate(budget):
 
 def test_a_joint_tail_that_is_not_allowed_is_left_out():
     """The conductivity is negative beyond 4.7 deviations, which the grid would reach."""
+    budget = {"max_unknowns": 12_000}
     result = sgmpi.solve(
         {
             "geometry": {"name": "square"},
@@ -114,7 +115,7 @@ def test_a_joint_tail_that_is_not_allowed_is_left_out():
             "problem": {"diffusion": "1 + 0.15*(a + b)"},
             "boundary": [{"rest": True, "value": "cos(a + b)"}],
             "functional": [{"name": "g", "type": "mean"}],
-            "scheme": {"type": "full", "level": 0, "parameter_tolerance": 1e-4},
+            "scheme": {"type": "full", "level": 0, "parameter_tolerance": 1e-4} | budget,
         }
     )
     found, estimates = errors(result, math.exp(-1), (1 - math.exp(-2)) / 2**0.5)
