@@ -15,7 +15,7 @@ from sgmpi.schemes.uncertain.interpolant import Growth, Interpolant, Polynomials
 from sgmpi.schemes.uncertain.levels import FEW_CHECKS, SpaceLevels, merged
 from sgmpi.schemes.uncertain.remainder import Remainder, remainder
 from sgmpi.schemes.uncertain.solves import Difference, Solves
-from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, Point, Variable
+from sgmpi.schemes.uncertain.variables import RANDOM_CHECKS, Point, Variable, checks
 
 # The part of the tolerance that the error in space may take, and the part that is asked of it.
 _IN_SPACE, _ASKED_OF_SPACE = 0.5, 0.4
@@ -31,6 +31,8 @@ _LARGE = 0.2
 _NEGLIGIBLE = 0.3
 # One is far off at so many times what is allowed.
 _FAR_OFF = 10
+# The points in tails that the meshes are made to suit. Each takes a solve on every mesh.
+_MOST_TAILS = 3
 # A solve's error, over the linear solver's tolerance and the size of the answer.
 _NOISE = 10
 
@@ -73,6 +75,7 @@ class Collocation:
         self._remainders: dict[Interpolant, Remainder] = {}
         self._growers: dict[Interpolant, Grower] = {}
         self._asked = _ASKED_OF_SPACE
+        self._tails: list[Point] = []
         self._noise = np.zeros(len(names))
         self.coefficients = np.zeros((0, len(names)))
         """(polynomials, functionals)"""
@@ -116,6 +119,7 @@ class Collocation:
         is_last = False  # whether the meshes were chosen with the parameters at a dead end
         while True:
             self._measure()
+            self._heed_tail(goals)
             tolerances = target.tolerances(self.moments[:, goals])
             in_space, in_parameters = self.space.errors[:, goals], self._in_parameters[:, goals]
             self._record(in_space + in_parameters, tolerances)
@@ -144,6 +148,14 @@ class Collocation:
     def _in_parameters(self) -> Array:
         return sum((each.errors for each in self._remainders.values()), self._noise * [[1], [1]])
 
+    def _heed_tail(self, goals: list[int]) -> None:
+        """Where a tail holds the variance, meshes that suit the usual values may not do."""
+        if len(self._tails) < _MOST_TAILS and not (self.limit or self.space.limit):
+            point = next(iter(self._interpolants.values())).heavy_tail(goals)
+            if point and point not in self._tails:
+                self._tails.append(point)
+                self.space.heed(point)
+
     def _refine_space(self, target: Target, goals: list[int], tolerances: Array) -> None:
         # Only the varying part of the error reaches the deviation. At first, that is a guess.
         (mean, deviation), (of_mean, of_deviation) = (
@@ -163,9 +175,14 @@ class Collocation:
     def _adopt(self, goals: Sequence[int] = (), thoroughly: bool = True) -> None:
         """Start an interpolant for each new difference in space."""
         known, solves = self._interpolants, self._solves
+        points: list[Point] = [
+            (),
+            *checks(len(self.polynomials.variables), FEW_CHECKS),
+            *self._tails,
+        ]
         current = {
             d: known.get(d) or Interpolant(d, self.polynomials, solves, len(self._names))
-            for d in merged(self.space.differences, solves, len(self.polynomials.variables), goals)
+            for d in merged(self.space.differences, solves, points, goals)
         }
         new = [each for difference, each in current.items() if difference not in known]
         centre = Growth([()], FEW_CHECKS)
@@ -174,7 +191,7 @@ class Collocation:
         self._interpolants = current
         sizes = {each: np.abs(each.at_random[:FEW_CHECKS]).max(0) for each in current.values()}
         largest = np.max(list(sizes.values()), 0)
-        large = [e for e in new if not known or (sizes[e] > _LARGE * largest).any()]
+        large = [e for e in new if not known or self._tails or (sizes[e] > _LARGE * largest).any()]
         variables = enumerate(self.polynomials.variables)
         axes = [((k, n + 1),) for k, each in variables for n in range(1, each.first_level)]
         if thoroughly:

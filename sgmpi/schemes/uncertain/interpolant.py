@@ -16,7 +16,11 @@ from sgmpi.base.arrays import Array, Indices
 from sgmpi.results.surrogate import Surrogate
 from sgmpi.schemes.uncertain.margin import Index, Margin, raised
 from sgmpi.schemes.uncertain.solves import Difference, Solves
-from sgmpi.schemes.uncertain.variables import Point, Variable, checks, corners
+from sgmpi.schemes.uncertain.variables import Point, Variable, checks, corners, radius
+
+# A tail is looked for among so many points, and begins at so many deviations. A linear response has
+# its largest density × (Q − μ)² at 1.4.
+_SEARCHED, _FAR = 2048, 2.5
 
 
 class Polynomials:
@@ -150,6 +154,20 @@ class Interpolant:
         nodes = self.polynomials.surrogate(self.coefficients).degrees[numbers].T
         pairs = zip(self.polynomials.variables, nodes, strict=True)
         return np.array([each.nodes[own] for each, own in pairs]), self._values[numbers]
+
+    def heavy_tail(self, functionals: Sequence[int]) -> Point | None:
+        """The point of the largest density × (Q − μ)², if that lies far out in a tail."""
+        t, values = self.first_points(_SEARCHED)
+        radii = radius(self.polynomials.variables, t)
+        weights = np.abs(values - self.coefficients[0]).T[list(functionals)] * np.exp(
+            -(radii**2) / 4
+        )
+        # The first that is near the largest, so that round-off does not decide.
+        best = (weights >= 0.99 * weights.max(1, keepdims=True)).argmax(1)
+        furthest = best[radii[best].argmax()]
+        return (
+            list(self.polynomials.numbers)[self._own[furthest]] if radii[furthest] > _FAR else None
+        )
 
     def residuals(self, points: Sequence[Point]) -> Array:
         """(points, functionals): the difference, once solved there, less the interpolant."""

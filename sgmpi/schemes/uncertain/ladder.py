@@ -84,6 +84,10 @@ class Ladder:
             self._auto.join(self._case(self._checks[int(excess.argmax())]))
         self._add_rungs(range(known, len(self._auto.steps)))
 
+    def heed(self, point: Point) -> None:
+        self._auto.join(self._case(point))
+        self.errors[:] = np.inf
+
     def central(self) -> tuple[Case, Combination]:
         if not self._auto.steps:
             case = self._family.case_at(

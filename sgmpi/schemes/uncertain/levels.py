@@ -49,6 +49,9 @@ class SpaceLevels(Protocol):
     def refine(self, tolerances: dict[str, float]) -> None:
         """Until each goal is within its tolerance all over the parameters."""
 
+    def heed(self, point: Point) -> None:
+        """From now on, the meshes must suit this point too."""
+
     def central(self) -> tuple[Case, Combination]:
         """The finest answer at the centre."""
 
@@ -64,14 +67,13 @@ def with_variation(errors: Array, last: Array) -> Array:
 
 
 def merged(
-    differences: Sequence[Difference], solves: Solves, parameters: int, goals: Sequence[int]
+    differences: Sequence[Difference], solves: Solves, points: Sequence[Point], goals: Sequence[int]
 ) -> list[Difference]:
-    """With those that vary much added to the first. All are solved at the centre and a few checks.
+    """With those that vary much added to the first. All are solved at the points.
 
     On a mesh that misses a moving source, the answer is rough in the parameters, and so is the
     difference that corrects it. Their sum is smooth.
     """
-    points: list[Point] = [(), *checks(parameters, FEW_CHECKS)]
     # Whatever the budgets, as the sum would be wrong without them.
     solves.solve((each, point) for each in differences for point in points)
     values = np.array([solves.values(each, points)[:, list(goals)] for each in differences])
@@ -101,6 +103,9 @@ class FixedLevels:
 
     def refine(self, tolerances: dict[str, float]) -> None:
         """There is nothing to refine."""
+
+    def heed(self, point: Point) -> None:
+        """Nor anything to choose."""
 
     def central(self) -> tuple[Case, Combination]:
         return self._case, self._combination
@@ -146,6 +151,10 @@ class AdaptiveLevels:
 
     def central(self) -> tuple[Case, Combination]:
         return self._case, index_sets.coefficients(self._levels)
+
+    def heed(self, point: Point) -> None:
+        self._points.append(point)
+        self.errors[:] = np.inf
 
     def cost(self, level: Level) -> int:
         return len(self._points) * self._case.solver.unknowns(level)

@@ -24,7 +24,7 @@ from sgmpi.schemes.uncertain.sampling import LEAST_SAMPLE, MISSED, Checked, Samp
 
 # Few checks may well underrate R, as the error at a kink is local.
 _SAFETY = 2.0
-# The checks scale the prediction down to this at most. What they show beyond the second is hidden.
+# Many checks scale the prediction down to this at most. What any show beyond the second is hidden.
 _LEAST_SCALE, _EXPLAINED = 0.3, 4.0
 # With symmetric densities, an index with level 1 in many parameters changes μ and σ by a smaller
 # part of its norm than its parents do: by this of theirs.
@@ -108,7 +108,9 @@ def _predicted(
     least = np.maximum(_AT_LEVEL_1**ones * _ABOVE ** (orders - ones), _LEAST_PART)
     slowness = np.where(orders == 1, 1, np.minimum(margin.decays / _SLOW, 1) ** 2)
     # The error of a rough response is local, so the checks may miss it.
-    scale = np.clip(typical / (expected + _TINY), _LEAST_SCALE, _EXPLAINED)
+    scale = np.clip(
+        typical / (expected + _TINY), _LEAST_SCALE if count >= LEAST_SAMPLE else 1, _EXPLAINED
+    )
     sizes = margin.norms * np.maximum(scale, slowness)
 
     changes = np.abs([means, covariances / deviation]).swapaxes(0, 1)

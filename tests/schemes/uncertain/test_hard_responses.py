@@ -80,6 +80,15 @@ def test_a_rough_response_meets_a_loose_tolerance(formula, parameters, tolerance
     assert errors(result, *truth)[0].max() <= tolerance
 
 
+def test_the_mesh_suits_a_tail_that_holds_the_variance():
+    problem = PROBLEMS["boundary layer"]
+    parameters = {"c": lognormal(200, 1000), "hot": normal(80, 5)}
+    problem = problem._replace(tables=problem.tables | {"parameters": parameters})
+    outcome = uncertain_battery.solve(problem, problem.statistics(), 1.2, is_relative=True)
+    assert outcome.status == "done"
+    assert outcome.error <= 1
+
+
 def test_a_threshold_far_in_a_tail_is_not_taken_for_nothing():
     result = solve("max(a - 4, 0)", {"a": normal()}, parameter_tolerance=1e-4)
     density, tail = math.exp(-8) / math.sqrt(2 * math.pi), math.erfc(4 / 2**0.5) / 2
