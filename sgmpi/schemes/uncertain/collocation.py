@@ -33,6 +33,8 @@ _NEGLIGIBLE = 0.3
 _FAR_OFF = 10
 # The points in tails that the meshes are made to suit. Each takes a solve on every mesh.
 _MOST_TAILS = 3
+# The random checks on the coarsest mesh, at least. More find a narrower peak, and cost every run.
+_FIRST_CHECKS = 64
 # A solve's error, over the linear solver's tolerance and the size of the answer.
 _NOISE = 10
 
@@ -196,7 +198,8 @@ class Collocation:
         axes = [((k, n + 1),) for k, each in variables for n in range(1, each.first_level)]
         if thoroughly:
             self._grow({each: Growth(each.margin.indices, RANDOM_CHECKS) for each in large})
-            self._grow(dict.fromkeys(large, Growth(axes, corners=True)))
+            first = next(iter(current.values()))
+            self._grow({e: Growth(axes, _FIRST_CHECKS * (e is first), corners=True) for e in large})
 
     def _growths(self, goals: list[int], allowed: Array) -> dict[Interpolant, Growth]:
         """Each interpolant is allowed a part of the error, as √(its error × its work so far)."""

@@ -26,11 +26,13 @@ from sgmpi.schemes.uncertain.sampling import LEAST_SAMPLE, MISSED, Checked, Samp
 _SAFETY = 2.0
 # Many checks scale the prediction down to this at most. What any show beyond the second is hidden.
 _LEAST_SCALE, _EXPLAINED = 0.3, 4.0
+_MANY_CHECKS = 100
 # With symmetric densities, an index with level 1 in many parameters changes μ and σ by a smaller
 # part of its norm than its parents do: by this of theirs.
 _IF_SYMMETRIC, _MANY = 0.5, 3
-# A surplus that is this part of its parents counts with all of its norm.
-_SLOW = 0.4
+# A surplus that is this part of its parents counts with all of its norm. So do all while R is the
+# second part of σ, as a kink cannot be told from a smooth response by so crude an interpolant.
+_SLOW, _CRUDE = 0.4, 0.02
 # Else it counts with at least a factor for each parameter at level 1, where the nodes are Gauss's,
 # and one for each other. Smaller ones save solves, and let a larger kink hide in a smooth response.
 _AT_LEVEL_1, _ABOVE, _LEAST_PART = 0.25, 0.7, 0.02
@@ -107,9 +109,11 @@ def _predicted(
     orders, ones = margin.orders[:, None], margin.ones[:, None]
     least = np.maximum(_AT_LEVEL_1**ones * _ABOVE ** (orders - ones), _LEAST_PART)
     slowness = np.where(orders == 1, 1, np.minimum(margin.decays / _SLOW, 1) ** 2)
+    crudeness = np.minimum(np.maximum(typical, expected) / (_CRUDE * deviation), 1)
+    slowness = np.maximum(slowness, crudeness**2)
     # The error of a rough response is local, so the checks may miss it.
     scale = np.clip(
-        typical / (expected + _TINY), _LEAST_SCALE if count >= LEAST_SAMPLE else 1, _EXPLAINED
+        typical / (expected + _TINY), _LEAST_SCALE if count >= _MANY_CHECKS else 1, _EXPLAINED
     )
     sizes = margin.norms * np.maximum(scale, slowness)
 
