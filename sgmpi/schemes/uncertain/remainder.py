@@ -30,6 +30,8 @@ _MANY_CHECKS = 100
 # With symmetric densities, an index with level 1 in many parameters changes μ and σ by a smaller
 # part of its norm than its parents do: by this of theirs.
 _IF_SYMMETRIC, _MANY = 0.5, 3
+# With skewed ones the parts do not fall, and the indices beyond the margin add to them.
+_IF_SKEWED = 1.5
 # A surplus that is this part of its parents counts with all of its norm. So do all while R is the
 # second part of σ, as a kink cannot be told from a smooth response by so crude an interpolant.
 _SLOW, _CRUDE = 0.4, 0.02
@@ -120,7 +122,7 @@ def _predicted(
     changes = np.abs([means, covariances / deviation]).swapaxes(0, 1)
     of_parents = interpolant.margin.of_parents
     is_symmetric = all(each.distribution.is_symmetric for each in interpolant.polynomials.variables)
-    factors = np.where(is_symmetric & (ones >= _MANY), _IF_SYMMETRIC, 1.0)
+    factors = np.where(ones >= _MANY, _IF_SYMMETRIC, 1.0) if is_symmetric else _IF_SKEWED
     shares = of_parents(changes) * (factors * sizes / (of_parents(norms) + noise))[:, None]
     squares = (np.maximum(slowness, least) * sizes) ** 2
     shares += (_SAFETY * squares / (np.sqrt(squares.sum(0)) + _TINY))[:, None]
