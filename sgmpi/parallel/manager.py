@@ -164,8 +164,8 @@ class Manager:
         """
         wanted = {(solver.fingerprint, level): (solver, level) for solver, level in requests}
         self.register(solver for solver, _ in wanted.values())
-        for key in wanted:
-            self._restore(key)
+        for key, (solver, _) in wanted.items():
+            self._restore(key, self.policy.hold_fields and solver.has_fields)
         keys = [key for key in wanted if key not in self.solved]
         missing = [wanted[key] for key in keys]
         costs = self.policy.seconds(missing)
@@ -245,12 +245,12 @@ class Manager:
         """Have every rank close its file: NFS cannot remove a folder while one is open."""
         self._on_all(Task(Worker.close, ()))
 
-    def _restore(self, key: Key) -> None:
+    def _restore(self, key: Key, with_field: bool) -> None:
         if key in self.solved or not self._checkpoints:
             return
-        if saved := self._checkpoints.find(*key, need_field=self.policy.hold_fields):
+        if saved := self._checkpoints.find(*key, need_field=with_field):
             self.solved[key], field = saved
-            if self.policy.hold_fields:
+            if with_field:
                 rank = self._holders[key] = len(self._holders) % self.ranks
                 self._run([Task(Worker.hold, (key, field))], [*[[]] * rank, [0]])
 

@@ -10,7 +10,7 @@ from launching import kill, started, wait_until
 from launching import sgmpi as run
 
 import sgmpi
-from sgmpi.schemes.uncertain.solves import Solves
+from sgmpi.schemes.uncertain.solves import Grid, Solves
 
 PARAMETERS = """
 [parameters]
@@ -121,6 +121,13 @@ def test_a_killed_run_of_auto_resumes_to_the_same_statistics():
     )
     assert moments(resumed) == moments(whole)
     assert resumed.levels["solves"].tolist() == whole.levels["solves"].tolist()
+
+
+def test_auto_takes_every_point_from_its_checkpoints(monkeypatch):
+    write(INSERT)
+    first = sgmpi.solve("case.toml", output="case.h5", overrides={"checkpoint.keep": True})
+    monkeypatch.delattr(Grid, "solve")
+    assert moments(sgmpi.solve("case.toml", output="case.h5", resume=True)) == moments(first)
 
 
 @pytest.mark.parametrize("diffusion", ["a", "a + b*x"])
