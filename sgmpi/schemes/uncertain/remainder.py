@@ -38,6 +38,9 @@ _SLOW, _CRUDE = 0.4, 0.02
 # Else it counts with at least a factor for each parameter at level 1, where the nodes are Gauss's,
 # and one for each other. Smaller ones save solves, and let a larger kink hide in a smooth response.
 _AT_LEVEL_1, _ABOVE, _LEAST_PART = 0.25, 0.7, 0.02
+# A corner of more than so many parameters has terms of all orders, far beyond the margin. So an
+# error of this part of Q − μ there tells of nothing hidden.
+_FEW_PARAMETERS, _OF_A_CORNER = 10, 0.3
 _TINY = 1e-140
 
 
@@ -132,7 +135,10 @@ def _predicted(
     unexplained = np.sqrt(np.maximum(typical**2 - (_EXPLAINED * expected) ** 2, 0))
     at_random = _SAFETY * unexplained * errors[:count] / (errors[:count].max(0) + _TINY)
     # An error e with the probability p moves μ by p·e, and σ by p·e·|Q − μ|/σ, but at most √p·e.
-    excess = np.maximum(errors[count:] - _EXPLAINED * margin.peaks @ margin.norms, 0)
+    explained = _EXPLAINED * margin.peaks @ margin.norms
+    if len(interpolant.polynomials.variables) > _FEW_PARAMETERS:
+        explained = explained + _OF_A_CORNER * np.abs(centred[count:])
+    excess = np.maximum(errors[count:] - explained, 0)
     leverage, chance = (np.abs(centred[count:]) + excess) / deviation, MISSED / count
     in_corners = excess * np.clip(chance * leverage, chance, chance**0.5)
     return Details(margin, shares, np.vstack([at_random, in_corners]), deviation, None)
