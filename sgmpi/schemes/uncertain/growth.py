@@ -29,6 +29,8 @@ _FAR, _TRIAL, _LOOSE = 20, 1024, 5e-4
 _SAMPLE_PER_POINT, _SMALL_SAMPLE, _LARGEST_SAMPLE = 8, 4096, 2**15
 # A grid of so many points is given up if it converges slowly, and would need the second number.
 _PATIENCE, _HOPELESS = 4000, 3e6
+# Or of so many for each pair of parameters: until all have their first 4, the error hardly falls.
+_PATIENCE_PER_PAIR = 12
 # An axis whose surpluses fall by less than this gets several levels at once.
 _SLOW = 0.5
 # In the search for a hidden term, a level more counts as e^(−this) of the involvement.
@@ -50,7 +52,9 @@ class Grower:
             return Growth(interpolant.margin.indices, RANDOM_CHECKS // 2)
         self._history[points] = remainder.predicted[:, self._goals]
         indices, (needed, rate) = self._marked(remainder, allowed), self._points_needed(allowed)
-        is_stuck = not indices or (points > _PATIENCE and rate < 1 and needed > _HOPELESS)
+        pairs = math.comb(len(interpolant.polynomials.variables), 2)
+        patience = max(_PATIENCE, _PATIENCE_PER_PAIR * pairs)
+        is_stuck = not indices or (points > patience and rate < 1 and needed > _HOPELESS)
         sample = self._checks_needed(remainder, allowed)
         is_due = sample <= max(_SAMPLE_PER_POINT * points, _SMALL_SAMPLE)
         if sample < math.inf and (is_stuck or (is_due and sample - count < needed - points)):

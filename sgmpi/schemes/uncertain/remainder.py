@@ -41,6 +41,9 @@ _AT_LEVEL_1, _ABOVE, _LEAST_PART = 0.25, 0.7, 0.02
 # A corner of more than so many parameters has terms of all orders, far beyond the margin. So an
 # error of this part of Q − μ there tells of nothing hidden.
 _FEW_PARAMETERS, _OF_A_CORNER = 10, 0.3
+# The pairs of so many are thousands of solves. Given this many checks, they are taken to add up to
+# no more than the second number times the worst check's error. Less lets a rare interaction hide.
+_TELLING_CHECKS, _OF_THE_WORST = 32, 4.0
 _TINY = 1e-140
 
 
@@ -121,6 +124,10 @@ def _predicted(
         typical / (expected + _TINY), _LEAST_SCALE if count >= _MANY_CHECKS else 1, _EXPLAINED
     )
     sizes = margin.norms * np.maximum(scale, slowness)
+    has_many = len(interpolant.polynomials.variables) > _FEW_PARAMETERS
+    if has_many and len(errors) >= _TELLING_CHECKS:
+        mixed = np.linalg.norm(sizes[margin.orders > 1], axis=0) + _TINY
+        sizes[margin.orders > 1] *= np.minimum(_OF_THE_WORST * errors.max(0) / mixed, 1)
 
     changes = np.abs([means, covariances / deviation]).swapaxes(0, 1)
     of_parents = interpolant.margin.of_parents
@@ -136,7 +143,7 @@ def _predicted(
     at_random = _SAFETY * unexplained * errors[:count] / (errors[:count].max(0) + _TINY)
     # An error e with the probability p moves μ by p·e, and σ by p·e·|Q − μ|/σ, but at most √p·e.
     explained = _EXPLAINED * margin.peaks @ margin.norms
-    if len(interpolant.polynomials.variables) > _FEW_PARAMETERS:
+    if has_many:
         explained = explained + _OF_A_CORNER * np.abs(centred[count:])
     excess = np.maximum(errors[count:] - explained, 0)
     leverage, chance = (np.abs(centred[count:]) + excess) / deviation, MISSED / count

@@ -139,3 +139,19 @@ def test_a_smooth_response_to_many_parameters_takes_few_solves():
     mean, square = (np.prod(np.sinh(n * weights) / (n * weights)) for n in (1, 2))
     assert errors(result, mean, math.sqrt(square - mean**2))[0].max() <= 1e-5
     assert sum(result.levels["solves"]) < 1200
+
+
+def test_a_sum_of_fifty_equal_parameters_needs_none_of_their_pairs():
+    parameters = {f"p{k}": uniform() for k in range(50)}
+    result = solve(" + ".join(parameters), parameters, parameter_tolerance=1e-4)
+    assert result.info["status"] == "done"
+    assert errors(result, 0, math.sqrt(50 / 3))[0].max() <= 1e-4
+    assert sum(result.levels["solves"]) < 400
+
+
+def test_a_rare_interaction_among_many_parameters_is_not_taken_for_a_sum():
+    parameters = {f"p{k}": uniform() for k in range(12)}
+    formula = " + ".join(parameters) + " + 1000 * max(p3 - 0.8, 0) * max(-p7 - 0.8, 0)"
+    result = solve(formula, parameters, parameter_tolerance=1e-3, max_unknowns=20_000)
+    mean = result.statistics["g"]["mean"]
+    assert abs(mean - 0.1) <= result.statistics["g"]["mean_estimate"]
