@@ -18,7 +18,7 @@ from sgmpi.config.formulas import Formulas
 from sgmpi.equations.data import Datum
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.model import case as cases
-from sgmpi.model import geometry_table, selection, wellposed
+from sgmpi.model import geometry_table, mode_goals, selection, wellposed
 from sgmpi.model.binding import Binding
 from sgmpi.model.case import Case
 from sgmpi.model.goals import QuantityOfInterest
@@ -37,7 +37,7 @@ _SHAPES = 32
 @dataclass(frozen=True, eq=False)
 class Family:
     config: schema.Config
-    """As it was given."""
+    """As it was given; but for modes with no functional, it has one for each."""
     template: Case
     """Its formulas still hold the parameters. Until they are bound, each stands for its mean."""
     distributions: dict[str, Distribution]
@@ -61,6 +61,9 @@ class Family:
         sizes = {n: d for n, d in formulas.distributions.items() if n in formulas.taken_as_numbers}
         moving = MovingDomain(config, sizes) if sizes else None
         template = cases.build(config, file, formulas, moving.nominal if moving else domain)
+        if not config.functional:
+            template = mode_goals.with_every_mode(template, [])[0]
+            config = structs.replace(config, functional=template.config.functional)
         is_in_data = not formulas.taken_as_numbers
         found = formulas.picks, tuple(sorted(formulas.taken_as_numbers))
         return cls(config, template, formulas.distributions, moving, is_in_data, *found)

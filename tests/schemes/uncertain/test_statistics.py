@@ -148,6 +148,20 @@ def test_an_eigenvalue_of_a_rectangle_of_uncertain_length():
     assert [found["mean"], found["std"]] == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize(("length", "k"), [("p", "p^3"), (1, "p")], ids=["shape", "data"])
+def test_with_no_functional_every_mode_has_statistics(length, k):
+    result = sgmpi.solve(
+        {
+            "geometry": {"name": "square", "size": [length, length]},
+            "parameters": {"p": uniform(1, 2)},
+            "problem": {"modes": 2, "diffusion": k},
+            "scheme": {"relative_tolerance": 1e-2},
+        }
+    )
+    expected = {"mode 1": 3 * np.pi**2, "mode 2": 7.5 * np.pi**2}
+    assert result.functionals == pytest.approx(expected, rel=1e-2)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
