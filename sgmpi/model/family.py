@@ -97,6 +97,12 @@ class Family:
             formulas.dimension, formulas.diameter = domain.dimension, domain.diameter
             case = cases.build(config, self.template.file, formulas, domain)
         selection.check_picks(self.template.domain, self.picks, formulas.picks)
+        usual, own = self.template.problem, case.problem
+        if usual and own and usual.floating.keys() != own.floating.keys():
+            raise InputError(
+                "the problem changes its kind: the reaction and the Robin coefficients, which "
+                f"alone hold the solution, vanish {'here' if own.floating else 'at the means'}"
+            )
         return formulas, case
 
     def check(self, values: Values) -> None:

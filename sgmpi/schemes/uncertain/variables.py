@@ -149,7 +149,7 @@ def opposite_points(count: int) -> list[Point]:
 
 
 def checked_variables(family: Family) -> list[Variable]:
-    """Refuses a range with values that are not allowed: at either end, or in a corner."""
+    """Refuses a range with values that are not allowed: at an end, in a corner or between."""
     distributions = family.distributions
     reaches = {name: _reach(family, name) for name in distributions}
     unbounded = [reaches[name] for name, each in distributions.items() if not each.is_bounded]
@@ -159,7 +159,9 @@ def checked_variables(family: Family) -> list[Variable]:
             Variable(name, each, reaches[name], 1.0 if each.is_bounded else corner, k)
             for k, (name, each) in enumerate(distributions.items())
         ]
-        if len(variables) == 1 or not (fault := _fault(family, variables, corners(len(variables)))):
+        inner = opposite_points(len(variables))
+        points = corners(len(variables)) if len(variables) > 1 else []
+        if not (fault := _fault(family, variables, [*points, *inner])):
             return variables
     raise InputError(f"parameters: {fault}")
 

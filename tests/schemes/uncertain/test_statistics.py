@@ -163,6 +163,21 @@ def test_with_no_functional_every_mode_has_statistics(length, k):
 
 
 @pytest.mark.parametrize(
+    ("problem", "message"),
+    [
+        ({"reaction": "c", "modes": 1}, "c = -1.*changes its kind.*vanish at the means"),
+        ({"reaction": "c^2", "source": "c^2"}, "c = -1.*changes its kind"),
+        ({"source": "c*(1 - c^2)"}, "with c = .*imbalance"),
+    ],
+)
+def test_a_solution_that_floats_at_the_means_must_do_so_at_all_values(problem, message):
+    tables = slab(parameters={"c": uniform(-1, 1)}, problem=problem)
+    tables |= {"boundary": [{"rest": True, "type": "insulated"}]}
+    with pytest.raises(sgmpi.InputError, match=message):
+        sgmpi.solve(tables | ({"functional": []} if "modes" in problem else {}))
+
+
+@pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"parameters.k.min": -1}, "k = -1, an end of its range.*diffusion must be positive"),
