@@ -82,7 +82,9 @@ def _solves(result: Result) -> list[tuple[str, str]]:
     """Those for the statistics, by mesh, and those for the fields."""
     table, info = result.levels, result.info
     total = int(table["solves"] @ table["dofs"])
-    rows = [("solves", f"{table['solves'].sum():,}, with {total:,} unknowns in all")]
+    resumed = np.sum(table.get("resumed", 0))
+    note = f" ({resumed:,} from checkpoints)" if resumed else ""
+    rows = [("solves", f"{table['solves'].sum():,}, with {total:,} unknowns in all{note}")]
     meshes = list(zip(table["solves"], table["dofs"], table["seconds"], strict=True))
     cells = [[f"{n:,}", f"with {dofs:,} unknowns", f"{s:.2f} s"] for n, dofs, s in meshes]
     if len(cells) > _MOST_MESHES:

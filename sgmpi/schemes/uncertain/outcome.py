@@ -1,5 +1,7 @@
 """The `Result` of a run with uncertain parameters."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -79,8 +81,11 @@ def _surrogate(family: Family, found: Collocation) -> Surrogate:
 
 
 def _levels(solves: Solves) -> Columns:
+    solved = solves.manager.solved.items()
+    resumed = Counter(fingerprint for (fingerprint, _), each in solved if math.isnan(each.start))
     rows = [
         {"dofs": grid.unknowns(), "solves": count, "seconds": solves.seconds[grid]}
+        | {"resumed": resumed[grid.fingerprint]}
         for grid, count in solves.counts.items()
     ]
     return from_rows(sorted(rows, key=lambda row: row["dofs"]))

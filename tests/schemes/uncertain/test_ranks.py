@@ -127,7 +127,10 @@ def test_auto_takes_every_point_from_its_checkpoints(monkeypatch):
     write(INSERT)
     first = sgmpi.solve("case.toml", output="case.h5", overrides={"checkpoint.keep": True})
     monkeypatch.delattr(Grid, "solve")
-    assert moments(sgmpi.solve("case.toml", output="case.h5", resume=True)) == moments(first)
+    again = sgmpi.solve("case.toml", output="case.h5", resume=True)
+    assert moments(again) == moments(first)
+    assert not first.levels["resumed"].any()
+    assert again.levels["resumed"].tolist() == again.levels["solves"].tolist()
 
 
 @pytest.mark.parametrize("diffusion", ["a", "a + b*x"])
