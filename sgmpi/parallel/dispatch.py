@@ -21,7 +21,10 @@ Abort: TypeAlias = Callable[[SgmpiError], None]
 _GRACE_SECONDS = 2.0
 # A rank reports its results no more often than this, times the ranks, up to the longest pause.
 # Fewer messages leave rank 0 more time for its own share, and the progress bar further behind.
-_PAUSE_PER_RANK, _LONGEST_PAUSE = 0.02, 2.0
+_PAUSE_PER_RANK, _LONGEST_PAUSE = 0.05, 2.0
+# The seconds between the listening thread's looks for messages, and those while it has to refill
+# ranks from a pool. Every look takes the interpreter from rank 0's own task.
+_LOOK_SECONDS, _REFILL_SECONDS = 2e-2, 1e-3
 # A rank takes one in so many of its even share of the pool. The pool starts with the longest tasks,
 # so larger helpings could leave it behind.
 _HELPINGS = 32
@@ -99,7 +102,11 @@ def _wait_for_message(comm: Any, seconds: float = float("inf")) -> bool:
 
 
 class Dispatch:
-    """Rank 0's side of one batch of tasks. It runs its own share while a thread listens."""
+    """Rank 0's side of one batch of tasks.
+
+    It runs its own share, and reads the messages after each quick task, as a rank that sends a long
+    one waits until it is read. During slow tasks, a thread listens.
+    """
 
     def __init__(
         self,
@@ -111,7 +118,8 @@ class Dispatch:
         self._worker, self._comm, self._tasks = worker, worker.comm, tasks
         self._done = done
         self._abort = None if any(task.may_fail for task in tasks) else abort
-        self._lock = threading.Lock()
+        self._lock, self._reading = threading.Lock(), threading.Lock()
+        self._is_quick = False  # rank 0's last task
         self._pool: deque[int] = deque()
         self._busy: set[int] = set()
         self._failure: SgmpiError | None = None
@@ -133,8 +141,10 @@ class Dispatch:
         try:
             own = deque(shares[0])
             while not self._failure and (index := _next(own, self._pool)) is not None:
+                start = time.monotonic()
                 self._run_here(index)
-                if not threaded:
+                self._is_quick = time.monotonic() - start < _LOOK_SECONDS / 4
+                if self._is_quick or not threaded:
                     self._poll()
             _decline(self._worker, [self._tasks[index] for index in own])
         finally:
@@ -155,11 +165,20 @@ class Dispatch:
             self._fail(as_failure(error))
 
     def _listen(self) -> None:
-        # Every look takes the interpreter from the solve; only a pool needs quick answers.
-        while not self._finished.wait(1e-3 if self._pool else 2e-2):
+        while not self._finished.wait(
+            _REFILL_SECONDS if self._pool and not self._is_quick else _LOOK_SECONDS
+        ):
             self._poll()
 
     def _poll(self) -> None:
+        """Unless the other thread is at it: it may be waiting for a rank that waits for us."""
+        if self._reading.acquire(blocking=False):
+            try:
+                self._read_messages()
+            finally:
+                self._reading.release()
+
+    def _read_messages(self) -> None:
         while self._busy and self._comm.iprobe():
             kind, rank, content = self._comm.recv()
             if kind == "failed":
