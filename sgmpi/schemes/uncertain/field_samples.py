@@ -9,6 +9,7 @@ from sgmpi.base.arrays import Array
 from sgmpi.base.component import ComponentSolver, Level, Sampler, Term
 from sgmpi.base.index_sets import Combination
 from sgmpi.base.team import Team
+from sgmpi.iga.fields.stacked_sampling import StackedSampler
 from sgmpi.iga.galerkin.spline_solver import SplineSolver
 from sgmpi.model.family import Members, Values
 
@@ -39,29 +40,41 @@ class FieldSampler:
         self._axes, self._patches = axes, patches
         self._inside = [axis.clip(_INSIDE, 1 - _INSIDE) for axis in axes]
         self._layout: object = None
-        self._samplers: list[list[Sampler]] = []
+        self._samplers: dict[tuple[int, bool], Sampler] = {}  # by patch, and whether `_inside`
+        self._stacked: StackedSampler | None = None
 
     def __call__(self, solver: ComponentSolver, terms: Sequence[Term]) -> Array:
-        problem = solver.problem if isinstance(solver, SplineSolver) else None
-        is_solid = bool(problem and problem.equation.nonlinear)
         layout = solver.spaces if isinstance(solver, SplineSolver) else solver
         if layout is not self._layout:
-            grids = [self._axes, self._inside][: 1 + is_solid]
-            self._samplers = [[solver.sampler(p, g) for g in grids] for p in range(self._patches)]
-            self._layout = layout
-        samples = []
-        for patch, (on_grid, *inside) in enumerate(self._samplers):
-            (values,) = on_grid(terms, slice(None), False)
-            if problem and inside:
-                material = problem.materials[patch]
-                frame = problem.domain.patches[patch].on_grid(self._inside)
-                field, *slopes = inside[0](terms, slice(None), True)
-                stress = material.quantity("von_mises", frame.x, field, frame.gradients(slopes))
-                heat = [material.thermal.temperature(frame.x, values)] if material.thermal else []
-                u = values[: problem.equation.value_size]
-                values = np.array(np.broadcast_arrays(*u, stress, *heat))
-            samples.append(values)
-        return np.array(samples)
+            self._layout, self._samplers, self._stacked = layout, {}, None
+        values = self._values(solver, terms)
+        if not (isinstance(solver, SplineSolver) and solver.problem.equation.nonlinear):
+            return values
+        return np.array([self._of_solid(solver, terms, *each) for each in enumerate(values)])
+
+    def _values(self, solver: ComponentSolver, terms: Sequence[Term]) -> Array:
+        """By the shorter loop: over the terms, or over the patches."""
+        if isinstance(solver, SplineSolver) and len(terms) < self._patches:
+            self._stacked = self._stacked or StackedSampler(solver.spaces, self._axes)
+            return self._stacked(terms)
+        samplers = (self._sampler(solver, patch, False) for patch in range(self._patches))
+        return np.array([each(terms, slice(None), False)[0] for each in samplers])
+
+    def _of_solid(
+        self, solver: SplineSolver, terms: Sequence[Term], patch: int, values: Array
+    ) -> Array:
+        problem, material = solver.problem, solver.problem.materials[patch]
+        frame = problem.domain.patches[patch].on_grid(self._inside)
+        field, *slopes = self._sampler(solver, patch, True)(terms, slice(None), True)
+        stress = material.quantity("von_mises", frame.x, field, frame.gradients(slopes))
+        heat = [material.thermal.temperature(frame.x, values)] if material.thermal else []
+        return np.array(np.broadcast_arrays(*values[: problem.equation.value_size], stress, *heat))
+
+    def _sampler(self, solver: ComponentSolver, patch: int, inside: bool) -> Sampler:
+        if (patch, inside) not in self._samplers:
+            axes = self._inside if inside else self._axes
+            self._samplers[patch, inside] = solver.sampler(patch, axes)
+        return self._samplers[patch, inside]
 
     def of_fields(
         self, solver: ComponentSolver, combination: Combination, fields: Mapping[Level, Array]

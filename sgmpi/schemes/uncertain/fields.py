@@ -18,6 +18,7 @@ import numpy as np
 from sgmpi.base import index_sets
 from sgmpi.base.arrays import Array
 from sgmpi.base.index_sets import Combination
+from sgmpi.iga.fields.stacked_sampling import grid_points
 from sgmpi.model.case import Case
 from sgmpi.model.family import Members
 from sgmpi.parallel.manager import Manager
@@ -191,8 +192,7 @@ def _samples(
 def _columns(case: Case, axes: Sequence[Array], mean: Array, deviation: Array) -> Columns:
     """As a reference grid has them, from samples."""
     patches, m = case.domain.patches, case.equation.value_size
-    points = np.array([each.on_grid(axes, gradient=False).x for each in patches])
-    grid = {"points": np.moveaxis(points, 1, -1)}
+    grid = {"points": np.moveaxis(grid_points(patches, axes), 1, -1)}
     entries: dict[str, slice | int] = {"solution": slice(m) if m > 1 else 0}
     entries |= zip(("von_mises", "temperature"), range(m, mean.shape[1]), strict=False)
     for name, own in entries.items():

@@ -113,7 +113,7 @@ def in_words(variables: Sequence[Variable], point: Point) -> str:
 
 def checks(count: int, stop: int = RANDOM_CHECKS, start: int = 0) -> list[Point]:
     """The random ones, for so many parameters."""
-    return [tuple((k, _FIRST_RANDOM - n) for k in range(count)) for n in range(start, stop)]
+    return [tuple(enumerate([_FIRST_RANDOM - n] * count)) for n in range(start, stop)]
 
 
 def corners(count: int) -> list[Point]:

@@ -8,6 +8,10 @@ import pytest
 from problems import TOTAL, full, point
 
 import sgmpi
+from sgmpi.base.component import Term
+from sgmpi.config.loading import load
+from sgmpi.iga.fields.stacked_sampling import StackedSampler, grid_points
+from sgmpi.model import case
 from sgmpi.schemes.uncertain import fields
 
 K = {"distribution": "uniform", "min": 1, "max": 2}
@@ -80,6 +84,35 @@ def test_a_heated_bar_of_uncertain_length():
     for method in (result.evaluate, result.gradient, result.stress, result.temperature):
         with pytest.raises(sgmpi.InputError, match="no single solution"):
             method([0.5, 0.5])
+
+
+@pytest.mark.parametrize("solid", [False, True])
+def test_all_patches_at_once_are_sampled_like_each_alone(solid):
+    shapes = [
+        {"rectangle": [[0, 0], [2, 1]]},
+        {"name": "disc", "circle": {"centre": [0.7, 0.5], "radius": 0.3}},
+    ]
+    config = {"geometry": {"shape": shapes}, "problem": {"source": 1}}
+    if solid:
+        config["problem"] = {
+            "equation": "elasticity",
+            "plane": "strain",
+            "young": 1,
+            "poisson": 0,
+            "source": [0, 1],
+        }
+        config["boundary"] = [{"where": "x < 1e-9", "type": "dirichlet"}]
+    config["discretization"] = {"basis": "nurbs"}
+    solver, rng = case.build(*load(config)).solver, np.random.default_rng(0)
+    layout, axes = solver.spaces, [np.linspace(0, 1, 4), np.linspace(0, 1, 3)]
+    colours, m = layout.domain.colour_count, solver.problem.field_size
+    levels = [tuple(rng.integers(3, size=colours).tolist()) for _ in range(2)]
+    terms = [Term(rng.random(), n, rng.random(m * layout.starts(n)[-1])) for n in levels]
+    values, points = StackedSampler(layout, axes)(terms), grid_points(layout.patches, axes)
+    assert layout.rational and len(values) > 2
+    for n, patch in enumerate(layout.patches):
+        assert values[n] == pytest.approx(solver.sampler(n, axes)(terms, slice(None), False)[0])
+        assert points[n] == pytest.approx(patch.on_grid(axes).x)
 
 
 def test_modes_have_no_fields():
