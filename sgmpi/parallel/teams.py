@@ -1,6 +1,8 @@
 """Sizing teams of ranks, and placing them by longest processing time first."""
 
 import bisect
+import heapq
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,18 +31,25 @@ class TeamSizes(NamedTuple):
 def place(seconds: Sequence[float], sizes: Sequence[int], ranks: int) -> TeamSizes:
     """Teams stand side by side in rows; the tasks of one rank then fill the gaps."""
     shares: list[list[int]] = [[] for _ in range(ranks)]
-    teams, loads, free = [range(0)] * len(sizes), np.zeros(ranks), 0
+    teams, busy, free = [range(0)] * len(sizes), [0.0] * ranks, 0
     order = schedule.longest_first(seconds)
-    for task in sorted((task for task in order if sizes[task] > 1), key=lambda task: -sizes[task]):
-        size = sizes[task]
-        first = free
-        if first + size > ranks:
-            first = size * int(loads[: ranks - ranks % size].reshape(-1, size).max(1).argmin())
-        teams[task], free = range(first, first + size), max(free, first + size)
-        loads[first : first + size] = loads[first : first + size].max() + seconds[task]
-        for rank in teams[task]:
-            shares[rank].append(task)
-    alone, busy = [task for task in order if sizes[task] == 1], loads.tolist()
+    shared = sorted((task for task in order if sizes[task] > 1), key=lambda task: -sizes[task])
+    for size, tasks in itertools.groupby(shared, sizes.__getitem__):
+        places: list[tuple[float, int]] = []  # once the first row is full: a heap of (load, first)
+        for task in tasks:
+            if free + size <= ranks:
+                load, first, free = max(busy[free : free + size]), free, free + size
+            else:
+                starts = range(0, ranks - size + 1, size)
+                places = places or sorted((max(busy[n : n + size]), n) for n in starts)
+                load, first = places[0]
+                heapq.heapreplace(places, (load + seconds[task], first))
+                free = max(free, first + size)
+            teams[task] = range(first, first + size)
+            busy[first : first + size] = [load + seconds[task]] * size
+            for rank in teams[task]:
+                shares[rank].append(task)
+    alone = [task for task in order if sizes[task] == 1]
     for rank, share in enumerate(schedule.partition([seconds[i] for i in alone], ranks, busy)):
         for task in (alone[i] for i in share):
             shares[rank].append(task)
