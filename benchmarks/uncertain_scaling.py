@@ -101,18 +101,20 @@ def messages(requests: list[Request], layout: Any, component: Component) -> floa
     """Rank 0's seconds for a round. It sends to itself, so the other side's work counts too."""
     from sgmpi.parallel.messages import Communicator
 
-    comm, start = Communicator(startup.mpi().COMM_SELF), time.process_time()
-    for share in filter(None, layout.shares):
+    comm, every = Communicator(startup.mpi().COMM_SELF), []
+    for rank, share in enumerate(layout.shares):
         tasks, results = [], []
         for index in share:
             (grid, point), team = requests[index], layout.teams[index]
             arguments = (grid.fingerprint, point), False, (), team
             tasks.append((index, Task(Worker.solve, arguments, team)))
-            results.append((index, replace(component, level=point)))
-        for message in (tasks, results):
-            sending = comm.isend(message, 0)
-            comm.recv()
-            sending.wait()
+            results.append((index, replace(component, level=point) if rank == team[0] else None))
+        every += [tasks, results] if share else []
+    start = time.process_time()
+    for message in every:
+        sending = comm.isend(message, 0)
+        comm.recv()
+        sending.wait()
     return time.process_time() - start
 
 
