@@ -382,3 +382,8 @@ class Config(Table, kw_only=True, frozen=True):
 
 
 LISTS_OF_TABLES = ("boundary", "functional", "region", "point_source")
+
+
+def all_conditions(config: Config) -> list[Boundary]:
+    """The boundary conditions, with those of the heat problem."""
+    return [*config.boundary, *(config.heat.boundary if config.heat else ())]

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgmpi.config.loading import to_json
-from sgmpi.config.schema import Config, is_given
+from sgmpi.config.schema import Config, all_conditions, is_given
 from sgmpi.config.validation import plain
 from sgmpi.equations.problem import BoundaryValueProblem, Flux
 from sgmpi.geometry.joining.domain import Domain
@@ -64,7 +64,7 @@ def fingerprint(
     if solver.plugin or solver.command:
         data += [solver.plugin, solver.command, solver.options, config.output.grid]
         data += [functional.name for functional in config.functional]
-    conditions = [*config.boundary, *(config.heat.boundary if config.heat else ())]
+    conditions = all_conditions(config)
     if len(domain.patches) > 1 or any(
         isinstance(s, str) for b in conditions for s in b.sides or ()
     ):

@@ -54,7 +54,7 @@ def domain_of(config: schema.Config, whole: Part, formulas: Formulas) -> Domain:
 
 
 def joined(config: schema.Config, whole: Part, **options: Any) -> Domain:
-    conditions = [*config.boundary, *(config.heat.boundary if config.heat else ())]
+    conditions = schema.all_conditions(config)
     kept_open = listed_facets(whole, [side for each in conditions for side in each.sides or ()])
     with prefixed(f"{config.geometry.file or 'geometry'}: "):
         return join(whole, gap=config.geometry.gap, kept_open=kept_open, **options)

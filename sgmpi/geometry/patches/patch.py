@@ -17,6 +17,8 @@ from sgmpi.geometry.patches.knots import clamped
 
 # Beyond it, nearly all of a patch is squeezed in between the points of any quadrature.
 _WEIGHT_RATIO = 1e8
+# A parameter off centre, so that it misses knots and poles.
+_INSIDE = 0.47
 
 
 class Side(NamedTuple):
@@ -105,3 +107,7 @@ class Patch:
         """The frame at parametric points of shape (d, count)."""
         tables = [basis.tabulate(row) for basis, row in zip(self.bases, parameters, strict=True)]
         return Frame(splines.at_points(tables, self.net))
+
+    def inner_point(self) -> Array:
+        """(d, 1): one physical point inside, at which to sample the patch's material."""
+        return self.at_points(np.full((len(self.bases), 1), _INSIDE)).x

@@ -164,7 +164,7 @@ class FloatingPieces:
         domain, problem, found = self._domain, self._discretization.problem, {}
         for piece in problem.floating:
             patch = max(domain.patches_of(piece), key=lambda p: domain.diagnostics[p].volume)
-            x = domain.patches[patch].at_points(np.full((domain.dimension, 1), 0.47)).x
+            x = domain.patches[patch].inner_point()
             found[piece] = patch, float(np.mean(problem.materials[patch].modulus(x)))
         return found
 

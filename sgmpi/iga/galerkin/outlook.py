@@ -78,10 +78,9 @@ def _usual_iterations(problem: BoundaryValueProblem, rational: bool) -> float:
     if problem.equation.traits.bends:
         # The preconditioner does not know that a body resists compression, and only a coarse
         # problem knows that it bends.
-        # One point of one patch stands for each material; it is off centre, to miss a pole.
-        inside = np.full((domain.dimension, 1), 0.47)
+        # One point of one patch stands for each material.
         samples = dict(zip(problem.materials, domain.patches, strict=True)).items()
-        contrast = max(material.contrast(patch.at_points(inside).x) for material, patch in samples)
+        contrast = max(material.contrast(patch.inner_point()) for material, patch in samples)
         bending = (_BENDING_LEFT if needs_coarse_problem(problem) else 1) * domain.slenderness
         # Interfaces double the steps, and the shear of a single patch may quadruple them.
         condition = 4 if domain.interfaces else min(condition_number(domain.patches[0]), 16)

@@ -75,9 +75,8 @@ def of_norm(name: str, stages: Sequence[Stage], indicators: Sequence[Indicators]
     if len(stages) == 1:
         return report
     domain, materials = stages[-1].system.problem.domain, stages[-1].system.problem.materials
-    inside = np.full((domain.dimension, 1), 0.47)
     samples = dict(zip(materials, domain.patches, strict=True)).items()
-    alphas = (m.thermal.expansion(p.at_points(inside).x) for m, p in samples if m.thermal)
+    alphas = (m.thermal.expansion(p.inner_point()) for m, p in samples if m.thermal)
     factor = max(np.abs(each).max() for each in alphas) * (domain.diameter if name == "l2" else 1)
     of_heat = indicators[0].of_norm("l2")[1].items()
     return report.plus(

@@ -133,10 +133,8 @@ class Together:
             step = first.prepare(move)
             seconds = last.pace * self._manager.makespan(step.requests * count)
             limit = "max_level" if first.is_too_fine(step) else None
-            if not (
-                limit := limit
-                or budget(count * expected_unknowns(step, last), seconds, step.requests)
-            ):
+            limit = limit or budget(count * expected_unknowns(step, last), seconds, step.requests)
+            if not limit:
                 self._moves.append(move)
                 break
         return limit

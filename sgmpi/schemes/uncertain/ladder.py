@@ -34,11 +34,11 @@ class Ladder:
         self, family: Family, variables: Sequence[Variable], scheme: Scheme, solves: Solves
     ) -> None:
         self._family, self._variables, self._solves = family, tuple(variables), solves
-        self._points: list[Point] = [(), *opposite_points(len(variables))]
+        points: list[Point] = [(), *opposite_points(len(variables))]
         self._checks = checks(len(variables))[:FEW_CHECKS]
         # The tolerances come later, as numbers.
         scheme = structs.replace(scheme, tolerance=1.0, relative_tolerance=None)
-        self._auto = Together(list(map(self._case, self._points)), scheme, solves.manager)
+        self._auto = Together(list(map(self._case, points)), scheme, solves.manager)
         self._grids: dict[int, Grid] = {}
         first, coarsest = (self._grid(each, None) for each in self._auto.first_splines())
         # Data that vary in space would be rough in the parameters on a mesh that misses them.
