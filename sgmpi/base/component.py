@@ -1,5 +1,6 @@
 """The seam between the manager and whatever solves one tensor-product problem."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -132,3 +133,8 @@ class Component:
     """Its values on a few points of each patch, for a picture of a run that keeps no field."""
     team: int = 1
     """How many ranks solved it: `rank` and those that follow."""
+
+
+def hashed(data: bytes) -> str:
+    """The fingerprint of a solver that is derived from another, from all that decides it."""
+    return hashlib.sha256(data).hexdigest()[:32]

@@ -1,6 +1,5 @@
 """One step of the auto scheme: a choice of splines, solved and measured."""
 
-import hashlib
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 from msgspec import structs
 
 from sgmpi.base import index_sets
-from sgmpi.base.component import Component, Level, Term
+from sgmpi.base.component import Component, Level, Term, hashed
 from sgmpi.base.index_sets import Combination
 from sgmpi.config import schema
 from sgmpi.iga.fields.spline_sum import SplineSum
@@ -126,7 +125,7 @@ def prepare(
     earlier = before.case.solver.fingerprint if before else None
     history = [own.fingerprint, earlier, goals, choice.depth, rtol, *singular.items()]
     solver = (IndicatingModalSolver if own.problem.modes else IndicatingSolver)(
-        hashlib.sha256(repr(history).encode()).hexdigest()[:32],
+        hashed(repr(history).encode()),
         own.spaces,
         own.problem,
         replace(base.solver.linear_solver, rtol=rtol),

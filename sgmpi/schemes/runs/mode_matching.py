@@ -5,7 +5,6 @@ its errors would not cancel. So the floor is raised until one more level in any 
 changes the eigenvalues. The modes on the floor are the reference of the `MatchedSolver`.
 """
 
-import hashlib
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from sgmpi.base import index_sets
 from sgmpi.base.arrays import Array
-from sgmpi.base.component import Level, Term
+from sgmpi.base.component import Level, Term, hashed
 from sgmpi.base.index_sets import Combination
 from sgmpi.iga.fields.spline_sum import SplineSum
 from sgmpi.iga.galerkin.matched_solver import MatchedSolver, mixed
@@ -60,7 +59,7 @@ def matched(case: Case, manager: Manager, floor: Level, top: Level) -> Case:
     field = manager.fields(probe, [floor])[floor]
     field = mixed(np.eye(count, probe.count), case.spaces.starts(floor), field)
     own = MatchedSolver(
-        hashlib.sha256(solver.fingerprint.encode() + field.tobytes()).hexdigest()[:32],
+        hashed(solver.fingerprint.encode() + field.tobytes()),
         *(solver.spaces, solver.problem, solver.linear_solver, solver.may_choose),
         SplineSum.of(case.spaces, [Term(1, floor, field)]),
     )
@@ -117,5 +116,5 @@ def _eigenvalues(solver: ModalSolver, manager: Manager, levels: list[Level]) -> 
 
 
 def _for_count(solver: ModalSolver, count: int) -> ModalSolver:
-    digest = hashlib.sha256(f"{solver.fingerprint}, {count} modes".encode()).hexdigest()[:32]
+    digest = hashed(f"{solver.fingerprint}, {count} modes".encode())
     return replace(solver, fingerprint=digest, problem=replace(solver.problem, modes=count))

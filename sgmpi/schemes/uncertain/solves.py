@@ -1,6 +1,5 @@
 """Solves at points of the parameters. To the manager they are components like any other."""
 
-import hashlib
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -11,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from sgmpi.base.arrays import Array
-from sgmpi.base.component import Component, Divisibility, Level, Outcome, Sampler, Trial
+from sgmpi.base.component import Component, Divisibility, Level, Outcome, Sampler, Trial, hashed
 from sgmpi.base.team import Team
 from sgmpi.config.schema import Scheme
 from sgmpi.model.family import Members
@@ -38,7 +37,7 @@ class Grid:
     def fingerprint(self) -> str:
         nodes = [each.values for each in self.variables]
         key = self.members.typical.fingerprint, self.members.rtol, self.level, nodes
-        return hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+        return hashed(repr(key).encode())
 
     @property
     def backend(self) -> str:
