@@ -47,7 +47,7 @@ PIECES = [*"0123456789-+.,e\"'=#\n/<> \0é", "nan", "1e999", "1e-320", "1e29", "
         (b"\x89HDF\r\n", "part.mat", "v7.3"),
         ("Dear reader,\n", "part", "no format that sgmpi knows"),
         (" \n", "part", "empty"),
-        (gzip.compress(b"200 1 0 0")[:-9], "part.gz", "gzip.*cut short"),
+        (gzip.compress(b"200 1 0 0", mtime=0)[:-9], "part.gz", "gzip.*cut short"),
     ],
 )
 def test_other_formats_are_named(content, name, kind):
